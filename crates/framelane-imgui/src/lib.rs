@@ -1,0 +1,1 @@
+//! The Framelane frame profiler as a Dear ImGui widget.

@@ -1,0 +1,1 @@
+//! Capture files and Chrome traces for the Framelane frame profiler.

@@ -1,0 +1,1 @@
+//! A tracing layer that feeds the Framelane frame profiler.

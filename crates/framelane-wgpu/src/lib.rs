@@ -1,0 +1,1 @@
+//! GPU timing for the Framelane frame profiler, from wgpu timestamp queries.

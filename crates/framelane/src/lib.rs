@@ -1,0 +1,1 @@
+//! The capture core of the Framelane frame profiler: recording, history and analysis.

@@ -1,0 +1,3 @@
+//! The Framelane demo.
+
+fn main() {}
