@@ -1,1 +1,59 @@
-//! The capture core of the Framelane frame profiler: recording, history and analysis.
+//! The capture core of Framelane, a CPU and GPU frame profiler that lives inside a running game.
+//!
+//! ```
+//! let mut profiler = framelane::Profiler::start(framelane::Config::default())?;
+//! for chunk in 0..3 {
+//!     framelane::scope!("Chunk", chunk);
+//! }
+//! profiler.end_frame();
+//! assert_eq!(profiler.capture().range_count(), 3);
+//! # Ok::<(), framelane::StartError>(())
+//! ```
+//!
+//! - Recording: [`scope!`], [`function!`], [`begin`] and [`end`], [`counter!`], [`mark!`], and
+//!   [`gpu`] for GPU work.
+//! - Reading: a [`Capture`] holds [`Track`]s of [`Row`]s of [`Range`]s, and [`analysis`] sums them up.
+//!
+//! Without the `enable` feature, which is on by default, the macros compile to nothing.
+
+pub mod analysis;
+mod capture;
+mod collect;
+mod config;
+pub mod gpu;
+mod hitch;
+mod loss;
+mod macros;
+mod profiler;
+mod record;
+mod tag;
+mod text;
+mod time;
+
+use std::sync::{Mutex, MutexGuard, PoisonError};
+
+pub use capture::{
+    BuildError, Capture, CaptureBuilder, Counter, FenceWait, Frame, Mark, Marker, Placed, QueueHistory, QueueState,
+    Range, RangeKey, Row, Sample, Series, StateTimes, Submission, TagId, TagInfo, TagSet, Total, Track, TrackId,
+    TrackKind,
+};
+pub use config::{Config, StartError};
+pub use hitch::{Hitch, HitchTrigger};
+pub use loss::{Loss, Losses};
+#[doc(hidden)]
+pub use macros::Number;
+pub use profiler::{CaptureReader, Profiler};
+pub use record::{
+    AsyncScope, Scope, begin, end, install_panic_hook, instant, is_enabled, mark_frame, sample, set_enabled,
+    set_thread_name,
+};
+#[doc(hidden)]
+pub use tag::CallSite;
+pub use tag::{Label, Tag};
+pub use text::{Pattern, Printable};
+pub use time::{Nanos, Span};
+
+/// A panic in the host must not take the profiler with it, so poisoning is ignored.
+fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(PoisonError::into_inner)
+}

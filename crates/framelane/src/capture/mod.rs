@@ -1,0 +1,214 @@
+//! The one read model. The overlay, the reports and the files all read a [`Capture`].
+
+mod builder;
+mod intervals;
+mod items;
+pub(crate) mod lanes;
+pub(crate) mod page;
+mod queue;
+mod retain;
+pub(crate) mod row;
+mod series;
+mod tags;
+mod track;
+
+use std::sync::Arc;
+
+pub use builder::{BuildError, CaptureBuilder, RangeKey};
+pub use items::{Counter, Frame, Mark, Range, Sample};
+pub use queue::{FenceWait, Marker, QueueHistory, QueueState, StateTimes, Submission};
+pub use series::Series;
+pub use tags::{TagId, TagInfo, TagSet, Total};
+pub use track::{Placed, Row, Track, TrackId, TrackKind};
+
+use crate::{Losses, Nanos, Span};
+
+/// Everything recorded over a stretch of time.
+///
+/// Get one from [`Profiler::capture`](crate::Profiler::capture), from a file, or from a
+/// [`CaptureBuilder`]. A clone shares the pages of history instead of copying them.
+#[derive(Clone, Debug, Default)]
+pub struct Capture {
+    pub(crate) span: Span,
+    pub(crate) tags: Arc<tags::TagTable>,
+    /// By tag.
+    pub(crate) totals: Vec<Total>,
+    /// By id.
+    pub(crate) tracks: Vec<Track>,
+    next_track: u32,
+    pub(crate) frames: Series<Frame>,
+    pub(crate) frame_track: Option<TrackId>,
+    pub(crate) counters: Vec<Counter>,
+    pub(crate) marks: Series<Mark>,
+    /// When any queue was busy.
+    gpu_busy: intervals::Intervals,
+    pub(crate) losses: Losses,
+    pub(crate) evicted: u64,
+}
+
+impl Capture {
+    /// The time it covers completely. A range that reaches into it may have begun earlier.
+    pub fn span(&self) -> Span {
+        self.span
+    }
+
+    /// The number of closed ranges held on threads and queues.
+    pub fn range_count(&self) -> usize {
+        self.tracks.iter().filter(|track| track.kind != TrackKind::Async).map(Track::range_count).sum()
+    }
+
+    /// Its tracks, in the order they appeared.
+    pub fn tracks(&self) -> &[Track] {
+        &self.tracks
+    }
+
+    /// The track with this id, if it is still held.
+    pub fn track(&self, id: TrackId) -> Option<&Track> {
+        self.track_index(id).map(|index| &self.tracks[index])
+    }
+
+    /// Its GPU queues.
+    pub fn queues(&self) -> impl Iterator<Item = (&Track, &QueueHistory)> + Clone {
+        self.tracks.iter().filter_map(|track| Some((track, track.queue()?)))
+    }
+
+    /// Every tag it knows, by [`TagId::index`]. Some may have no ranges.
+    pub fn tags(&self) -> &[TagInfo] {
+        &self.tags.infos
+    }
+
+    /// The name, location and colour of a tag.
+    #[inline]
+    pub fn tag(&self, id: TagId) -> &TagInfo {
+        self.tags.get(id)
+    }
+
+    /// The first tag with exactly this name.
+    pub fn find_tag(&self, name: &str) -> Option<TagId> {
+        self.tags.find(name)
+    }
+
+    /// The closed ranges held of these tags, on tracks of every kind. No range is read.
+    pub fn total(&self, tags: &TagSet) -> Total {
+        let totals = tags.members.iter().filter_map(|tag| self.totals.get(tag.index()));
+        totals.fold(Total::default(), |sum, total| Total {
+            count: sum.count + total.count,
+            duration: sum.duration + total.duration,
+        })
+    }
+
+    /// Its frames. A trace from another tool may have none.
+    pub fn frames(&self) -> &Series<Frame> {
+        &self.frames
+    }
+
+    /// The frame with this [`Frame::index`], if it is still held.
+    pub fn frame(&self, index: u64) -> Option<&Frame> {
+        self.frames.get(self.frame_position(index)).filter(|frame| frame.index == index)
+    }
+
+    /// The frame that was running at `time`.
+    pub fn frame_at(&self, time: Nanos) -> Option<&Frame> {
+        let position = self.frames.partition_point(|frame| frame.span.end <= time);
+        self.frames.get(position).filter(|frame| frame.span.start <= time)
+    }
+
+    /// The latest frame whose GPU times are all in.
+    pub fn latest_complete_frame(&self) -> Option<&Frame> {
+        self.frames.iter().rfind(|frame| !frame.gpu_pending)
+    }
+
+    /// The thread that ends frames.
+    pub fn frame_track(&self) -> Option<TrackId> {
+        self.frame_track
+    }
+
+    /// Its counters.
+    pub fn counters(&self) -> &[Counter] {
+        &self.counters
+    }
+
+    /// Its instant marks.
+    pub fn marks(&self) -> &Series<Mark> {
+        &self.marks
+    }
+
+    /// The time inside `span` in which at least one GPU queue was busy, in O(log n).
+    pub fn gpu_busy(&self, span: Span) -> Nanos {
+        self.gpu_busy.covered(span)
+    }
+
+    /// From the first GPU work or wait that it holds to the last.
+    pub fn gpu_span(&self) -> Option<Span> {
+        let spans = self.queues().filter_map(|(_, queue)| queue.span());
+        spans.reduce(Span::hull).map(|span| span.clip(self.span))
+    }
+
+    /// What was dropped or mended since recording began.
+    pub fn losses(&self) -> &Losses {
+        &self.losses
+    }
+
+    /// How many ranges have left the history to make room for newer ones.
+    pub fn evicted(&self) -> u64 {
+        self.evicted
+    }
+
+    /// The memory that its history takes, without the names.
+    pub fn memory_bytes(&self) -> usize {
+        let tracks: usize = self.tracks.iter().map(Track::bytes).sum();
+        let counters: usize = self.counters.iter().map(|counter| counter.samples.bytes()).sum();
+        tracks + counters + self.frames.bytes() + self.marks.bytes() + self.gpu_busy.bytes()
+    }
+
+    pub(crate) fn frame_position(&self, index: u64) -> usize {
+        self.frames.partition_point(|frame| frame.index < index)
+    }
+
+    pub(crate) fn track_index(&self, id: TrackId) -> Option<usize> {
+        self.tracks.binary_search_by_key(&id, |track| track.id).ok()
+    }
+
+    pub(crate) fn queue_mut(&mut self, id: TrackId) -> Option<&mut QueueHistory> {
+        let index = self.track_index(id)?;
+        self.tracks[index].queue.as_deref_mut()
+    }
+
+    pub(crate) fn add_track(&mut self, kind: TrackKind, name: &str, group: Option<&str>) -> TrackId {
+        let id = TrackId(self.next_track);
+        self.next_track = self.next_track.saturating_add(1);
+        let queue = (kind == TrackKind::Queue).then(Box::default);
+        let (name, group) = (name.into(), group.map(Into::into));
+        self.tracks.push(Track { id, kind, name, group, rows: Vec::new(), roots: Vec::new(), queue, ended: false });
+        id
+    }
+
+    pub(crate) fn add_marker(&mut self, queue: TrackId, marker: Marker) {
+        if let Some(queue) = self.queue_mut(queue) {
+            queue.add_marker(marker);
+            if !marker.group {
+                self.gpu_busy.add(marker.span);
+            }
+        }
+    }
+
+    /// Works out the GPU time of the frame at `position`, whose work has all arrived.
+    pub(crate) fn complete_frame(&mut self, position: usize, scratch: &mut Vec<Span>) -> Option<Frame> {
+        let frame = self.frames.get(position)?;
+        scratch.clear();
+        for (_, queue) in self.queues() {
+            scratch.extend(queue.markers_of(frame).filter(|marker| !marker.group).map(|marker| marker.span));
+        }
+        let frame = self.frames.get_mut(position)?;
+        frame.gpu_pending = false;
+        frame.gpu_time = (!scratch.is_empty()).then(|| crate::time::union(scratch));
+        Some(*frame)
+    }
+
+    /// Moves the end of the capture, and with it that of every open range.
+    pub(crate) fn extend_to(&mut self, end: Nanos) {
+        self.span.end = self.span.end.max(end);
+        let rows = self.tracks.iter_mut().flat_map(|track| &mut track.rows);
+        rows.filter_map(|row| row.open.as_mut()).for_each(|open| open.span.end = self.span.end.max(open.span.start));
+    }
+}

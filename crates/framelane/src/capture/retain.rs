@@ -1,0 +1,121 @@
+//! Keeping part of a capture: evicting its oldest time, and copying an excerpt out of it.
+
+use super::page::Pool;
+use super::row::{RowData, Store};
+use super::{Capture, Counter, Total, Track};
+use crate::{Nanos, Span};
+
+impl Capture {
+    /// Evicts the oldest time until the history takes `budget` bytes or less, or nothing is left.
+    pub(crate) fn shrink_to(&mut self, budget: usize, pool: &mut Pool) {
+        while self.memory_bytes() > budget && self.span.start < self.span.end {
+            self.evict_until(self.next_horizon(), pool);
+        }
+        if self.memory_bytes() > budget {
+            self.evict_until(self.span.end, pool);
+        }
+    }
+
+    /// A small step that frees a page or so. Whole frames go where they can.
+    fn next_horizon(&self) -> Nanos {
+        let Span { start, end } = self.span;
+        let rows = self.tracks.iter().flat_map(|track| &track.rows);
+        let page_end = rows.filter_map(RowData::first_page_end).min().unwrap_or(end);
+        let horizon = page_end.min(start + Nanos(self.span.duration().0 / 64)).max(start + Nanos(1));
+        let newest = self.frames.last().map(|frame| frame.index);
+        match self.frame_at(horizon - Nanos(1)) {
+            Some(frame) if Some(frame.index) != newest => frame.span.end,
+            _ => horizon,
+        }
+    }
+
+    /// Afterwards the capture is complete from `horizon` on, and holds nothing that ended by then.
+    fn evict_until(&mut self, horizon: Nanos, pool: &mut Pool) {
+        self.span.start = horizon;
+        let mut store = Store { pool, totals: &mut self.totals };
+        for track in &mut self.tracks {
+            self.evicted += track.rows.iter_mut().map(|row| row.trim(horizon, &mut store) as u64).sum::<u64>();
+            if let Some(queue) = &mut track.queue {
+                queue.trim(horizon);
+            }
+        }
+        self.tracks.retain(|track| !track.ended || track.range_count() > 0);
+        self.gpu_busy.trim(horizon);
+        self.frames.drop_while(|frame| frame.span.end <= horizon);
+        self.marks.drop_while(|mark| mark.time <= horizon);
+        for Counter { samples, .. } in &mut self.counters {
+            // The last sample before the horizon still gives the value after it.
+            let current = samples.partition_point(|sample| sample.time <= horizon).saturating_sub(1);
+            if let Some(&current) = samples.get(current) {
+                samples.drop_while(|sample| sample.time < current.time);
+            }
+        }
+    }
+
+    /// Evicts a whole track.
+    pub(crate) fn evict_track(&mut self, index: usize, pool: &mut Pool) {
+        let mut store = Store { pool, totals: &mut self.totals };
+        for mut row in self.tracks.remove(index).rows {
+            self.evicted += row.trim(Nanos(i64::MAX - 1), &mut store) as u64;
+        }
+    }
+
+    /// How many ranges, on tracks of every kind, an excerpt of `span` would hold.
+    pub(crate) fn count_overlapping(&self, span: Span) -> usize {
+        self.tracks.iter().flat_map(Track::rows).map(|row| row.overlapping(span).len()).sum()
+    }
+
+    /// A copy of what lies in or reaches into `span`, which shares no pages with this capture.
+    pub fn excerpt(&self, span: Span) -> Capture {
+        let span = Span::new(span.start, span.end.max(span.start)).clip(self.span);
+        let mut totals = vec![Total::default(); self.totals.len()];
+        let mut store = Store { pool: &mut Pool::default(), totals: &mut totals };
+        let tracks = self.tracks.iter().map(|track| excerpt_track(track, span, &mut store)).collect();
+        let counters = self.counters.iter().map(|Counter { tag, samples }| {
+            let first = samples.partition_point(|sample| sample.time <= span.start).saturating_sub(1);
+            Counter { tag: *tag, samples: samples.copy(first..samples.partition_point(|s| s.time <= span.end)) }
+        });
+        let (frames, marks) = (&self.frames, &self.marks);
+        Capture {
+            span,
+            tags: self.tags.clone(),
+            totals,
+            tracks,
+            next_track: self.next_track,
+            frames: frames.copy(
+                frames.partition_point(|frame| frame.span.start < span.start)
+                    ..frames.partition_point(|frame| frame.span.end <= span.end),
+            ),
+            frame_track: self.frame_track,
+            counters: counters.collect(),
+            marks: marks.copy(
+                marks.partition_point(|mark| mark.time < span.start)
+                    ..marks.partition_point(|mark| mark.time <= span.end),
+            ),
+            gpu_busy: self.gpu_busy.excerpt(span),
+            losses: self.losses.clone(),
+            evicted: self.evicted,
+        }
+    }
+}
+
+fn excerpt_track(track: &Track, span: Span, store: &mut Store<'_>) -> Track {
+    let mut rows: Vec<RowData> = track.rows.iter().map(RowData::hollow).collect();
+    let mut earliest = span.start;
+    for row in track.rows() {
+        for range in row.slice(row.overlapping(span)) {
+            earliest = earliest.min(range.span.start);
+            rows[row.id()].add(range, store);
+        }
+    }
+    Track {
+        id: track.id,
+        kind: track.kind,
+        name: track.name.clone(),
+        group: track.group.clone(),
+        rows,
+        roots: track.roots.clone(),
+        queue: track.queue().map(|queue| Box::new(queue.excerpt(span, earliest))),
+        ended: track.ended,
+    }
+}

@@ -1,0 +1,165 @@
+//! The names a capture knows, and sets of them.
+
+use std::borrow::Cow;
+
+use super::page::TagMask;
+use crate::{Capture, Nanos, Pattern};
+
+/// A tag within one [`Capture`]; [`Capture::tag`] tells its name.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct TagId(pub(crate) u32);
+
+impl TagId {
+    /// Its place in [`Capture::tags`].
+    #[inline]
+    pub fn index(self) -> usize {
+        self.0 as usize
+    }
+}
+
+/// A name, with where it was recorded.
+#[derive(Clone, Debug)]
+pub struct TagInfo {
+    name: Cow<'static, str>,
+    file: Cow<'static, str>,
+    line: u32,
+    color: [u8; 3],
+    primary: TagId,
+}
+
+impl TagInfo {
+    /// The name, as the user wrote it.
+    #[inline]
+    pub fn name(&self) -> &str {
+        &self.name
+    }
+
+    /// The source file and line, if known.
+    pub fn location(&self) -> Option<(&str, u32)> {
+        (!self.file.is_empty()).then_some((&self.file, self.line))
+    }
+
+    /// An sRGB colour that depends on the name alone. White text is legible on every one.
+    #[inline]
+    pub fn color(&self) -> [u8; 3] {
+        self.color
+    }
+
+    /// The first tag with this name. Statistics gather all of a name's call sites under it.
+    #[inline]
+    pub fn primary(&self) -> TagId {
+        self.primary
+    }
+}
+
+/// A hue from the FNV-1a hash of the name, dimmed to one of four luminances.
+fn color(name: &str) -> [u8; 3] {
+    let hash = name.bytes().fold(0x811c_9dc5_u32, |hash, byte| (hash ^ u32::from(byte)).wrapping_mul(0x0100_0193));
+    let hash = (hash ^ hash >> 15).wrapping_mul(0x2c1b_3c6d);
+    let hue = (hash >> 16) as f32 / 65_536.0 * 6.0;
+    let linear = [5.0, 3.0, 1.0].map(|turn: f32| {
+        let k = (turn + hue) % 6.0;
+        (1.0 - 0.62 * k.min(4.0 - k).clamp(0.0, 1.0)).powf(2.2)
+    });
+    let luminance = 0.2126 * linear[0] + 0.7152 * linear[1] + 0.0722 * linear[2];
+    let wanted = 0.115 + 0.018 * (hash >> 8 & 3) as f32;
+    linear.map(|channel| ((channel * wanted / luminance).powf(1.0 / 2.2) * 255.0) as u8)
+}
+
+#[derive(Clone, Debug, Default)]
+pub(crate) struct TagTable {
+    pub infos: Vec<TagInfo>,
+    by_name: std::collections::HashMap<Cow<'static, str>, TagId, ahash::RandomState>,
+}
+
+impl TagTable {
+    pub fn push(&mut self, name: Cow<'static, str>, file: Cow<'static, str>, line: u32) -> TagId {
+        let id = TagId(self.infos.len() as u32);
+        let primary = *self.by_name.entry(name.clone()).or_insert(id);
+        self.infos.push(TagInfo { color: color(&name), name, file, line, primary });
+        id
+    }
+
+    pub fn find(&self, name: &str) -> Option<TagId> {
+        self.by_name.get(name).copied()
+    }
+
+    /// An id from another capture gives a placeholder.
+    #[inline]
+    pub fn get(&self, id: TagId) -> &TagInfo {
+        static UNKNOWN: TagInfo = TagInfo {
+            name: Cow::Borrowed("(unknown)"),
+            file: Cow::Borrowed(""),
+            line: 0,
+            color: [96; 3],
+            primary: TagId(0),
+        };
+        self.infos.get(id.index()).unwrap_or(&UNKNOWN)
+    }
+}
+
+/// How many closed ranges there are of something, and the sum of their durations.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Total {
+    /// The number of ranges.
+    pub count: u64,
+    /// The sum of their durations.
+    pub duration: Nanos,
+}
+
+/// Some of a capture's tags, ready for [`Row::find`](crate::Row::find).
+#[derive(Clone, Debug, Default)]
+pub struct TagSet {
+    member: Vec<bool>,
+    pub(super) members: Vec<TagId>,
+    pub(super) mask: TagMask,
+    pub(super) block_mask: u64,
+}
+
+impl TagSet {
+    /// The tags of `capture` whose name matches.
+    pub fn matching(capture: &Capture, pattern: &Pattern) -> Self {
+        Self::select(capture, |tag| pattern.matches(tag.name()))
+    }
+
+    /// The tags of `capture` with the same name as `tag`.
+    pub fn named_like(capture: &Capture, tag: TagId) -> Self {
+        let primary = capture.tag(tag).primary();
+        Self::select(capture, |tag| tag.primary() == primary)
+    }
+
+    fn select(capture: &Capture, wanted: impl Fn(&TagInfo) -> bool) -> Self {
+        let mut set = Self { member: capture.tags().iter().map(wanted).collect(), ..Self::default() };
+        for id in (0..).zip(&set.member).filter_map(|(id, &member)| member.then_some(TagId(id))) {
+            set.members.push(id);
+            set.mask.add(id);
+            set.block_mask |= super::page::block_bit(id);
+        }
+        set
+    }
+
+    /// Whether `tag` is in the set.
+    #[inline]
+    pub fn contains(&self, tag: TagId) -> bool {
+        self.member.get(tag.index()).is_some_and(|&member| member)
+    }
+
+    /// Whether `capture` has learnt tags since this set was made from it.
+    pub fn is_stale(&self, capture: &Capture) -> bool {
+        self.member.len() != capture.tags().len()
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    #[test]
+    fn white_text_has_enough_contrast_on_every_colour() {
+        for n in 0..2_000 {
+            let [r, g, b] =
+                super::color(&format!("tag {n}")).map(|c| ((f32::from(c) / 255.0 + 0.055) / 1.055).powf(2.4));
+            let contrast = 1.05 / (0.2126 * r + 0.7152 * g + 0.0722 * b + 0.05);
+            assert!(contrast >= 4.5, "tag {n}: {contrast}");
+        }
+    }
+}

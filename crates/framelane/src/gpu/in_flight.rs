@@ -1,0 +1,285 @@
+//! One queue's scopes and submissions, from recording until the collector takes them.
+//!
+//! A tree of scopes leaves when all of it is resolved, or when it has been waited for too long.
+//! So a leaked token costs its own sample and holds nothing else back for good.
+
+use std::sync::Arc;
+
+use crate::loss::SharedLosses;
+use crate::{Label, Loss, Nanos, Span, Submission, Tag};
+
+/// Scopes in flight on one queue. More are dropped and counted.
+const MAX_SCOPES: usize = 32_768;
+const MAX_SUBMISSIONS: usize = 8_192;
+const MAX_DEPTH: u8 = 32;
+const MAX_FENCES_PER_SUBMISSION: usize = 64;
+/// The frames for which a scope may stay open or unsubmitted.
+const PATIENCE: u32 = 30;
+/// The frames by which the GPU may be behind.
+pub(crate) const GPU_PATIENCE: u32 = 300;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct Key {
+    pub tree: u64,
+    pub node: u32,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum State {
+    OpenGroup,
+    ClosedGroup,
+    Pending,
+    Measured(Span),
+    Lost,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct ScopeRecord {
+    pub label: Label,
+    /// The index of an earlier scope in the tree.
+    pub parent: Option<u32>,
+    pub depth: u8,
+    pub state: State,
+    pub thread: u32,
+    pub recorded: Nanos,
+    pub submission: Option<u64>,
+}
+
+#[derive(Debug, Default)]
+pub(crate) struct Tree {
+    serial: u64,
+    /// Never empty while in use; the first is the root.
+    pub scopes: Vec<ScopeRecord>,
+    unresolved: u32,
+    age: u32,
+}
+
+impl Tree {
+    pub fn recorded(&self) -> Nanos {
+        self.scopes.first().map_or(Nanos::ZERO, |root| root.recorded)
+    }
+}
+
+/// A fence and a value of it. The number tells fences of the same name apart.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct FenceValue {
+    pub fence: u32,
+    pub name: Tag,
+    pub value: u64,
+}
+
+#[derive(Debug)]
+pub(crate) struct BatchRecord {
+    pub times: Submission,
+    /// Its waits (false) and signals (true).
+    pub fences: Vec<(FenceValue, bool)>,
+    /// When the root of its first work was recorded, which decides its frame.
+    pub recorded: Option<Nanos>,
+    /// Some of its work was lost, so `times.work` may end too early.
+    pub partial: bool,
+    pub closed: bool,
+    unresolved: u32,
+    age: u32,
+}
+
+/// Resolved records on their way to the collector, and emptied ones on their way back.
+#[derive(Debug, Default)]
+pub(crate) struct Resolved {
+    pub trees: Vec<Tree>,
+    pub batches: Vec<BatchRecord>,
+}
+
+#[derive(Debug, Default)]
+pub(crate) struct InFlight {
+    /// By serial.
+    pub trees: Vec<Tree>,
+    /// By id.
+    batches: Vec<BatchRecord>,
+    spare: Resolved,
+    scopes: usize,
+    last_tree: u64,
+    last_batch: u64,
+    pub note: Option<Arc<str>>,
+    pub uncertainty: Option<Nanos>,
+    pub device_lost: bool,
+}
+
+impl InFlight {
+    /// A parent that has already left makes the scope a root.
+    pub fn add_scope(&mut self, mut scope: ScopeRecord, parent: Option<Key>) -> Result<Key, Loss> {
+        if self.scopes >= MAX_SCOPES {
+            return Err(Loss::GpuBacklog);
+        }
+        let index = match parent.and_then(|key| Some((self.tree_index(key)?, key.node))) {
+            Some((index, node)) => {
+                scope.parent = Some(node);
+                scope.depth = self.trees[index].scopes[node as usize].depth + 1;
+                if scope.depth >= MAX_DEPTH {
+                    return Err(Loss::TooDeep);
+                }
+                index
+            }
+            None => {
+                let mut scopes = self.spare.trees.pop().unwrap_or_default().scopes;
+                scopes.clear();
+                self.last_tree += 1;
+                self.trees.push(Tree { serial: self.last_tree, scopes, unresolved: 0, age: 0 });
+                self.trees.len() - 1
+            }
+        };
+        let tree = &mut self.trees[index];
+        tree.scopes.push(scope);
+        tree.unresolved += 1;
+        self.scopes += 1;
+        Ok(Key { tree: tree.serial, node: tree.scopes.len() as u32 - 1 })
+    }
+
+    fn tree_index(&self, key: Key) -> Option<usize> {
+        let index = self.trees.binary_search_by_key(&key.tree, |tree| tree.serial).ok()?;
+        ((key.node as usize) < self.trees[index].scopes.len()).then_some(index)
+    }
+
+    /// Gives a scope its final state. It is false if the scope had one already, or has left.
+    pub fn resolve(&mut self, key: Key, state: State) -> bool {
+        self.tree_index(key).is_some_and(|tree| self.resolve_at(tree, key.node as usize, state))
+    }
+
+    fn resolve_at(&mut self, tree: usize, node: usize, state: State) -> bool {
+        let tree = &mut self.trees[tree];
+        let scope = &mut tree.scopes[node];
+        if !matches!(scope.state, State::OpenGroup | State::Pending) {
+            return false;
+        }
+        scope.state = state;
+        tree.unresolved -= 1;
+        if let Some(batch) = scope.submission.and_then(|id| self.batch_mut(id)) {
+            batch.unresolved -= 1;
+            match state {
+                State::Measured(span) => span.widen(&mut batch.times.work),
+                _ => batch.partial = true,
+            }
+        }
+        true
+    }
+
+    /// Why pending work would be lost if it were given up now.
+    pub fn cause_of_loss(&self, key: Key) -> Loss {
+        let scope = self.tree_index(key).map(|tree| &self.trees[tree].scopes[key.node as usize]);
+        match scope {
+            _ if self.device_lost => Loss::DeviceLost,
+            Some(scope) if self.was_submitted(scope) => Loss::GpuMissing,
+            _ => Loss::GpuNeverSubmitted,
+        }
+    }
+
+    fn was_submitted(&self, scope: &ScopeRecord) -> bool {
+        self.batch_of(scope).is_some_and(|batch| batch.times.submitted.is_some())
+    }
+
+    pub fn add_batch(&mut self, now: Nanos) -> Option<u64> {
+        if self.batches.len() >= MAX_SUBMISSIONS {
+            return None;
+        }
+        let mut fences = self.spare.batches.pop().map(|batch| batch.fences).unwrap_or_default();
+        fences.clear();
+        self.last_batch += 1;
+        let times = Submission::new(self.last_batch, now);
+        self.batches.push(BatchRecord {
+            times,
+            fences,
+            recorded: None,
+            partial: false,
+            closed: false,
+            unresolved: 0,
+            age: 0,
+        });
+        Some(self.last_batch)
+    }
+
+    fn batch_index(&self, id: u64) -> Option<usize> {
+        self.batches.binary_search_by_key(&id, |batch| batch.times.id).ok()
+    }
+
+    pub fn batch_of(&self, scope: &ScopeRecord) -> Option<&BatchRecord> {
+        self.batch_index(scope.submission?).map(|index| &self.batches[index])
+    }
+
+    pub fn batch_mut(&mut self, id: u64) -> Option<&mut BatchRecord> {
+        self.batch_index(id).map(|index| &mut self.batches[index])
+    }
+
+    /// It is false if the batch has no room for more.
+    pub fn add_fence(&mut self, batch: u64, value: FenceValue, signal: bool) -> bool {
+        let batch = self.batch_mut(batch).filter(|batch| batch.fences.len() < MAX_FENCES_PER_SUBMISSION);
+        batch.map(|batch| batch.fences.push((value, signal))).is_some()
+    }
+
+    pub fn join(&mut self, key: Key, batch: u64) {
+        let (Some(tree), Some(index)) = (self.tree_index(key), self.batch_index(batch)) else {
+            return;
+        };
+        let recorded = self.trees[tree].recorded();
+        let scope = &mut self.trees[tree].scopes[key.node as usize];
+        if scope.state == State::Pending && scope.submission.is_none() {
+            scope.submission = Some(batch);
+            self.batches[index].unresolved += 1;
+            self.batches[index].recorded.get_or_insert(recorded);
+        }
+    }
+
+    /// Lets `frames` pass, gives up on what is overdue, and swaps the records in `resolved`, which
+    /// the collector is done with, for those that are ready now.
+    pub fn take_resolved(&mut self, frames: u32, resolved: &mut Resolved, losses: &SharedLosses) {
+        self.spare.trees.append(&mut resolved.trees);
+        self.spare.batches.append(&mut resolved.batches);
+        // Each spare keeps its buffer, so only small ones or a few large ones may stay.
+        let mut room = MAX_SCOPES;
+        self.spare.trees.retain(|tree| {
+            room = room.saturating_sub(tree.scopes.capacity());
+            room > 0
+        });
+        for index in 0..self.trees.len() {
+            self.trees[index].age += frames;
+            if self.trees[index].age > PATIENCE {
+                self.expire(index, losses);
+            }
+        }
+        for tree in self.trees.extract_if(.., |tree| tree.unresolved == 0) {
+            self.scopes -= tree.scopes.len();
+            resolved.trees.push(tree);
+        }
+        resolved.batches.extend(self.batches.extract_if(.., |batch| {
+            batch.age += frames;
+            (batch.closed && batch.unresolved == 0) || batch.age > GPU_PATIENCE + 1
+        }));
+    }
+
+    fn expire(&mut self, tree: usize, losses: &SharedLosses) {
+        for node in 0..self.trees[tree].scopes.len() {
+            let scope = &self.trees[tree].scopes[node];
+            // Work that was handed over may be held by a fence for as long as the GPU is behind.
+            let (state, loss) = match scope.state {
+                State::OpenGroup => (State::ClosedGroup, Loss::GpuLeftOpen),
+                State::Pending if self.device_lost => (State::Lost, Loss::DeviceLost),
+                State::Pending if scope.submission.is_none() => (State::Lost, Loss::GpuNeverSubmitted),
+                State::Pending if self.trees[tree].age > GPU_PATIENCE => (State::Lost, Loss::GpuBacklog),
+                _ => continue,
+            };
+            self.resolve_at(tree, node, state);
+            losses.count(loss);
+        }
+    }
+
+    /// When each thing still in flight was recorded. Their frames are not complete.
+    pub fn pending_times(&self) -> impl Iterator<Item = Nanos> + '_ {
+        self.trees.iter().map(Tree::recorded).chain(self.batches.iter().filter_map(|batch| batch.recorded))
+    }
+
+    /// Whether a submission in flight will signal `wanted`'s fence to `wanted` or beyond.
+    pub fn will_signal(&self, wanted: FenceValue, below: u64) -> bool {
+        let mut fences = self.batches.iter().flat_map(|batch| &batch.fences);
+        fences.any(|&(given, signal)| {
+            signal && given.fence == wanted.fence && (wanted.value..below).contains(&given.value)
+        })
+    }
+}

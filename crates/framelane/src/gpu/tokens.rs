@@ -1,0 +1,180 @@
+//! The short-lived tokens: groups, timed work and batches. Dropping one is always safe.
+
+use super::in_flight::{Key, State};
+use super::{Fence, Queue};
+use crate::{Loss, Nanos, Span};
+
+/// Names a scope as the parent of others. It may be sent to any thread.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct ScopeId(pub(super) Option<(u32, Key)>);
+
+impl ScopeId {
+    /// The children of a scope that was not recorded hang under its parent.
+    fn of(scope: &Option<(Queue, Key)>, parent: Option<ScopeId>) -> Self {
+        match scope {
+            Some((queue, key)) => ScopeId(Some((queue.id(), *key))),
+            None => parent.unwrap_or(ScopeId(None)),
+        }
+    }
+}
+
+/// An open group of GPU work, from [`Queue::group`]. Keep it until its last child is made.
+#[derive(Debug)]
+#[must_use = "the group closes when it is dropped"]
+pub struct Group {
+    id: ScopeId,
+    scope: Option<(Queue, Key)>,
+}
+
+impl Group {
+    pub(super) fn new(scope: Option<(Queue, Key)>, parent: Option<ScopeId>) -> Self {
+        Self { id: ScopeId::of(&scope, parent), scope }
+    }
+
+    /// Names it as a parent.
+    pub fn id(&self) -> ScopeId {
+        self.id
+    }
+}
+
+impl Drop for Group {
+    fn drop(&mut self) {
+        if let Some((queue, key)) = &self.scope {
+            queue.lock().resolve(*key, State::ClosedGroup);
+        }
+    }
+}
+
+/// GPU work that is waiting for its times, from [`Queue::work`]. Dropping it counts it as lost.
+#[derive(Debug)]
+#[must_use = "work that is dropped without its times is counted as lost"]
+pub struct Work {
+    id: ScopeId,
+    scope: Option<(Queue, Key)>,
+}
+
+impl Work {
+    pub(super) fn new(scope: Option<(Queue, Key)>, parent: Option<ScopeId>) -> Self {
+        Self { id: ScopeId::of(&scope, parent), scope }
+    }
+
+    /// Names it as a parent. A child whose times fall outside it is shown beside it.
+    pub fn id(&self) -> ScopeId {
+        self.id
+    }
+
+    /// Gives its times, on the clock of [`Queue::now`].
+    pub fn measured(mut self, start: Nanos, end: Nanos) {
+        let Some((queue, key)) = self.scope.take() else { return };
+        // A time in the future is no measurement, and would stretch the timeline for good.
+        let outcome = match () {
+            () if end < start => Err(Loss::GpuEndBeforeBegin),
+            () if end - queue.now() > Nanos::from_millis(10_000) || start.0 < -(1 << 61) => Err(Loss::GpuOutOfBounds),
+            () => Ok(Span::new(start, end)),
+        };
+        resolve(&queue, key, outcome);
+    }
+
+    /// Gives it up, and counts why.
+    pub fn lost(mut self, loss: Loss) {
+        self.give_up(loss);
+    }
+
+    /// Lets it go with no time and no loss: it was recorded only for the breadcrumbs.
+    pub fn untimed(mut self) {
+        if let Some((queue, key)) = self.scope.take() {
+            queue.lock().resolve(key, State::Lost);
+        }
+    }
+
+    fn give_up(&mut self, loss: Loss) {
+        if let Some((queue, key)) = self.scope.take() {
+            resolve(&queue, key, Err(loss));
+        }
+    }
+}
+
+impl Drop for Work {
+    fn drop(&mut self) {
+        if let Some(loss) = self.scope.as_ref().map(|(queue, key)| queue.lock().cause_of_loss(*key)) {
+            self.give_up(loss);
+        }
+    }
+}
+
+/// Work that was overdue has been counted already, and is not counted again.
+fn resolve(queue: &Queue, key: Key, outcome: Result<Span, Loss>) {
+    let was_pending = queue.lock().resolve(key, outcome.map_or(State::Lost, State::Measured));
+    if was_pending && let Err(loss) = outcome {
+        queue.count(loss);
+    }
+}
+
+/// Work on its way through a queue, from [`Queue::hand_over`]. It becomes a
+/// [`Submission`](crate::Submission) in the capture.
+#[derive(Debug)]
+#[must_use = "call submit and complete on it as those happen"]
+pub struct Batch {
+    batch: Option<(Queue, u64)>,
+}
+
+impl Batch {
+    pub(super) fn new(batch: Option<(Queue, u64)>) -> Self {
+        Self { batch }
+    }
+
+    /// Records that it carries `work`. Work made on another queue is counted as lost.
+    pub fn add(&mut self, work: &mut Work) {
+        if let (Some((queue, id)), Some((work_queue, key))) = (&self.batch, &work.scope) {
+            if queue.id() == work_queue.id() {
+                queue.lock().join(*key, *id);
+            } else {
+                work.give_up(Loss::GpuSplitAcrossQueues);
+            }
+        }
+    }
+
+    /// Records that it cannot start until `fence` reaches `value`.
+    pub fn wait(&mut self, fence: &Fence, value: u64) {
+        self.add_fence(fence, value, false);
+    }
+
+    /// Records that `fence` reaches `value` when its work ends.
+    pub fn signal(&mut self, fence: &Fence, value: u64) {
+        self.add_fence(fence, value, true);
+    }
+
+    fn add_fence(&mut self, fence: &Fence, value: u64, signal: bool) {
+        if let Some((queue, id)) = &self.batch
+            && !queue.lock().add_fence(*id, fence.at(value), signal)
+        {
+            queue.count(Loss::SampleDropped);
+        }
+    }
+
+    /// Records that it is given to the driver now. Call this just before the driver.
+    pub fn submit(&mut self) {
+        self.update(|batch, now| batch.times.submitted = Some(now));
+    }
+
+    /// Records that the CPU has just learnt that it is done.
+    pub fn complete(mut self) {
+        self.update(|batch, now| (batch.times.completed, batch.closed) = (Some(now), true));
+        self.batch = None;
+    }
+
+    fn update(&self, change: impl FnOnce(&mut super::in_flight::BatchRecord, Nanos)) {
+        if let Some((queue, id)) = &self.batch {
+            let now = queue.now();
+            if let Some(batch) = queue.lock().batch_mut(*id) {
+                change(batch, now);
+            }
+        }
+    }
+}
+
+impl Drop for Batch {
+    fn drop(&mut self) {
+        self.update(|batch, _| batch.closed = true);
+    }
+}

@@ -1,0 +1,168 @@
+//! Noticing slow frames, and keeping the worst after the history has moved on.
+
+use std::sync::Arc;
+
+use crate::{Capture, Frame, Nanos, Span, TagId, TagSet};
+
+const MAX_KEPT: usize = 8;
+/// The frames kept before a hitch, from which a typical frame is taken.
+const CONTEXT_FRAMES: usize = 9;
+/// The most ranges that are copied for context, which bounds the cost of keeping a hitch.
+const CONTEXT_RANGES: usize = 100_000;
+/// The recent frames whose median the automatic threshold follows.
+const RECENT_FRAMES: usize = 31;
+
+/// When a frame counts as a hitch.
+///
+/// By default that is when it takes 2.5 times the median of the frames before it, and 20 ms more.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+#[must_use]
+pub struct HitchTrigger {
+    /// A fixed frame time to use instead of the automatic one.
+    pub frame_time: Option<Nanos>,
+    /// The exact name of a tag, and the duration that none of its ranges should pass.
+    pub tag: Option<(String, Nanos)>,
+}
+
+impl HitchTrigger {
+    /// A frame longer than `threshold` is a hitch, and no shorter one.
+    pub fn frame_over(self, threshold: Nanos) -> Self {
+        Self { frame_time: Some(threshold), ..self }
+    }
+
+    /// A frame is also a hitch if a CPU or GPU range called `name` is longer than `threshold`.
+    pub fn tag_over(self, name: &str, threshold: Nanos) -> Self {
+        Self { tag: Some((name.to_owned(), threshold)), ..self }
+    }
+}
+
+/// A frame that passed the [`HitchTrigger`].
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Hitch {
+    /// The frame, with its GPU times.
+    pub frame: Frame,
+    /// The tag that passed its threshold, or `None` if the frame time did.
+    pub tag: Option<TagId>,
+    /// How long that range or frame took.
+    pub duration: Nanos,
+    /// The frame and a few before it, or `None` if it alone is too large for the budget.
+    pub capture: Option<Arc<Capture>>,
+}
+
+impl Hitch {
+    fn bytes(&self) -> usize {
+        self.capture.as_ref().map_or(0, |capture| capture.memory_bytes() + size_of_val(&*capture.totals))
+    }
+}
+
+#[derive(Debug, Default)]
+pub(crate) struct Hitches {
+    trigger: HitchTrigger,
+    tags: Option<(TagId, TagSet)>,
+    /// Worst first.
+    pub kept: Vec<Hitch>,
+    /// Without its capture.
+    pub latest: Option<Hitch>,
+    pub bytes: usize,
+}
+
+impl Hitches {
+    pub fn trigger(&self) -> &HitchTrigger {
+        &self.trigger
+    }
+
+    pub fn set_trigger(&mut self, trigger: HitchTrigger) {
+        (self.trigger, self.tags) = (trigger, None);
+    }
+
+    pub fn clear(&mut self) {
+        (self.kept, self.latest, self.bytes) = (Vec::new(), None, 0);
+    }
+
+    /// Checks a frame that has just become complete. The hitches kept take at most `budget` bytes.
+    pub fn check(&mut self, capture: &Capture, frame: Frame, budget: usize) {
+        let threshold = self.trigger.frame_time.or_else(|| automatic_threshold(capture, &frame));
+        let slow_frame =
+            threshold.is_some_and(|threshold| frame.duration() > threshold).then(|| (None, frame.duration()));
+        let Some((tag, duration)) = self.slow_range(capture, &frame).or(slow_frame) else { return };
+        let mut hitch = Hitch { frame, tag, duration, capture: None };
+        self.latest = Some(hitch.clone());
+
+        // A new hitch must be clearly worse to displace one, or a steady slow stretch would be
+        // copied again and again.
+        let rank = self.kept.partition_point(|kept| kept.duration >= duration);
+        if self.kept.get(MAX_KEPT - 1).is_some_and(|least| duration <= least.duration + Nanos(least.duration.0 / 16)) {
+            return;
+        }
+        let room = budget.saturating_sub(self.kept[..rank].iter().map(Hitch::bytes).sum());
+        hitch.capture = excerpt(capture, &frame, room).map(Arc::new);
+        self.kept.insert(rank, hitch);
+        self.kept.truncate(MAX_KEPT);
+        self.bytes = 0;
+        for hitch in &mut self.kept {
+            if self.bytes + hitch.bytes() > budget {
+                hitch.capture = None;
+            }
+            self.bytes += hitch.bytes();
+        }
+    }
+
+    /// The longest range of the watched tag that ended in the frame or is part of its GPU work.
+    fn slow_range(&mut self, capture: &Capture, frame: &Frame) -> Option<(Option<TagId>, Nanos)> {
+        let (name, threshold) = self.trigger.tag.as_ref()?;
+        if self.tags.as_ref().is_none_or(|(_, tags)| tags.is_stale(capture)) {
+            let tag = capture.find_tag(name)?;
+            self.tags = Some((tag, TagSet::named_like(capture, tag)));
+        }
+        let (tag, tags) = self.tags.as_ref()?;
+        let mut longest = Nanos::ZERO;
+        for track in capture.tracks() {
+            if let Some(queue) = track.queue() {
+                let markers = queue.markers_of(frame).filter(|marker| tags.contains(marker.tag));
+                longest = markers.fold(longest, |longest, marker| longest.max(marker.span.duration()));
+                continue;
+            }
+            for row in track.rows() {
+                let mut indices = row.overlapping(frame.span);
+                while let Some(placed) = row.find(indices.clone(), tags).and_then(|index| row.placed(index)) {
+                    indices.start = placed.index + 1;
+                    if !placed.range.open && placed.range.span.end <= frame.span.end {
+                        longest = longest.max(placed.range.span.duration());
+                    }
+                }
+            }
+        }
+        (longest > *threshold).then_some((Some(*tag), longest))
+    }
+}
+
+/// There is none until a few frames have shown what is usual.
+fn automatic_threshold(capture: &Capture, frame: &Frame) -> Option<Nanos> {
+    const MARGIN: Nanos = Nanos::from_millis(20);
+    if frame.duration() <= MARGIN {
+        return None;
+    }
+    let position = capture.frame_position(frame.index);
+    let mut recent = [Nanos::ZERO; RECENT_FRAMES];
+    let recent = &mut recent[..position.min(RECENT_FRAMES)];
+    let frames = capture.frames().slice(position - recent.len()..position);
+    recent.iter_mut().zip(frames).for_each(|(slot, frame)| *slot = frame.duration());
+    recent.sort_unstable();
+    let median = *recent.get(recent.len() / 2).filter(|_| recent.len() >= 5)?;
+    Some((median + MARGIN).max(median + median + Nanos(median.0 / 2)))
+}
+
+/// The frame with as many of those before it as fit in `room` bytes.
+fn excerpt(capture: &Capture, frame: &Frame, room: usize) -> Option<Capture> {
+    let position = capture.frame_position(frame.index);
+    let firsts = capture.frames().slice(position.saturating_sub(CONTEXT_FRAMES)..position + 1);
+    let mut spans = firsts.map(|first| Span::new(first.span.start, frame.full_span().end));
+    let span = spans.find(|&span| {
+        let count = capture.count_overlapping(span);
+        // A range takes 16 or 24 bytes, and a column may be half empty.
+        count * 32 <= room && (count <= CONTEXT_RANGES || span.start == frame.span.start)
+    });
+    span.map(|span| capture.excerpt(span))
+}

@@ -1,0 +1,163 @@
+//! The recording macros. Each goes through `__if_enabled`, which is chosen by this crate's
+//! `enable` feature and not by the caller's.
+
+#[cfg(feature = "enable")]
+#[doc(hidden)]
+#[macro_export]
+macro_rules! __if_enabled {
+    ({ $($on:tt)* } else { $($off:tt)* }) => { $($on)* };
+}
+
+#[cfg(not(feature = "enable"))]
+#[doc(hidden)]
+#[macro_export]
+macro_rules! __if_enabled {
+    ({ $($on:tt)* } else { $($off:tt)* }) => { $($off)* };
+}
+
+/// Runs `$record` as the value of a guard while recording is on. Compiled out, it only mentions
+/// `$used`, so that they do not become unused variables.
+#[doc(hidden)]
+#[macro_export]
+macro_rules! __guard {
+    ($record:expr $(, $used:expr)*) => {
+        $crate::__if_enabled! {{
+            let _guard = if $crate::is_enabled() { $record } else { $crate::Scope::INERT };
+        } else {
+            $(if false { let _ = &$used; })*
+        }}
+    };
+}
+
+/// The [`Tag`](crate::Tag) of a name at this source location, interned on first use.
+/// After that it costs one load.
+#[macro_export]
+macro_rules! tag {
+    ($name:expr) => {
+        $crate::__if_enabled! {{{
+            static SITE: $crate::CallSite = $crate::CallSite::new(|| $name, file!(), line!());
+            SITE.tag()
+        }} else {
+            $crate::CallSite::DISABLED
+        }}
+    };
+}
+
+/// Records a range from here to the end of the block.
+///
+/// It costs two reads of the CPU's counter and three words in this thread's queue: no lock and no
+/// allocation. Switched off it is a load and a branch, and its arguments are not evaluated.
+///
+/// ```
+/// # let (index, path) = (3_usize, String::from("rock.png"));
+/// framelane::scope!("Physics");
+/// framelane::scope!("Chunk", index); // any integer, kept as an i64
+/// framelane::scope!(&path);          // a name known only at run time, or a Tag
+/// ```
+#[macro_export]
+macro_rules! scope {
+    ($name:literal $(,)?) => {
+        $crate::__guard!($crate::Scope::enter($crate::tag!($name)));
+    };
+    ($name:literal, $number:expr $(,)?) => {
+        $crate::__guard!($crate::Scope::enter($crate::tag!($name).with($crate::Number::get($number))), $number);
+    };
+    ($name:expr $(,)?) => {
+        $crate::__guard!($crate::Scope::enter($name), $name);
+    };
+    ($name:expr, $number:expr $(,)?) => {
+        $crate::__guard!(
+            $crate::Scope::enter($crate::Label::from($name).tag.with($crate::Number::get($number))),
+            $name,
+            $number
+        );
+    };
+}
+
+/// Like [`scope!`], named after the enclosing function, as in `World::step`.
+#[macro_export]
+macro_rules! function {
+    () => {
+        $crate::__guard!($crate::Scope::enter($crate::tag!({
+            fn marker() {}
+            $crate::CallSite::function_name(::core::any::type_name_of_val(&marker))
+        })));
+    };
+}
+
+/// A [`scope!`] in which the thread is blocked until the GPU catches up.
+/// On the thread that ends frames, its time does not count as CPU time.
+#[macro_export]
+macro_rules! wait_for_gpu {
+    ($name:literal) => {
+        $crate::__guard!($crate::Scope::wait_for_gpu($crate::tag!($name)));
+    };
+}
+
+/// A [`scope!`] in which the thread is blocked by the display: acquire, present or a frame limiter.
+/// On the thread that ends frames, its time does not count as CPU time.
+#[macro_export]
+macro_rules! wait_for_present {
+    ($name:literal) => {
+        $crate::__guard!($crate::Scope::wait_for_present($crate::tag!($name)));
+    };
+}
+
+/// Plots a number on the time axis. It costs about half a scope.
+///
+/// ```
+/// # let draws = 12_u32;
+/// framelane::counter!("Draw calls", draws);
+/// ```
+#[macro_export]
+macro_rules! counter {
+    ($name:literal, $value:expr $(,)?) => {
+        $crate::__if_enabled! {{
+            if $crate::is_enabled() {
+                #[allow(clippy::unnecessary_cast, clippy::cast_precision_loss, clippy::cast_lossless)]
+                $crate::sample($crate::tag!($name), $value as f64);
+            }
+        } else {
+            if false { let _ = &$value; }
+        }}
+    };
+}
+
+/// Marks this instant on the time axis, with or without a number. It costs about half a scope.
+#[macro_export]
+macro_rules! mark {
+    ($name:literal $(, $number:expr)? $(,)?) => {
+        $crate::__if_enabled! {{
+            if $crate::is_enabled() {
+                $crate::instant($crate::tag!($name)$(.with($crate::Number::get($number)))?);
+            }
+        } else {
+            { $(if false { let _ = &$number; })? }
+        }}
+    };
+}
+
+/// The integers that the macros take beside a name.
+#[doc(hidden)]
+pub trait Number {
+    fn get(self) -> i64;
+}
+
+macro_rules! numbers {
+    ($($type:ty),*) => {$(
+        impl Number for $type {
+            #[inline]
+            fn get(self) -> i64 {
+                self as i64
+            }
+        }
+    )*};
+}
+numbers!(u8, u16, u32, u64, usize, i8, i16, i32, i64, isize);
+
+impl<T: Number + Copy> Number for &T {
+    #[inline]
+    fn get(self) -> i64 {
+        (*self).get()
+    }
+}

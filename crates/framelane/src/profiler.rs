@@ -1,0 +1,168 @@
+//! The profiler that a game owns.
+
+use std::sync::{Arc, Mutex, TryLockError, Weak};
+use std::time::Duration;
+
+use crate::collect::Collector;
+use crate::gpu::{Gpu, Registry};
+use crate::hitch::Hitches;
+use crate::record::session::Session;
+use crate::{Capture, Config, Hitch, HitchTrigger, Nanos, StartError, lock};
+
+/// Collects what all threads record, and holds the history. A process has one at a time.
+///
+/// Dropping it stops the recording. Scopes before its start and after its end cost a branch.
+pub struct Profiler {
+    registry: Arc<Registry>,
+    /// Locked by others only for a [`CaptureReader::snapshot`].
+    collector: Arc<Mutex<Collector>>,
+    /// The collector's capture between collections, and `nothing` during one.
+    capture: Arc<Capture>,
+    nothing: Arc<Capture>,
+    hitches: Hitches,
+    history_bytes: usize,
+    cost: Nanos,
+}
+
+impl Profiler {
+    /// Starts recording. The first start in a process takes 10 ms to measure the CPU's counter.
+    pub fn start(config: Config) -> Result<Profiler, StartError> {
+        config.check()?;
+        let session = Session::start(&config)?;
+        let registry = Arc::new(Registry { session, new_queues: Mutex::default(), cpu_signals: Mutex::default() });
+        let collector = Collector::new(&config, registry.clone());
+        Ok(Profiler {
+            registry,
+            capture: collector.capture.clone(),
+            collector: Arc::new(Mutex::new(collector)),
+            nothing: Arc::default(),
+            hitches: Hitches::default(),
+            history_bytes: config.history_bytes,
+            cost: Nanos::ZERO,
+        })
+    }
+
+    /// Marks the end of a frame and collects all that was recorded. Call it right after present.
+    pub fn end_frame(&mut self) {
+        let start = self.now();
+        // Letting go leaves the collector the only owner, so it can write without copying.
+        self.capture = self.nothing.clone();
+        let mut collector = lock(&self.collector);
+        collector.budget = self.history_bytes - self.hitches.bytes;
+        collector.collect(true);
+        self.capture = collector.capture.clone();
+        for &frame in collector.completed_frames() {
+            self.hitches.check(&self.capture, frame, self.history_bytes / 8);
+        }
+        self.cost = (self.now() - start).max(Nanos::ZERO);
+    }
+
+    /// The history as of the latest [`Profiler::end_frame`].
+    pub fn capture(&self) -> &Capture {
+        &self.capture
+    }
+
+    /// Freezes the history in O(1). Recording goes on behind it. Until it is dropped, it keeps
+    /// alive the pages that the history has moved past: at most one more budget of memory.
+    pub fn snapshot(&self) -> Arc<Capture> {
+        self.capture.clone()
+    }
+
+    /// A way to the history from a panic hook or a device-lost callback.
+    pub fn reader(&self) -> CaptureReader {
+        CaptureReader(Arc::downgrade(&self.collector))
+    }
+
+    /// The time on the timeline now.
+    pub fn now(&self) -> Nanos {
+        self.registry.session.clock.now()
+    }
+
+    /// Adds a GPU, from which its queues and fences are made.
+    pub fn add_gpu(&self, name: &str) -> Gpu {
+        Gpu { name: name.into(), registry: self.registry.clone() }
+    }
+
+    /// The GPU time of the latest frame that has one: the union of its work over all queues.
+    /// It reads a stored figure, so dynamic resolution can call it every frame.
+    pub fn gpu_time(&self) -> Option<Nanos> {
+        let horizon = crate::gpu::in_flight::GPU_PATIENCE as usize;
+        self.capture.frames().iter().rev().take(horizon).find_map(|frame| frame.gpu_time)
+    }
+
+    /// When a frame counts as a hitch.
+    pub fn hitch_trigger(&self) -> &HitchTrigger {
+        self.hitches.trigger()
+    }
+
+    /// Changes when a frame counts as a hitch. A frame is judged once its GPU times are in.
+    pub fn set_hitch_trigger(&mut self, trigger: HitchTrigger) {
+        self.hitches.set_trigger(trigger);
+    }
+
+    /// The eight worst hitches so far, worst first. They take up to an eighth of the history.
+    pub fn hitches(&self) -> &[Hitch] {
+        &self.hitches.kept
+    }
+
+    /// The most recent hitch, whether or not it was among the worst. It carries no capture.
+    pub fn latest_hitch(&self) -> Option<&Hitch> {
+        self.hitches.latest.as_ref()
+    }
+
+    /// Forgets all hitches so far, such as those of a loading screen.
+    pub fn clear_hitches(&mut self) {
+        self.hitches.clear();
+    }
+
+    /// The memory that the history and the kept hitches take now.
+    pub fn memory_bytes(&self) -> usize {
+        self.capture.memory_bytes() + self.hitches.bytes
+    }
+
+    /// The memory they may take: [`Config::history_bytes`].
+    pub fn history_bytes(&self) -> usize {
+        self.history_bytes
+    }
+
+    /// How long the latest [`Profiler::end_frame`] took.
+    pub fn end_frame_cost(&self) -> Nanos {
+        self.cost
+    }
+}
+
+impl Drop for Profiler {
+    fn drop(&mut self) {
+        Session::stop();
+    }
+}
+
+impl std::fmt::Debug for Profiler {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.debug_struct("Profiler").field("ranges", &self.capture.range_count()).finish_non_exhaustive()
+    }
+}
+
+/// Reaches a profiler's history from any thread, from [`Profiler::reader`].
+#[derive(Clone, Debug)]
+pub struct CaptureReader(Weak<Mutex<Collector>>);
+
+impl CaptureReader {
+    /// Collects what has been recorded up to now, the unfinished frame included, and freezes it.
+    ///
+    /// It is `None` if the profiler is gone, or has not come out of `end_frame` within a second.
+    pub fn snapshot(&self) -> Option<Arc<Capture>> {
+        let collector = self.0.upgrade()?;
+        for _ in 0..1_000 {
+            match collector.try_lock() {
+                Ok(mut collector) => {
+                    collector.collect(false);
+                    return Some(collector.capture.clone());
+                }
+                Err(TryLockError::Poisoned(_)) => break,
+                Err(TryLockError::WouldBlock) => std::thread::sleep(Duration::from_millis(1)),
+            }
+        }
+        None
+    }
+}

@@ -1,0 +1,166 @@
+//! The thread-local state, and how a thread joins and leaves a session.
+
+use std::cell::RefCell;
+use std::mem::ManuallyDrop;
+use std::sync::atomic::{AtomicU32, Ordering};
+
+use super::event::{self, Kind, NAME_WORDS};
+use super::session::{self, RECORDING};
+use super::writer::{Ticket, Writer};
+use crate::{Label, Loss, Tag};
+
+/// Set in the tickets of `begin`, whose other bits are the number of unpaired `begin` calls.
+const EXPLICIT: Ticket = 1 << 63;
+
+struct Local {
+    /// Dropped by [`Retire`]. With no destructor of its own, `LOCAL` needs no check before each
+    /// use and still works while other thread-locals are being destroyed.
+    writer: ManuallyDrop<Option<Writer>>,
+    last_ticket: Ticket,
+    unpaired_begins: u64,
+    /// Zero until the thread first records.
+    id: u32,
+    name: Option<[u64; NAME_WORDS]>,
+}
+
+struct Retire;
+
+impl Drop for Retire {
+    fn drop(&mut self) {
+        if let Some(writer) = with_local(|local| local.writer.take()) {
+            writer.retire();
+        }
+    }
+}
+
+thread_local! {
+    static LOCAL: RefCell<Local> = const {
+        RefCell::new(Local { writer: ManuallyDrop::new(None), last_ticket: 0, unpaired_begins: 0, id: 0, name: None })
+    };
+    static RETIRE: Retire = const { Retire };
+}
+
+/// Gives the default when re-entered, as from an allocator or a clock that has scopes of its own.
+#[inline(always)]
+fn with_local<R: Default>(work: impl FnOnce(&mut Local) -> R) -> R {
+    let run = |cell: &RefCell<Local>| cell.try_borrow_mut().map(|mut local| work(&mut local)).unwrap_or_default();
+    LOCAL.try_with(run).unwrap_or_default()
+}
+
+impl Local {
+    /// The writer for the session being recorded. If there is no queue to be had, what was about
+    /// to be recorded is counted, as a range or as a sample.
+    #[inline(always)]
+    fn writer(&mut self, for_range: bool) -> Option<&mut Writer> {
+        let recording = RECORDING.load(Ordering::Relaxed);
+        if self.writer.as_ref().is_some_and(|writer| writer.session_id == recording) {
+            self.writer.as_mut()
+        } else {
+            self.attach(for_range)
+        }
+    }
+
+    #[cold]
+    #[inline(never)]
+    fn attach(&mut self, for_range: bool) -> Option<&mut Writer> {
+        static NEXT_ID: AtomicU32 = AtomicU32::new(1);
+        let session = session::current().filter(|session| session.is_recording())?;
+        // Recording may have been switched on again since the caller looked.
+        if self.writer.as_ref().is_none_or(|writer| writer.session_id != session.id) {
+            let exiting = RETIRE.try_with(|_| ()).is_err();
+            *self.writer = None;
+            if !exiting {
+                if self.id == 0 {
+                    self.id = NEXT_ID.fetch_add(1, Ordering::Relaxed);
+                }
+                let from_std = || event::encode_name(std::thread::current().name().unwrap_or(""));
+                *self.writer = Writer::attach(&session, self.id, self.name.get_or_insert_with(from_std));
+            }
+            if self.writer.is_none() {
+                session.losses.count(match (for_range, exiting) {
+                    (false, _) => Loss::SampleDropped,
+                    (true, true) => Loss::ThreadExiting,
+                    (true, false) => Loss::TooManyThreads,
+                });
+            }
+        }
+        self.writer.as_mut()
+    }
+}
+
+#[inline(always)]
+fn open(kind: Kind, label: Label) -> Ticket {
+    with_local(|local| {
+        local.last_ticket += 1;
+        let ticket = local.last_ticket;
+        if local.writer(true).is_some_and(|writer| writer.begin(kind, label, ticket)) { ticket } else { 0 }
+    })
+}
+
+/// The hot path. It is one function for all call sites, to keep them small.
+#[inline(never)]
+pub(super) fn open_plain(tag: Tag) -> Ticket {
+    open(Kind::Begin, tag.into())
+}
+
+#[inline(never)]
+pub(super) fn open_other(kind: Kind, tag: Tag, number: Option<i64>) -> Ticket {
+    open(kind, Label { tag, number })
+}
+
+#[inline(never)]
+pub(super) fn close(ticket: Ticket) {
+    with_local(|local| {
+        if let Some(writer) = local.writer.as_mut() {
+            writer.end(ticket);
+        }
+    });
+}
+
+/// Keeps count while recording is off too, so that a switch between the two calls is no fault.
+pub(super) fn begin(label: Option<Label>) {
+    with_local(|local| {
+        local.unpaired_begins += 1;
+        let ticket = EXPLICIT | local.unpaired_begins;
+        if let Some(label) = label
+            && let Some(writer) = local.writer(true)
+        {
+            writer.begin(Kind::Begin, label, ticket);
+        }
+    });
+}
+
+pub(super) fn end() {
+    with_local(|local| {
+        if local.unpaired_begins == 0 {
+            return super::count(Loss::StrayEnd);
+        }
+        if let Some(writer) = local.writer.as_mut() {
+            writer.end(EXPLICIT | local.unpaired_begins);
+        }
+        local.unpaired_begins -= 1;
+    });
+}
+
+#[inline]
+pub(super) fn with_writer<R>(for_range: bool, work: impl FnOnce(&mut Writer) -> R) -> Option<R> {
+    with_local(|local| local.writer(for_range).map(work))
+}
+
+pub(super) fn set_name(name: &str) {
+    with_local(|local| {
+        let name = local.name.insert(event::encode_name(name));
+        if let Some(writer) = local.writer.as_mut() {
+            writer.name(local.id, name);
+        }
+    });
+}
+
+/// The id under which this thread's events reach the collector; zero if it has recorded none.
+pub(crate) fn thread_id() -> u32 {
+    with_local(|local| local.id)
+}
+
+pub(super) fn open_tags() -> Vec<Tag> {
+    with_local(|local| local.writer.iter().flat_map(Writer::open_tags).collect())
+}

@@ -1,0 +1,176 @@
+//! Recording: what a game's threads call, and the queues that carry it to the collector.
+
+pub(crate) mod clock;
+pub(crate) mod event;
+mod local;
+mod panic;
+pub(crate) mod queue;
+mod raw;
+pub(crate) mod session;
+mod writer;
+
+use std::marker::PhantomData;
+use std::sync::atomic::Ordering;
+
+pub(crate) use local::thread_id;
+pub use panic::install_panic_hook;
+pub(crate) use writer::MAX_DEPTH;
+
+use crate::{Label, Loss, Tag};
+use event::Kind;
+
+/// Whether anything is being recorded: the `enable` feature is on, a profiler is running, and
+/// [`set_enabled`] has not switched it off.
+#[inline(always)]
+pub fn is_enabled() -> bool {
+    cfg!(feature = "enable") && session::RECORDING.load(Ordering::Relaxed) != 0
+}
+
+/// Switches recording on or off for all threads. Ranges that are open still get their end.
+pub fn set_enabled(enabled: bool) {
+    session::set_enabled(enabled);
+}
+
+/// Names this thread's track, in up to 64 bytes. Without it, the track has the name that
+/// `std::thread` knows. A new thread takes over the track of a finished one of the same name.
+pub fn set_thread_name(name: &str) {
+    if cfg!(feature = "enable") {
+        local::set_name(name);
+    }
+}
+
+/// A range that ends when this guard is dropped. [`scope!`](crate::scope!) makes one.
+///
+/// It cannot move to another thread; use [`AsyncScope`] for that. Dropping it also closes, and
+/// counts, any range that began inside it and was left open.
+#[derive(Debug)]
+#[must_use = "the range ends when the guard is dropped"]
+pub struct Scope {
+    ticket: writer::Ticket,
+    not_send: PhantomData<*const ()>,
+}
+
+impl Scope {
+    #[doc(hidden)]
+    pub const INERT: Scope = Scope::holding(0);
+
+    /// Begins a range on this thread.
+    #[inline(always)]
+    pub fn enter(label: impl Into<Label>) -> Scope {
+        if !is_enabled() {
+            return Scope::INERT;
+        }
+        Scope::holding(match label.into() {
+            Label { tag, number: None } => local::open_plain(tag),
+            Label { tag, number } => local::open_other(Kind::Begin, tag, number),
+        })
+    }
+
+    #[doc(hidden)]
+    pub fn wait_for_gpu(tag: Tag) -> Scope {
+        Scope::holding(local::open_other(Kind::BeginGpuWait, tag, None))
+    }
+
+    #[doc(hidden)]
+    pub fn wait_for_present(tag: Tag) -> Scope {
+        Scope::holding(local::open_other(Kind::BeginPresentWait, tag, None))
+    }
+
+    const fn holding(ticket: writer::Ticket) -> Scope {
+        Scope { ticket, not_send: PhantomData }
+    }
+}
+
+impl Drop for Scope {
+    #[inline(always)]
+    fn drop(&mut self) {
+        if cfg!(feature = "enable") && self.ticket != 0 {
+            local::close(self.ticket);
+        }
+    }
+}
+
+/// Begins a range on this thread that the next unpaired [`end`] closes. It may last many frames.
+#[inline]
+pub fn begin(label: impl Into<Label>) {
+    if cfg!(feature = "enable") {
+        local::begin(is_enabled().then(|| label.into()));
+    }
+}
+
+/// Ends the range of this thread's latest unpaired [`begin`]. With none, it is only counted.
+#[inline]
+pub fn end() {
+    if cfg!(feature = "enable") {
+        local::end();
+    }
+}
+
+/// A range that may end on another thread than it began on, such as a task or a request.
+/// It appears once it is dropped, on a track named after its tag.
+#[derive(Debug)]
+#[must_use = "the range ends when the guard is dropped"]
+pub struct AsyncScope {
+    /// The label, the session, and the ticks at the start.
+    begun: Option<(Label, u32, u64)>,
+}
+
+impl AsyncScope {
+    /// Begins the range now.
+    #[inline]
+    pub fn begin(label: impl Into<Label>) -> AsyncScope {
+        let begun = is_enabled().then(|| {
+            let label = label.into();
+            local::with_writer(true, |writer| (label, writer.session_id, writer.ticks()))
+        });
+        AsyncScope { begun: begun.flatten() }
+    }
+}
+
+impl Drop for AsyncScope {
+    #[inline]
+    fn drop(&mut self) {
+        if let Some((label, session, start)) = self.begun.filter(|_| is_enabled()) {
+            local::with_writer(true, |writer| {
+                if writer.session_id == session {
+                    writer.finish_async(label, start);
+                }
+            });
+        }
+    }
+}
+
+/// Records a counter's value now. [`counter!`](crate::counter!) does this for a fixed name.
+#[inline]
+pub fn sample(counter: Tag, value: f64) {
+    if is_enabled() {
+        local::with_writer(false, |writer| writer.point(Kind::Sample, counter.with(value.to_bits() as i64)));
+    }
+}
+
+/// Marks this instant. [`mark!`](crate::mark!) does this for a fixed name.
+#[inline]
+pub fn instant(label: impl Into<Label>) {
+    if is_enabled() {
+        let label = label.into();
+        local::with_writer(false, |writer| writer.point(Kind::Instant, label));
+    }
+}
+
+/// Ends a frame from code that cannot reach the [`Profiler`](crate::Profiler).
+///
+/// Once a program has called this, frames end only here, and `Profiler::end_frame` just collects.
+#[inline]
+pub fn mark_frame() {
+    if is_enabled() {
+        local::with_writer(false, writer::Writer::frame);
+    }
+}
+
+/// Counts a loss against the running profiler, if there is one.
+#[cold]
+pub(crate) fn count(loss: Loss) {
+    if let Some(session) = session::current() {
+        session.losses.count(loss);
+    }
+}

@@ -1,0 +1,33 @@
+//! The core's only `unsafe`: reading the CPU's counter, and memory that starts untouched.
+#![allow(unsafe_code)]
+
+/// Whether [`counter`] runs at one rate on every core and in every power state.
+pub fn counter_is_invariant() -> bool {
+    #[cfg(all(target_arch = "x86_64", not(miri), not(target_env = "sgx")))]
+    {
+        use std::arch::x86_64::__cpuid;
+        const POWER_LEAF: u32 = 0x8000_0007;
+        __cpuid(0x8000_0000).eax >= POWER_LEAF && __cpuid(POWER_LEAF).edx & (1 << 8) != 0
+    }
+    #[cfg(not(all(target_arch = "x86_64", not(miri), not(target_env = "sgx"))))]
+    false
+}
+
+/// The time-stamp counter, or zero where there is none.
+#[inline(always)]
+pub fn counter() -> u64 {
+    #[cfg(target_arch = "x86_64")]
+    // SAFETY: every x86-64 CPU has RDTSC, and it touches no memory.
+    unsafe {
+        std::arch::x86_64::_rdtsc()
+    }
+    #[cfg(not(target_arch = "x86_64"))]
+    0
+}
+
+/// Zeroed words whose pages the system commits only when they are written.
+#[cfg(not(loom))]
+pub fn zeroed_words(count: usize) -> Box<[std::sync::atomic::AtomicU64]> {
+    // SAFETY: `AtomicU64` has the bit validity of `u64`, so zeroed memory is initialised.
+    unsafe { Box::new_zeroed_slice(count).assume_init() }
+}

@@ -1,0 +1,116 @@
+//! What the recording threads share with the one running profiler.
+
+use std::sync::atomic::{AtomicU32, Ordering};
+use std::sync::{Arc, Mutex, PoisonError, RwLock};
+
+use super::clock::Clock;
+use super::queue::{self, Consumer, Producer};
+use crate::loss::SharedLosses;
+use crate::{Config, StartError, lock};
+
+/// Room for the ends of the deepest stack, many times over.
+const CHUNK_WORDS: usize = 2048;
+/// Queues of finished threads that are kept for the next ones.
+const SPARE_QUEUES: usize = 4;
+
+/// The id of the session being recorded, or zero. It is all that a scope reads when off.
+pub(super) static RECORDING: AtomicU32 = AtomicU32::new(0);
+
+struct Global {
+    session: Option<Arc<Session>>,
+    enabled: bool,
+    sessions: u32,
+}
+
+static GLOBAL: RwLock<Global> = RwLock::new(Global { session: None, enabled: true, sessions: 0 });
+
+fn update<R>(change: impl FnOnce(&mut Global) -> R) -> R {
+    let mut global = GLOBAL.write().unwrap_or_else(PoisonError::into_inner);
+    let result = change(&mut global);
+    let session = global.session.as_ref().filter(|_| global.enabled);
+    RECORDING.store(session.map_or(0, |session| session.id), Ordering::Relaxed);
+    result
+}
+
+pub(super) fn set_enabled(enabled: bool) {
+    update(|global| global.enabled = enabled);
+}
+
+pub(super) fn current() -> Option<Arc<Session>> {
+    GLOBAL.read().unwrap_or_else(PoisonError::into_inner).session.clone()
+}
+
+pub(crate) struct Session {
+    pub id: u32,
+    pub clock: Clock,
+    pub losses: SharedLosses,
+    queue_chunks: usize,
+    max_threads: usize,
+    queues: Mutex<Queues>,
+}
+
+#[derive(Default)]
+struct Queues {
+    /// Queues that the collector has not seen yet.
+    new: Vec<Consumer>,
+    /// Queues whose thread has finished. They may still hold its events.
+    parked: Vec<Producer>,
+    count: usize,
+}
+
+impl Session {
+    pub fn start(config: &Config) -> Result<Arc<Session>, StartError> {
+        let clock = config.clock.clone().map_or_else(Clock::best, Clock::custom);
+        update(|global| {
+            if global.session.is_some() {
+                return Err(StartError::AlreadyRunning);
+            }
+            global.sessions = global.sessions.wrapping_add(1).max(1);
+            let session = Session {
+                id: global.sessions,
+                clock,
+                losses: SharedLosses::default(),
+                queue_chunks: config.queue_bytes / (CHUNK_WORDS * 8),
+                max_threads: config.max_threads,
+                queues: Mutex::default(),
+            };
+            Ok(global.session.insert(Arc::new(session)).clone())
+        })
+    }
+
+    pub fn stop() {
+        update(|global| global.session.take());
+    }
+
+    pub fn is_recording(&self) -> bool {
+        RECORDING.load(Ordering::Relaxed) == self.id
+    }
+
+    /// A queue with room for `words`: one that a finished thread left, or a new one.
+    pub(super) fn take_queue(&self, words: usize) -> Option<Producer> {
+        let mut queues = lock(&self.queues);
+        if let Some(at) = queues.parked.iter_mut().rposition(|queue| queue.reserve(words, false)) {
+            return Some(queues.parked.remove(at));
+        }
+        if queues.count >= self.max_threads {
+            return None;
+        }
+        queues.count += 1;
+        drop(queues);
+        let (producer, consumer) = queue::queue(self.queue_chunks, CHUNK_WORDS);
+        lock(&self.queues).new.push(consumer);
+        Some(producer)
+    }
+
+    pub(super) fn park(&self, queue: Producer) {
+        lock(&self.queues).parked.push(queue);
+    }
+
+    /// Hands new queues to the collector, and closes the parked ones beyond a few spares.
+    pub fn exchange_queues(&self, mut adopt: impl FnMut(Consumer)) {
+        let mut queues = lock(&self.queues);
+        queues.new.drain(..).for_each(&mut adopt);
+        queues.count -= queues.parked.len().saturating_sub(SPARE_QUEUES);
+        queues.parked.truncate(SPARE_QUEUES);
+    }
+}
