@@ -1,1 +1,42 @@
 //! Statistics, comparisons and reports over a [`Capture`](crate::Capture).
+//!
+//! The overlay, the text report and the command all get their numbers here, for CPU and GPU
+//! ranges alike. Percentiles are by nearest rank, and exact.
+//!
+//! ```
+//! use framelane::analysis::{Extent, Report, Statistics};
+//! # let mut profiler = framelane::Profiler::start(framelane::Config::default())?;
+//! # { framelane::scope!("Physics"); }
+//! # profiler.end_frame();
+//! let statistics = Statistics::of(profiler.capture(), Extent::All);
+//! for tag in statistics.tags() {
+//!     println!("{}: p99 {:?}", tag.name, tag.durations.percentile(99.0));
+//! }
+//! println!("{}", Report::new(profiler.capture()).extent(Extent::Frame(0)));
+//! # Ok::<(), framelane::StartError>(())
+//! ```
+
+mod advice;
+mod causes;
+mod compare;
+mod distribution;
+mod gpu_table;
+mod histogram;
+mod journey;
+mod noise;
+mod pace;
+mod report;
+mod statistics;
+mod survey;
+
+pub use advice::{Advice, advice};
+pub use causes::{Cause, causes};
+pub use compare::{Change, Difference, Subject, compare};
+pub use distribution::Distribution;
+pub use gpu_table::{GpuRow, GpuTable, QueueTable};
+pub use histogram::LogBins;
+pub use journey::Journey;
+pub use pace::{Bottleneck, Pace};
+pub use report::{Column, Report};
+pub use statistics::{CallNode, CallTree, Extent, FrameMetric, Statistics, TagStatistics};
+pub use survey::{LiveStatistics, Survey};

@@ -19,6 +19,7 @@ pub use items::{Counter, Frame, Mark, Range, Sample};
 pub use queue::{FenceWait, Marker, QueueHistory, QueueState, StateTimes, Submission};
 pub use series::Series;
 pub use tags::{TagId, TagInfo, TagSet, Total};
+pub(crate) use track::covered_by_any;
 pub use track::{Placed, Row, Track, TrackId, TrackKind};
 
 use crate::{Losses, Nanos, Span};

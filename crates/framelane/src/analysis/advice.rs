@@ -1,0 +1,123 @@
+//! What could be better about a program's markers.
+
+use std::collections::HashMap;
+use std::fmt;
+
+use crate::{Capture, Frame, Loss, Nanos, Placed, Printable};
+
+const MANY_GPU_MARKERS: usize = 200;
+const DEEP: usize = 32;
+/// This many names that differ only in their digits look like a number formatted into a name.
+const MANY_VARIANTS: usize = 32;
+
+/// Something to change about a program's markers. It displays as a sentence or two.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Advice {
+    /// This many begins and ends did not pair up.
+    Unbalanced(u64),
+    /// This many names differ from this one only in their digits.
+    ChangingNames(String, usize),
+    /// This many GPU scopes were split across queues.
+    SplitAcrossQueues(u64),
+    /// A frame has this many GPU markers, which is over 200.
+    ManyGpuMarkers(usize),
+    /// This track's ranges nest this deep, which is over 32.
+    DeepNesting(String, usize),
+    /// These top-level GPU scopes each take under 2 % of the frame.
+    SmallGpuScopes(Vec<String>),
+}
+
+/// Advice on the markers of `capture`. What concerns the GPU is from its latest complete frame.
+pub fn advice(capture: &Capture) -> Vec<Advice> {
+    let count = |losses: &[Loss]| {
+        let counts = losses.iter().map(|&loss| capture.losses().count(loss));
+        Some(counts.fold(0, u64::saturating_add)).filter(|&count| count > 0)
+    };
+    let mut advice = Vec::new();
+    advice.extend(count(&[Loss::StrayEnd, Loss::LeftOpen, Loss::GpuLeftOpen]).map(Advice::Unbalanced));
+    advice.extend(changing_names(capture));
+    advice.extend(count(&[Loss::GpuSplitAcrossQueues, Loss::GpuParentOnOtherQueue]).map(Advice::SplitAcrossQueues));
+    let depths = capture.tracks().iter().filter_map(|track| {
+        Some((track.rows().filter(|row| !row.is_empty()).map(|row| row.depth() + 1).max()?, track.name()))
+    });
+    advice.extend(
+        depths.max().filter(|&(depth, _)| depth > DEEP).map(|(depth, name)| Advice::DeepNesting(name.into(), depth)),
+    );
+    if let Some(frame) = capture.latest_complete_frame() {
+        let markers = capture.queues().map(|(_, queue)| queue.markers_of(frame).count()).sum();
+        advice.extend((markers > MANY_GPU_MARKERS).then_some(Advice::ManyGpuMarkers(markers)));
+        advice.extend(small_gpu_scopes(capture, frame));
+    }
+    advice
+}
+
+fn changing_names(capture: &Capture) -> Option<Advice> {
+    let hasher = ahash::RandomState::new();
+    let mut families = HashMap::<u64, (usize, &str), ahash::RandomState>::default();
+    let names = capture.tags().iter().enumerate().filter(|(index, tag)| tag.primary().index() == *index);
+    for name in names.map(|(_, tag)| tag.name()).filter(|name| name.contains(|c: char| c.is_ascii_digit())) {
+        let words = name.split(|c: char| c.is_ascii_digit()).filter(|word| !word.is_empty());
+        families.entry(words.fold(0, |hash, word| hasher.hash_one((hash, word)))).or_insert((0, name)).0 += 1;
+    }
+    let (count, example) = families.into_values().max().filter(|&(count, _)| count >= MANY_VARIANTS)?;
+    Some(Advice::ChangingNames(example.to_owned(), count))
+}
+
+/// The top level is the roots, or the children of a queue's only root: its scope for the frame.
+fn small_gpu_scopes(capture: &Capture, frame: &Frame) -> Option<Advice> {
+    let mut names = Vec::new();
+    for (track, queue) in capture.queues() {
+        let placed = queue.markers_of(frame).filter_map(|marker| super::journey::locate(track, marker));
+        let mut top: Vec<Placed<'_>> = placed.filter(|placed| placed.row.depth() == 0).collect();
+        if let [root] = top[..] {
+            top = root.children().collect();
+        }
+        top.retain(|placed| placed.range.span.duration() < Nanos(frame.duration().0 / 50));
+        // One alone has nothing to be grouped with.
+        if top.len() > 1 {
+            names.extend(top.iter().map(|placed| capture.tag(placed.range.tag).name().to_owned()));
+        }
+    }
+    names.sort();
+    names.dedup();
+    (!names.is_empty()).then_some(Advice::SmallGpuScopes(names))
+}
+
+impl fmt::Display for Advice {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Unbalanced(count) => {
+                write!(f, "Begins and ends that did not pair up: {count}. A scope! guard cannot be unbalanced.")
+            }
+            Self::ChangingNames(example, count) => write!(
+                f,
+                "{count} names differ from \"{}\" only in their digits. Pass the number beside the name, \
+                 as in scope!(\"Chunk\", index), so that they share their statistics.",
+                Printable(example)
+            ),
+            Self::SplitAcrossQueues(count) => {
+                write!(f, "GPU scopes split across queues: {count}. Keep a scope and its children on one queue.")
+            }
+            Self::ManyGpuMarkers(count) => write!(
+                f,
+                "A frame has {count} GPU markers. Timestamps cost GPU time: keep to {MANY_GPU_MARKERS}, \
+                 and put the rest at a higher verbosity."
+            ),
+            Self::DeepNesting(track, depth) => write!(
+                f,
+                "Ranges nest {depth} deep on {}. In a recursion, put the scope round the outermost call.",
+                Printable(track)
+            ),
+            Self::SmallGpuScopes(names) => {
+                f.write_str(
+                    "These top-level GPU scopes each take under 2 % of the frame, and would read better grouped:",
+                )?;
+                for (index, name) in names.iter().take(8).enumerate() {
+                    write!(f, "{} {}", if index == 0 { "" } else { "," }, Printable(name))?;
+                }
+                if names.len() > 8 { write!(f, " and {} more.", names.len() - 8) } else { f.write_str(".") }
+            }
+        }
+    }
+}

@@ -1,0 +1,101 @@
+//! Why one frame was slower than those around it.
+
+use std::collections::HashMap;
+
+use super::{CallTree, Extent, Statistics};
+use crate::{Capture, Frame, Nanos, TagId, Track, TrackKind};
+
+/// The frames from which the typical one is taken, and the most ranges read for that.
+const NEIGHBOURS: usize = 9;
+const NEIGHBOUR_RANGES: usize = 200_000;
+
+/// Something that took longer in a frame than it typically does.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Cause {
+    /// The first tag of its name, or `None` for time that no range covers on the frame's thread.
+    pub tag: Option<TagId>,
+    /// Whether it ran on threads or on the GPU.
+    pub kind: TrackKind,
+    /// Its exclusive time in the frame.
+    pub actual: Nanos,
+    /// The median of that over the frames before.
+    pub typical: Nanos,
+    /// It ran on another thread, in a job that began before the frame or went on after it.
+    /// Such work grows with a long frame without being what the frame waited for.
+    pub background: bool,
+}
+
+impl Cause {
+    /// How much longer it took.
+    pub fn growth(&self) -> Nanos {
+        self.actual - self.typical
+    }
+}
+
+type Key = (Option<TagId>, TrackKind);
+
+/// The names whose exclusive time grew in the frame with this index, by growth; background work
+/// comes last. A typical frame is the median of up to nine before it, or else after it.
+pub fn causes(capture: &Capture, frame: u64) -> Vec<Cause> {
+    let Some(slow) = capture.frame(frame) else { return Vec::new() };
+    let (frames, position) = (capture.frames(), capture.frame_position(frame));
+    let around = frames.slice(0..position).rev().chain(frames.slice(position + 1..frames.len()));
+    let count = (NEIGHBOUR_RANGES / capture.count_overlapping(slow.span).max(1)).clamp(3, NEIGHBOURS);
+    let usual: Vec<_> =
+        around.filter(|frame| !frame.gpu_pending).take(count).map(|frame| exclusive_times(capture, frame)).collect();
+
+    let cause = |((tag, kind), (actual, in_background)): (Key, (Nanos, Nanos))| {
+        let mut times: Vec<_> =
+            usual.iter().map(|times| times.get(&(tag, kind)).map_or(Nanos::ZERO, |time| time.0)).collect();
+        times.sort_unstable();
+        let typical = times.get(times.len().saturating_sub(1) / 2).copied().unwrap_or_default();
+        Cause { tag, kind, actual, typical, background: in_background > actual - in_background }
+    };
+    let mut causes: Vec<_> = exclusive_times(capture, slow).into_iter().map(cause).collect();
+    causes.retain(|cause| cause.growth() > Nanos::ZERO);
+    causes.sort_by_key(|cause| (cause.background, std::cmp::Reverse(cause.growth()), cause.tag, cause.kind as u8));
+    causes
+}
+
+/// Each name's exclusive time in `frame`, and how much of that is background work.
+fn exclusive_times(capture: &Capture, frame: &Frame) -> HashMap<Key, (Nanos, Nanos)> {
+    let mut times = HashMap::<Key, (Nanos, Nanos)>::new();
+    for tree in Statistics::of(capture, Extent::Frame(frame.index)).trees() {
+        let Some(track) = capture.track(tree.track).filter(|track| track.kind() != TrackKind::Async) else { continue };
+        let on_frame_thread = capture.frame_track() == Some(tree.track);
+        if on_frame_thread {
+            times.entry((None, TrackKind::Thread)).or_default().0 += tree.uncovered;
+        }
+        // The time of a GPU group's own is the gaps between its passes, which is not work.
+        let markers = track.queue().into_iter().flat_map(|queue| queue.markers_of(frame));
+        let groups: Vec<_> =
+            markers.filter(|marker| marker.group).map(|marker| capture.tag(marker.tag).primary()).collect();
+        let may_be_background =
+            track.kind() == TrackKind::Thread && capture.frame_track().is_some() && !on_frame_thread;
+
+        let mut background = vec![false; tree.nodes.len()];
+        for &root in tree.roots.iter().filter(|_| may_be_background) {
+            background[root] = outlasts(capture, track, tree, root, frame);
+        }
+        for (index, node) in tree.nodes.iter().enumerate() {
+            node.children.iter().for_each(|&child| background[child] = background[index]);
+            if node.children.is_empty() || !groups.contains(&node.tag) {
+                let (all, in_background) = times.entry((Some(node.tag), track.kind())).or_default();
+                *all += node.exclusive;
+                *in_background += if background[index] { node.exclusive } else { Nanos::ZERO };
+            }
+        }
+    }
+    times
+}
+
+/// Whether most of a root's time is in ranges that reach outside the frame.
+fn outlasts(capture: &Capture, track: &Track, tree: &CallTree, root: usize, frame: &Frame) -> bool {
+    let node = &tree.nodes[root];
+    let top_level = track.rows().filter(|row| row.depth() == 0).flat_map(|row| row.slice(row.overlapping(frame.span)));
+    let own = top_level.filter(|range| capture.tag(range.tag).primary() == node.tag);
+    let crossing = own.filter(|range| range.open || !frame.span.encloses(range.span));
+    let time: Nanos = crossing.map(|range| range.span.clip(frame.span).duration()).sum();
+    time + time > node.inclusive
+}

@@ -1,0 +1,155 @@
+//! Busy, wait and idle by queue and by tag, frame by frame.
+
+use super::Extent;
+use super::journey::locate;
+use crate::time::union;
+use crate::{Capture, Frame, Marker, Nanos, QueueHistory, Span, StateTimes, TagId, Track, TrackId};
+
+/// The times of a queue, or of one name on it.
+///
+/// Busy is the union of the work of that name and inside it. Wait and idle are the gaps in which
+/// the queue did nothing just before that work, so the rows show what each pass was late for.
+#[derive(Clone, Copy, Debug, Default)]
+#[non_exhaustive]
+pub struct GpuRow {
+    /// The first tag of the name, or `None` for the whole queue.
+    pub tag: Option<TagId>,
+    /// How many ancestors it had where it was first seen.
+    pub depth: usize,
+    /// The number of frames in which it occurred.
+    pub frames: u64,
+    /// The sums over those frames.
+    pub total: StateTimes,
+    /// The most of each state in one frame.
+    pub max: StateTimes,
+}
+
+impl GpuRow {
+    /// The mean of the frames in which it occurred.
+    pub fn average(&self) -> StateTimes {
+        let mean = |total: Nanos| Nanos(total.0 / self.frames.max(1) as i64);
+        StateTimes { busy: mean(self.total.busy), wait: mean(self.total.wait), idle: mean(self.total.idle) }
+    }
+
+    fn add(&mut self, times: StateTimes) {
+        let Self { total, max, .. } = *self;
+        self.frames += 1;
+        self.total =
+            StateTimes { busy: total.busy + times.busy, wait: total.wait + times.wait, idle: total.idle + times.idle };
+        self.max = StateTimes {
+            busy: max.busy.max(times.busy),
+            wait: max.wait.max(times.wait),
+            idle: max.idle.max(times.idle),
+        };
+    }
+}
+
+/// The rows of one queue.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct QueueTable {
+    /// The queue.
+    pub track: TrackId,
+    /// The whole queue first, then each name in the order it first ran.
+    pub rows: Vec<GpuRow>,
+    places: std::collections::HashMap<TagId, usize, ahash::RandomState>,
+}
+
+/// Where the GPU's time went.
+#[derive(Clone, Debug, Default)]
+pub struct GpuTable {
+    queues: Vec<QueueTable>,
+    frames: u64,
+}
+
+impl GpuTable {
+    /// The table of the complete frames that begin in `extent`. Where a capture has no frames,
+    /// the work that begins in it counts as one.
+    pub fn of(capture: &Capture, extent: Extent) -> Self {
+        let mut table = Self::default();
+        let span = match extent {
+            Extent::All => capture.span(),
+            Extent::Span(span) => span,
+            Extent::Frame(index) => {
+                capture.frame(index).into_iter().for_each(|frame| table.add_frame(capture, frame));
+                return table;
+            }
+        };
+        let frames = capture.frames();
+        if frames.is_empty() {
+            table.frames = 1;
+            capture.queues().for_each(|(track, queue)| table.add(capture, track, queue, queue.markers_in(span)));
+        }
+        let before = |time| frames.partition_point(|frame| frame.span.start < time);
+        frames.slice(before(span.start)..before(span.end)).for_each(|frame| table.add_frame(capture, frame));
+        table
+    }
+
+    /// Adds one frame, unless its GPU work is still pending. It reads only that frame's work.
+    pub fn add_frame(&mut self, capture: &Capture, frame: &Frame) {
+        if !frame.gpu_pending {
+            self.frames += 1;
+            capture.queues().for_each(|(track, queue)| self.add(capture, track, queue, queue.markers_of(frame)));
+        }
+    }
+
+    /// The queues that had work.
+    pub fn queues(&self) -> &[QueueTable] {
+        &self.queues
+    }
+
+    /// The number of frames added.
+    pub fn frames(&self) -> u64 {
+        self.frames
+    }
+
+    fn add<'a>(
+        &mut self,
+        capture: &Capture,
+        track: &Track,
+        queue: &QueueHistory,
+        markers: impl Iterator<Item = &'a Marker>,
+    ) {
+        let mut work = markers.filter(|marker| !marker.group).peekable();
+        if work.peek().is_none() {
+            return;
+        }
+        let at = self.queues.binary_search_by_key(&track.id(), |table| table.track).unwrap_or_else(|at| {
+            self.queues.insert(
+                at,
+                QueueTable { track: track.id(), rows: vec![GpuRow::default()], places: Default::default() },
+            );
+            at
+        });
+        let QueueTable { rows, places, .. } = &mut self.queues[at];
+
+        // Each piece of work counts for the queue, for its own name and for those of its ancestors.
+        let (mut pieces, mut path) = (Vec::new(), Vec::new());
+        for marker in work {
+            path.extend(std::iter::successors(locate(track, marker), |placed| placed.parent()));
+            pieces.push((0, marker.span));
+            for placed in path.drain(..).rev() {
+                let tag = capture.tag(placed.range.tag).primary();
+                let row = *places.entry(tag).or_insert_with(|| {
+                    rows.push(GpuRow { tag: Some(tag), depth: placed.row.depth(), ..GpuRow::default() });
+                    rows.len() - 1
+                });
+                pieces.push((row, marker.span));
+            }
+        }
+        pieces.sort_unstable_by_key(|&(row, span)| (row, span.start));
+        for pieces in pieces.chunk_by(|a, b| a.0 == b.0) {
+            let mut spans: Vec<Span> = pieces.iter().map(|&(_, span)| span).collect();
+            let mut times = StateTimes { busy: union(&mut spans), ..StateTimes::default() };
+            spans.dedup_by_key(|span| span.start);
+            for start in spans.iter().map(|span| span.start) {
+                // Before its first work, a queue is known only from its first wait on.
+                let since = queue.busy_until(start).or(queue.span().map(|known| known.start.max(capture.span().start)));
+                let gap = queue.states(Span::new(since.unwrap_or(start).min(start), start));
+                times.wait += gap.wait;
+                times.idle += gap.idle;
+            }
+            rows[pieces[0].0].add(times);
+        }
+    }
+}

@@ -1,0 +1,117 @@
+//! How fast frames come, and what holds them back.
+
+use std::fmt;
+
+use crate::{Frame, Nanos};
+
+/// A side that works for this share of the frame sets its pace.
+const SATURATED: f64 = 0.85;
+
+/// What sets the pace of the frames.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Bottleneck {
+    /// The thread that ends frames.
+    Cpu,
+    /// The GPU.
+    Gpu,
+    /// The display, or a frame limiter.
+    Present,
+}
+
+impl fmt::Display for Bottleneck {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.pad(match self {
+            Self::Cpu => "CPU-bound",
+            Self::Gpu => "GPU-bound",
+            Self::Present => "present-limited",
+        })
+    }
+}
+
+/// The means over some frames. The GPU's are over those frames that have them.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Pace {
+    /// The number of frames.
+    pub frames: usize,
+    /// [`Frame::duration`].
+    pub frame_time: Nanos,
+    /// [`Frame::cpu_time`].
+    pub cpu_time: Nanos,
+    /// [`Frame::gpu_time`].
+    pub gpu_time: Option<Nanos>,
+    /// [`Frame::latency`].
+    pub latency: Option<Nanos>,
+    /// [`Frame::gpu_wait`].
+    pub gpu_wait: Nanos,
+    /// [`Frame::present_wait`].
+    pub present_wait: Nanos,
+}
+
+impl Pace {
+    /// The pace of `frames`, unless there are none.
+    pub fn of<'a>(frames: impl IntoIterator<Item = &'a Frame, IntoIter: Clone>) -> Option<Self> {
+        let frames = frames.into_iter();
+        let mean = |value: fn(&Frame) -> Option<Nanos>| {
+            let (sum, count) =
+                frames.clone().filter_map(value).fold((Nanos::ZERO, 0), |(sum, n), value| (sum + value, n + 1));
+            sum.0.checked_div(count).map(Nanos)
+        };
+        Some(Self {
+            frames: frames.clone().count(),
+            frame_time: mean(|frame| Some(frame.duration()))?,
+            cpu_time: mean(|frame| Some(frame.cpu_time()))?,
+            gpu_time: mean(|frame| frame.gpu_time),
+            latency: mean(Frame::latency),
+            gpu_wait: mean(|frame| Some(frame.gpu_wait))?,
+            present_wait: mean(|frame| Some(frame.present_wait))?,
+        })
+    }
+
+    /// Frames per second, from the frame time.
+    pub fn fps(&self) -> f64 {
+        1e9 / self.frame_time.0.max(1) as f64
+    }
+
+    /// What sets the pace. It is `None` if the frames have no GPU time and no marked waits, for
+    /// then nothing tells work from waiting.
+    pub fn bottleneck(&self) -> Option<Bottleneck> {
+        self.verdict().0
+    }
+
+    /// Why [`Pace::bottleneck`] says what it does, as a sentence with the figures.
+    pub fn reason(&self) -> String {
+        self.verdict().1
+    }
+
+    fn verdict(&self) -> (Option<Bottleneck>, String) {
+        let Pace { frame_time, cpu_time, gpu_time, gpu_wait, present_wait, .. } = *self;
+        let saturates = |time: Nanos| time.0 as f64 >= frame_time.0 as f64 * SATURATED;
+        let part = |time: Nanos| format!("{time} of the {frame_time} frame");
+        let on_gpu = gpu_time.map_or("has no measured time".to_owned(), |gpu| format!("works for {gpu}"));
+        let has_waits = gpu_wait + present_wait > Nanos::ZERO;
+        let hint = "Mark waits with wait_for_present! and wait_for_gpu! to tell them from CPU work.";
+        match gpu_time {
+            Some(gpu) if saturates(gpu) && (gpu >= cpu_time || !has_waits) => {
+                (Some(Bottleneck::Gpu), format!("The GPU works for {}.", part(gpu)))
+            }
+            None if !has_waits => (None, format!("There is no GPU time and no marked wait. {hint}")),
+            _ if !has_waits => (Some(Bottleneck::Cpu), format!("The GPU {on_gpu} of the {frame_time} frame. {hint}")),
+            _ if saturates(cpu_time) => {
+                (Some(Bottleneck::Cpu), format!("The CPU works for {}; the GPU {on_gpu}.", part(cpu_time)))
+            }
+            _ if present_wait > gpu_wait => {
+                let reason = format!("The CPU waits on the display for {}; the GPU {on_gpu}.", part(present_wait));
+                (Some(Bottleneck::Present), reason)
+            }
+            _ if gpu_time.unwrap_or(gpu_wait) >= cpu_time => {
+                (Some(Bottleneck::Gpu), format!("The CPU waits on the GPU for {}; the GPU {on_gpu}.", part(gpu_wait)))
+            }
+            _ => {
+                let reason = format!("CPU and GPU take turns. The CPU works for {}; the GPU {on_gpu}.", part(cpu_time));
+                (Some(Bottleneck::Cpu), reason)
+            }
+        }
+    }
+}

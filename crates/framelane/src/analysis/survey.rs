@@ -1,0 +1,336 @@
+//! Gathering statistics a window of time at a time, so that no frame pays for the whole history.
+//!
+//! A range is added in the window in which it ends. Rows are read top down, and each is matched
+//! against the row above in one pass, so the work is linear and needs no recursion.
+
+use std::collections::HashMap;
+
+use super::{CallNode, CallTree, Distribution, Extent, FrameMetric, Statistics, TagStatistics};
+use crate::capture::covered_by_any;
+use crate::{Capture, Frame, Nanos, Placed, Range, Row, Span, TagId, Track, TrackKind};
+
+type Map<K, V> = HashMap<K, V, ahash::RandomState>;
+
+/// What a node needs beyond its public figures.
+#[derive(Clone, Copy, Debug)]
+struct NodeLinks {
+    parent: Option<usize>,
+    /// Its place in the statistics' tags, once it has a closed range.
+    figures: Option<usize>,
+    /// An ancestor of its name holds its inclusive time already.
+    recursive: bool,
+}
+
+#[derive(Clone, Debug, Default)]
+struct TreeIndex {
+    /// By parent, name, and whether it is open.
+    nodes: Map<(Option<usize>, TagId, bool), usize>,
+    links: Vec<NodeLinks>,
+}
+
+/// A range of the row above.
+#[derive(Clone, Copy, Debug)]
+struct Visit {
+    span: Span,
+    node: usize,
+    /// Its whole time was added as exclusive, and each child must take its own back.
+    owed: bool,
+}
+
+/// Works out the [`Statistics`] of an extent in steps of bounded cost.
+#[derive(Clone, Debug)]
+pub struct Survey {
+    statistics: Statistics,
+    bounds: Span,
+    frame: Option<Frame>,
+    /// Ranges that end by here have been added.
+    reached: Nanos,
+    /// Open ranges will be added when they end, and the end of the bounds cuts nothing off.
+    follows: bool,
+    figures: Map<(TagId, TrackKind), usize>,
+    /// In step with the statistics' trees.
+    indices: Vec<TreeIndex>,
+    /// By depth.
+    visits: Vec<Vec<Visit>>,
+}
+
+impl Survey {
+    /// A survey that has read nothing yet. A frame that is not held gives empty statistics.
+    pub fn new(capture: &Capture, extent: Extent) -> Self {
+        let whole = capture.span();
+        let (bounds, frame) = match extent {
+            Extent::All => (whole, None),
+            Extent::Span(span) => (Span::new(span.start, span.end.max(span.start)).clip(whole), None),
+            Extent::Frame(index) => match capture.frame(index) {
+                Some(frame) => (frame.full_span().clip(whole), Some(*frame)),
+                None => (Span::new(whole.start, whole.start - Nanos(1)), None),
+            },
+        };
+        Self {
+            statistics: Statistics { span: Span::new(bounds.start, bounds.start), ..Statistics::default() },
+            bounds,
+            frame,
+            reached: bounds.start - Nanos(1),
+            follows: false,
+            figures: Map::default(),
+            indices: Vec::new(),
+            visits: Vec::new(),
+        }
+    }
+
+    /// Reads about `budget` more ranges, and says whether it is done.
+    /// `capture` is the one it was made for, or a later state of it.
+    pub fn advance(&mut self, capture: &Capture, budget: usize) -> bool {
+        if !self.is_done() {
+            let window = self.next_window(capture, budget.max(1));
+            capture.tracks().iter().for_each(|track| self.read_track(capture, track, window));
+            self.read_frames(capture, window);
+            self.reached = window.end;
+            self.statistics.span.end = self.frame.map_or(window.end, |frame| frame.span.end.min(window.end));
+        }
+        self.is_done()
+    }
+
+    /// Whether it has read all of its extent.
+    pub fn is_done(&self) -> bool {
+        self.reached >= self.bounds.end
+    }
+
+    /// The figures so far. Their span says how far that is.
+    pub fn statistics(&self) -> &Statistics {
+        &self.statistics
+    }
+
+    /// Gives up the figures.
+    pub fn into_statistics(self) -> Statistics {
+        self.statistics
+    }
+
+    fn next_window(&self, capture: &Capture, budget: usize) -> Span {
+        let mut window = Span::new(self.reached, self.bounds.end);
+        for _ in 0..8 {
+            let count = capture.count_overlapping(window);
+            if count <= budget.saturating_add(budget / 2) {
+                break;
+            }
+            // Each row is read in every window, so a window must get well past those alone.
+            let rows: usize = capture.tracks().iter().map(|track| track.rows.len()).sum();
+            let share = (budget.max(rows * 2) as f64 / count as f64).min(1.0);
+            window.end = window.end.min(window.start + Nanos(((window.duration().0 as f64 * share) as i64).max(1)));
+        }
+        window
+    }
+
+    fn read_frames(&mut self, capture: &Capture, window: Span) {
+        let frames = capture.frames();
+        let ended_by = |time| frames.partition_point(|frame| frame.span.end <= time);
+        for frame in frames.slice(ended_by(window.start)..ended_by(window.end)) {
+            if frame.span.start >= self.bounds.start && self.frame.is_none_or(|only| only.index == frame.index) {
+                for &metric in FrameMetric::ALL {
+                    metric.of(frame).into_iter().for_each(|value| self.statistics.frames[metric as usize].add(value));
+                }
+            }
+        }
+    }
+
+    /// The part of the extent that concerns `track`.
+    fn bounds_on(&self, track: &Track) -> Option<Span> {
+        match (&self.frame, track.queue()) {
+            (None, _) => Some(self.bounds),
+            (Some(frame), None) => Some(frame.span.clip(self.bounds)),
+            (Some(frame), Some(queue)) => queue.markers_of(frame).map(|marker| marker.span).reduce(Span::hull),
+        }
+    }
+
+    fn read_track(&mut self, capture: &Capture, track: &Track, window: Span) {
+        let Some(bounds) =
+            self.bounds_on(track).filter(|bounds| window.start < bounds.end && bounds.start <= window.end)
+        else {
+            return;
+        };
+        let trees = &mut self.statistics.trees;
+        let tree = trees.binary_search_by_key(&track.id(), |tree| tree.track).unwrap_or_else(|at| {
+            let (duration, uncovered) = (Nanos::ZERO, Nanos::ZERO);
+            trees.insert(at, CallTree { track: track.id(), duration, uncovered, nodes: Vec::new(), roots: Vec::new() });
+            self.indices.insert(at, TreeIndex::default());
+            at
+        });
+        let inside = window.clip(bounds);
+        let top_level = track.roots.iter().filter_map(|&id| track.row(id)).collect::<Vec<_>>();
+        trees[tree].duration += inside.duration();
+        trees[tree].uncovered += inside.duration() - covered_by_any(top_level.into_iter(), inside);
+
+        let mut visits = std::mem::take(&mut self.visits);
+        for row in track.rows() {
+            visits.resize_with(visits.len().max(row.depth() + 1), Vec::new);
+            let (above, own) = visits.split_at_mut(row.depth());
+            own[0].clear();
+            let place = Place { capture, row, tree, bounds, window };
+            self.read_row(&place, above.last().map_or(&[], Vec::as_slice), &mut own[0]);
+        }
+        self.visits = visits;
+    }
+
+    fn read_row(&mut self, place: &Place<'_>, mut parents: &[Visit], visits: &mut Vec<Visit>) {
+        let Place { capture, row, tree, bounds, window } = *place;
+        let lanes = row.children().len();
+        let clip = if self.follows { Span::new(bounds.start, Nanos(i64::MAX)) } else { bounds };
+        let indices = row.overlapping(window.clip(bounds));
+        for (index, range) in (indices.start..).zip(row.slice(indices)) {
+            while parents.get(1).is_some_and(|next| next.span.start <= range.span.start) {
+                parents = &parents[1..];
+            }
+            let parent = parents.first().filter(|parent| parent.span.encloses(range.span));
+            if !self.concerns(place, range, parent.is_some()) {
+                continue;
+            }
+            let node = self.node(place, parent.map(|parent| parent.node), range);
+            let inside = range.span.clip(clip);
+            if let Some(parent) = parent.filter(|parent| parent.owed) {
+                self.add_exclusive(tree, parent.node, Nanos::ZERO - inside.duration());
+            }
+            let due = window.start < inside.end && inside.end <= window.end && !(range.open && self.follows);
+            // All children of a range that began in this window are read in it too.
+            let owed = due && lanes == 1 && range.span.start > window.start;
+            if due {
+                self.add_range(capture, place, node, range, inside.duration());
+                let own =
+                    if lanes == 0 || owed { inside.duration() } else { Placed { row, index, range }.exclusive(clip) };
+                self.add_exclusive(tree, node, own);
+            }
+            if lanes > 0 {
+                visits.push(Visit { span: range.span, node, owed });
+            }
+        }
+    }
+
+    fn concerns(&self, place: &Place<'_>, range: Range, has_parent: bool) -> bool {
+        if let (Some(frame), Some(queue)) = (&self.frame, place.row.track().queue()) {
+            let mut markers = queue.markers_in(Span::new(range.span.start, range.span.start));
+            return has_parent
+                || markers.any(|m| (m.tag, m.span, m.frame) == (range.tag, range.span, Some(frame.index)));
+        }
+        // What starts just as the extent ends belongs to what follows, if anything does.
+        self.follows || range.span.start < place.bounds.end || place.bounds.end >= place.capture.span().end
+    }
+
+    fn node(&mut self, place: &Place<'_>, parent: Option<usize>, range: Range) -> usize {
+        let (tag, open) = (place.capture.tag(range.tag).primary(), range.open && !self.follows);
+        let (tree, TreeIndex { nodes, links }) =
+            (&mut self.statistics.trees[place.tree], &mut self.indices[place.tree]);
+        *nodes.entry((parent, tag, open)).or_insert_with(|| {
+            let mut ancestors = std::iter::successors(parent, |&node| links[node].parent);
+            let recursive = ancestors.any(|node| tree.nodes[node].tag == tag && !tree.nodes[node].open);
+            links.push(NodeLinks { parent, figures: None, recursive });
+            let (index, zero) = (tree.nodes.len(), Nanos::ZERO);
+            tree.nodes.push(CallNode {
+                tag,
+                open,
+                count: 0,
+                inclusive: zero,
+                exclusive: zero,
+                max: zero,
+                children: Vec::new(),
+            });
+            parent.map_or(&mut tree.roots, |parent| &mut tree.nodes[parent].children).push(index);
+            index
+        })
+    }
+
+    fn add_range(&mut self, capture: &Capture, place: &Place<'_>, node: usize, range: Range, inside: Nanos) {
+        let Statistics { tags, trees, .. } = &mut self.statistics;
+        let (links, node) = (&mut self.indices[place.tree].links[node], &mut trees[place.tree].nodes[node]);
+        node.count += 1;
+        node.inclusive += inside;
+        node.max = node.max.max(range.span.duration());
+        if range.open {
+            return;
+        }
+        let figures = *links.figures.get_or_insert_with(|| {
+            let (tag, kind, zero) = (node.tag, place.row.track().kind(), Nanos::ZERO);
+            *self.figures.entry((tag, kind)).or_insert_with(|| {
+                let (name, durations) = (capture.tag(tag).name().into(), Distribution::default());
+                tags.push(TagStatistics { tag, name, kind, inclusive: zero, exclusive: zero, durations });
+                tags.len() - 1
+            })
+        });
+        tags[figures].durations.add(range.span.duration());
+        if !links.recursive {
+            tags[figures].inclusive += inside;
+        }
+    }
+
+    fn add_exclusive(&mut self, tree: usize, node: usize, time: Nanos) {
+        self.statistics.trees[tree].nodes[node].exclusive += time;
+        if let Some(figures) = self.indices[tree].links[node].figures {
+            self.statistics.tags[figures].exclusive += time;
+        }
+    }
+}
+
+/// The row being read, and the time it is read over.
+#[derive(Clone, Copy)]
+struct Place<'a> {
+    capture: &'a Capture,
+    row: Row<'a>,
+    tree: usize,
+    bounds: Span,
+    window: Span,
+}
+
+/// Statistics that follow a live capture. Each update reads only what has been recorded since the
+/// last, and a bounded share of any backlog.
+///
+/// Evicted ranges are not taken out again. Instead, once a third of the time covered has been
+/// evicted, a fresh survey is begun behind this one and takes its place when it has caught up.
+#[derive(Clone, Debug)]
+pub struct LiveStatistics {
+    current: Survey,
+    next: Option<Survey>,
+}
+
+impl LiveStatistics {
+    /// Statistics from `start` on, or from the start of the history if that is later.
+    pub fn since(capture: &Capture, start: Nanos) -> Self {
+        Self { current: Self::survey(capture, start), next: None }
+    }
+
+    fn survey(capture: &Capture, start: Nanos) -> Survey {
+        let mut survey = Survey::new(capture, Extent::Span(Span::new(start, start)));
+        survey.follows = true;
+        survey
+    }
+
+    /// Reads what is new up to the latest complete frame, and about `backlog` older ranges.
+    pub fn update(&mut self, capture: &Capture, backlog: usize) {
+        let horizon = capture.span().start;
+        // A range that ends just before a frame mark may be collected only with the next frame.
+        let settled = capture.latest_complete_frame().map_or(horizon, |frame| frame.span.start);
+        // Twice the latest frame keeps ahead of both the recording and the eviction.
+        let latest = capture.frames().last().map_or(0, |frame| capture.count_overlapping(frame.span));
+        let covered = self.current.statistics.span;
+        if self.next.is_none() && (horizon - covered.start).0 > covered.duration().0 / 3 {
+            self.next = Some(Self::survey(capture, horizon));
+        }
+        for survey in std::iter::once(&mut self.current).chain(&mut self.next) {
+            if survey.reached < horizon - Nanos(1) {
+                *survey = Self::survey(capture, horizon);
+            }
+            survey.bounds.end = settled.max(survey.bounds.end);
+            survey.advance(capture, backlog.saturating_add(latest * 2));
+        }
+        if let Some(next) = self.next.take_if(|next| next.reached >= self.current.reached) {
+            self.current = next;
+        }
+    }
+
+    /// Whether it has read all there was at the last update.
+    pub fn is_current(&self) -> bool {
+        self.current.is_done()
+    }
+
+    /// The figures so far.
+    pub fn statistics(&self) -> &Statistics {
+        &self.current.statistics
+    }
+}
