@@ -25,11 +25,13 @@
 //! ```
 
 mod breadcrumbs;
+mod calibration;
 mod handles;
 pub(crate) mod in_flight;
 mod tokens;
 
 pub use breadcrumbs::{Breadcrumb, Breadcrumbs, Progress};
+pub use calibration::{BadTicks, Calibration, Ticks};
 pub(crate) use handles::Registry;
 pub use handles::{Fence, Gpu, Queue};
 pub use tokens::{Batch, Group, ScopeId, Work};
