@@ -1,0 +1,126 @@
+//! A winit and wgpu game with the profiler added. The lines that add it end in `// +`.
+//!
+//! `cargo run -p framelane-overlay --example minimal`
+
+use std::error::Error;
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+use winit::application::ApplicationHandler;
+use winit::event::WindowEvent;
+use winit::event_loop::{ActiveEventLoop, EventLoop};
+use winit::window::{Window, WindowId};
+
+struct Game {
+    profiler: framelane::Profiler,       // +
+    overlay: framelane_overlay::Overlay, // +
+    surface: wgpu::Surface<'static>,
+    config: wgpu::SurfaceConfiguration,
+    device: wgpu::Device,
+    queue: wgpu::Queue,
+    window: Arc<Window>,
+    started: Instant,
+}
+
+impl Game {
+    fn new(event_loop: &ActiveEventLoop) -> Result<Self, Box<dyn Error>> {
+        let attributes = Window::default_attributes()
+            .with_title("A game with Framelane")
+            .with_inner_size(winit::dpi::LogicalSize::new(1280, 720));
+        let window = Arc::new(event_loop.create_window(attributes)?);
+        let display = Box::new(event_loop.owned_display_handle());
+        let instance = wgpu::Instance::new(wgpu::InstanceDescriptor::new_with_display_handle_from_env(display));
+        let surface = instance.create_surface(window.clone())?;
+        let options = wgpu::RequestAdapterOptions { compatible_surface: Some(&surface), ..Default::default() };
+        let adapter = pollster::block_on(instance.request_adapter(&options))?;
+        let (device, queue) = pollster::block_on(adapter.request_device(&Default::default()))?;
+        let size = window.inner_size();
+        let config = surface
+            .get_default_config(&adapter, size.width.max(1), size.height.max(1))
+            .ok_or("the adapter cannot draw to this window")?;
+        surface.configure(&device, &config);
+        let format = config.format;
+
+        let profiler = framelane::Profiler::start(framelane::Config::default())?; // +
+        let overlay = framelane_overlay::Overlay::new(window.clone(), &device, &queue, format)?; // +
+        Ok(Self { profiler, overlay, surface, config, device, queue, window, started: Instant::now() })
+    }
+
+    fn event(&mut self, event_loop: &ActiveEventLoop, event: WindowEvent) {
+        let used = self.overlay.handle_event(&event); // +
+        match event {
+            _ if used => {} // +
+            WindowEvent::CloseRequested => event_loop.exit(),
+            WindowEvent::Resized(size) => {
+                (self.config.width, self.config.height) = (size.width.max(1), size.height.max(1));
+                self.surface.configure(&self.device, &self.config);
+            }
+            WindowEvent::KeyboardInput { event, .. } => {
+                println!("the game got {:?} {:?}", event.physical_key, event.state);
+            }
+            WindowEvent::RedrawRequested => {
+                let sky = self.simulate();
+                self.render(sky);
+                self.profiler.end_frame(); // +
+                self.window.request_redraw();
+            }
+            _ => {}
+        }
+    }
+
+    fn simulate(&self) -> wgpu::Color {
+        framelane::scope!("Simulate"); // +
+        std::thread::sleep(Duration::from_millis(4));
+        let daylight = 0.5 + 0.5 * self.started.elapsed().as_secs_f64().sin();
+        wgpu::Color { r: 0.02, g: 0.05 + 0.1 * daylight, b: 0.1 + 0.3 * daylight, a: 1.0 }
+    }
+
+    fn render(&mut self, sky: wgpu::Color) {
+        use wgpu::CurrentSurfaceTexture::{Suboptimal, Success};
+        let (Success(frame) | Suboptimal(frame)) = self.surface.get_current_texture() else {
+            return self.surface.configure(&self.device, &self.config);
+        };
+        let view = frame.texture.create_view(&Default::default());
+        let mut encoder = self.device.create_command_encoder(&Default::default());
+        encoder.begin_render_pass(&wgpu::RenderPassDescriptor {
+            color_attachments: &[Some(wgpu::RenderPassColorAttachment {
+                view: &view,
+                depth_slice: None,
+                resolve_target: None,
+                ops: wgpu::Operations { load: wgpu::LoadOp::Clear(sky), store: wgpu::StoreOp::Store },
+            })],
+            ..Default::default()
+        });
+        self.overlay.draw(&mut self.profiler, &mut encoder, &view); // +
+        self.queue.submit([encoder.finish()]);
+        frame.present();
+    }
+}
+
+#[derive(Default)]
+struct App(Option<Result<Game, Box<dyn Error>>>);
+
+impl ApplicationHandler for App {
+    fn resumed(&mut self, event_loop: &ActiveEventLoop) {
+        if self.0.get_or_insert_with(|| Game::new(event_loop)).is_err() {
+            event_loop.exit();
+        }
+    }
+
+    fn window_event(&mut self, event_loop: &ActiveEventLoop, _: WindowId, event: WindowEvent) {
+        if let Some(Ok(game)) = &mut self.0 {
+            game.event(event_loop, event);
+        }
+    }
+
+    fn exiting(&mut self, _: &ActiveEventLoop) {
+        // The surface must go before the display does.
+        self.0.take_if(|game| game.is_ok());
+    }
+}
+
+fn main() -> Result<(), Box<dyn Error>> {
+    let mut app = App::default();
+    EventLoop::new()?.run_app(&mut app)?;
+    app.0.transpose().map(drop)
+}
