@@ -1,1 +1,38 @@
 //! Capture files and Chrome traces for the Framelane frame profiler.
+//!
+//! ```no_run
+//! # fn game(profiler: &mut framelane::Profiler) -> Result<(), framelane_io::Error> {
+//! // In the game: the frame goes on while another thread writes.
+//! let saving = framelane_io::save_in_background(profiler.snapshot(), "slow-level.flane");
+//! saving.wait()?;
+//!
+//! // In a tool: what a file is, is known by its contents.
+//! let loaded = framelane_io::load("slow-level.flane")?;
+//! for warning in &loaded.warnings {
+//!     eprintln!("warning: {warning}");
+//! }
+//! framelane_io::save(&loaded.capture, "slow-level.json.gz")
+//! # }
+//! ```
+
+mod automatic;
+mod chrome;
+mod error;
+mod flane;
+mod limits;
+mod load;
+mod replace;
+mod rows;
+mod save;
+
+pub use automatic::{HitchSaver, save_now, save_on_panic};
+pub use error::{Error, ErrorKind, Warning};
+pub use load::{Loaded, Loader, load};
+pub use save::{Format, Saving, save, save_in_background, save_with_progress, write};
+
+/// Property tests try the same cases on every run.
+#[cfg(test)]
+fn seeded(cases: u32) -> proptest::test_runner::Config {
+    let rng_seed = proptest::test_runner::RngSeed::Fixed(1);
+    proptest::test_runner::Config { cases, rng_seed, failure_persistence: None, ..Default::default() }
+}

@@ -1,0 +1,136 @@
+//! The outside of a trace: finding its events, and explaining where it broke off.
+
+use std::io::Read;
+
+use super::event::Event;
+use super::gather::Trace;
+use super::json::{Parsed, Parser, Stop};
+use super::{assemble, encoding};
+use crate::limits::{self, Budget};
+use crate::{ErrorKind, Loaded, Warning};
+
+pub(crate) fn read(input: &mut dyn Read, budget: Budget) -> Result<Loaded, ErrorKind> {
+    let parser = Parser::new(encoding::utf8(input).map_err(ErrorKind::reading)?);
+    let mut document = Document { parser, trace: Trace::new(budget), stage: Stage::Start, is_array: false, members: 0 };
+    let stop = *document.read_to_end();
+    let Document { parser, trace, stage, is_array, members } = document;
+
+    let (line, column) = parser.position();
+    let broken = |problem| Err(ErrorKind::Json { line, column, problem });
+    let foreign = |why: &str| Err(ErrorKind::NotACapture(why.into()));
+    let cut = match (stop, stage) {
+        (Stop::Refused(kind), _) => return Err(kind),
+        (Stop::TooDeep, _) => {
+            let limit = limits::JSON_DEPTH;
+            return Err(limits::exceeded(format!(
+                "the JSON is nested more than {limit} deep at line {line}, column {column}"
+            )));
+        }
+        (Stop::Cut, Stage::Start) => return foreign("it is blank"),
+        (Stop::Expected(_), Stage::Start) => {
+            return foreign(&format!(
+                "JSON starts with `[` or `{{`, but line {line}, column {column} has {}",
+                found(&parser)
+            ));
+        }
+        (Stop::Expected(_), Stage::NoEvents) => {
+            return foreign("it has one JSON value after another; a trace has its events in an array");
+        }
+        (Stop::Expected(what), _) => return broken(format!("expected {what}, found {}", found(&parser))),
+        (Stop::Cut, Stage::NoEvents) => return foreign("its JSON object has no `traceEvents`"),
+        (Stop::Cut, Stage::BeforeEvents) => return broken("the file ends before `traceEvents`".into()),
+        (Stop::Cut, Stage::InEvent) if members == 0 => return broken("the file ends inside the first event".into()),
+        (Stop::Cut, Stage::InEvent) => Some(format!(
+            "the file is cut short inside an event, at line {line}, column {column}; the events before it were read"
+        )),
+        // The format lets a bare array go without its closing bracket.
+        (Stop::Cut, Stage::BetweenEvents) if !is_array => Some(
+            "the file ends without closing its list of events, as when the program crashed; all its events were read"
+                .into(),
+        ),
+        (Stop::Cut, Stage::BetweenEvents | Stage::AfterEvents) => None,
+    };
+    if trace.has_only_strangers() {
+        return foreign("nothing in its array has the `ph` of a trace event");
+    }
+    let mut loaded = assemble::capture(trace)?;
+    loaded.warnings.splice(0..0, cut.map(Warning));
+    Ok(loaded)
+}
+
+fn found<R: Read>(parser: &Parser<R>) -> String {
+    match parser.found() {
+        None => "the end of the file".into(),
+        Some(b'\n') => "the end of the line".into(),
+        Some(byte @ b' '..=b'~') => format!("`{}`", char::from(byte)),
+        Some(byte) => format!("the byte 0x{byte:02X}"),
+    }
+}
+
+#[derive(Clone, Copy, PartialEq)]
+enum Stage {
+    Start,
+    BeforeEvents,
+    BetweenEvents,
+    InEvent,
+    AfterEvents,
+    /// The object ended without any.
+    NoEvents,
+}
+
+struct Document<R> {
+    parser: Parser<R>,
+    trace: Trace,
+    stage: Stage,
+    is_array: bool,
+    members: u64,
+}
+
+impl<R: Read> Document<R> {
+    /// Reading always stops for a reason. At best it is the end of the text, after the events.
+    fn read_to_end(&mut self) -> Box<Stop> {
+        let read = self.read_value().and_then(|()| {
+            // Padding is no reason to refuse a file.
+            self.parser.peek()?;
+            self.parser.unexpected("the end of the file")
+        });
+        let Err::<std::convert::Infallible, _>(stop) = read;
+        stop
+    }
+
+    fn read_value(&mut self) -> Parsed<()> {
+        self.is_array = self.parser.peek()? == b'[';
+        if self.is_array {
+            return self.read_events();
+        }
+        self.parser.expect(b'{', "`[` or `{`")?;
+        self.stage = Stage::BeforeEvents;
+        let (mut first, mut key) = (true, Vec::new());
+        while self.parser.next_member(&mut first, b'}')? {
+            self.parser.key(&mut key, 16)?;
+            if key == b"traceEvents" { self.read_events()? } else { self.parser.skip()? }
+        }
+        if self.stage == Stage::BeforeEvents {
+            self.stage = Stage::NoEvents;
+        }
+        Ok(())
+    }
+
+    fn read_events(&mut self) -> Parsed<()> {
+        self.parser.expect(b'[', "an array of events")?;
+        self.stage = Stage::BetweenEvents;
+        let (mut first, mut event) = (true, Event::default());
+        while self.parser.next_member(&mut first, b']')? {
+            // Zeros here are the padding after a crash, and not the start of an event.
+            if self.parser.peek()? != 0 {
+                self.stage = Stage::InEvent;
+            }
+            event.read(&mut self.parser)?;
+            self.trace.add(&event).map_err(Stop::Refused)?;
+            self.members += 1;
+            self.stage = Stage::BetweenEvents;
+        }
+        self.stage = Stage::AfterEvents;
+        Ok(())
+    }
+}

@@ -1,0 +1,350 @@
+//! A capture as a Chrome trace, one event a line.
+//!
+//! Other viewers can only nest a thread's ranges, so every further lane becomes a thread of its own.
+//! What the format has no words for rides in `args` and metadata, which `own.rs` reads back.
+
+use std::fmt::{self, Display, Write as _};
+use std::io::{self, Write};
+
+use ahash::AHashMap;
+use framelane::{Capture, FenceWait, Marker, Nanos, Range, Span, TagId, Track, TrackId, TrackKind};
+
+use super::time::Micros;
+use super::word;
+use crate::limits::NAME_BYTES;
+use crate::rows::{self, Markers, Place};
+use crate::save::Progress;
+
+pub(crate) fn write(capture: &Capture, out: &mut dyn Write, progress: &mut Progress<'_>) -> io::Result<()> {
+    let (homes, processes) = homes(capture);
+    let mut export =
+        Export { capture, homes: &homes, lines: Lines { out, line: String::new(), any: false }, last_id: 0 };
+    export.lines.out.write_all(b"{\"displayTimeUnit\":\"ns\",\"traceEvents\":[")?;
+    export.describe_capture()?;
+    for (name, pid) in processes.into_iter().zip(1..) {
+        let home = Home { pid, ..Home::GLOBAL };
+        export.lines.metadata("process_name", home).arg("name", Quoted(name)).end()?;
+        export.lines.metadata("process_sort_index", home).arg("sort_index", pid).end()?;
+    }
+    for track in capture.tracks() {
+        export.track(track, progress)?;
+    }
+    // After the ranges, because a viewer binds an arrow to a range that it already has.
+    for (track, queue) in capture.queues() {
+        queue.waits().iter().try_for_each(|wait| export.arrow(track, wait))?;
+    }
+    export.instants()?;
+    export.lines.out.write_all(b"\n]}\n")
+}
+
+/// Where a track's first lane goes. Its other lanes take the thread ids that follow.
+#[derive(Clone, Copy)]
+struct Home {
+    pid: usize,
+    tid: usize,
+    track: usize,
+}
+
+impl Home {
+    const GLOBAL: Self = Self { pid: 1, tid: 0, track: 0 };
+}
+
+/// Gives each track its ids, and names a process for each GPU or other group.
+fn homes(capture: &Capture) -> (AHashMap<TrackId, Home>, Vec<&str>) {
+    let (mut homes, mut pids, mut names, mut tid) = (AHashMap::new(), AHashMap::new(), Vec::new(), 1);
+    for (number, track) in capture.tracks().iter().enumerate() {
+        let name = track.group().unwrap_or(if track.kind() == TrackKind::Queue { "GPU" } else { "CPU" });
+        let pid = *pids.entry(name).or_insert_with(|| {
+            names.push(name);
+            names.len()
+        });
+        homes.insert(track.id(), Home { pid, tid, track: number });
+        tid += 1 + track.rows().filter(|row| needs_thread(*row)).count();
+    }
+    (homes, names)
+}
+
+/// Viewers lay out async ranges by themselves.
+fn needs_thread(row: framelane::Row<'_>) -> bool {
+    row.lane() > 0 && row.track().kind() != TrackKind::Async
+}
+
+struct Export<'a> {
+    capture: &'a Capture,
+    homes: &'a AHashMap<TrackId, Home>,
+    lines: Lines<'a>,
+    last_id: u64,
+}
+
+impl Export<'_> {
+    fn home(&self, track: Option<TrackId>) -> Option<Home> {
+        self.homes.get(&track?).copied()
+    }
+
+    fn number(&self, track: Option<TrackId>) -> Option<usize> {
+        self.home(track).map(|home| home.track)
+    }
+
+    fn describe_capture(&mut self) -> io::Result<()> {
+        let (capture, frame_track) = (self.capture, self.number(self.capture.frame_track()));
+        let mut event = self.lines.metadata(word::CAPTURE, Home::GLOBAL).span("", Some(capture.span()));
+        event = event.arg("evicted", capture.evicted()).maybe("frame_track", frame_track);
+        capture
+            .losses()
+            .iter()
+            .fold(event, |event, (loss, count)| event.arg(&format!("loss.{}", loss.key()), count))
+            .end()
+    }
+
+    fn name_thread(&mut self, home: Home, name: &str) -> io::Result<()> {
+        self.lines.metadata("thread_name", home).arg("name", Quoted(name)).end()?;
+        self.lines.metadata("thread_sort_index", home).arg("sort_index", home.tid).end()
+    }
+
+    fn track(&mut self, track: &Track, progress: &mut Progress<'_>) -> io::Result<()> {
+        let home = self.home(Some(track.id())).unwrap_or(Home::GLOBAL);
+        let kind = match track.kind() {
+            TrackKind::Queue => "queue",
+            TrackKind::Async => "async",
+            _ => "thread",
+        };
+        self.name_thread(home, track.name())?;
+        self.lines
+            .metadata(word::TRACK, home)
+            .arg("track", home.track)
+            .arg("kind", Quoted(kind))
+            .arg("name", Quoted(track.name()))
+            .maybe("group", track.group().map(Quoted))
+            .maybe("note", track.queue().and_then(|queue| queue.note()).map(Quoted))
+            .nanos("uncertainty_ns", track.queue().and_then(|queue| queue.uncertainty()))
+            .end()?;
+
+        let rows = rows::places(track);
+        let (mut row_homes, mut lanes) = (Vec::with_capacity(rows.len()), 1);
+        for &(row, place) in &rows {
+            let mut row_home = place.parent.map_or(home, |parent| row_homes[parent as usize]);
+            if needs_thread(row) {
+                row_home.tid = home.tid + lanes;
+                lanes += 1;
+                self.name_thread(row_home, &format!("{} (lane {lanes})", track.name()))?;
+                self.lines.metadata(word::LANE, row_home).arg("track", home.track).end()?;
+            }
+            row_homes.push(row_home);
+        }
+        let mut markers = Markers::of(track);
+        for (range, place) in rows::in_time_order(&rows) {
+            self.range(track.kind(), row_homes[place.row as usize], range, place, markers.take(range))?;
+            progress.advance();
+        }
+        for submission in track.queue().iter().flat_map(|queue| queue.submissions().iter()) {
+            self.lines
+                .event('i', word::SUBMISSION, "Handed over", home, submission.handed_over)
+                .field("s", Quoted("t"))
+                .arg("submission", submission.id)
+                .nanos("submitted_ns", submission.submitted)
+                .span("", submission.work)
+                .nanos("completed_ns", submission.completed)
+                .end()?;
+        }
+        Ok(())
+    }
+
+    fn range(
+        &mut self,
+        kind: TrackKind,
+        home: Home,
+        range: Range,
+        place: Place,
+        marker: Option<Marker>,
+    ) -> io::Result<()> {
+        let (capture, name) = (self.capture, self.capture.tag(range.tag).name());
+        let thread = self.number(marker.and_then(|marker| marker.thread));
+        let mut event = if kind == TrackKind::Async {
+            self.last_id += 1;
+            self.lines.event('b', word::RANGE, name, home, range.span.start).field("id", self.last_id)
+        } else if range.open {
+            self.lines.event('B', word::RANGE, name, home, range.span.start)
+        } else {
+            self.lines
+                .event('X', word::RANGE, name, home, range.span.start)
+                .field("dur", Micros(range.span.duration().0))
+        };
+        event = event.maybe("number", range.number).source(capture, range.tag);
+        if let Some(marker) = marker {
+            event = event
+                .arg("gpu", Quoted(if marker.group { "group" } else { "work" }))
+                .maybe("frame", marker.frame)
+                .maybe("recorded_on_track", thread)
+                .nanos("recorded_ns", marker.recorded)
+                .maybe("submission", marker.submission);
+        }
+        event.arg("row", place.row).maybe("parent_row", place.parent).end()?;
+        if kind == TrackKind::Async && !range.open {
+            self.lines
+                .event('e', word::RANGE, name, home, range.span.end)
+                .field("id", self.last_id)
+                .arg("row", place.row)
+                .end()?;
+        }
+        Ok(())
+    }
+
+    /// A flow from the work that signalled to the work that waited.
+    fn arrow(&mut self, queue: &Track, wait: &FenceWait) -> io::Result<()> {
+        let (capture, name) = (self.capture, self.capture.tag(wait.fence).name());
+        let arrives = wait.resumed.unwrap_or(wait.signalled.max(wait.handed_over));
+        let signalled = wait.signalled.min(arrives);
+        // A flow must start inside a range, and a queue signals just after its last one.
+        let source = wait.source.or(capture.frame_track()).and_then(|source| capture.track(source)).unwrap_or(queue);
+        let last = source.rows().next().and_then(|row| row.get(row.count_before(signalled).checked_sub(1)?));
+        let leaves = last.map_or(signalled, |last| signalled.min(last.span.end - Nanos(1)).max(last.span.start));
+
+        let [from, to] = [source, queue].map(|track| self.home(Some(track.id())).unwrap_or(Home::GLOBAL));
+        let source_track = self.number(wait.source);
+        self.last_id += 1;
+        self.lines.event('s', word::FENCE, name, from, leaves).field("id", self.last_id).end()?;
+        self.lines
+            .event('f', word::FENCE, name, to, arrives)
+            .field("id", self.last_id)
+            .field("bp", Quoted("e"))
+            .arg("value", wait.value)
+            .source(capture, wait.fence)
+            .nanos("handed_over_ns", Some(wait.handed_over))
+            .nanos("signalled_ns", Some(wait.signalled))
+            .nanos("resumed_ns", wait.resumed)
+            .maybe("submission", wait.submission)
+            .maybe("frame", wait.frame)
+            .maybe("source_track", source_track)
+            .maybe("source_submission", wait.source_submission)
+            .end()
+    }
+
+    /// Frames are instants and not ranges, so that other tools count the same ranges as we do.
+    fn instants(&mut self) -> io::Result<()> {
+        let capture = self.capture;
+        for frame in capture.frames().iter() {
+            self.lines
+                .event('i', word::FRAME, "Frame", Home::GLOBAL, frame.span.end)
+                .field("s", Quoted("g"))
+                .arg("frame", frame.index)
+                .span("", Some(frame.span))
+                .nanos("gpu_wait_ns", Some(frame.gpu_wait))
+                .nanos("present_wait_ns", Some(frame.present_wait))
+                .span("gpu_", frame.gpu_span)
+                .nanos("gpu_time_ns", frame.gpu_time)
+                .maybe("gpu_pending", frame.gpu_pending.then_some(true))
+                .end()?;
+        }
+        for mark in capture.marks().iter() {
+            let home = self.home(mark.track);
+            self.lines
+                .event('i', word::MARK, capture.tag(mark.tag).name(), home.unwrap_or(Home::GLOBAL), mark.time)
+                .field("s", Quoted(if home.is_some() { "t" } else { "g" }))
+                .maybe("number", mark.number)
+                .source(capture, mark.tag)
+                .end()?;
+        }
+        for counter in capture.counters() {
+            for sample in counter.samples.iter() {
+                let event =
+                    self.lines.event('C', "counter", capture.tag(counter.tag).name(), Home::GLOBAL, sample.time);
+                event.arg("value", format_args!("{:?}", sample.value)).end()?;
+            }
+        }
+        Ok(())
+    }
+}
+
+struct Lines<'a> {
+    out: &'a mut dyn Write,
+    line: String,
+    any: bool,
+}
+
+impl<'a> Lines<'a> {
+    fn start(&mut self, phase: char, name: &str, home: Home) -> Line<'_, 'a> {
+        self.line.clear();
+        self.line.push_str(if std::mem::replace(&mut self.any, true) { ",\n{\"ph\":\"" } else { "\n{\"ph\":\"" });
+        self.line.extend([phase, '"']);
+        Line { lines: self, in_args: false }.field("name", Quoted(name)).field("pid", home.pid).field("tid", home.tid)
+    }
+
+    fn metadata(&mut self, name: &str, home: Home) -> Line<'_, 'a> {
+        self.start('M', name, home)
+    }
+
+    fn event(&mut self, phase: char, category: &str, name: &str, home: Home, time: Nanos) -> Line<'_, 'a> {
+        self.start(phase, name, home).field("cat", Quoted(category)).field("ts", Micros(time.0))
+    }
+}
+
+/// An event being written: its fields first, then its `args`.
+#[must_use]
+struct Line<'a, 'b> {
+    lines: &'a mut Lines<'b>,
+    in_args: bool,
+}
+
+impl Line<'_, '_> {
+    fn put(self, before: &str, key: &str, value: impl Display) -> Self {
+        self.lines.line.extend([before, key, "\":"]);
+        // Writing to a string cannot fail.
+        let _ = write!(self.lines.line, "{value}");
+        self
+    }
+
+    fn field(self, key: &str, value: impl Display) -> Self {
+        self.put(",\"", key, value)
+    }
+
+    fn arg(mut self, key: &str, value: impl Display) -> Self {
+        let before = if std::mem::replace(&mut self.in_args, true) { ",\"" } else { ",\"args\":{\"" };
+        self.put(before, key, value)
+    }
+
+    fn maybe(self, key: &str, value: Option<impl Display>) -> Self {
+        match value {
+            Some(value) => self.arg(key, value),
+            None => self,
+        }
+    }
+
+    fn nanos(self, key: &str, time: Option<Nanos>) -> Self {
+        self.maybe(key, time.map(|time| time.0))
+    }
+
+    fn span(self, prefix: &str, span: Option<Span>) -> Self {
+        let Some(span) = span else { return self };
+        self.arg(&format!("{prefix}start_ns"), span.start.0).arg(&format!("{prefix}end_ns"), span.end.0)
+    }
+
+    fn source(self, capture: &Capture, tag: TagId) -> Self {
+        let Some((file, line)) = capture.tag(tag).location() else { return self };
+        self.arg("file", Quoted(file)).arg("line", line)
+    }
+
+    fn end(self) -> io::Result<()> {
+        self.lines.line.push_str(if self.in_args { "}}" } else { "}" });
+        self.lines.out.write_all(self.lines.line.as_bytes())
+    }
+}
+
+/// Shows text as a JSON string, cut to what the reader accepts.
+struct Quoted<'a>(&'a str);
+
+impl Display for Quoted<'_> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let mut rest = &self.0[..self.0.floor_char_boundary(NAME_BYTES)];
+        f.write_char('"')?;
+        while let Some(at) = rest.bytes().position(|byte| matches!(byte, 0..0x20 | b'"' | b'\\' | 0x7F)) {
+            f.write_str(&rest[..at])?;
+            match rest.as_bytes()[at] {
+                byte @ (b'"' | b'\\') => write!(f, "\\{}", char::from(byte))?,
+                byte => write!(f, "\\u{byte:04x}")?,
+            }
+            rest = &rest[at + 1..];
+        }
+        f.write_str(rest)?;
+        f.write_char('"')
+    }
+}

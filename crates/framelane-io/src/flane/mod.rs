@@ -1,0 +1,51 @@
+//! The `.flane` format. docs/files.md specifies it; what version 1 means must never change.
+
+mod blocks;
+mod bytes;
+mod read;
+mod write;
+
+pub(crate) use read::read;
+pub(crate) use write::write;
+
+/// The high bit and the line ending show a file that was copied as text.
+const MAGIC: &[u8; 8] = b"\x89FLANE\r\n";
+pub(crate) const VERSION: u32 = 1;
+
+pub(crate) fn is_capture(start: &[u8]) -> bool {
+    MAGIC.iter().zip(start).take(6).all(|(wanted, found)| wanted == found)
+}
+
+/// What a block holds.
+mod kind {
+    pub const END: u32 = 0;
+    pub const CAPTURE: u32 = 1;
+    pub const TAGS: u32 = 2;
+    pub const TRACKS: u32 = 3;
+    pub const FRAMES: u32 = 4;
+    pub const MARKS: u32 = 5;
+    pub const SAMPLES: u32 = 6;
+    pub const RANGES: u32 = 7;
+    pub const MARKERS: u32 = 8;
+    pub const SUBMISSIONS: u32 = 9;
+    pub const WAITS: u32 = 10;
+}
+
+/// The bits below a range's tag.
+mod flag {
+    pub const OPEN: u64 = 1;
+    pub const NUMBER: u64 = 2;
+    pub const MARKER: u64 = 4;
+    pub const BITS: u32 = 3;
+}
+
+/// The values that a block's differences are taken from. All start at zero in each block.
+#[derive(Default)]
+struct Last {
+    time: i64,
+    recorded: i64,
+    number: i64,
+    frame: i64,
+    submission: i64,
+    source_submission: i64,
+}

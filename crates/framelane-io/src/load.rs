@@ -1,0 +1,180 @@
+//! Opening a file of any kind: gzip and the format are known by the first bytes, never by the name.
+
+use std::cell::Cell;
+use std::fmt;
+use std::fs::File;
+use std::io::{self, Cursor, Read};
+use std::path::Path;
+
+use flate2::read::MultiGzDecoder;
+use framelane::Capture;
+
+use crate::limits::{self, Budget};
+use crate::{Error, ErrorKind, Warning, chrome, flane};
+
+/// A capture from a file, with what was wrong in the file.
+#[derive(Debug)]
+#[non_exhaustive]
+pub struct Loaded {
+    /// All that could be read.
+    pub capture: Capture,
+    /// What was left out or mended. Show these to the user.
+    pub warnings: Vec<Warning>,
+}
+
+/// Reads a `.flane` capture or a Chrome trace, plain or gzip.
+///
+/// A file that is cut short or partly damaged gives what is intact, with a warning.
+pub fn load(path: impl AsRef<Path>) -> Result<Loaded, Error> {
+    Loader::new().load(path)
+}
+
+/// [`load`] with options.
+///
+/// ```
+/// let json = br#"[{"ph": "X", "name": "Update", "ts": 0, "dur": 16.5}]"#;
+/// let loaded = framelane_io::Loader::new().max_events(1_000_000).read(&json[..])?;
+/// assert_eq!(loaded.capture.range_count(), 1);
+/// # Ok::<(), framelane_io::Error>(())
+/// ```
+#[must_use]
+pub struct Loader<'a> {
+    max_events: u64,
+    progress: Box<dyn FnMut(u64) + 'a>,
+}
+
+impl Default for Loader<'_> {
+    fn default() -> Self {
+        Self { max_events: limits::EVENTS, progress: Box::new(|_| {}) }
+    }
+}
+
+impl fmt::Debug for Loader<'_> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Loader").field("max_events", &self.max_events).finish_non_exhaustive()
+    }
+}
+
+impl<'a> Loader<'a> {
+    /// The options that [`load`] uses.
+    pub fn new() -> Self {
+        Self::default()
+    }
+
+    /// Refuses a file with more ranges, samples and other events than this, which bounds the memory
+    /// that loading takes. The default is 100 million.
+    pub fn max_events(self, max_events: u64) -> Self {
+        Self { max_events, ..self }
+    }
+
+    /// Calls `progress` now and then with how many bytes of the file have been read.
+    pub fn on_progress(self, progress: impl FnMut(u64) + 'a) -> Self {
+        Self { progress: Box::new(progress), ..self }
+    }
+
+    /// Reads the file at `path`.
+    pub fn load(self, path: impl AsRef<Path>) -> Result<Loaded, Error> {
+        let path = path.as_ref();
+        let open = || {
+            let file = File::open(path).map_err(ErrorKind::Read)?;
+            let size = file.metadata().map_err(ErrorKind::Read)?.len();
+            limits::check_size(size, size)?;
+            self.read_any(file)
+        };
+        open().map_err(|kind| Error::at(path, kind))
+    }
+
+    /// Reads from a stream, which need not be buffered.
+    pub fn read(self, reader: impl Read) -> Result<Loaded, Error> {
+        Ok(self.read_any(reader)?)
+    }
+
+    fn read_any(mut self, reader: impl Read) -> Result<Loaded, ErrorKind> {
+        let (stored, gzip_cut) = (Cell::new(0), Cell::new(false));
+        let (start, reader) = peek(Watched {
+            reader,
+            total: 0,
+            watch: |total| {
+                stored.set(total);
+                (self.progress)(total);
+                limits::check_size(total, total)
+            },
+        })?;
+        let budget = Budget::new(self.max_events);
+        if !start.starts_with(&[0x1F, 0x8B]) {
+            return read_plain(&start, reader, budget);
+        }
+        let reader = Gunzip { decoder: MultiGzDecoder::new(reader), cut: &gzip_cut };
+        let (start, reader) =
+            peek(Watched { reader, total: 0, watch: |total| limits::check_size(stored.get(), total) })?;
+        if start.is_empty() && gzip_cut.get() {
+            return Err(ErrorKind::Damaged("its gzip data is cut short, before any contents".into()));
+        }
+        let mut loaded = read_plain(&start, reader, budget)?;
+        if gzip_cut.get() {
+            loaded.warnings.insert(0, Warning("the gzip data is cut short".into()));
+        }
+        Ok(loaded)
+    }
+}
+
+fn read_plain(start: &[u8], mut reader: impl Read, budget: Budget) -> Result<Loaded, ErrorKind> {
+    let archive = |kind: &str| Err(ErrorKind::NotACapture(format!("it is {kind} data; unpack it first")));
+    match start {
+        [] => Err(ErrorKind::NotACapture("it is empty".into())),
+        _ if flane::is_capture(start) => flane::read(&mut reader, budget),
+        [b'P', b'K', 3, 4, ..] => archive("zip"),
+        [0x28, 0xB5, 0x2F, 0xFD, ..] => archive("zstd"),
+        [0xFD, b'7', b'z', b'X', ..] => archive("xz"),
+        [b'B', b'Z', b'h', ..] => archive("bzip2"),
+        [0x1F, 0x8B, ..] => archive("doubly compressed gzip"),
+        _ => chrome::read(&mut reader, budget),
+    }
+}
+
+/// The first few bytes, and a reader that still begins with them.
+fn peek<R: Read>(mut reader: R) -> Result<(Vec<u8>, impl Read), ErrorKind> {
+    let mut start = Vec::new();
+    reader.by_ref().take(8).read_to_end(&mut start).map_err(ErrorKind::reading)?;
+    Ok((start.clone(), Cursor::new(start).chain(reader)))
+}
+
+/// Tells `watch` how many bytes have passed, and stops if it objects.
+struct Watched<R, F> {
+    reader: R,
+    total: u64,
+    watch: F,
+}
+
+impl<R: Read, F: FnMut(u64) -> Result<(), ErrorKind>> Read for Watched<R, F> {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        let count = self.reader.read(buffer)?;
+        self.total += count as u64;
+        (self.watch)(self.total).map_err(io::Error::other)?;
+        Ok(count)
+    }
+}
+
+/// Ends quietly where gzip data is cut short, so that what came before can be used.
+struct Gunzip<'a, R> {
+    decoder: MultiGzDecoder<R>,
+    cut: &'a Cell<bool>,
+}
+
+impl<R: Read> Read for Gunzip<'_, R> {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        if self.cut.get() {
+            return Ok(0);
+        }
+        self.decoder.read(buffer).or_else(|error| match error.kind() {
+            io::ErrorKind::UnexpectedEof => {
+                self.cut.set(true);
+                Ok(0)
+            }
+            io::ErrorKind::InvalidInput | io::ErrorKind::InvalidData => {
+                Err(io::Error::other(ErrorKind::Damaged(error.to_string())))
+            }
+            _ => Err(error),
+        })
+    }
+}
