@@ -125,6 +125,12 @@ impl AsyncScope {
         });
         AsyncScope { begun: begun.flatten() }
     }
+
+    /// Ends it without recording a range.
+    #[inline]
+    pub fn cancel(mut self) {
+        self.begun = None;
+    }
 }
 
 impl Drop for AsyncScope {
