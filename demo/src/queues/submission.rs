@@ -1,0 +1,94 @@
+//! The submission thread: submits each queue's work in order, as its fences allow.
+
+use std::collections::VecDeque;
+use std::sync::Arc;
+use std::sync::mpsc::{Receiver, Sender};
+
+use framelane::{scope, wait_for_present};
+use framelane_wgpu::{Batch, TimedQueue};
+
+use super::completion::Watch;
+use super::{Message, Packet, Progress, Stage, Which};
+use crate::render::Write;
+
+/// A fence's value, and the data that came with each value not yet waited for.
+#[derive(Default)]
+struct FenceState {
+    value: Option<u64>,
+    data: VecDeque<Vec<Write>>,
+}
+
+pub struct Submitter {
+    queues: Vec<TimedQueue>,
+    held: [VecDeque<(Batch, Packet)>; 2],
+    fences: [FenceState; 2],
+    to_watch: Sender<Watch>,
+    progress: Arc<Progress>,
+}
+
+impl Submitter {
+    pub fn new(queues: Vec<TimedQueue>, to_watch: Sender<Watch>, progress: Arc<Progress>) -> Self {
+        Self { queues, held: Default::default(), fences: Default::default(), to_watch, progress }
+    }
+
+    pub fn run(mut self, inbox: &Receiver<Message>) {
+        loop {
+            // News comes first, so that a queue is not kept waiting behind the other's work.
+            let message = match (inbox.try_recv(), self.next_ready()) {
+                (Ok(message), _) => message,
+                (Err(_), Some(which)) => {
+                    self.submit(which);
+                    continue;
+                }
+                (Err(_), None) => inbox.recv().unwrap_or(Message::Stop),
+            };
+            match message {
+                Message::HandOver(which, work) => {
+                    self.held[which as usize].push_back(*work);
+                }
+                Message::Signal(fence, value, data) => {
+                    let fence = &mut self.fences[fence as usize];
+                    fence.value = Some(value);
+                    fence.data.push_back(data);
+                }
+                Message::Stop => return,
+            }
+        }
+    }
+
+    /// A queue whose oldest work is not held by a fence.
+    fn next_ready(&self) -> Option<Which> {
+        [Which::Compute, Which::Graphics].into_iter().find(|&which| {
+            self.held[which as usize].front().is_some_and(|(_, packet)| {
+                let reached = |fence| self.fences[fence as usize].value >= Some(packet.frame);
+                packet.waits_for.is_none_or(reached)
+            })
+        })
+    }
+
+    fn submit(&mut self, which: Which) {
+        let Some((batch, packet)) = self.held[which as usize].pop_front() else {
+            return;
+        };
+        let queue = &self.queues[which as usize];
+        {
+            scope!("Submit", packet.frame);
+            let fence = packet.waits_for.map(|fence| &mut self.fences[fence as usize]);
+            let carried = fence.and_then(|fence| fence.data.pop_front());
+            for write in packet.uploads.iter().chain(carried.iter().flatten()) {
+                scope!("Upload");
+                queue.raw().write_buffer(&write.buffer, 0, &write.bytes);
+            }
+            batch.submit();
+            let watch = Watch::begin(queue, packet.frame, packet.signals, packet.ends_frame);
+            _ = self.to_watch.send(watch);
+        }
+        if let Some(image) = packet.presents {
+            wait_for_present!("Present");
+            image.present();
+        }
+        if packet.ends_frame {
+            self.progress.advance(Stage::Presented);
+        }
+    }
+}

@@ -1,0 +1,69 @@
+//! The ember simulation. Each device that may run it has one of these.
+
+use framelane::tag;
+use framelane_wgpu::Encoder;
+use glam::Vec2;
+use wgpu::BufferUsages as Usage;
+
+use super::Write;
+use super::kit::Kit;
+use crate::island::{CELLS, GRID, SPACING};
+
+pub const PARTICLE_BYTES: u64 = 32;
+
+/// `Step` in particles.wgsl.
+#[repr(C)]
+#[derive(Clone, Copy, bytemuck::Pod, bytemuck::Zeroable)]
+struct Step {
+    time: f32,
+    seconds: f32,
+    substeps: u32,
+    grid: u32,
+    spacing: Vec2,
+    padding: Vec2,
+}
+
+pub struct Particles {
+    pub count: u32,
+    pub state: wgpu::Buffer,
+    /// The height of every column this frame, which the embers bounce on.
+    pub heights: wgpu::Buffer,
+    step: wgpu::Buffer,
+    pipeline: wgpu::ComputePipeline,
+    bindings: wgpu::BindGroup,
+}
+
+impl Particles {
+    pub fn new(kit: Kit<'_>, count: u32) -> Self {
+        use wgpu::BufferBindingType::{Storage, Uniform};
+        let carried = Usage::STORAGE | Usage::COPY_SRC | Usage::COPY_DST;
+        let bytes = u64::from(count) * PARTICLE_BYTES;
+        let state = kit.buffer("Particles", bytes, carried | Usage::VERTEX);
+        let heights = kit.buffer("Heights", CELLS as u64 * 4, carried);
+        let step = kit.buffer("Step", size_of::<Step>() as u64, Usage::UNIFORM | Usage::COPY_DST);
+        let types = [Uniform, Storage { read_only: true }, Storage { read_only: false }];
+        let layout = kit.buffer_layout(wgpu::ShaderStages::COMPUTE, &types);
+        let module = kit.shader("particles", &[include_str!("../../../shaders/particles.wgsl")]);
+        Self {
+            count,
+            pipeline: kit.compute_pipeline(&module, "simulate", &layout),
+            bindings: kit.bind_buffers(&layout, &[&step, &heights, &state]),
+            state,
+            heights,
+            step,
+        }
+    }
+
+    /// The upload that must come before [`Self::simulate`].
+    pub fn step(&self, time: f32, seconds: f32) -> Write {
+        let step = Step { time, seconds, substeps: 12, grid: GRID as u32, spacing: SPACING, padding: Vec2::ZERO };
+        Write::new(&self.step, &[step])
+    }
+
+    pub fn simulate(&self, encoder: &mut Encoder) {
+        let mut pass = encoder.compute_pass(tag!("Simulate particles"));
+        pass.set_pipeline(&self.pipeline);
+        pass.set_bind_group(0, &self.bindings, &[]);
+        pass.dispatch_workgroups(self.count.div_ceil(64), 1, 1);
+    }
+}
