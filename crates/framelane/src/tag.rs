@@ -126,7 +126,7 @@ impl CallSite {
     }
 
     /// Turns the type name of a marker closure inside a static into its function's short name.
-    pub fn function_name(marker: &'static str) -> &'static str {
+    pub fn function_name(marker: &str) -> &str {
         let mut path = marker.rsplit_once("::SITE").map_or(marker, |(path, _)| path);
         while let Some(outer) = path.strip_suffix("::{{closure}}") {
             path = outer;
