@@ -21,11 +21,11 @@ const EMBER_COLOR = vec3f(1.0, 0.36, 0.08);
 
 // The sky without its sun disc and clouds: also the colour of distance.
 fn sky(direction: vec3f) -> vec3f {
-    let low = 1.0 / (1.0 + 11.0 * abs(direction.y));
+    let low = 1.0 / (1.0 + 13.0 * abs(direction.y));
     let level_sun = normalize(view.to_sun.xz);
     let facing = saturate(dot(direction.xz, level_sun) * 0.5 + 0.5);
     let facing2 = facing * facing;
     let facing8 = facing2 * facing2 * facing2 * facing2;
-    let horizon = mix(vec3f(0.20, 0.12, 0.30), vec3f(1.15, 0.40, 0.17), facing8 * facing2);
-    return mix(vec3f(0.010, 0.028, 0.11), horizon, low * (0.4 + 0.6 * low));
+    let horizon = mix(vec3f(0.075, 0.06, 0.22), vec3f(0.80, 0.19, 0.075), facing8 * facing2);
+    return mix(vec3f(0.004, 0.016, 0.07), horizon, low * (0.4 + 0.6 * low));
 }

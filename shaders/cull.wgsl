@@ -6,7 +6,7 @@ struct Column {
     height: f32,
     glow: f32,
     color: vec3f,
-    id: u32,
+    foot: f32,
 }
 
 struct DrawIndexed {

@@ -55,8 +55,3 @@ fn tonemap(in: Screen) -> @location(0) vec4f {
     }
     return vec4f(shown, 1.0);
 }
-
-@fragment
-fn copy(in: Screen) -> @location(0) vec4f {
-    return textureSampleLevel(source, bilinear, in.uv, 0.0);
-}

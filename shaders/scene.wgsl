@@ -28,13 +28,13 @@ fn light(world: vec3f, normal: vec3f, albedo: vec3f, emitted: vec3f) -> Lit {
     let to_fire = vec3f(0.0, 7.5, 0.0) - world;
     let fire_distance2 = dot(to_fire, to_fire);
     let fire_facing = saturate(dot(normal, to_fire) * inverseSqrt(fire_distance2));
-    let fire = EMBER_COLOR * 130.0 * fire_facing / (12.0 + fire_distance2);
-    let ambient = vec3f(0.15, 0.21, 0.46) * (0.75 + 0.4 * normal.y + 0.25 * normal.x);
+    let fire = EMBER_COLOR * 230.0 * fire_facing / (12.0 + fire_distance2);
+    let ambient = vec3f(0.11, 0.19, 0.42) * (0.75 + 0.4 * normal.y + 0.25 * normal.x);
 
     let glint = pow(saturate(dot(reflect(direction, normal), view.to_sun)), 10.0);
-    let sun = SUN_COLOR * (albedo * saturate(dot(normal, view.to_sun)) * 1.5 + glint * 0.16);
+    let sun = SUN_COLOR * (albedo * saturate(dot(normal, view.to_sun)) * 1.5 + glint * 0.07);
 
-    let clear = exp(-distance * distance * 0.000016);
+    let clear = exp(-distance * distance * 0.000009);
     let haze = sky(vec3f(direction.x, 0.06, direction.z)) * (1.0 - clear);
     return Lit(
         view.clip_from_world * vec4f(world, 1.0),
@@ -57,7 +57,8 @@ struct Vertex {
 struct Column {
     // x, z, height, glow
     @location(2) shape: vec4f,
-    @location(3) color: vec3f,
+    // colour, and the height below which its neighbours hide it
+    @location(3) color: vec4f,
 }
 
 // The mesh has a top and only three sides. This turns it, by sixths, so that they face `toward`.
@@ -70,7 +71,8 @@ fn turn_to_face(toward: vec2f) -> mat3x3f {
 }
 
 fn column_point(local: vec3f, column: Column) -> vec3f {
-    return vec3f(column.shape.x + local.x, local.y * column.shape.z, column.shape.y + local.z);
+    let y = mix(column.color.w, column.shape.z, local.y);
+    return vec3f(column.shape.x + local.x, y, column.shape.y + local.z);
 }
 
 @vertex
@@ -78,10 +80,10 @@ fn column(vertex: Vertex, column: Column) -> Lit {
     let turn = turn_to_face(view.eye.xz - column.shape.xy);
     let world = column_point(turn * vertex.position, column);
     let glow = column.shape.w;
-    let tint = EMBER_COLOR * 6.0 * max(glow, 0.0) + vec3f(0.1, 1.5, 2.4) * max(-glow, 0.0);
+    let tint = EMBER_COLOR * 6.0 * max(glow, 0.0) + vec3f(0.02, 0.9, 1.9) * max(-glow, 0.0);
     let emitted = tint * vertex.position.y * (0.3 + 0.7 * vertex.normal.y);
-    let wet = 0.3 + 0.7 * vertex.position.y;
-    return light(world, turn * vertex.normal, column.color * wet, emitted);
+    let crevice = 0.3 + 0.7 * vertex.position.y;
+    return light(world, turn * vertex.normal, column.color.rgb * crevice, emitted);
 }
 
 @vertex
@@ -165,9 +167,11 @@ fn sea_and_sky(in: Ray) -> @location(0) vec4f {
 
     let slope = (waves.xy + waves.zw * 0.7) * select(0.0, steepness * 0.13, is_sea);
     let seen = vec3f(ray.x + slope.x, steepness + slope.y, ray.z);
-    let from_sun = seen - view.to_sun * vec3f(1.0, 0.16, 1.0) * 1.06;
+    // The disc is drawn lower than the light comes from, which would cast too long a shadow.
+    let low_sun = normalize(view.to_sun * vec3f(1.0, 0.085, 1.0));
+    let from_sun = seen - low_sun;
     let sun_distance2 = dot(from_sun, from_sun);
-    var color = sky(seen) + SUN_COLOR * 0.0016 / (sun_distance2 + 0.004);
+    var color = sky(seen) + SUN_COLOR * 0.0005 / (sun_distance2 + 0.003);
 
     if is_sea {
         let grazing = 1.0 - saturate(steepness + slope.y * 2.0);
@@ -175,12 +179,12 @@ fn sea_and_sky(in: Ray) -> @location(0) vec4f {
         let mirrored = 0.04 + 0.72 * grazing2 * grazing2 * grazing2;
         let glitter = saturate(waves.y * waves.z + waves.w * 0.4 - 0.35);
         let across = from_sun.x * from_sun.x + from_sun.z * from_sun.z;
-        color = color * mirrored + vec3f(0.003, 0.018, 0.034)
-            + SUN_COLOR * glitter * 0.0016 / (across + 0.0022);
+        color = color * mirrored + vec3f(0.002, 0.012, 0.028)
+            + SUN_COLOR * glitter * 0.0009 / (across + 0.0012);
     } else {
         let cloud = saturate(dot(waves, vec4f(0.45, 0.35, 0.2, 0.12))) * saturate(steepness * 18.0);
         color += (color.r * vec3f(0.8, 0.34, 0.2) + vec3f(0.03, 0.012, 0.02)) * cloud;
-        color += SUN_COLOR * 2.5 * saturate((0.00034 - sun_distance2) * 16000.0);
+        color += SUN_COLOR * 0.9 * saturate((0.00055 - sun_distance2) * 16000.0);
     }
     return vec4f(color, 1.0);
 }
@@ -195,10 +199,10 @@ struct Ember {
 fn ember(@location(0) place: vec4f, @location(1) motion: vec4f) -> Ember {
     let clip = view.clip_from_world * vec4f(place.xyz, 1.0);
     let heat = saturate(place.w * 0.22);
-    let color = mix(vec3f(1.0, 0.10, 0.03), vec3f(1.0, 0.55, 0.16), heat * heat) * heat;
+    let color = mix(vec3f(1.0, 0.10, 0.03), vec3f(1.0, 0.42, 0.09), heat * heat) * heat;
     // A point is always one pixel, so its brightness stands in for its size.
     let pixel = view.pixel_size * clip.w;
-    let area = min(0.011 / (pixel * pixel), 6.0) * (0.3 + 2.0 * motion.w * motion.w);
+    let area = min(0.007 / (pixel * pixel), 6.0) * (0.3 + 2.0 * motion.w * motion.w);
     return Ember(clip, color * area);
 }
 

@@ -3,7 +3,7 @@
 struct Rest {
     center: vec2f,
     height: f32,
-    seed: f32,
+    lowest_neighbour: f32,
 }
 
 struct Column {
@@ -11,7 +11,7 @@ struct Column {
     height: f32,
     glow: f32,
     color: vec3f,
-    id: u32,
+    foot: f32,
 }
 
 @group(0) @binding(1) var<storage, read> rest: array<Rest>;
@@ -26,19 +26,24 @@ fn animate(@builtin(global_invocation_id) invocation: vec3u) {
         return;
     }
     let column = rest[id];
+    let seed = f32((id * id * 0x9E3779B1u + id * 0x85EBCA77u) >> 8u) / 16777216.0;
     let radius = length(column.center);
     let ripple = sin(radius * 0.42 - view.time * 1.5);
-    let height = column.height + ripple * 0.3 + 0.08 * sin(view.time + column.seed * 40.0);
+    let height = column.height + ripple * 0.3 + 0.08 * sin(view.time + seed * 40.0);
 
     let crater = saturate(1.0 - radius / 4.2);
-    let vein = step(0.955, column.seed) * (0.55 + 0.45 * ripple);
+    let vein = step(0.965, seed) * (0.55 + 0.45 * ripple);
     // Positive glow is the warm light of the crater, negative the cold light of the veins.
     let glow = select(-vein, crater, crater > 0.0);
 
-    let moss = saturate(column.height * 0.45 - 0.35 + fract(column.seed * 17.0) * 0.5);
-    let stone = mix(vec3f(0.26, 0.22, 0.25), vec3f(0.13, 0.27, 0.20), moss);
-    let color = stone * (0.75 + 0.5 * fract(column.seed * 91.0)) * openness[id];
+    let rust = saturate(column.height * 0.45 - 0.35 + fract(seed * 17.0) * 0.5);
+    let stone = mix(vec3f(0.13, 0.13, 0.20), vec3f(0.24, 0.17, 0.20), rust);
+    let color = stone * (0.75 + 0.5 * fract(seed * 91.0)) * openness[id];
 
-    columns[id] = Column(column.center, height, glow, color, id);
+    // Both of these save shading pixels that end up hidden: sides stop where the neighbours
+    // begin, and the rows nearest the camera come first.
+    let foot = max(min(column.lowest_neighbour - 0.5, height - 0.5), 0.0);
+    let slot = select(id, arrayLength(&rest) - 1u - id, view.eye.z > 0.0);
+    columns[slot] = Column(column.center, height, glow, color, foot);
     heights[id] = height;
 }

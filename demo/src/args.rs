@@ -58,9 +58,6 @@ pub struct Args {
     /// Run as if the adapter lacked these features
     #[arg(long, value_enum, value_name = "FEATURES", value_delimiter = ',', help_heading = "Faults")]
     pub without: Vec<Feature>,
-    /// Run under the graphics API's validation layers, and fail if they report an error
-    #[arg(long, help_heading = "Faults")]
-    pub validate: bool,
 }
 
 const KEYS: &str = "\

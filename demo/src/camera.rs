@@ -3,9 +3,9 @@
 use glam::{Mat4, Vec2, Vec3};
 
 /// Half the width of the view at a distance of one metre.
-const HALF_WIDTH: f32 = 0.72;
+const HALF_WIDTH: f32 = 0.56;
 /// The least half-height, so that a wide strip still holds the island from sea to summit.
-const LEAST_HALF_HEIGHT: f32 = 0.14;
+const LEAST_HALF_HEIGHT: f32 = 0.135;
 
 #[derive(Clone, Copy)]
 pub struct Camera {
@@ -19,7 +19,7 @@ pub struct Camera {
 
 impl Default for Camera {
     fn default() -> Self {
-        Self { target: Vec3::new(0.0, 5.2, 0.0), yaw: 0.0, pitch: 0.085, distance: 58.0, drifted: Some(0.0) }
+        Self { target: Vec3::new(0.0, 6.5, 0.0), yaw: 0.0, pitch: 0.04, distance: 70.0, drifted: Some(0.0) }
     }
 }
 
@@ -35,7 +35,7 @@ impl Camera {
         }
         if let Some(time) = &mut self.drifted {
             *time += seconds;
-            self.yaw = 0.22 * (*time * 0.09).sin();
+            self.yaw = 0.16 * (*time * 0.09).sin();
         }
     }
 

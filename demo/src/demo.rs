@@ -62,7 +62,8 @@ impl Demo {
         let gpu = profiler.add_gpu(&devices.adapter.get_info().name);
         let timed = |name, (device, queue): &(wgpu::Device, wgpu::Queue)| {
             let queue = TimedQueue::on(&gpu, name, device, queue);
-            queue.set_debug_markers(true);
+            // Without this flag wgpu does not pass markers on to RenderDoc and the like.
+            queue.set_debug_markers(wgpu::InstanceFlags::empty().with_env().contains(wgpu::InstanceFlags::DEBUG));
             queue
         };
         let graphics = timed("Graphics", &devices.graphics);

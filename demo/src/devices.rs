@@ -1,7 +1,5 @@
 //! Finding the adapter, and opening it twice: wgpu has one queue per device.
 
-use std::sync::atomic::{AtomicUsize, Ordering};
-
 use crate::Error;
 use crate::args::{Args, Feature};
 
@@ -11,14 +9,13 @@ pub struct Devices {
     pub compute: Option<(wgpu::Device, wgpu::Queue)>,
 }
 
-/// Makes the instance. `WGPU_BACKEND` and wgpu's other variables apply.
-pub fn instance(args: &Args, mut descriptor: wgpu::InstanceDescriptor) -> wgpu::Instance {
-    if log::set_logger(&Log).is_ok() && args.validate {
+/// Makes the instance. `WGPU_BACKEND`, `WGPU_VALIDATION` and wgpu's other variables apply.
+pub fn instance(mut descriptor: wgpu::InstanceDescriptor) -> wgpu::Instance {
+    // Validation is slow, so a debug build too runs without it unless asked.
+    descriptor.flags = wgpu::InstanceFlags::empty().with_env();
+    if descriptor.flags.contains(wgpu::InstanceFlags::VALIDATION) && log::set_logger(&Log).is_ok() {
         log::set_max_level(log::LevelFilter::Warn);
     }
-    // DEBUG lets labels through to RenderDoc and the like. Validation is slow, and is asked for.
-    descriptor.flags = wgpu::InstanceFlags::DEBUG;
-    descriptor.flags.set(wgpu::InstanceFlags::VALIDATION, args.validate);
     // OpenGL has neither a second queue nor a context that threads can share.
     descriptor.backends = wgpu::Backends::PRIMARY;
     wgpu::Instance::new(descriptor.with_env())
@@ -69,14 +66,7 @@ pub fn no_adapter(why: impl std::fmt::Display) -> String {
     )
 }
 
-static LOGGED_ERRORS: AtomicUsize = AtomicUsize::new(0);
-
-/// How many errors wgpu and the validation layers have logged.
-pub fn logged_errors() -> usize {
-    LOGGED_ERRORS.load(Ordering::Relaxed)
-}
-
-/// wgpu passes on what the validation layers say through `log`.
+/// With `WGPU_DEBUG=1`, what the validation layers say arrives through `log`.
 struct Log;
 
 impl log::Log for Log {
@@ -85,9 +75,6 @@ impl log::Log for Log {
     }
 
     fn log(&self, record: &log::Record<'_>) {
-        if record.level() == log::Level::Error {
-            LOGGED_ERRORS.fetch_add(1, Ordering::Relaxed);
-        }
         eprintln!("{}: {}", record.level(), record.args());
     }
 

@@ -9,7 +9,7 @@ pub const CELLS: usize = GRID * GRID;
 pub const CELL_RADIUS: f32 = 0.8;
 /// The distance between neighbours in a row, and between rows.
 pub const SPACING: Vec2 = Vec2::new(CELL_RADIUS * 1.732_050_8, CELL_RADIUS * 1.5);
-const SEA_FLOOR: f32 = -0.75;
+const SEA_FLOOR: f32 = -1.1;
 
 pub struct Beacon {
     pub position: Vec3,

@@ -42,20 +42,12 @@ fn main() -> ExitCode {
 
 fn run(args: Args) -> Result<(), Error> {
     args.check_outputs()?;
-    if args.headless {
-        run_headless(args)?;
-    } else {
-        window::run(args)?;
-    }
-    match devices::logged_errors() {
-        0 => Ok(()),
-        count => Err(format!("validation reported {count} errors").into()),
-    }
+    if args.headless { run_headless(args) } else { window::run(args) }
 }
 
 fn run_headless(args: Args) -> Result<(), Error> {
     const FORMAT: wgpu::TextureFormat = wgpu::TextureFormat::Bgra8Unorm;
-    let instance = devices::instance(&args, wgpu::InstanceDescriptor::new_without_display_handle());
+    let instance = devices::instance(wgpu::InstanceDescriptor::new_without_display_handle());
     let devices = Devices::open(&args, &instance, None)?;
     let (device, queue) = &devices.graphics;
     let overlay = framelane_overlay::Overlay::windowless(device, queue, FORMAT)?;

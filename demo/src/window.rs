@@ -89,7 +89,7 @@ impl Running {
             .with_inner_size(winit::dpi::LogicalSize::new(args.size[0], args.size[1]));
         let window = Arc::new(event_loop.create_window(attributes)?);
         let display = Box::new(event_loop.owned_display_handle());
-        let instance = devices::instance(&args, wgpu::InstanceDescriptor::new_with_display_handle(display));
+        let instance = devices::instance(wgpu::InstanceDescriptor::new_with_display_handle(display));
         let surface = instance.create_surface(window.clone()).map_err(devices::no_adapter)?;
         let devices = Devices::open(&args, &instance, Some(&surface))?;
 

@@ -67,10 +67,10 @@ impl Flock {
         self.birds.iter().map(|bird| Crystal {
             position: bird.position,
             width: 0.11,
-            axis: bird.velocity * (0.42 / SPEED),
+            axis: bird.velocity * (0.34 / SPEED),
             turn: bird.position.x,
-            color: Vec3::new(0.35, 0.8, 1.0),
-            glow: 1.6,
+            color: Vec3::new(0.15, 0.7, 1.0),
+            glow: 2.6,
         })
     }
 }
@@ -89,14 +89,20 @@ fn follow_neighbours(bird: &Bird, all: &[Bird]) -> Vec3 {
     together / f32::max(seen, 1.0) + apart * 1.1
 }
 
+/// Feels ahead along a fan of rays, and steers up and away from those that come near the ground.
 fn avoid_ground(bird: &Bird, island: &Island) -> Vec3 {
-    let ahead = (0..24).map(|step| bird.position + bird.velocity * (step as f32 * 0.05));
-    let danger = ahead.map(|point| island.height_at(point.xz()) + 2.0 - point.y);
-    Vec3::Y * danger.fold(0.0, f32::max) * 5.0
+    let sideways = bird.velocity.cross(Vec3::Y) * 0.15;
+    let push = |ray: i8| {
+        let heading = bird.velocity + sideways * f32::from(ray);
+        let ahead = (0..48_u8).map(|step| bird.position + heading * f32::from(step) * 0.025);
+        let danger = ahead.map(|point| island.height_at(point.xz()) + 2.0 - point.y).fold(0.0, f32::max);
+        (Vec3::Y - sideways * f32::from(ray) * 0.3) * danger * 0.6
+    };
+    (-5..=5).map(push).sum()
 }
 
 fn circle_island(bird: &Bird, time: f32) -> Vec3 {
     let outward = bird.position.with_y(0.0).normalize_or(Vec3::X);
-    let lane = (outward * 24.0).with_y(8.5 + 2.0 * (outward.x * 3.0 + time * 0.3).sin());
+    let lane = (outward * 26.0).with_y(9.0 + 2.0 * (outward.x * 3.0 + time * 0.3).sin());
     (lane - bird.position) * 0.5 + outward.cross(Vec3::Y) * 3.0
 }

@@ -98,14 +98,16 @@ impl Wisp {
     pub fn update(&mut self, island: &Island, seconds: f32) {
         scope!("Wisp", self.id);
         let waypoint = above(island, self.heading_for);
-        if self.position.distance(waypoint) < 0.6 {
+        let next = {
             scope!("Find path");
-            match (self.navigator).next_step(island, self.heading_for, self.goal) {
-                Some(cell) => self.heading_for = cell,
-                None => self.goal = self.navigator.dry_cell(island),
-            }
-        }
+            self.navigator.next_step(island, self.heading_for, self.goal)
+        };
         scope!("Walk");
+        match next {
+            Some(cell) if self.position.distance(waypoint) < 0.6 => self.heading_for = cell,
+            Some(_) => {}
+            None => self.goal = self.navigator.dry_cell(island),
+        }
         self.position = self.position.move_towards(waypoint, seconds * 4.0);
     }
 

@@ -11,17 +11,13 @@ use super::completion::Watch;
 use super::{Message, Packet, Progress, Stage, Which};
 use crate::render::Write;
 
-/// A fence's value, and the data that came with each value not yet waited for.
-#[derive(Default)]
-struct FenceState {
-    value: Option<u64>,
-    data: VecDeque<Vec<Write>>,
-}
+/// The values that a fence has reached and that nothing has waited for yet, each with its data.
+type Signals = VecDeque<(u64, Vec<Write>)>;
 
 pub struct Submitter {
     queues: Vec<TimedQueue>,
     held: [VecDeque<(Batch, Packet)>; 2],
-    fences: [FenceState; 2],
+    fences: [Signals; 2],
     to_watch: Sender<Watch>,
     progress: Arc<Progress>,
 }
@@ -46,11 +42,7 @@ impl Submitter {
                 Message::HandOver(which, work) => {
                     self.held[which as usize].push_back(*work);
                 }
-                Message::Signal(fence, value, data) => {
-                    let fence = &mut self.fences[fence as usize];
-                    fence.value = Some(value);
-                    fence.data.push_back(data);
-                }
+                Message::Signal(fence, value, data) => self.fences[fence as usize].push_back((value, data)),
                 Message::Stop => return,
             }
         }
@@ -60,7 +52,8 @@ impl Submitter {
     fn next_ready(&self) -> Option<Which> {
         [Which::Compute, Which::Graphics].into_iter().find(|&which| {
             self.held[which as usize].front().is_some_and(|(_, packet)| {
-                let reached = |fence| self.fences[fence as usize].value >= Some(packet.frame);
+                let reached =
+                    |fence| self.fences[fence as usize].front().is_some_and(|(value, _)| *value >= packet.frame);
                 packet.waits_for.is_none_or(reached)
             })
         })
@@ -74,7 +67,7 @@ impl Submitter {
         {
             scope!("Submit", packet.frame);
             let fence = packet.waits_for.map(|fence| &mut self.fences[fence as usize]);
-            let carried = fence.and_then(|fence| fence.data.pop_front());
+            let carried = fence.and_then(VecDeque::pop_front).map(|(_, data)| data);
             for write in packet.uploads.iter().chain(carried.iter().flatten()) {
                 scope!("Upload");
                 queue.raw().write_buffer(&write.buffer, 0, &write.bytes);

@@ -7,13 +7,13 @@ mod particles;
 mod pipelines;
 mod post;
 
-use framelane::tag;
-use framelane_wgpu::Encoder;
+use framelane::{Tag, tag};
+use framelane_wgpu::{Encoder, RenderPass};
 use glam::{Mat4, Vec3};
 use wgpu::BufferUsages as Usage;
 
 use crate::camera::Camera;
-use crate::island::{CELLS, Island, center, noise};
+use crate::island::{CELLS, Island, center, neighbours};
 pub use cull::Cull;
 use cull::{COLUMN_BYTES, Culler, DrawList, frustum_planes};
 pub use kit::{Kit, attach};
@@ -25,7 +25,7 @@ use post::{Post, Targets};
 const HDR: wgpu::TextureFormat = wgpu::TextureFormat::Rgba16Float;
 const DEPTH: wgpu::TextureFormat = wgpu::TextureFormat::Depth32Float;
 const MOST_CRYSTALS: usize = 512;
-const TO_SUN: Vec3 = Vec3::new(-0.47, 0.27, -0.84);
+const TO_SUN: Vec3 = Vec3::new(-0.39, 0.27, -0.88);
 
 /// One instance of the crystal mesh: `Crystal` in scene.wgsl.
 #[repr(C)]
@@ -115,7 +115,10 @@ impl Renderer {
         let particles = Particles::new(kit, detail.particles);
 
         let rest = island.heights.iter().enumerate();
-        let rest = rest.map(|(cell, &y)| [center(cell).x, center(cell).y, y, noise(cell as u32)]);
+        let rest = rest.map(|(cell, &y)| {
+            let lowest_neighbour = neighbours(cell).map(|other| island.heights[other]).fold(y, f32::min);
+            [center(cell).x, center(cell).y, y, lowest_neighbour]
+        });
         let rest = kit.buffer_of("Columns at rest", &rest.collect::<Vec<_>>(), Usage::STORAGE);
         let columns = kit.buffer("Columns", CELLS as u64 * COLUMN_BYTES, Usage::STORAGE);
         let openness = kit.buffer_of("Lightmap", &[1.0_f32; CELLS], Usage::STORAGE | Usage::COPY_DST);
@@ -206,14 +209,14 @@ impl Renderer {
             pass.dispatch_workgroups((CELLS as u32).div_ceil(64), 1, 1);
         }
         let mut pass = encoder.compute_pass(tag!("Cull"));
-        for list in lists {
-            self.culler.dispatch(&mut pass, shot.cull, list);
+        for (name, list) in [tag!("For camera"), tag!("For sun")].into_iter().zip(lists) {
+            self.culler.dispatch(&mut pass.scope(name), shot.cull, list);
         }
     }
 
     pub fn shadows(&self, encoder: &mut Encoder, shot: &Shot<'_>) {
         let descriptor = wgpu::RenderPassDescriptor {
-            depth_stencil_attachment: attach_depth(&self.shadow_map),
+            depth_stencil_attachment: attach_depth(&self.shadow_map, true),
             ..Default::default()
         };
         let mut pass = encoder.render_pass(tag!("Shadows"), &descriptor);
@@ -222,33 +225,38 @@ impl Renderer {
         self.draw_crystals(&mut pass, &self.pipelines.crystal_shadow, shot);
     }
 
+    /// These could be one pass. They are several because a GPU that draws tile by tile, as
+    /// lavapipe does, can time a pass and cannot really time a draw.
     pub fn scene(&self, encoder: &mut Encoder, shot: &Shot<'_>) {
-        let descriptor = wgpu::RenderPassDescriptor {
-            color_attachments: &[attach(&self.targets.color.view, true)],
-            depth_stencil_attachment: attach_depth(&self.targets.depth),
-            ..Default::default()
-        };
+        let mut encoder = encoder.group(tag!("Scene"));
         let pipelines = &self.pipelines;
-        let mut pass = encoder.render_pass(tag!("Scene"), &descriptor);
-        pass.set_bind_group(0, &self.view_bindings, &[]);
-        pass.set_bind_group(1, &self.shadow_bindings, &[]);
-        let columns = &self.seen_by_camera;
-        self.draw_columns(&mut pass.scope(tag!("Columns")), &pipelines.column, columns);
-        self.draw_crystals(&mut pass.scope(tag!("Crystals")), &pipelines.crystal, shot);
         {
-            let mut pass = pass.scope(tag!("Sea and sky"));
-            pass.set_pipeline(&pipelines.sea_and_sky);
+            let mut pass = self.scene_pass(&mut encoder, tag!("Island"), true);
+            self.draw_columns(&mut pass, &pipelines.column, &self.seen_by_camera);
+            self.draw_crystals(&mut pass, &pipelines.crystal, shot);
+        }
+        let fog = (shot.fog_steps > 0).then(|| (tag!("Volumetric fog"), &pipelines.fog));
+        for (name, pipeline) in [(tag!("Sea and sky"), &pipelines.sea_and_sky)].into_iter().chain(fog) {
+            let mut pass = self.scene_pass(&mut encoder, name, false);
+            pass.set_pipeline(pipeline);
             pass.draw(0..3, 0..1);
         }
-        if shot.fog_steps > 0 {
-            let mut pass = pass.scope(tag!("Volumetric fog"));
-            pass.set_pipeline(&pipelines.fog);
-            pass.draw(0..3, 0..1);
-        }
-        let mut pass = pass.scope(tag!("Embers"));
+        let mut pass = self.scene_pass(&mut encoder, tag!("Embers"), false);
         pass.set_pipeline(&pipelines.ember);
         pass.set_vertex_buffer(0, self.particles.state.slice(..));
         pass.draw(0..self.particles.count, 0..1);
+    }
+
+    fn scene_pass<'a>(&self, encoder: &'a mut Encoder, name: Tag, clear: bool) -> RenderPass<'a> {
+        let descriptor = wgpu::RenderPassDescriptor {
+            color_attachments: &[attach(&self.targets.color.view, clear)],
+            depth_stencil_attachment: attach_depth(&self.targets.depth, clear),
+            ..Default::default()
+        };
+        let mut pass = encoder.render_pass(name, &descriptor);
+        pass.set_bind_group(0, &self.view_bindings, &[]);
+        pass.set_bind_group(1, &self.shadow_bindings, &[]);
+        pass
     }
 
     pub fn bloom(&self, encoder: &mut Encoder) {
@@ -277,10 +285,13 @@ fn crystal_count(shot: &Shot<'_>) -> u32 {
     shot.crystals.len().min(MOST_CRYSTALS) as u32
 }
 
-fn attach_depth(view: &wgpu::TextureView) -> Option<wgpu::RenderPassDepthStencilAttachment<'_>> {
+fn attach_depth(view: &wgpu::TextureView, clear: bool) -> Option<wgpu::RenderPassDepthStencilAttachment<'_>> {
     Some(wgpu::RenderPassDepthStencilAttachment {
         view,
-        depth_ops: Some(wgpu::Operations { load: wgpu::LoadOp::Clear(1.0), store: wgpu::StoreOp::Store }),
+        depth_ops: Some(wgpu::Operations {
+            load: if clear { wgpu::LoadOp::Clear(1.0) } else { wgpu::LoadOp::Load },
+            store: wgpu::StoreOp::Store,
+        }),
         stencil_ops: None,
     })
 }

@@ -56,7 +56,7 @@ impl Particles {
 
     /// The upload that must come before [`Self::simulate`].
     pub fn step(&self, time: f32, seconds: f32) -> Write {
-        let step = Step { time, seconds, substeps: 12, grid: GRID as u32, spacing: SPACING, padding: Vec2::ZERO };
+        let step = Step { time, seconds, substeps: 80, grid: GRID as u32, spacing: SPACING, padding: Vec2::ZERO };
         Write::new(&self.step, &[step])
     }
 

@@ -13,7 +13,7 @@ const COMMON: &str = include_str!("../../../shaders/common.wgsl");
 const COLUMNS: wgpu::VertexBufferLayout<'static> = wgpu::VertexBufferLayout {
     array_stride: COLUMN_BYTES,
     step_mode: VertexStepMode::Instance,
-    attributes: &vertex_attr_array![2 => Float32x4, 3 => Float32x3],
+    attributes: &vertex_attr_array![2 => Float32x4, 3 => Float32x4],
 };
 
 const CRYSTALS: wgpu::VertexBufferLayout<'static> = wgpu::VertexBufferLayout {
