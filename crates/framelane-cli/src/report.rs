@@ -54,7 +54,9 @@ struct Json<'a> {
     totals: Totals,
     /// `null` in a capture that has no frames.
     frame_time: Option<Spread>,
+    /// Of threads and queues, so that their counts add up to `totals.ranges`.
     tags: Vec<Tag<'a>>,
+    async_tags: Vec<Tag<'a>>,
     gpu: Gpu<'a>,
     losses: BTreeMap<&'static str, u64>,
     warnings: Vec<String>,
@@ -124,11 +126,13 @@ impl<'a> Json<'a> {
         });
         let mut tags: Vec<_> = tags.collect();
         tags.sort_by_key(|tag| (std::cmp::Reverse(tag.inclusive_ns), tag.name, tag.kind));
+        let (async_tags, tags) = tags.into_iter().partition(|tag| tag.kind == output::kind_key(TrackKind::Async));
         let frames = statistics.frames(FrameMetric::FrameTime);
         Self {
             totals: Totals::of(capture),
             frame_time: (frames.count() > 0).then(|| Spread::of(frames)),
             tags,
+            async_tags,
             gpu: Gpu::of(capture),
             losses: capture.losses().iter().map(|(loss, count)| (loss.key(), count)).collect(),
             warnings: loaded.warnings.iter().map(ToString::to_string).collect(),

@@ -59,6 +59,8 @@ fn the_json_report_has_totals_tags_and_queues_in_every_format() {
         let update = report["tags"].as_array().unwrap().iter().find(|tag| tag["name"] == "Update").unwrap();
         let figures = ["count", "inclusive_ns", "exclusive_ns", "p50_ns", "p99_ns", "max_ns"];
         assert_eq!(figures.map(|key| &update[key]), [1, 50, 30, 50, 50, 50]);
+        assert_eq!(report["tags"].as_array().unwrap().iter().map(|tag| tag["count"].as_u64().unwrap()).sum::<u64>(), 4);
+        assert_eq!(report["async_tags"][0]["name"], "Load");
         let gpu = &report["gpu"];
         assert_eq!([&gpu["span_ns"], &gpu["busy_ns"]], [80, 80]);
         assert_eq!(gpu["queues"][0]["name"], "Graphics");

@@ -23,6 +23,8 @@ fn every_trace_gives_its_totals_as_read_and_after_two_conversions() {
             let report = folder.report(copy);
             let totals = ["ranges", "duration_ns"].map(|key| report["totals"][key].to_string());
             assert_eq!(totals, [ranges, duration], "{file} as {copy}");
+            let counts = report["tags"].as_array().unwrap().iter().map(|tag| tag["count"].as_u64().unwrap());
+            assert_eq!(counts.sum::<u64>().to_string(), ranges, "{file} as {copy}");
             assert!(report["totals"] == first["totals"] && report["tags"] == first["tags"], "{file} as {copy}");
         }
         folder.ok(&["view", original, "--screenshot", "view.png"]);
