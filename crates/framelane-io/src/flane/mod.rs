@@ -1,4 +1,4 @@
-//! The `.flane` format. docs/files.md specifies it; what version 1 means must never change.
+//! The `.flane` format. docs/flane-format.md specifies it; what version 1 means must never change.
 
 mod blocks;
 mod bytes;
