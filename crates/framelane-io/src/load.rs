@@ -3,10 +3,10 @@
 use std::cell::Cell;
 use std::fmt;
 use std::fs::File;
-use std::io::{self, Cursor, Read};
+use std::io::{self, BufRead, BufReader, Cursor, Read};
 use std::path::Path;
 
-use flate2::read::MultiGzDecoder;
+use flate2::bufread::GzDecoder;
 use framelane::Capture;
 
 use crate::limits::{self, Budget};
@@ -90,7 +90,7 @@ impl<'a> Loader<'a> {
     }
 
     fn read_any(mut self, reader: impl Read) -> Result<Loaded, ErrorKind> {
-        let (stored, gzip_cut) = (Cell::new(0), Cell::new(false));
+        let (stored, flaw) = (Cell::new(0), Cell::new(None));
         let (start, reader) = peek(Watched {
             reader,
             total: 0,
@@ -104,17 +104,21 @@ impl<'a> Loader<'a> {
         if !start.starts_with(&[0x1F, 0x8B]) {
             return read_plain(&start, reader, budget);
         }
-        let reader = Gunzip { decoder: MultiGzDecoder::new(reader), cut: &gzip_cut };
-        let (start, reader) =
+        let reader = Gunzip { member: Some(GzDecoder::new(BufReader::with_capacity(1 << 15, reader))), flaw: &flaw };
+        let (start, mut reader) =
             peek(Watched { reader, total: 0, watch: |total| limits::check_size(stored.get(), total) })?;
-        if start.is_empty() && gzip_cut.get() {
-            return Err(ErrorKind::Damaged("its gzip data is cut short, before any contents".into()));
+        if let Some(flaw) = flaw.get().filter(|_| start.is_empty()) {
+            return Err(ErrorKind::Damaged(flaw.into()));
         }
-        let mut loaded = read_plain(&start, reader, budget)?;
-        if gzip_cut.get() {
-            loaded.warnings.insert(0, Warning("the gzip data is cut short".into()));
+        let mut loaded = read_plain(&start, &mut reader, budget);
+        if matches!(loaded, Err(ErrorKind::Json { .. })) {
+            // Damaged gzip looks like broken JSON until its checksum is reached.
+            io::copy(&mut reader, &mut io::sink()).map_err(ErrorKind::reading)?;
         }
-        Ok(loaded)
+        if let (Ok(loaded), Some(flaw)) = (&mut loaded, flaw.get()) {
+            loaded.warnings.insert(0, Warning(flaw.into()));
+        }
+        loaded
     }
 }
 
@@ -155,26 +159,40 @@ impl<R: Read, F: FnMut(u64) -> Result<(), ErrorKind>> Read for Watched<R, F> {
     }
 }
 
-/// Ends quietly where gzip data is cut short, so that what came before can be used.
+/// Reads gzip members one after another. Where they are cut short or followed by something else, it
+/// notes the flaw and ends quietly, so that what came before can be used.
 struct Gunzip<'a, R> {
-    decoder: MultiGzDecoder<R>,
-    cut: &'a Cell<bool>,
+    member: Option<GzDecoder<R>>,
+    flaw: &'a Cell<Option<&'static str>>,
 }
 
-impl<R: Read> Read for Gunzip<'_, R> {
-    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
-        if self.cut.get() {
-            return Ok(0);
+impl<R: BufRead> Gunzip<'_, R> {
+    fn start_next_member(&mut self) -> io::Result<()> {
+        let Some(mut input) = self.member.take().map(GzDecoder::into_inner) else { return Ok(()) };
+        match input.fill_buf()? {
+            [0x1F] | [0x1F, 0x8B, ..] => self.member = Some(GzDecoder::new(input)),
+            rest if rest.iter().all(|&byte| byte == 0) => {}
+            _ => self.flaw.set(Some("there is more after the gzip data; it was not read")),
         }
-        self.decoder.read(buffer).or_else(|error| match error.kind() {
-            io::ErrorKind::UnexpectedEof => {
-                self.cut.set(true);
-                Ok(0)
+        Ok(())
+    }
+}
+
+impl<R: BufRead> Read for Gunzip<'_, R> {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        while let Some(member) = &mut self.member {
+            match member.read(buffer) {
+                Ok(0) if !buffer.is_empty() => self.start_next_member()?,
+                Err(error) if error.kind() == io::ErrorKind::UnexpectedEof => {
+                    self.flaw.set(Some("the gzip data is cut short"));
+                    self.member = None;
+                }
+                Err(error) if matches!(error.kind(), io::ErrorKind::InvalidInput | io::ErrorKind::InvalidData) => {
+                    return Err(io::Error::other(ErrorKind::Damaged(error.to_string())));
+                }
+                read => return read,
             }
-            io::ErrorKind::InvalidInput | io::ErrorKind::InvalidData => {
-                Err(io::Error::other(ErrorKind::Damaged(error.to_string())))
-            }
-            _ => Err(error),
-        })
+        }
+        Ok(0)
     }
 }

@@ -231,6 +231,24 @@ fn gzip_that_is_cut_gives_a_warning_and_gzip_that_is_damaged_an_error() {
 }
 
 #[test]
+fn damaged_gzip_is_not_blamed_on_its_json() {
+    let mut encoder = GzEncoder::new(Vec::new(), Compression::none());
+    encoder.write_all(format!("{SMALL}{}", " ".repeat(1 << 20)).as_bytes()).unwrap();
+    let mut bytes = encoder.finish().unwrap();
+    let colon = bytes.iter().position(|&byte| byte == b':').unwrap();
+    bytes[colon] = b';';
+    assert!(matches!(decode(&bytes).unwrap_err().kind(), ErrorKind::Damaged(_)));
+}
+
+#[test]
+fn padding_after_gzip_is_ignored_and_anything_else_is_mentioned() {
+    for (tail, warned) in [(&[0; 512][..], false), (b"and then some text", true)] {
+        let loaded = decode([&gzip(SMALL.as_bytes())[..], tail].concat()).unwrap();
+        assert_eq!((loaded.capture.range_count(), !loaded.warnings.is_empty()), (2, warned));
+    }
+}
+
+#[test]
 fn broken_json_is_named_with_its_position() {
     for (json, message) in [
         ("[\n{\"ph\":\"X\"}\n{\"ph\":\"X\"}]", "line 3, column 1: expected `,` or `]`, found `{`"),
