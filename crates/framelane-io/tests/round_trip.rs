@@ -70,6 +70,7 @@ fn an_export_has_named_threads_with_small_ids_and_a_thread_for_each_lane() {
         meta.map(|event| &event["tid"]).unwrap()
     };
     let thread_of = |name: &str| &events.iter().find(|event| event["name"] == name).unwrap()["tid"];
+    assert!(events.iter().filter(|event| event["name"] == "Scene").all(|event| event["args"].is_null()));
     assert_eq!(thread_of("Scene"), named("Graphics"));
     assert_eq!(thread_of("Shadows"), named("Graphics (lane 2)"));
     assert!(events.iter().all(|event| event["pid"].as_u64().unwrap() < 5 && event["tid"].as_u64().unwrap() < 10));
@@ -77,6 +78,12 @@ fn an_export_has_named_threads_with_small_ids_and_a_thread_for_each_lane() {
     assert!(
         events.iter().any(|event| event["ph"] == "C" && event["name"] == "Draws" && event["args"]["value"] == 1200.0)
     );
+}
+
+#[test]
+fn an_export_avoids_the_escape_that_perfetto_misreads() {
+    let json = String::from_utf8(encode(&everything(), Format::Json)).unwrap();
+    assert!(json.contains(r###""Chunk 100% ##\u005c""###) && !json.contains(r"\\"));
 }
 
 #[test]
@@ -105,7 +112,7 @@ fn an_export_that_another_tool_reordered_or_stripped_still_reads() {
 
     let ranges = |events: &[Value]| decode(serde_json::to_vec(events).unwrap()).unwrap().capture.range_count();
     let mut bare = events.clone();
-    bare.iter_mut().for_each(|event| event["args"] = Value::Null);
+    bare.iter_mut().for_each(|event| (event["args"], event["framelane"]) = (Value::Null, Value::Null));
     assert_eq!(ranges(&bare), capture.range_count());
     assert_eq!(ranges(&[&events[..], &events[..]].concat()), 2 * capture.range_count());
     events.retain(|event| event["ph"] == "X");

@@ -32,7 +32,7 @@ pub(super) struct Event {
     pub(super) reach: u8,
     pub(super) time: Option<i128>,
     pub(super) duration: Option<i128>,
-    /// The keys and values in `args` that are not nested, as ranges of `args_text`.
+    /// The keys and values in `args` and in our own `framelane` object, as ranges of `args_text`.
     args: Vec<(Range<usize>, Range<usize>)>,
     args_text: Vec<u8>,
     pub(super) args_overflowed: bool,
@@ -65,6 +65,7 @@ impl Event {
                 b"id" => id(parser, &mut self.id)?,
                 b"id2" if parser.peek()? == b'{' => self.read_id2(parser)?,
                 b"args" if self.may_need_args() && parser.peek()? == b'{' => self.read_args(parser)?,
+                b"framelane" if parser.peek()? == b'{' => self.read_args(parser)?,
                 _ => parser.skip()?,
             }
         }

@@ -1,7 +1,7 @@
 //! A capture as a Chrome trace, one event a line.
 //!
 //! Other viewers can only nest a thread's ranges, so every further lane becomes a thread of its own.
-//! What the format has no words for rides in `args` and metadata, which `own.rs` reads back.
+//! What the format has no words for rides in extra fields and metadata, which `own.rs` reads back.
 
 use std::fmt::{self, Display, Write as _};
 use std::io::{self, Write};
@@ -9,7 +9,7 @@ use std::io::{self, Write};
 use ahash::AHashMap;
 use framelane::{Capture, FenceWait, Marker, Nanos, Range, Span, TagId, Track, TrackId, TrackKind};
 
-use super::time::Micros;
+use super::time::{Dur, Micros};
 use super::word;
 use crate::limits::NAME_BYTES;
 use crate::rows::{self, Markers, Place};
@@ -17,8 +17,13 @@ use crate::save::Progress;
 
 pub(crate) fn write(capture: &Capture, out: &mut dyn Write, progress: &mut Progress<'_>) -> io::Result<()> {
     let (homes, processes) = homes(capture);
-    let mut export =
-        Export { capture, homes: &homes, lines: Lines { out, line: String::new(), any: false }, last_id: 0 };
+    let mut export = Export {
+        capture,
+        homes: &homes,
+        lines: Lines { out, line: String::new(), any: false },
+        last_id: 0,
+        first_starts: AHashMap::new(),
+    };
     export.lines.out.write_all(b"{\"displayTimeUnit\":\"ns\",\"traceEvents\":[")?;
     export.describe_capture()?;
     for (name, pid) in processes.into_iter().zip(1..) {
@@ -74,6 +79,8 @@ struct Export<'a> {
     homes: &'a AHashMap<TrackId, Home>,
     lines: Lines<'a>,
     last_id: u64,
+    /// By thread id.
+    first_starts: AHashMap<usize, Nanos>,
 }
 
 impl Export<'_> {
@@ -159,17 +166,18 @@ impl Export<'_> {
     ) -> io::Result<()> {
         let (capture, name) = (self.capture, self.capture.tag(range.tag).name());
         let thread = self.number(marker.and_then(|marker| marker.thread));
+        let first = *self.first_starts.entry(home.tid).or_insert(range.span.start);
         let mut event = if kind == TrackKind::Async {
             self.last_id += 1;
             self.lines.event('b', word::RANGE, name, home, range.span.start).field("id", self.last_id)
         } else if range.open {
             self.lines.event('B', word::RANGE, name, home, range.span.start)
         } else {
-            self.lines
-                .event('X', word::RANGE, name, home, range.span.start)
-                .field("dur", Micros(range.span.duration().0))
+            let duration = Dur { span: range.span, first };
+            self.lines.event('X', word::RANGE, name, home, range.span.start).field("dur", duration)
         };
-        event = event.maybe("number", range.number).source(capture, range.tag);
+        // speedscope makes `args` part of a range's name, so the rest goes where it does not look.
+        event = event.maybe("number", range.number).aside().source(capture, range.tag);
         if let Some(marker) = marker {
             event = event
                 .arg("gpu", Quoted(if marker.group { "group" } else { "work" }))
@@ -183,6 +191,7 @@ impl Export<'_> {
             self.lines
                 .event('e', word::RANGE, name, home, range.span.end)
                 .field("id", self.last_id)
+                .aside()
                 .arg("row", place.row)
                 .end()?;
         }
@@ -266,7 +275,10 @@ impl<'a> Lines<'a> {
         self.line.clear();
         self.line.push_str(if std::mem::replace(&mut self.any, true) { ",\n{\"ph\":\"" } else { "\n{\"ph\":\"" });
         self.line.extend([phase, '"']);
-        Line { lines: self, in_args: false }.field("name", Quoted(name)).field("pid", home.pid).field("tid", home.tid)
+        Line { lines: self, opener: ",\"args\":{\"", in_args: false }
+            .field("name", Quoted(name))
+            .field("pid", home.pid)
+            .field("tid", home.tid)
     }
 
     fn metadata(&mut self, name: &str, home: Home) -> Line<'_, 'a> {
@@ -282,6 +294,8 @@ impl<'a> Lines<'a> {
 #[must_use]
 struct Line<'a, 'b> {
     lines: &'a mut Lines<'b>,
+    /// What comes before the first argument.
+    opener: &'static str,
     in_args: bool,
 }
 
@@ -298,8 +312,14 @@ impl Line<'_, '_> {
     }
 
     fn arg(mut self, key: &str, value: impl Display) -> Self {
-        let before = if std::mem::replace(&mut self.in_args, true) { ",\"" } else { ",\"args\":{\"" };
+        let before = if std::mem::replace(&mut self.in_args, true) { ",\"" } else { self.opener };
         self.put(before, key, value)
+    }
+
+    /// Puts the arguments that follow in an object of our own instead of `args`.
+    fn aside(self) -> Self {
+        self.lines.line.extend(self.in_args.then_some('}'));
+        Self { opener: ",\"framelane\":{\"", in_args: false, ..self }
     }
 
     fn maybe(self, key: &str, value: Option<impl Display>) -> Self {
@@ -338,9 +358,10 @@ impl Display for Quoted<'_> {
         f.write_char('"')?;
         while let Some(at) = rest.bytes().position(|byte| matches!(byte, 0..0x20 | b'"' | b'\\' | 0x7F)) {
             f.write_str(&rest[..at])?;
-            match rest.as_bytes()[at] {
-                byte @ (b'"' | b'\\') => write!(f, "\\{}", char::from(byte))?,
-                byte => write!(f, "\\u{byte:04x}")?,
+            match &rest.as_bytes()[at..] {
+                // Perfetto 52 refuses a whole trace if a string ends in the short escape for a backslash.
+                [byte @ b'"', ..] | [byte @ b'\\', _, ..] => write!(f, "\\{}", char::from(*byte))?,
+                bytes => write!(f, "\\u{:04x}", bytes[0])?,
             }
             rest = &rest[at + 1..];
         }

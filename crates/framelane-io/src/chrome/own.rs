@@ -1,7 +1,7 @@
 //! Reads back what `export.rs` adds to a trace, so that lanes, queues, frames and fences return.
 //!
 //! People filter and merge traces with other tools. So nothing here relies on the order of events,
-//! and a range that has lost its extra `args` or its track's metadata is still an ordinary range.
+//! and a range that has lost its extra field or its track's metadata is still an ordinary range.
 
 use std::mem::take;
 

@@ -2,6 +2,8 @@
 
 use std::fmt;
 
+use framelane::{Nanos, Span};
+
 /// Reads a decimal number of microseconds, rounded to the nearest nanosecond, halves away from zero.
 pub(super) fn nanos_from_micros(text: &[u8]) -> Option<i128> {
     let (negative, text) = split_sign(text.trim_ascii());
@@ -57,6 +59,28 @@ impl<T: Copy + Into<i128>> fmt::Display for Micros<T> {
     }
 }
 
+/// Shows a range's `dur`, right to the nanosecond.
+///
+/// speedscope finds an end as `ts - first + dur` in floats. If that misses by a hair, a child that ends
+/// with its parent outlasts it, and the rest of the thread is misdrawn. So where it would miss, digits
+/// below the nanosecond make up the difference.
+pub(super) struct Dur {
+    pub(super) span: Span,
+    /// The earliest start on its thread.
+    pub(super) first: Nanos,
+}
+
+impl fmt::Display for Dur {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let float = |time: Nanos| time.0 as f64 / 1000.0;
+        let [start, end] = [self.span.start, self.span.end].map(|time| float(time) - float(self.first));
+        let (exact, mended) = (self.span.duration(), end - start);
+        // Past 2^50 ns, 13 days, a float no longer holds the nanosecond.
+        let is_harmless = exact.0 < 1 << 50 && (mended - float(exact)).abs() < 0.0002;
+        if start + float(exact) != end && is_harmless { write!(f, "{mended}") } else { Micros(exact.0).fmt(f) }
+    }
+}
+
 #[cfg(test)]
 mod tests {
     use proptest::prelude::*;
@@ -91,6 +115,22 @@ mod tests {
 
     proptest! {
         #![proptest_config(crate::seeded(256))]
+
+        #[test]
+        fn a_duration_is_exact_at_any_time(start in 0..1_i64 << 61, length in 0..1_i64 << 61, shifts in [0..61_u32, 0..61]) {
+            let (start, length): (i64, i64) = (start >> shifts[0], length >> shifts[1]);
+            let dur = Dur { span: Span::new(Nanos(start), Nanos(start + length)), first: Nanos(start / 3) };
+            prop_assert_eq!(nanos_from_micros(dur.to_string().as_bytes()), Some(length.into()));
+        }
+
+        #[test]
+        fn a_duration_added_in_floats_lands_on_the_end(start in 1_i64 << 25..1 << 39, length in 0..1_i64 << 24) {
+            let (first, end) = (1_234_567, start + length);
+            let dur = Dur { span: Span::new(Nanos(start), Nanos(end)), first: Nanos(first) };
+            let read = |nanos: i64| Micros(nanos).to_string().parse::<f64>().unwrap();
+            let dur: f64 = dur.to_string().parse().unwrap();
+            prop_assert_eq!(read(start) - read(first) + dur, read(end) - read(first));
+        }
 
         #[test]
         fn what_is_written_reads_back(nanos in any::<i64>(), shift in 0..64_u32) {
