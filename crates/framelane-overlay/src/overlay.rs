@@ -120,7 +120,9 @@ impl Overlay {
         let Some(event) = input::translate(event, self.scale) else {
             return false;
         };
-        self.router.route(event, |key| self.widget.uses_key(key))
+        self.router.route(event, |key, held| {
+            self.widget.uses_key(key, held.control_key() || held.super_key(), held.shift_key())
+        })
     }
 
     /// Draws the overlay over what `view` holds. Call it every frame, also while it is hidden.

@@ -1,7 +1,7 @@
 //! Decides whose each event is, the overlay's or the game's, at the moment it arrives.
 
 use imgui::{DrawCmd, DrawData, Io, Key, MouseButton};
-use winit::keyboard::PhysicalKey;
+use winit::keyboard::{ModifiersState, PhysicalKey};
 
 use super::pace::Pacer;
 use super::{Event, Keystroke, NOWHERE};
@@ -20,6 +20,7 @@ struct HeldKey {
 pub(crate) struct Router {
     pacer: Pacer,
     keys: Vec<HeldKey>,
+    modifiers: ModifiersState,
     /// Each held button, and whether the overlay took its press.
     buttons: Vec<(MouseButton, bool)>,
     pointer: Option<[f32; 2]>,
@@ -36,7 +37,7 @@ pub(crate) struct Router {
 
 impl Router {
     /// Queues `event` for Dear ImGui, and says whether it is the overlay's alone.
-    pub(crate) fn route(&mut self, event: Event, is_shortcut: impl Fn(Key) -> bool) -> bool {
+    pub(crate) fn route(&mut self, event: Event, is_shortcut: impl Fn(Key, ModifiersState) -> bool) -> bool {
         let ours = match event {
             Event::Key(stroke) => return self.route_key(stroke, is_shortcut),
             Event::Move(to) => {
@@ -62,7 +63,10 @@ impl Router {
                 }
                 ours
             }
-            Event::Modifiers(_) => false,
+            Event::Modifiers(modifiers) => {
+                self.modifiers = modifiers;
+                false
+            }
             Event::FocusLost => {
                 self.release_all();
                 return false;
@@ -77,7 +81,7 @@ impl Router {
         ours
     }
 
-    fn route_key(&mut self, mut stroke: Keystroke, is_shortcut: impl Fn(Key) -> bool) -> bool {
+    fn route_key(&mut self, mut stroke: Keystroke, is_shortcut: impl Fn(Key, ModifiersState) -> bool) -> bool {
         let held = self.keys.iter().position(|held| held.physical == stroke.physical);
         if stroke.down && stroke.repeat {
             let ours = held.is_some_and(|index| self.keys[index].ours);
@@ -90,7 +94,7 @@ impl Router {
         }
         let held = held.map(|index| self.keys.remove(index));
         let ours = if stroke.down {
-            self.wants_keyboard || self.wants_text || stroke.key.is_some_and(is_shortcut)
+            self.wants_keyboard || self.wants_text || stroke.key.is_some_and(|key| is_shortcut(key, self.modifiers))
         } else {
             held.as_ref().is_some_and(|held| held.ours)
         };
@@ -105,6 +109,7 @@ impl Router {
 
     fn release_all(&mut self) {
         self.keys.clear();
+        self.modifiers = ModifiersState::empty();
         self.buttons.clear();
         self.leaving = false;
         self.pacer.push(Event::FocusLost);

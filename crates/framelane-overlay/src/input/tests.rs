@@ -34,7 +34,7 @@ impl Host {
     }
 
     fn send(&mut self, event: Event) -> bool {
-        self.router.route(event, |key| key == Key::F1)
+        self.router.route(event, |key, _| key == Key::F1)
     }
 
     fn click(&mut self, at: [f32; 2]) -> [bool; 2] {

@@ -26,7 +26,7 @@ pub struct Journey<'a> {
 impl<'a> Journey<'a> {
     /// The journey that `placed` is either end of, if any.
     pub fn of(capture: &'a Capture, placed: Placed<'a>) -> Option<Self> {
-        let (track, marker) = match marker_of(placed) {
+        let (track, marker) = match placed.marker() {
             Some(marker) => (placed.row.track(), marker),
             None => recorded_in(capture, placed)?,
         };
@@ -34,7 +34,7 @@ impl<'a> Journey<'a> {
         let mut ids: Vec<u64> = marker.submission.into_iter().collect();
         let mut inside: Vec<_> = execute.children().filter(|_| marker.group).collect();
         while let Some(child) = inside.pop() {
-            ids.extend(marker_of(child).and_then(|marker| marker.submission));
+            ids.extend(child.marker().and_then(|marker| marker.submission));
             inside.extend(child.children());
         }
         let [first, last] = [ids.iter().min(), ids.iter().max()].map(|id| queue.submission(*id?));
@@ -47,12 +47,6 @@ impl<'a> Journey<'a> {
             marker,
         })
     }
-}
-
-/// The marker of a range on a queue.
-fn marker_of(Placed { row, range, .. }: Placed<'_>) -> Option<Marker> {
-    let mut markers = row.track().queue()?.markers_in(Span::new(range.span.start, range.span.start));
-    markers.find(|marker| marker.tag == range.tag && marker.span == range.span).copied()
 }
 
 /// The range of a marker.

@@ -59,7 +59,7 @@ fn color(name: &str) -> [u8; 3] {
     let hue = (hash >> 16) as f32 / 65_536.0 * 6.0;
     let linear = [5.0, 3.0, 1.0].map(|turn: f32| {
         let k = (turn + hue) % 6.0;
-        (1.0 - 0.62 * k.min(4.0 - k).clamp(0.0, 1.0)).powf(2.2)
+        (1.0 - 0.5 * k.min(4.0 - k).clamp(0.0, 1.0)).powf(2.2)
     });
     let luminance = 0.2126 * linear[0] + 0.7152 * linear[1] + 0.0722 * linear[2];
     let wanted = 0.115 + 0.018 * (hash >> 8 & 3) as f32;

@@ -7,7 +7,7 @@
 use std::sync::Arc;
 
 use super::row::RowData;
-use super::{QueueHistory, Range, TagSet};
+use super::{Marker, QueueHistory, Range, TagSet};
 use crate::{Nanos, Span};
 
 /// Names a track for as long as it exists, in a live capture and in every copy of it.
@@ -274,6 +274,13 @@ impl<'a> Placed<'a> {
         self.row.children().flat_map(move |row| {
             (row.count_before(span.start)..row.count_before(end)).filter_map(move |index| row.placed(index))
         })
+    }
+
+    /// Where it came from, if it is on a GPU queue.
+    pub fn marker(self) -> Option<Marker> {
+        let Range { tag, span, .. } = self.range;
+        let mut markers = self.row.track.queue()?.markers_in(Span::new(span.start, span.start));
+        markers.find(|marker| marker.tag == tag && marker.span == span).copied()
     }
 
     /// Its time inside `bounds`, less the union of its children. Pass the capture's span: the

@@ -1,0 +1,59 @@
+//! The bottom line: the panels' tabs, and what most needs saying.
+
+use framelane::Profiler;
+
+use crate::format::{self, RangeName};
+use crate::paint::{Painter, Rect};
+use crate::state::{Cx, State};
+use crate::{Panel, theme};
+
+pub fn draw(cx: &Cx<'_>, state: &mut State, profiler: Option<&Profiler>, reason: &str) {
+    let ui = cx.ui;
+    for &panel in Panel::ALL {
+        let open = state.settings.panel == Some(panel);
+        if theme::choice(ui, panel.title(), open) {
+            state.settings.panel = (!open).then_some(panel);
+        }
+        ui.same_line_with_spacing(0.0, (cx.em * 0.2).round());
+    }
+    let dropped = cx.capture.losses().dropped();
+    if dropped > 0 {
+        if theme::button(ui, &format!("{} dropped###dropped", format::Count(dropped)), Some(theme::ALARM), 0.0) {
+            state.settings.panel = Some(Panel::Health);
+        }
+        ui.same_line();
+    }
+    if let (Some(profiler), Some(newest)) = (profiler, cx.newest)
+        && let Some(latest) = profiler.latest_hitch().filter(|hitch| Some(hitch.frame.index) > state.seen_hitch)
+    {
+        // The frames after a hitch are often slow too. It is the worst of them that the user felt.
+        let recent = |hitch: &&framelane::Hitch| {
+            Some(hitch.frame.index) > state.seen_hitch && hitch.frame.index + 10 >= latest.frame.index
+        };
+        let hitch = profiler.hitches().iter().find(recent).unwrap_or(latest);
+        let label = format!("Hitch of {} in frame {}: why?###hitch", hitch.duration, hitch.frame.index);
+        if theme::button(ui, &label, Some(theme::ALARM), 0.0) {
+            state.open_hitch(hitch, newest);
+            state.seen_hitch = Some(latest.frame.index);
+        }
+        ui.same_line();
+    }
+
+    let (color, text) = match (state.saver.message(), state.selected(cx.capture)) {
+        (Some((message, failed)), _) => (if failed { theme::BAD } else { theme::GOOD }, message.to_owned()),
+        _ if cx.live && !framelane::is_enabled() => (theme::WARNING, "Recording is switched off.".to_owned()),
+        (None, Some(placed)) => {
+            (theme::TEXT, format!("{}: {}", RangeName(cx.capture, placed.range), placed.range.span.duration()))
+        }
+        (None, None) => (theme::MUTED, reason.to_owned()),
+    };
+    let rect = Rect::claim(ui, "##status", ui.frame_height());
+    if ui.is_item_clicked() {
+        state.saver.dismiss();
+    }
+    let whole =
+        Painter::new(ui, cx.font, 0.05).label(Rect { left: rect.left + cx.em * 0.6, ..rect }, color, &text).is_some();
+    if !whole && !text.is_empty() {
+        theme::hint(ui, text);
+    }
+}

@@ -1,0 +1,216 @@
+//! The top line: freeze, the frame's figures, search, save and help.
+
+use framelane::analysis::Pace;
+use framelane::{Nanos, Total};
+use imgui::{Direction, Ui};
+
+use crate::feed::Cached;
+use crate::format::{self, Count, Maybe};
+use crate::state::{Cx, State};
+use crate::{follow, theme};
+
+const SEARCH_EMS: f32 = 9.0;
+const HITS_EMS: f32 = 9.5;
+
+/// A name, its value, the widest value it leaves room for, and what it means.
+type Figure = (&'static str, String, &'static str, &'static str);
+
+#[derive(Debug, Default)]
+pub struct Header {
+    figures: Cached<(u64, Option<u64>), (Vec<Figure>, String)>,
+    reason: String,
+    total: Cached<(u64, String), Option<Total>>,
+    focus_search: bool,
+}
+
+impl Header {
+    pub fn focus_search(&mut self) {
+        self.focus_search = true;
+    }
+
+    /// Why the frames are as fast as they are.
+    pub fn reason(&self) -> &str {
+        &self.reason
+    }
+
+    /// Says whether help was asked for.
+    pub fn draw(&mut self, cx: &Cx<'_>, state: &mut State) -> bool {
+        let (ui, em) = (cx.ui, cx.em);
+        let right = ui.cursor_screen_pos()[0] + ui.content_region_avail()[0];
+        ui.align_text_to_frame_padding();
+        if let Some(newest) = cx.newest {
+            let label = if cx.live { "Freeze###freeze" } else { "Resume###freeze" };
+            if theme::button(ui, label, (!cx.live).then_some(theme::CHOSEN), ui.calc_text_size("Resume")[0] + em * 1.2)
+            {
+                state.show(cx.live.then(|| newest.clone()));
+            }
+            theme::hint(
+                ui,
+                format!("{:?}. The game and the recording go on while the view is frozen.", state.settings.freeze_key),
+            );
+            ui.same_line_with_spacing(0.0, em * 0.8);
+        }
+        self.draw_figures(cx, state, right);
+
+        let buttons = ui.frame_height() * 2.0 + ui.calc_text_size("Save?")[0] + em * 3.6;
+        let wanted = buttons + em * (SEARCH_EMS + HITS_EMS);
+        if ui.cursor_screen_pos()[0] + wanted > right {
+            ui.new_line();
+        }
+        ui.set_cursor_screen_pos([(right - wanted).floor(), ui.cursor_screen_pos()[1]]);
+        self.draw_search(cx, state);
+        ui.same_line();
+        if ui.button("Save") {
+            state.saver.save(cx.capture.clone(), &state.settings, "capture");
+        }
+        theme::hint(ui, "Saves all the history that is shown to a .flane file.");
+        ui.same_line();
+        ui.button("?")
+    }
+
+    fn draw_figures(&mut self, cx: &Cx<'_>, state: &State, right: f32) {
+        let ui = cx.ui;
+        let frame = state.frame.filter(|_| !cx.live);
+        let key = (cx.generation, frame.or(cx.capture.frames().is_empty().then_some(u64::MAX)));
+        let (figures, reason) = self.figures.live(cx, key, || {
+            let pace = if cx.live {
+                follow::recent_pace(cx.capture)
+            } else {
+                Pace::of(frame.and_then(|index| cx.capture.frame(index)))
+            };
+            match pace {
+                Some(pace) => (frame_figures(&pace), pace.reason()),
+                None => (capture_figures(cx), String::new()),
+            }
+        });
+        self.reason.clone_from(reason);
+        for (name, value, widest, meaning) in figures {
+            let width = ui.calc_text_size(name)[0]
+                + ui.calc_text_size(widest)[0]
+                + cx.em * if name.is_empty() { 0.8 } else { 1.1 };
+            if ui.cursor_screen_pos()[0] + width > right {
+                ui.new_line();
+                ui.align_text_to_frame_padding();
+            }
+            let left = ui.cursor_screen_pos()[0];
+            ui.group(|| {
+                if !name.is_empty() {
+                    theme::text(ui, theme::MUTED, name);
+                    ui.same_line_with_spacing(0.0, (cx.em * 0.3).round());
+                }
+                theme::text(ui, if meaning.is_empty() { theme::ACCENT } else { theme::BRIGHT }, value);
+            });
+            theme::hint(ui, if meaning.is_empty() { reason.as_str() } else { meaning });
+            // Each figure has a fixed place, so that none moves when another changes.
+            ui.same_line_with_spacing(0.0, (left + width - ui.item_rect_max()[0]).max(cx.em * 0.4).floor());
+        }
+    }
+
+    fn draw_search(&mut self, cx: &Cx<'_>, state: &mut State) {
+        let ui = cx.ui;
+        ui.align_text_to_frame_padding();
+        let total = match state.search.bins() {
+            Some(_) => state.search.total(cx.capture),
+            None => *self.total.live(cx, (cx.generation, state.search.text.clone()), || {
+                state.search.update(cx.capture, 0);
+                state.search.total(cx.capture)
+            }),
+        };
+        hits(ui, state, total, cx.em * HITS_EMS);
+
+        if std::mem::take(&mut self.focus_search) {
+            ui.set_keyboard_focus_here();
+        }
+        ui.set_next_item_width(cx.em * SEARCH_EMS);
+        let hint = if state.search.bins().is_some() { "Histogram bins" } else { "Search (Ctrl+F)" };
+        let input = ui.input_text("##search", &mut state.search.text).hint(hint).auto_select_all(true);
+        // Enter takes the keyboard away from the box, so it is given back.
+        self.focus_search = input.enter_returns_true(true).build();
+        if ui.is_item_deactivated() && ui.is_key_pressed_no_repeat(imgui::Key::Escape) {
+            state.search.clear();
+        }
+        if !ui.is_item_active() {
+            theme::hint(ui, "Any part of a name, in any case. * stands for any text and ? for one character.");
+        }
+        let mut step = self.focus_search.then(|| !ui.io().key_shift);
+        let _disabled = ui.begin_disabled(total.is_none_or(|total| total.count == 0));
+        for (id, direction, hint) in [
+            ("##previous", Direction::Left, "Previous hit (Shift+Enter)"),
+            ("##next", Direction::Right, "Next hit (Enter)"),
+        ] {
+            ui.same_line_with_spacing(0.0, (cx.em * 0.2).round());
+            if ui.arrow_button(id, direction) {
+                step = Some(direction == Direction::Right);
+            }
+            theme::hint(ui, hint);
+        }
+        if let Some(forward) = step {
+            state.step_hit(cx.capture, forward);
+        }
+    }
+}
+
+/// The count and total time of the hits, at the right of a space `width` wide.
+fn hits(ui: &Ui, state: &State, total: Option<Total>, width: f32) {
+    let in_frames = || state.search.frames()?.binary_search(&state.frame?).ok().map(|at| at as u64 + 1);
+    let text = match (total, state.search.current.and_then(|(_, number)| number).or_else(in_frames)) {
+        (None, _) => String::new(),
+        (Some(Total { count: 0, .. }), _) => "No hits".to_owned(),
+        (Some(total), Some(number)) => format!("{}/{}, {}", Count(number), Count(total.count), total.duration),
+        (Some(total), None) => format!("{}, {}", format::counted(total.count, "hit"), total.duration),
+    };
+    let [x, y] = ui.cursor_screen_pos();
+    ui.set_cursor_screen_pos([(x + width - ui.calc_text_size(&text)[0]).floor().max(ui.window_pos()[0]), y]);
+    theme::text(ui, theme::HIT, text);
+    theme::hint(ui, "The hits in the whole history, and the sum of their durations.");
+    ui.same_line();
+}
+
+fn frame_figures(pace: &Pace) -> Vec<Figure> {
+    const TIME: &str = "00.0 ms";
+    let fps = pace.fps();
+    let difference = pace.gpu_time.map_or("-".to_owned(), |gpu: Nanos| format::signed(gpu - pace.cpu_time));
+    let mut figures = vec![
+        (
+            "",
+            format!("{fps:.*} fps", usize::from(fps < 99.95)),
+            "00.0 fps",
+            "From the frame time. Live figures are means over the last second.",
+        ),
+        ("Frame", pace.frame_time.to_string(), TIME, "From one frame mark to the next."),
+        ("CPU", pace.cpu_time.to_string(), TIME, "The frame time less the marked waits for the GPU and the display."),
+        (
+            "GPU",
+            Maybe(pace.gpu_time).to_string(),
+            TIME,
+            "The time in which any queue was busy with this frame: a union, not a sum.",
+        ),
+        ("GPU-CPU", difference, "+00.0 ms", "GPU time less CPU time."),
+        (
+            "Latency",
+            Maybe(pace.latency).to_string(),
+            TIME,
+            "From the frame's start until its GPU work is done and it is presented. Scan-out cannot be seen, and is not included.",
+        ),
+    ];
+    figures.extend(pace.bottleneck().map(|bottleneck| ("", bottleneck.to_string(), "present-limited", "")));
+    figures
+}
+
+fn capture_figures(cx: &Cx<'_>) -> Vec<Figure> {
+    vec![
+        ("Length", cx.capture.span().duration().to_string(), "000.0 ms", "The time that the capture covers."),
+        (
+            "Ranges",
+            Count(cx.capture.range_count() as u64).to_string(),
+            "0,000,000",
+            "The closed ranges on threads and queues.",
+        ),
+        (
+            "Tracks",
+            Count(cx.capture.tracks().len() as u64).to_string(),
+            "0000",
+            "Threads, queues and kinds of async work.",
+        ),
+    ]
+}

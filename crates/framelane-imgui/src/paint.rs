@@ -1,0 +1,261 @@
+//! DrawList primitives that keep within a budget of vertices, and text that fits its box.
+
+use std::cell::{Cell, RefCell};
+use std::fmt::{Display, Write};
+
+use imgui::{BackendFlags, DrawListMut, Ui};
+
+use crate::theme::Color;
+
+pub type Point = [f32; 2];
+
+/// A renderer without vertex offsets asserts at 65,536 in one draw list. The rest is ImGui's.
+const SMALL_VERTEX_BUDGET: usize = 56_000;
+const LARGE_VERTEX_BUDGET: usize = 600_000;
+
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub struct Rect {
+    pub left: f32,
+    pub top: f32,
+    pub right: f32,
+    pub bottom: f32,
+}
+
+impl Rect {
+    pub fn new([left, right]: [f32; 2], [top, bottom]: [f32; 2]) -> Self {
+        Self { left, top, right, bottom }
+    }
+
+    /// Lays an invisible button of this height over the rest of the line, and gives its place.
+    pub fn claim(ui: &Ui, id: &str, height: f32) -> Self {
+        let size = [ui.content_region_avail()[0].max(1.0), height.max(1.0)];
+        ui.invisible_button(id, size);
+        let ([left, top], [right, bottom]) = (ui.item_rect_min(), ui.item_rect_max());
+        Self { left, top, right, bottom }
+    }
+
+    pub fn xs(self) -> [f32; 2] {
+        [self.left, self.right]
+    }
+
+    pub fn ys(self) -> [f32; 2] {
+        [self.top, self.bottom]
+    }
+
+    pub fn width(self) -> f32 {
+        self.right - self.left
+    }
+
+    pub fn height(self) -> f32 {
+        self.bottom - self.top
+    }
+
+    pub fn middle_y(self) -> f32 {
+        ((self.top + self.bottom) / 2.0).floor()
+    }
+
+    pub fn contains(self, [x, y]: Point) -> bool {
+        (self.left..self.right).contains(&x) && (self.top..self.bottom).contains(&y)
+    }
+
+    pub fn overlaps(self, other: Rect) -> bool {
+        self.left < other.right && other.left < self.right && self.top < other.bottom && other.top < self.bottom
+    }
+
+    pub fn grown(self, x: f32, y: f32) -> Self {
+        Self::new([self.left - x, self.right + x], [self.top - y, self.bottom + y])
+    }
+}
+
+/// The widths of the current font's ASCII characters, so that most labels need no call into ImGui.
+#[derive(Debug, Default)]
+pub struct Font {
+    signature: [f32; 2],
+    ascii: Vec<f32>,
+}
+
+impl Font {
+    pub fn update(&mut self, ui: &Ui) {
+        let signature = ui.calc_text_size("Wide millimetres 01");
+        if signature != self.signature || self.ascii.is_empty() {
+            self.signature = signature;
+            self.ascii = (0..128_u8).map(|byte| measure(ui, char::from(byte))).collect();
+        }
+    }
+}
+
+/// ImGui rounds a text's width up, so a run of the character is measured.
+fn measure(ui: &Ui, c: char) -> f32 {
+    ui.calc_text_size([c; 16].iter().collect::<String>())[0] / 16.0
+}
+
+/// Paints into the current window. ImGui allows only one at a time.
+pub struct Painter<'a> {
+    ui: &'a Ui,
+    list: DrawListMut<'a>,
+    font: &'a Font,
+    pub em: f32,
+    vertices_left: Cell<usize>,
+    scratch: RefCell<String>,
+}
+
+pub fn vertex_budget(ui: &Ui) -> usize {
+    let has_offsets = ui.io().backend_flags.contains(BackendFlags::RENDERER_HAS_VTX_OFFSET);
+    if has_offsets { LARGE_VERTEX_BUDGET } else { SMALL_VERTEX_BUDGET }
+}
+
+impl<'a> Painter<'a> {
+    /// A painter for a window of its own, or for its `share` of one.
+    pub fn new(ui: &'a Ui, font: &'a Font, share: f32) -> Self {
+        let vertices_left = Cell::new((vertex_budget(ui) as f32 * share) as usize);
+        let (list, em) = (ui.get_window_draw_list(), ui.current_font_size());
+        Self { ui, list, font, em, vertices_left, scratch: RefCell::default() }
+    }
+
+    #[inline]
+    fn spend(&self, vertices: usize) -> bool {
+        self.vertices_left.get().checked_sub(vertices).map(|left| self.vertices_left.set(left)).is_some()
+    }
+
+    /// Runs `paint` with no more than `vertices` to spend.
+    pub fn limited(&self, vertices: usize, paint: impl FnOnce()) {
+        let held_back = self.vertices_left.get().saturating_sub(vertices);
+        self.vertices_left.set(self.vertices_left.get() - held_back);
+        paint();
+        self.vertices_left.set(self.vertices_left.get() + held_back);
+    }
+
+    pub fn clipped(&self, rect: Rect, paint: impl FnOnce()) {
+        if rect.width() > 0.0 && rect.height() > 0.0 {
+            self.list.with_clip_rect_intersect([rect.left, rect.top], [rect.right, rect.bottom], paint);
+        }
+    }
+
+    #[inline]
+    pub fn fill(&self, rect: Rect, color: Color) {
+        if self.spend(4) {
+            self.list.add_rect([rect.left, rect.top], [rect.right, rect.bottom], color).filled(true).build();
+        }
+    }
+
+    /// A frame just inside `rect`.
+    pub fn outline(&self, rect: Rect, width: f32, color: Color) {
+        let Rect { left, top, right, bottom } = rect;
+        self.fill(Rect::new([left, right], [top, top + width]), color);
+        self.fill(Rect::new([left, right], [bottom - width, bottom]), color);
+        self.fill(Rect::new([left, (left + width).min(right)], [top, bottom]), color);
+        self.fill(Rect::new([(right - width).max(left), right], [top, bottom]), color);
+    }
+
+    /// The width of a thin line at this font size.
+    pub fn hair(&self) -> f32 {
+        (self.em / 15.0).round().max(1.0)
+    }
+
+    pub fn vertical(&self, x: f32, ys: [f32; 2], color: Color) {
+        self.fill(Rect::new([x.floor(), x.floor() + self.hair()], ys), color);
+    }
+
+    pub fn horizontal(&self, xs: [f32; 2], y: f32, color: Color) {
+        self.fill(Rect::new(xs, [y.floor(), y.floor() + self.hair()]), color);
+    }
+
+    pub fn dashed(&self, [left, right]: [f32; 2], y: f32, color: Color) {
+        let period = (self.em * 0.8).max((right - left) / 200.0).ceil();
+        for dash in 0..((right - left) / period).ceil() as u32 {
+            let x = left + dash as f32 * period;
+            self.horizontal([x, (x + period / 2.0).min(right)], y, color);
+        }
+    }
+
+    pub fn line(&self, from: Point, to: Point, color: Color) {
+        if self.spend(8) {
+            self.list.add_line(from, to, color).thickness(self.hair() * 1.5).build();
+        }
+    }
+
+    /// A triangle of `size` with its tip at `tip`, pointing along the unit vector `[dx, dy]`.
+    pub fn arrow_head(&self, tip: Point, [dx, dy]: Point, size: f32, color: Color) {
+        let corner = |side: f32| [tip[0] - (dx + dy * side) * size, tip[1] - (dy - dx * side) * size];
+        if self.spend(6) {
+            self.list.add_triangle(tip, corner(0.6), corner(-0.6), color).filled(true).build();
+        }
+    }
+
+    fn advance(&self, c: char) -> f32 {
+        self.font
+            .ascii
+            .get(c as usize)
+            .copied()
+            .unwrap_or_else(|| self.ui.calc_text_size(c.encode_utf8(&mut [0; 4]))[0])
+    }
+
+    pub fn width(&self, text: &str) -> f32 {
+        text.chars().map(|c| self.advance(c)).sum::<f32>().ceil()
+    }
+
+    /// Text with its top left at `at`.
+    pub fn text(&self, at: Point, color: Color, text: &str) {
+        if self.spend(text.len() * 4) {
+            self.list.add_text(at.map(f32::floor), color, text);
+        }
+    }
+
+    /// Text at the left of `rect`, in the middle of its height. If it does not fit it is cut and
+    /// ends in dots, or is left out. Gives the room left after text that fitted whole.
+    pub fn label(&self, rect: Rect, color: Color, text: impl Display) -> Option<Rect> {
+        self.fit(rect, color, &text, true)
+    }
+
+    /// Like [`Painter::label`], for a number, which must be whole or left out.
+    pub fn whole_label(&self, rect: Rect, color: Color, text: impl Display) -> Option<Rect> {
+        self.fit(rect, color, &text, false)
+    }
+
+    fn fit(&self, rect: Rect, color: Color, text: &dyn Display, may_cut: bool) -> Option<Rect> {
+        let dots = self.advance('.') * 2.0;
+        if rect.width() < dots + self.em * 0.5 {
+            return None;
+        }
+        let mut scratch = self.scratch.borrow_mut();
+        scratch.clear();
+        write!(scratch, "{text}").ok()?;
+        let (mut width, mut cut) = (0.0, 0);
+        let whole = scratch.char_indices().all(|(at, c)| {
+            cut = if width + dots <= rect.width() { at } else { cut };
+            width += self.advance(c);
+            width <= rect.width()
+        });
+        if !whole {
+            // One letter and two dots say nothing.
+            scratch[..cut].chars().nth(1).filter(|_| may_cut)?;
+            scratch.truncate(cut);
+            scratch.push_str("..");
+        }
+        self.text([rect.left, rect.middle_y() - (self.em / 2.0).floor()], color, &scratch);
+        whole.then_some(Rect { left: rect.left + width, ..rect })
+    }
+
+    /// Text at the right of `rect`, if all of it fits.
+    pub fn label_right(&self, rect: Rect, color: Color, text: &str) {
+        let width = self.width(text);
+        if width <= rect.width() {
+            self.text([rect.right - width, rect.middle_y() - (self.em / 2.0).floor()], color, text);
+        }
+    }
+
+    /// The box that [`Painter::tag`] needs for `text`, centred on `centre` but kept within `xs`.
+    pub fn tag_box(&self, centre: Point, xs: [f32; 2], text: &str) -> Rect {
+        let width = self.width(text) + (self.em * 0.6).round();
+        let left = (centre[0] - width / 2.0).min(xs[1] - width).max(xs[0]).floor();
+        let top = (centre[1] - self.em / 2.0).floor() - self.hair();
+        Rect::new([left, left + width], [top, top + self.em.ceil() + self.hair() * 2.0])
+    }
+
+    /// Text in a dark box, legible over anything.
+    pub fn tag(&self, rect: Rect, color: Color, text: &str) {
+        self.fill(rect, crate::theme::CANVAS);
+        self.outline(rect, self.hair(), color);
+        self.text([rect.left + (self.em * 0.3).round(), rect.top + self.hair()], color, text);
+    }
+}

@@ -1,0 +1,167 @@
+//! The GPU table.
+
+use framelane::analysis::{Extent, GpuRow, GpuTable};
+use framelane::{Nanos, Printable, TrackId};
+
+use super::scope::Scope;
+use super::{aside, column, heading, swatch};
+use crate::feed::Want;
+use crate::format::{self, Name};
+use crate::state::{Cx, State};
+use crate::table::{self, Column, NAME};
+use crate::theme;
+
+/// A marker takes about as long to add to the table as this many ranges take to read.
+const RANGES_PER_MARKER: usize = 12;
+
+#[derive(Debug, Default)]
+pub struct GpuPanel {
+    scope: Scope,
+    asked: Option<(u64, Want)>,
+    table: GpuTable,
+    /// The indices of the frames still to be added.
+    unread: std::ops::Range<u64>,
+    /// What is shown, and over how many frames.
+    rows: Vec<(TrackId, GpuRow)>,
+    frames: u64,
+}
+
+impl GpuPanel {
+    pub fn draw(&mut self, cx: &Cx<'_>, state: &mut State) {
+        let ui = cx.ui;
+        if cx.capture.queues().next().is_none() {
+            return theme::paragraph(
+                ui,
+                theme::MUTED,
+                "No GPU queue is being timed. Feed one with framelane-wgpu, or through framelane::gpu.",
+            );
+        }
+        column(ui, "##table", 0.74, 66.0, || {
+            if cx.live {
+                self.follow(cx);
+                aside(ui, format!("Per frame, over the last {}.", format::counted(self.frames, "frame")));
+            } else {
+                let want = self.scope.choose(cx, state);
+                state.working |= self.read(cx, want);
+                aside(ui, format!("Per frame, over {}.", format::counted(self.frames, "frame")));
+            }
+            self.draw_table(cx, state);
+        });
+        column(ui, "##notes", 1.0, 50.0, || notes(cx));
+    }
+
+    /// Adds each frame as it completes, and shows and restarts the table at every other tick or so.
+    fn follow(&mut self, cx: &Cx<'_>) {
+        let end = cx.capture.latest_complete_frame().map_or(0, |frame| frame.index + 1);
+        if self.asked.replace((cx.generation, Want::HISTORY)) != self.asked || end > self.unread.end + 30 {
+            (self.table, self.unread.start, self.frames) = (GpuTable::default(), end.saturating_sub(10), 0);
+        }
+        self.unread.end = end;
+        self.add_frames(cx);
+        if self.frames == 0 || (cx.tick && self.table.frames() >= 15) {
+            self.publish();
+            self.table = GpuTable::default();
+        }
+    }
+
+    /// Says whether there is more to read.
+    fn read(&mut self, cx: &Cx<'_>, want: Want) -> bool {
+        if self.asked.replace((cx.generation, want)) != self.asked {
+            let frames = cx.capture.frames();
+            let from = |time: Nanos| {
+                frames
+                    .get(frames.partition_point(|frame| frame.span.start < time))
+                    .map_or(u64::MAX, |frame| frame.index)
+            };
+            self.unread = match want.extent() {
+                Extent::Frame(index) => index..index.saturating_add(1),
+                Extent::Span(span) => from(span.start)..from(span.end),
+                _ => 0..u64::MAX,
+            };
+            self.table = if frames.is_empty() { GpuTable::of(cx.capture, want.extent()) } else { GpuTable::default() };
+        } else if self.unread.is_empty() {
+            return false;
+        }
+        self.add_frames(cx);
+        self.publish();
+        !self.unread.is_empty()
+    }
+
+    fn add_frames(&mut self, cx: &Cx<'_>) {
+        let (frames, mut budget) = (cx.capture.frames(), cx.budget / RANGES_PER_MARKER);
+        let position = |index: u64| frames.partition_point(|frame| frame.index < index);
+        for frame in frames.slice(position(self.unread.start)..position(self.unread.end)) {
+            if budget == 0 {
+                self.unread.start = frame.index;
+                return;
+            }
+            self.table.add_frame(cx.capture, frame);
+            budget = budget.saturating_sub(
+                1 + cx.capture.queues().map(|(_, queue)| queue.markers_of(frame).count()).sum::<usize>(),
+            );
+        }
+        self.unread.start = self.unread.end;
+    }
+
+    fn publish(&mut self) {
+        self.rows =
+            self.table.queues().iter().flat_map(|queue| queue.rows.iter().map(|&row| (queue.track, row))).collect();
+        self.frames = self.table.frames();
+    }
+
+    fn draw_table(&self, cx: &Cx<'_>, state: &mut State) {
+        let times =
+            ["Busy avg", "Busy max", "Wait avg", "Wait max", "Idle avg", "Idle max"].map(|name| Column(name, 4.8));
+        let columns: Vec<_> = [NAME].into_iter().chain(times).collect();
+        table::table(cx.ui, "##gpu", &columns, None, self.rows.len(), |index, cells| {
+            let (track, row) = self.rows[index];
+            if let Some(tag) = row.tag {
+                let name = cx.capture.tag(tag).name();
+                if cells.name(
+                    row.depth + 1,
+                    Some(swatch(cx.capture, tag)),
+                    None,
+                    state.search.text == name,
+                    &Name(name).to_string(),
+                ) {
+                    name.clone_into(&mut state.search.text);
+                }
+            } else {
+                cells.emphasise();
+                let name = cx.capture.track(track).map_or("", |track| track.name());
+                cells.name(0, Some(theme::GOOD), None, false, &format!("{}: total", Name(name)));
+            }
+            let (average, max) = (row.average(), row.max);
+            for (time, color) in [
+                (average.busy, theme::TEXT),
+                (max.busy, theme::TEXT),
+                (average.wait, theme::WARNING),
+                (max.wait, theme::WARNING),
+                (average.idle, theme::TEXT),
+                (max.idle, theme::TEXT),
+            ] {
+                if time == Nanos::ZERO { cells.colored(theme::MUTED, "0") } else { cells.colored(color, time) }
+            }
+        });
+    }
+}
+
+fn notes(cx: &Cx<'_>) {
+    let ui = cx.ui;
+    for (track, queue) in cx.capture.queues().take(16) {
+        heading(ui, Name(track.name()).to_string());
+        track.group().into_iter().for_each(|gpu| theme::paragraph(ui, theme::MUTED, Name(gpu).to_string()));
+        if let Some(uncertainty) = queue.uncertainty() {
+            theme::paragraph(ui, theme::TEXT, format!("Clock within ±{uncertainty} of the CPU's"));
+        }
+        for line in queue.note().into_iter().flat_map(str::lines).take(500) {
+            theme::paragraph(ui, theme::WARNING, Printable(&line[..line.floor_char_boundary(400)]).to_string());
+        }
+    }
+    ui.separator();
+    theme::paragraph(
+        ui,
+        theme::MUTED,
+        "Wait and idle are the gaps just before a pass: held by a fence, or given nothing to do.",
+    );
+}

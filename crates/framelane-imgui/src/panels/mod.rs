@@ -1,0 +1,126 @@
+//! The panels below the timeline. Only the open one does any work.
+
+mod compare;
+mod gpu;
+mod health;
+mod histogram;
+mod hitches;
+mod plot;
+mod scope;
+mod selection;
+mod statistics;
+
+use framelane::{Capture, Profiler, TagId};
+use imgui::{Ui, WindowFlags};
+
+use crate::feed::Feed;
+use crate::state::{Cx, State};
+use crate::theme::{self, Color};
+
+/// A panel that can be open below the timeline.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum Panel {
+    /// The selected range, its relatives and its journey.
+    Selection,
+    /// The table of tags, the call trees and the text report.
+    Statistics,
+    /// How a tag's or a frame's times are spread.
+    Histogram,
+    /// Busy, wait and idle by queue and tag.
+    Gpu,
+    /// The worst frames, and why they were slow.
+    Hitches,
+    /// Before and after a change.
+    Compare,
+    /// What the profiler costs, what it dropped, and advice on markers.
+    Health,
+}
+
+impl Panel {
+    /// Every panel, in the order of the tabs.
+    pub const ALL: &[Panel] =
+        &[Self::Selection, Self::Statistics, Self::Histogram, Self::Gpu, Self::Hitches, Self::Compare, Self::Health];
+
+    /// The text of its tab.
+    pub fn title(self) -> &'static str {
+        match self {
+            Self::Selection => "Selection",
+            Self::Statistics => "Statistics",
+            Self::Histogram => "Histogram",
+            Self::Gpu => "GPU",
+            Self::Hitches => "Hitches",
+            Self::Compare => "Compare",
+            Self::Health => "Health",
+        }
+    }
+}
+
+#[derive(Debug, Default)]
+pub struct Panels {
+    /// The whole history, which several panels read.
+    history: Feed,
+    selection: selection::Inspector,
+    pub(crate) statistics: statistics::StatisticsPanel,
+    pub(crate) histogram: histogram::HistogramPanel,
+    gpu: gpu::GpuPanel,
+    pub(crate) hitches: hitches::HitchPanel,
+    pub(crate) compare: compare::ComparePanel,
+    pub(crate) health: health::HealthPanel,
+}
+
+impl Panels {
+    pub fn draw(&mut self, cx: &Cx<'_>, state: &mut State, profiler: Option<&mut Profiler>, height: f32) {
+        let Some(panel) = state.settings.panel else { return };
+        let window =
+            cx.ui.child_window(panel.title()).flags(WindowFlags::NO_SCROLLBAR | WindowFlags::NO_SCROLL_WITH_MOUSE);
+        window.size([0.0, height.floor().max(1.0)]).build(|| match panel {
+            Panel::Selection => self.selection.draw(cx, state, &mut self.history),
+            Panel::Statistics => self.statistics.draw(cx, state, &mut self.history),
+            Panel::Histogram => self.histogram.draw(cx, state, &mut self.history),
+            Panel::Gpu => self.gpu.draw(cx, state),
+            Panel::Hitches => self.hitches.draw(cx, state, profiler),
+            Panel::Compare => self.compare.draw(cx, state),
+            Panel::Health => self.health.draw(cx, profiler.as_deref()),
+        });
+    }
+}
+
+/// A column of a panel, `share` of the room that is left and at most `ems` wide. The next follows
+/// to its right.
+fn column(ui: &Ui, id: &str, share: f32, ems: f32, contents: impl FnOnce()) {
+    let em = ui.current_font_size();
+    let width = (ui.content_region_avail()[0] * share).min(ems * em).floor().max(1.0);
+    ui.child_window(id).size([width, 0.0]).build(contents);
+    if share < 1.0 {
+        ui.same_line_with_spacing(0.0, em.round());
+    }
+}
+
+fn heading(ui: &Ui, text: impl AsRef<str>) {
+    theme::text(ui, theme::ACCENT, text);
+}
+
+/// Muted text in a line of buttons.
+fn aside(ui: &Ui, text: impl AsRef<str>) {
+    ui.align_text_to_frame_padding();
+    theme::text(ui, theme::MUTED, text);
+}
+
+fn filter_box(cx: &Cx<'_>, text: &mut String, ems: f32) {
+    cx.ui.set_next_item_width((cx.em * ems).min(cx.ui.content_region_avail()[0]).max(cx.em));
+    cx.ui.input_text("##filter", text).hint("Filter").build();
+}
+
+fn swatch(capture: &Capture, tag: TagId) -> Color {
+    theme::mix(theme::from_tag(capture.tag(tag).color()), theme::BRIGHT, 1)
+}
+
+fn subject_swatch(capture: &Capture, subject: &framelane::analysis::Subject) -> Color {
+    match subject {
+        framelane::analysis::Subject::Tag(name, _) => {
+            capture.find_tag(name).map_or(theme::FOLD, |tag| swatch(capture, tag))
+        }
+        _ => theme::TEXT,
+    }
+}

@@ -1,0 +1,305 @@
+//! The table of tags, the call trees, and the report that can be copied.
+
+use std::collections::HashSet;
+use std::sync::Arc;
+
+use framelane::analysis::{CallTree, Column as ReportColumn, Report, Statistics, Subject};
+use framelane::{Capture, Nanos, Pattern, TagId, TrackId, TrackKind};
+use imgui::MouseButton;
+
+use super::scope::Scope;
+use super::{aside, filter_box, swatch};
+use crate::feed::{Cached, Feed, Want};
+use crate::format::{self, Count, Maybe, Name};
+use crate::state::{Cx, State};
+use crate::table::{self, Column, NAME, Sort, time};
+use crate::{Panel, theme};
+
+const TAG_COLUMNS: [Column; 11] = [
+    NAME,
+    Column("On", 2.8),
+    Column("Count", 4.7),
+    Column("Inclusive", 5.2),
+    Column("Exclusive", 5.2),
+    time("Min"),
+    time("Mean"),
+    time("p50"),
+    time("p95"),
+    time("p99"),
+    time("Max"),
+];
+const TREE_COLUMNS: [Column; 6] =
+    [NAME, Column("Count", 4.7), time("Inclusive"), time("Exclusive"), Column("Share", 4.0), time("Max")];
+
+#[derive(Debug)]
+pub struct TagRow {
+    /// `None` for the time that no range covers.
+    tag: Option<TagId>,
+    pub name: Arc<str>,
+    kind: TrackKind,
+    pub count: u64,
+    /// Inclusive, exclusive, and the figures of the durations.
+    times: [Option<Nanos>; 8],
+}
+
+/// A line of the call trees.
+#[derive(Debug)]
+struct TreeRow {
+    /// What its place is remembered by, if it has children to fold away.
+    key: Option<(TrackId, u64)>,
+    depth: usize,
+    tag: Option<TagId>,
+    name: String,
+    count: Option<u64>,
+    /// Inclusive, exclusive and the longest.
+    times: [Option<Nanos>; 3],
+    share: f64,
+}
+
+#[derive(Debug)]
+pub struct StatisticsPanel {
+    pub scope: Scope,
+    part: Feed,
+    pub tree: bool,
+    filter: String,
+    sort: Sort,
+    folded: HashSet<(TrackId, u64)>,
+    pub tag_rows: Cached<(bool, u64, String, Sort), Vec<TagRow>>,
+    tree_rows: Cached<(bool, u64, String, usize), Vec<TreeRow>>,
+    report_columns: Vec<ReportColumn>,
+    ascii: bool,
+}
+
+impl Default for StatisticsPanel {
+    fn default() -> Self {
+        let (scope, part, tree, filter, folded, tag_rows, tree_rows, ascii) = Default::default();
+        let report_columns = ReportColumn::ALL
+            .iter()
+            .copied()
+            .filter(|c| !matches!(c, ReportColumn::Mean | ReportColumn::Max))
+            .collect();
+        Self {
+            scope,
+            part,
+            tree,
+            filter,
+            sort: Sort { column: 4, descending: true },
+            folded,
+            tag_rows,
+            tree_rows,
+            report_columns,
+            ascii,
+        }
+    }
+}
+
+impl StatisticsPanel {
+    pub fn draw(&mut self, cx: &Cx<'_>, state: &mut State, history: &mut Feed) {
+        let ui = cx.ui;
+        let want = self.scope.choose(cx, state);
+        for (label, tree) in [("Table", false), ("Call tree", true)] {
+            if theme::choice(ui, label, self.tree == tree) {
+                self.tree = tree;
+            }
+            ui.same_line_with_spacing(0.0, if tree { cx.em } else { 1.0 });
+        }
+        filter_box(cx, &mut self.filter, 10.0);
+        ui.same_line_with_spacing(0.0, cx.em);
+        self.report_buttons(cx, state, want);
+
+        let feed = if want == Want::HISTORY { history } else { &mut self.part };
+        state.working |= feed.update(cx, want);
+        let source = (want == Want::HISTORY, feed.version);
+        aside(ui, feed.status());
+        let Some(statistics) = feed.statistics() else { return };
+        if self.tree {
+            let key = (source.0, source.1, self.filter.clone(), self.folded.len());
+            let rows = self.tree_rows.get(key, || tree_rows(cx.capture, statistics, &self.filter, &self.folded));
+            draw_trees(cx, rows, &mut self.folded);
+        } else {
+            let key = (source.0, source.1, self.filter.clone(), self.sort);
+            let rows = self.tag_rows.get(key, || tag_rows(cx.capture, statistics, &self.filter, self.sort));
+            draw_tags(cx, state, rows, &mut self.sort);
+        }
+    }
+
+    fn report_buttons(&mut self, cx: &Cx<'_>, state: &mut State, want: Want) {
+        let ui = cx.ui;
+        if ui.button("Copy report") {
+            let report = Report::new(cx.capture).extent(want.extent()).root(&self.filter);
+            let text = report.columns(&self.report_columns).ascii(self.ascii).to_string();
+            ui.set_clipboard_text(&text);
+            state
+                .saver
+                .report(format!("Copied a report of {}.", format::counted(text.lines().count() as u64, "line")), false);
+        }
+        theme::hint(ui, "Copies the call trees as text. The filter chooses their roots.");
+        ui.same_line_with_spacing(0.0, 1.0);
+        if ui.arrow_button("##options", imgui::Direction::Down) {
+            ui.open_popup("##report");
+        }
+        theme::hint(ui, "The report's columns.");
+        ui.popup("##report", || {
+            for column in ReportColumn::ALL {
+                if ui.checkbox(column.name(), &mut self.report_columns.contains(column)) {
+                    let kept = |other: &ReportColumn| self.report_columns.contains(other) != (other == column);
+                    self.report_columns = ReportColumn::ALL.iter().copied().filter(kept).collect();
+                }
+            }
+            ui.separator();
+            ui.checkbox("plain ASCII", &mut self.ascii);
+        });
+        ui.same_line_with_spacing(0.0, cx.em);
+    }
+}
+
+fn tag_rows(capture: &Capture, statistics: &Statistics, filter: &str, sort: Sort) -> Vec<TagRow> {
+    let pattern = Pattern::new(filter);
+    let tags = statistics.tags().iter().filter(|tag| pattern.matches(&tag.name)).map(|tag| {
+        let all = &tag.durations;
+        let [p50, p95, p99] = [50.0, 95.0, 99.0].map(|percent| all.percentile(percent));
+        let times = [Some(tag.inclusive), Some(tag.exclusive), all.min(), all.mean(), p50, p95, p99, all.max()];
+        TagRow { tag: Some(tag.tag), name: tag.name.clone(), kind: tag.kind, count: all.count(), times }
+    });
+    // Other threads sleep for most of their time; the call tree shows how much.
+    let uncovered =
+        statistics.trees().iter().filter(|tree| Some(tree.track) == capture.frame_track() && filter.is_empty());
+    let uncovered = uncovered.filter_map(|tree| {
+        let name = format!("(no range on {})", capture.track(tree.track)?.name()).into();
+        let times = std::array::from_fn(|index| (index < 2).then_some(tree.uncovered));
+        Some(TagRow { tag: None, name, kind: TrackKind::Thread, count: 0, times })
+    });
+    let mut rows: Vec<_> = tags.chain(uncovered).collect();
+    match sort.column {
+        0 => rows.sort_by_cached_key(|row| row.name.to_lowercase()),
+        1 => rows.sort_by_key(|row| format::side(row.kind)),
+        2 => rows.sort_by_key(|row| row.count),
+        column => rows.sort_by_key(|row| row.times[column - 3]),
+    }
+    if sort.descending {
+        rows.reverse();
+    }
+    rows
+}
+
+fn draw_tags(cx: &Cx<'_>, state: &mut State, rows: &[TagRow], sort: &mut Sort) {
+    table::table(cx.ui, "##tags", &TAG_COLUMNS, Some(sort), rows.len(), |index, cells| {
+        let row = &rows[index];
+        let subject = row.tag.map(|_| Subject::Tag(row.name.clone(), row.kind));
+        let chosen = subject.is_some() && state.subject == subject;
+        if cells.name(0, row.tag.map(|tag| swatch(cx.capture, tag)), None, chosen, &Name(&row.name).to_string())
+            && subject.is_some()
+        {
+            state.subject = subject;
+            state.search.text = row.name.to_string();
+            if cx.ui.is_mouse_double_clicked(MouseButton::Left) {
+                state.settings.panel = Some(Panel::Histogram);
+            }
+        }
+        cells.colored(theme::MUTED, format::side(row.kind));
+        cells.number(row.tag.map_or("-".to_owned(), |_| Count(row.count).to_string()));
+        row.times.iter().for_each(|&time| cells.number(Maybe(time)));
+    });
+}
+
+fn tree_rows(
+    capture: &Capture,
+    statistics: &Statistics,
+    filter: &str,
+    folded: &HashSet<(TrackId, u64)>,
+) -> Vec<TreeRow> {
+    let mut trees: Vec<_> = statistics.trees().iter().collect();
+    trees.sort_by_key(|tree| {
+        (Some(tree.track) != capture.frame_track(), capture.track(tree.track).is_none_or(|t| t.queue().is_none()))
+    });
+    let mut rows = Vec::new();
+    trees.into_iter().for_each(|tree| add_tree(capture, tree, filter, folded, &mut rows));
+    rows
+}
+
+/// With a filter, only the nodes that match are listed, with the paths to them.
+fn add_tree(
+    capture: &Capture,
+    tree: &CallTree,
+    filter: &str,
+    folded: &HashSet<(TrackId, u64)>,
+    rows: &mut Vec<TreeRow>,
+) {
+    let pattern = Pattern::new(filter);
+    let mut wanted = vec![false; tree.nodes.len()];
+    for (index, node) in tree.nodes.iter().enumerate().rev() {
+        wanted[index] =
+            node.children.iter().any(|&child| wanted[child]) || pattern.matches(capture.tag(node.tag).name());
+    }
+    let Some(track) = capture.track(tree.track).filter(|_| wanted.contains(&true)) else { return };
+    let share = |time: Nanos| time.0 as f64 / tree.duration.0.max(1) as f64;
+    let plain = |key, depth, name, time| TreeRow {
+        key,
+        depth,
+        tag: None,
+        name,
+        count: None,
+        times: [Some(time), None, None],
+        share: share(time),
+    };
+    rows.push(plain(Some((tree.track, 0)), 0, Name(track.name()).to_string(), tree.duration));
+    if folded.contains(&(tree.track, 0)) {
+        return;
+    }
+    let below = |nodes: &[usize], depth: usize, path: u64| {
+        let mut nodes: Vec<_> = nodes.iter().filter(|&&node| wanted[node]).map(|&node| (node, depth, path)).collect();
+        nodes.sort_by_key(|&(node, ..)| tree.nodes[node].inclusive);
+        nodes
+    };
+    let mut stack = below(&tree.roots, 1, 0);
+    while let Some((index, depth, path)) = stack.pop() {
+        let node = &tree.nodes[index];
+        let path = (path ^ (node.tag.index() as u64 * 2 + 1 + u64::from(node.open)))
+            .wrapping_mul(0x9e37_79b9_7f4a_7c15)
+            .rotate_left(29);
+        let name = format!(
+            "{}{}",
+            Name(capture.tag(node.tag).name()),
+            if node.open || node.count == 0 { " (open)" } else { "" }
+        );
+        let key = (!node.children.is_empty()).then_some((tree.track, path));
+        let times = [node.inclusive, node.exclusive, node.max].map(|time| Some(time).filter(|_| node.count > 0));
+        rows.push(TreeRow {
+            key,
+            depth,
+            tag: Some(node.tag),
+            name,
+            count: Some(node.count),
+            times,
+            share: share(node.inclusive),
+        });
+        if !folded.contains(&(tree.track, path)) {
+            stack.extend(below(&node.children, depth + 1, path));
+        }
+    }
+    if filter.is_empty() {
+        rows.push(plain(None, 1, "(no range)".to_owned(), tree.uncovered));
+    }
+}
+
+fn draw_trees(cx: &Cx<'_>, rows: &[TreeRow], folded: &mut HashSet<(TrackId, u64)>) {
+    table::table(cx.ui, "##trees", &TREE_COLUMNS, None, rows.len(), |index, cells| {
+        let row = &rows[index];
+        if row.depth == 0 {
+            cells.emphasise();
+        }
+        let expanded = row.key.map(|key| !folded.contains(&key));
+        if cells.name(row.depth, row.tag.map(|tag| swatch(cx.capture, tag)), expanded, false, &row.name)
+            && let Some(key) = row.key
+            && !folded.remove(&key)
+        {
+            folded.insert(key);
+        }
+        let time = |index: usize| row.times[index].map_or(String::new(), |time| time.to_string());
+        cells.number(row.count.map_or(String::new(), |count| Count(count).to_string()));
+        cells.number(time(0));
+        cells.number(time(1));
+        cells.number(format_args!("{:.1} %", row.share * 100.0));
+        cells.number(time(2));
+    });
+}

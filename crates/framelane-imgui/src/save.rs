@@ -1,0 +1,62 @@
+//! Saving from the widget, and what came of it.
+
+use std::path::PathBuf;
+use std::sync::Arc;
+use std::time::{Duration, Instant, SystemTime};
+
+use framelane::{Capture, Printable};
+use framelane_io::Saving;
+
+use crate::Settings;
+
+/// How long a success is shown. A failure stays until it is clicked away.
+const SHOWN_FOR: Duration = Duration::from_secs(10);
+
+#[derive(Debug, Default)]
+pub struct Saver {
+    saving: Option<Saving>,
+    /// The text, whether it tells of a failure, and when it came.
+    message: Option<(String, bool, Instant)>,
+}
+
+impl Saver {
+    /// Saves on another thread, under a new name that has `what` and the time in it.
+    pub fn save(&mut self, capture: Arc<Capture>, settings: &Settings, what: &str) {
+        if self.saving.is_none() {
+            let since_1970 = SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default();
+            let path: PathBuf =
+                settings.save_directory.join(format!("framelane-{what}-{}.flane", since_1970.as_millis()));
+            self.report(format!("Saving {}", Printable(&path.to_string_lossy())), false);
+            self.saving = Some(framelane_io::save_in_background(capture, path));
+        }
+    }
+
+    pub fn poll(&mut self) {
+        if let Some(result) = self.saving.as_mut().and_then(Saving::poll)
+            && let Some(saving) = self.saving.take()
+        {
+            let path = std::path::absolute(saving.path()).unwrap_or_else(|_| saving.path().into());
+            match result {
+                Ok(()) => self.report(format!("Saved {}", Printable(&path.to_string_lossy())), false),
+                Err(error) => self.report(format!("Not saved: {}", Printable(&error.to_string())), true),
+            }
+        }
+        self.message.take_if(|(_, failed, since)| !*failed && self.saving.is_none() && since.elapsed() > SHOWN_FOR);
+    }
+
+    pub fn is_saving(&self) -> bool {
+        self.saving.is_some()
+    }
+
+    pub fn report(&mut self, message: String, failed: bool) {
+        self.message = Some((message, failed, Instant::now()));
+    }
+
+    pub fn message(&self) -> Option<(&str, bool)> {
+        self.message.as_ref().map(|(message, failed, _)| (message.as_str(), *failed))
+    }
+
+    pub fn dismiss(&mut self) {
+        self.message = None;
+    }
+}

@@ -1,0 +1,158 @@
+//! What the parts of the widget share: what is shown, and what is selected in it.
+
+use std::sync::Arc;
+
+use framelane::analysis::Subject;
+use framelane::{Capture, Frame, Hitch, Nanos, Placed, Span};
+use imgui::Ui;
+
+use crate::follow::Follow;
+use crate::paint::Font;
+use crate::rulers::Rulers;
+use crate::save::Saver;
+use crate::search::{Search, Spot};
+use crate::view::View;
+use crate::{Panel, Settings};
+
+/// What one drawing of the widget works from.
+pub struct Cx<'a> {
+    pub ui: &'a Ui,
+    /// What is shown: the frozen capture, or the live one.
+    pub capture: &'a Arc<Capture>,
+    /// The profiler's history now. A viewer of files has none.
+    pub newest: Option<&'a Arc<Capture>>,
+    /// Whether `capture` is the live one.
+    pub live: bool,
+    /// Changes whenever another capture is shown.
+    pub generation: u64,
+    /// True twice a second. Live figures change only then, so that they can be read.
+    pub tick: bool,
+    /// The ranges that each piece of background work may read this frame.
+    pub budget: usize,
+    pub font: &'a Font,
+    pub em: f32,
+}
+
+#[derive(Debug, Default)]
+pub struct State {
+    pub settings: Settings,
+    pub frozen: Option<Arc<Capture>>,
+    pub generation: u64,
+    pub view: View,
+    pub follow: Follow,
+    /// The selected frame, or in the live view the one it is pinned to.
+    pub frame: Option<u64>,
+    pub selection: Option<Spot>,
+    /// The timeline should scroll to the selection.
+    pub reveal: bool,
+    /// What the histogram shows.
+    pub subject: Option<Subject>,
+    pub rulers: Rulers,
+    pub search: Search,
+    pub saver: Saver,
+    /// The frame of the latest hitch that the user has looked at.
+    pub seen_hitch: Option<u64>,
+    /// Whether figures are still being worked out.
+    pub working: bool,
+}
+
+impl State {
+    /// Freezes on what is shown, if it is live.
+    pub fn freeze(&mut self, shown: &Arc<Capture>) {
+        if self.frozen.is_none() {
+            self.show(Some(shown.clone()));
+        }
+    }
+
+    pub fn show(&mut self, capture: Option<Arc<Capture>>) {
+        self.frozen = capture;
+        self.generation += 1;
+        self.selection = None;
+        self.search.forget_capture();
+    }
+
+    /// Freezes on a hitch: in the history if that still has it, or else in what was kept of it.
+    pub fn open_hitch(&mut self, hitch: &Hitch, newest: &Arc<Capture>) {
+        let in_history = Some(newest).filter(|history| history.frame(hitch.frame.index.saturating_sub(3)).is_some());
+        let capture = in_history.or(hitch.capture.as_ref()).unwrap_or(newest);
+        self.seen_hitch = self.seen_hitch.max(Some(hitch.frame.index));
+        self.settings.panel = Some(Panel::Hitches);
+        if capture.frame(hitch.frame.index).is_some() {
+            self.show(Some(capture.clone()));
+            self.select_frame(capture, &hitch.frame);
+        } else {
+            self.saver.report(format!("Frame {} has left the history, and was not kept.", hitch.frame.index), true);
+        }
+    }
+
+    pub fn select_frame(&mut self, shown: &Arc<Capture>, frame: &Frame) {
+        self.freeze(shown);
+        (self.frame, self.selection) = (Some(frame.index), None);
+        self.view = View::fitting(frame.full_span());
+    }
+
+    pub fn step_frame(&mut self, shown: &Arc<Capture>, forward: bool) {
+        let frames = shown.frames();
+        let here = match self.frame {
+            Some(index) => frames.partition_point(|frame| frame.index < index),
+            None => frames.partition_point(|frame| frame.span.end <= self.view.span().start),
+        };
+        let there = if forward { here + usize::from(self.frame.is_some()) } else { here.saturating_sub(1) };
+        if let Some(frame) = frames.get(there).or(frames.last()) {
+            self.select_frame(shown, frame);
+        }
+    }
+
+    pub fn select(&mut self, shown: &Arc<Capture>, placed: Placed<'_>) {
+        self.freeze(shown);
+        self.selection = Some(Spot::of(placed));
+        self.frame = frame_of(shown, placed).or(self.frame);
+        self.subject = Some(Subject::Tag(shown.tag(placed.range.tag).name().into(), placed.row.track().kind()));
+    }
+
+    /// Selects a range and brings it into sight, changing the zoom only if it has to.
+    pub fn jump_to(&mut self, shown: &Arc<Capture>, placed: Placed<'_>) {
+        self.select(shown, placed);
+        self.reveal = true;
+        let span = placed.range.span;
+        let share = span.duration().0 as f64 / self.view.length();
+        if share > 0.9 {
+            self.view = View::fitting(span);
+        } else if share < 0.01 && span.duration() > Nanos::ZERO {
+            self.view = View::exactly(span).zoomed(20.0, 0.5);
+        } else if !self.view.span().encloses(span) {
+            self.view = self.view.centred_on(span);
+        }
+    }
+
+    pub fn step_hit(&mut self, shown: &Arc<Capture>, forward: bool) {
+        self.freeze(shown);
+        self.search.update(shown, 0);
+        if let Some(frames) = self.search.frames() {
+            let found = match forward {
+                true => frames.iter().find(|&&index| Some(index) > self.frame).or(frames.first()),
+                false => frames.iter().rfind(|&&index| Some(index) < self.frame).or(frames.last()),
+            };
+            if let Some(frame) = found.and_then(|&index| shown.frame(index)) {
+                self.select_frame(shown, frame);
+            }
+            return;
+        }
+        let Span { start, end } = self.view.span();
+        if let Some(placed) = self.search.step(shown, if forward { start } else { end }, forward) {
+            self.jump_to(shown, placed);
+        }
+    }
+
+    pub fn selected<'a>(&self, shown: &'a Capture) -> Option<Placed<'a>> {
+        self.selection?.find(shown)
+    }
+}
+
+/// The frame that a range began in, or that recorded it if it ran on the GPU.
+pub fn frame_of(capture: &Capture, placed: Placed<'_>) -> Option<u64> {
+    match placed.marker() {
+        Some(marker) => marker.frame,
+        None => capture.frame_at(placed.range.span.start).map(|frame| frame.index),
+    }
+}

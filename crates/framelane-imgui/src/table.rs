@@ -1,0 +1,158 @@
+//! Tables of figures: numbers to the right, and only the rows in sight are drawn.
+
+use std::fmt::Display;
+
+use imgui::{ListClipper, TableBgTarget, TableColumnFlags, TableColumnSetup, TableFlags, Ui};
+
+use crate::theme::{self, Color};
+
+/// A heading, and a width in ems. A column of names has none, and takes the room that is left.
+#[derive(Clone, Copy)]
+pub struct Column(pub &'static str, pub f32);
+
+pub const NAME: Column = Column("Name", 0.0);
+
+pub const fn time(heading: &'static str) -> Column {
+    Column(heading, 4.7)
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Sort {
+    pub column: usize,
+    pub descending: bool,
+}
+
+/// The cells of one row, filled from left to right.
+pub struct Cells<'a> {
+    ui: &'a Ui,
+    em: f32,
+}
+
+impl Cells<'_> {
+    /// The first cell, through which the whole row can be clicked. It has a swatch, or else an
+    /// arrow if `expanded` is given. Says whether it was clicked.
+    pub fn name(
+        &self,
+        indent: usize,
+        swatch: Option<Color>,
+        expanded: Option<bool>,
+        selected: bool,
+        name: &str,
+    ) -> bool {
+        let ui = self.ui;
+        ui.table_next_column();
+        let [x, y] = ui.cursor_screen_pos();
+        let clicked =
+            ui.selectable_config("##row").selected(selected).span_all_columns(true).allow_double_click(true).build();
+        let (mut x, em) = (x + indent.min(24) as f32 * self.em * 0.9, self.em);
+        let list = ui.get_window_draw_list();
+        if let Some(expanded) = expanded {
+            let corners = if expanded {
+                [[0.05, 0.35], [0.65, 0.35], [0.35, 0.75]]
+            } else {
+                [[0.2, 0.2], [0.6, 0.5], [0.2, 0.8]]
+            };
+            let [a, b, c] = corners.map(|[dx, dy]| [x + dx * em, y + dy * em]);
+            list.add_triangle(a, b, c, theme::MUTED).filled(true).build();
+        }
+        x += if expanded.is_some() || indent > 0 { em * 0.9 } else { 0.0 };
+        if let Some(color) = swatch {
+            let corner = [x.round(), (y + em * 0.2).round()];
+            list.add_rect(corner, corner.map(|at| at + (em * 0.65).round()), color).filled(true).build();
+            x += em;
+        }
+        list.add_text([x.round(), y], if swatch.is_some() { theme::TEXT } else { theme::MUTED }, name);
+        clicked
+    }
+
+    pub fn number(&self, value: impl Display) {
+        self.colored(theme::TEXT, value);
+    }
+
+    pub fn colored(&self, color: Color, value: impl Display) {
+        if self.ui.table_next_column() {
+            right_aligned(self.ui, color, &value.to_string());
+        }
+    }
+
+    /// Sets the row apart as a heading or a total.
+    pub fn emphasise(&self) {
+        self.ui.table_set_bg_color(TableBgTarget::ROW_BG0, theme::IDLE);
+    }
+}
+
+fn right_aligned(ui: &Ui, color: Color, text: &str) {
+    let ([x, y], room) = (ui.cursor_screen_pos(), ui.content_region_avail()[0]);
+    ui.set_cursor_screen_pos([x + (room - ui.calc_text_size(text)[0]).max(0.0), y]);
+    theme::text(ui, color, text);
+}
+
+/// A table that fills the rest of the window. With `sort`, its headings can be clicked.
+pub fn table(
+    ui: &Ui,
+    id: &str,
+    columns: &[Column],
+    mut sort: Option<&mut Sort>,
+    rows: usize,
+    mut row: impl FnMut(usize, &Cells<'_>),
+) {
+    let (em, [width, height]) = (ui.current_font_size(), ui.content_region_avail());
+    if width < em * 2.0 || height < em {
+        return;
+    }
+    // Names keep some room even if the figures then have to scroll sideways; on a wide display
+    // they do not take so much that the eye loses the row.
+    let figures: f32 = columns.iter().map(|column| (column.1 + 0.8) * em).sum();
+    let names = (width - figures - em * 1.5).clamp(em * 9.0, em * 32.0);
+    let flags = TableFlags::SCROLL_X
+        | TableFlags::SCROLL_Y
+        | TableFlags::ROW_BG
+        | TableFlags::NO_SAVED_SETTINGS
+        | TableFlags::PAD_OUTER_X;
+    let Some(_table) = ui.begin_table_with_sizing(id, columns.len(), flags, [width, height], 0.0) else { return };
+    for &Column(name, ems) in columns {
+        let init_width_or_weight = if ems > 0.0 { ems * em } else { names };
+        ui.table_setup_column_with(TableColumnSetup {
+            flags: TableColumnFlags::WIDTH_FIXED,
+            init_width_or_weight,
+            ..TableColumnSetup::new(name)
+        });
+    }
+    ui.table_setup_scroll_freeze(0, 1);
+    ui.table_next_row();
+    ui.table_set_bg_color(TableBgTarget::ROW_BG0, theme::CONTROL);
+    for (index, &column) in columns.iter().enumerate() {
+        ui.table_next_column();
+        heading(ui, index, column, sort.as_deref_mut());
+    }
+    for index in ListClipper::new(rows.min(i32::MAX as usize) as i32).begin(ui).iter() {
+        let _id = ui.push_id_int(index);
+        ui.table_next_row();
+        row(index as usize, &Cells { ui, em });
+    }
+}
+
+fn heading(ui: &Ui, index: usize, Column(name, ems): Column, sort: Option<&mut Sort>) {
+    let (corner, em) = (ui.cursor_screen_pos(), ui.current_font_size());
+    let mut direction = None;
+    if let Some(sort) = sort {
+        let _id = ui.push_id_usize(index);
+        if ui.selectable("##sort") {
+            *sort = Sort { column: index, descending: if sort.column == index { !sort.descending } else { ems > 0.0 } };
+        }
+        direction = (sort.column == index).then_some(sort.descending);
+        ui.set_cursor_screen_pos(corner);
+    }
+    let color = if direction.is_some() { theme::BRIGHT } else { theme::MUTED };
+    if ems > 0.0 {
+        right_aligned(ui, color, name)
+    } else {
+        theme::text(ui, color, name)
+    }
+    if let Some(descending) = direction {
+        let x = if ems > 0.0 { ui.item_rect_min()[0] - em * 0.4 } else { ui.item_rect_max()[0] + em * 0.45 };
+        let [base, tip] = if descending { [0.38, 0.72] } else { [0.68, 0.34] }.map(|y| corner[1] + y * em);
+        let list = ui.get_window_draw_list();
+        list.add_triangle([x - em * 0.24, base], [x + em * 0.24, base], [x, tip], theme::ACCENT).filled(true).build();
+    }
+}

@@ -1,0 +1,147 @@
+//! The column of track names, and the menus that hide tracks.
+
+use imgui::{ListClipper, Ui};
+
+use super::Timeline;
+use super::entries::{Entry, Listed};
+use super::input::Drag;
+use super::layout::{Block, Content};
+use crate::format::Name;
+use crate::paint::{Painter, Rect};
+use crate::state::{Cx, State};
+use crate::theme;
+
+pub fn paint(painter: &Painter<'_>, cx: &Cx<'_>, timeline: &Timeline, pointer: Option<[f32; 2]>) {
+    let Timeline { layout, areas, .. } = timeline;
+    let (names, across) = (areas.names, [areas.names.left, areas.tracks.right]);
+    for block in layout.blocks.iter().filter(|block| block.ys[1] > names.top && block.ys[0] < names.bottom) {
+        let rect = Rect::new(names.xs(), block.ys);
+        let dragged = matches!(timeline.drag, Drag::Track { entry, .. } if entry == block.entry);
+        if dragged || pointer.is_some_and(|pointer| names.contains(pointer) && rect.contains(pointer)) {
+            painter.fill(rect, theme::CONTROL);
+        }
+        painter.horizontal(across, block.ys[1] - 1.0, theme::LINE);
+        name(painter, cx, timeline, block);
+    }
+    for line in layout.in_sight() {
+        if let Content::Row { lane: Some(lane), .. } | Content::Packed { lane: lane @ 1.. } = line.content {
+            painter.label_right(
+                Rect::new([names.left, names.right - cx.em * 0.4], line.ys),
+                theme::MUTED,
+                &format!("lane {}", lane + 1),
+            );
+        }
+    }
+    if let Drag::Track { moved: true, .. } = timeline.drag {
+        let y = timeline
+            .drop_target(cx.ui.io().mouse_pos[1])
+            .map_or(layout.blocks.last().map_or(0.0, |last| last.ys[1]), |block| block.ys[0]);
+        painter.fill(Rect::new(names.xs(), [y - 1.0, y + 1.0]), theme::ACCENT);
+    }
+}
+
+fn name(painter: &Painter<'_>, cx: &Cx<'_>, timeline: &Timeline, block: &Block) {
+    let (names, metrics, em) = (timeline.areas.names, timeline.layout.metrics, cx.em);
+    // The name of a tall track stays in sight while any of the track is.
+    let top = (block.ys[0] + metrics.padding).max(names.top).min(block.ys[1] - metrics.padding - metrics.row);
+    let line = Rect::new([names.left + em * 1.1, names.right - em * 0.3], [top, top + metrics.row]);
+    let (centre, size) = ([names.left + em * 0.5, line.middle_y()], em * 0.45);
+    let direction = if block.collapsed { [1.0, 0.0] } else { [0.0, 1.0] };
+    painter.arrow_head(
+        [centre[0] + direction[0] * size / 2.0, centre[1] + direction[1] * size / 2.0],
+        direction,
+        size,
+        theme::MUTED,
+    );
+
+    let track = if let Entry::Track(id) = block.entry { cx.capture.track(id) } else { None };
+    let rest = painter.label(line, theme::TEXT, Name(block.entry.name(cx.capture)));
+    if let Some(rest) = rest.filter(|_| track.is_some_and(|track| track.queue().is_some())) {
+        painter.label_right(Rect { left: rest.left + em * 0.4, ..rest }, theme::GOOD, "GPU");
+    }
+    let below = Rect::new(line.xs(), [line.bottom, line.bottom + metrics.row]);
+    let is_free = |y: f32| {
+        !matches!(timeline.layout.line_at(y).map(|line| line.content), Some(Content::Row { lane: Some(_), .. }))
+    };
+    if let Some(group) = track
+        .and_then(|track| track.group())
+        .filter(|_| below.bottom <= block.ys[1] && is_free(below.top + 1.0) && is_free(below.bottom - 1.0))
+    {
+        painter.label(below, theme::MUTED, Name(group));
+    }
+}
+
+/// An entry's name with its GPU or process.
+pub fn full_name(cx: &Cx<'_>, entry: Entry) -> String {
+    let name = Name(entry.name(cx.capture));
+    match entry {
+        Entry::Track(id) => cx
+            .capture
+            .track(id)
+            .and_then(|track| track.group())
+            .map_or(name.to_string(), |group| format!("{name} ({})", Name(group))),
+        Entry::Counter(_) => format!("{name} (counter)"),
+        Entry::AllQueues => name.to_string(),
+    }
+}
+
+pub fn menus(cx: &Cx<'_>, state: &mut State, timeline: &mut Timeline, open_list: bool) {
+    let (ui, entries, settings) = (cx.ui, &mut timeline.entries, &mut state.settings);
+    if open_list {
+        ui.open_popup("##tracks");
+    }
+    if let Some(_popup) = ui.begin_popup("##tracks") {
+        let changes: [(_, fn(&mut Listed)); 4] = [
+            ("Show all", |listed| listed.hidden = false),
+            ("Hide all", |listed| listed.hidden = true),
+            ("Expand all", |listed| listed.collapsed = false),
+            ("Collapse all", |listed| listed.collapsed = true),
+        ];
+        for (label, change) in changes {
+            if ui.button(label) {
+                entries.change(settings, |_| true, change);
+            }
+            ui.same_line();
+        }
+        if ui.button("Reset order") {
+            settings.order.clear();
+            *entries = Default::default();
+            entries.update(cx.capture, settings);
+        }
+        let height =
+            (entries.all.len().clamp(1, 14) as f32 * ui.frame_height_with_spacing()).min(ui.io().display_size[1] * 0.6);
+        if let Some(_list) = ui.child_window("##list").size([0.0, height]).begin() {
+            for index in ListClipper::new(entries.all.len() as i32).begin(ui).iter() {
+                let (entry, mut shown) =
+                    entries.all.get(index as usize).map_or((Entry::AllQueues, false), |l| (l.entry, !l.hidden));
+                if checkbox(ui, index, &full_name(cx, entry), &mut shown) {
+                    entries.change(settings, |other| other == entry, |listed| listed.hidden = !shown);
+                }
+            }
+        }
+    }
+    if let Some(entry) = timeline.menu_for
+        && let Some(_popup) = ui.begin_popup("##track")
+    {
+        theme::text(ui, theme::MUTED, full_name(cx, entry));
+        if ui.menu_item("Hide") {
+            entries.change(settings, |other| other == entry, |listed| listed.hidden = true);
+        }
+        if ui.menu_item("Hide the others") {
+            entries.change(settings, |other| other != entry, |listed| listed.hidden = true);
+        }
+        if ui.menu_item("Move to the top") {
+            entries.move_before(entry, entries.all.first().map(|first| first.entry), settings);
+        }
+    }
+}
+
+/// ImGui would cut a label at `##`, so the name is drawn as plain text.
+fn checkbox(ui: &Ui, id: i32, name: &str, value: &mut bool) -> bool {
+    let _id = ui.push_id_int(id);
+    let changed = ui.checkbox("##shown", value);
+    ui.same_line();
+    ui.text(name);
+    *value ^= ui.is_item_clicked();
+    changed || ui.is_item_clicked()
+}

@@ -1,0 +1,268 @@
+//! From a capture and a view to lines and bars. It knows nothing of ImGui.
+
+use std::ops::Range as Indices;
+
+use framelane::{Capture, Nanos, Placed, Range, Row, Span, TagId, Track, TrackId};
+
+use super::all_queues;
+use super::entries::Entry;
+use super::fold::{self, Fold};
+use crate::search::Search;
+use crate::view::Scale;
+
+/// Sizes in pixels.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Metrics {
+    pub row: f32,
+    /// Above a lane other than the first. Nested rows have none, so the two look different.
+    pub lane_gap: f32,
+    /// Above and below a track.
+    pub padding: f32,
+    /// Ranges narrower than this are folded.
+    pub tiny: f32,
+    /// With more bars than this, the folding is made coarser.
+    pub max_bars: usize,
+}
+
+impl Metrics {
+    pub fn new(em: f32, max_bars: usize) -> Self {
+        let px = |share: f32| (em * share).round().max(1.0);
+        Self { row: px(1.2), lane_gap: px(0.4), padding: px(0.2), tiny: px(0.2).max(2.0), max_bars }
+    }
+}
+
+#[derive(Clone, Copy, Debug)]
+pub struct Bar {
+    pub xs: [f32; 2],
+    pub track: TrackId,
+    pub row: usize,
+    pub index: usize,
+    pub count: usize,
+    /// The first of its ranges, with the span of them all.
+    pub range: Range,
+    /// Whether it is one range, and that is a hit.
+    pub lit: bool,
+}
+
+impl Bar {
+    pub fn first(self, capture: &Capture) -> Option<Placed<'_>> {
+        capture.track(self.track)?.row(self.row)?.placed(self.index)
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Content {
+    /// A row of a track. `lane` is set if it opens a lane other than the first.
+    Row {
+        track: TrackId,
+        row: usize,
+        lane: Option<usize>,
+    },
+    /// A queue's busy, wait and idle.
+    States(TrackId),
+    /// Why a queue has no times.
+    Note(TrackId),
+    /// A lane of all queues' passes.
+    Packed {
+        lane: usize,
+    },
+    /// Stands in for those lanes when there are too many passes in view.
+    Crowded,
+    Counter(TagId),
+}
+
+#[derive(Clone, Debug)]
+pub struct Line {
+    pub ys: [f32; 2],
+    pub content: Content,
+    /// Out of sight, a line has no bars.
+    pub in_sight: bool,
+    pub bars: Indices<usize>,
+    pub hit_marks: Indices<usize>,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub struct Block {
+    pub entry: Entry,
+    pub collapsed: bool,
+    pub ys: [f32; 2],
+}
+
+#[derive(Debug, Default)]
+pub struct Layout {
+    pub scale: Scale,
+    pub metrics: Metrics,
+    pub blocks: Vec<Block>,
+    pub lines: Vec<Line>,
+    pub bars: Vec<Bar>,
+    /// Where folded bars hold hits.
+    pub hit_marks: Vec<[f32; 2]>,
+    /// Of all blocks together.
+    pub height: f32,
+    /// The most lanes that all queues have needed, so that the track keeps its height.
+    packed_lanes: usize,
+    sight: [f32; 2],
+    y: f32,
+}
+
+impl Layout {
+    /// `sight` is the top and bottom of the room for tracks.
+    #[expect(clippy::too_many_arguments, reason = "they are the whole input of a pure function")]
+    pub fn build(
+        &mut self,
+        capture: &Capture,
+        entries: impl Iterator<Item = (Entry, bool)> + Clone,
+        search: &Search,
+        scale: Scale,
+        sight: [f32; 2],
+        scroll: f32,
+        metrics: Metrics,
+    ) {
+        (self.scale, self.sight, self.metrics) = (scale, sight, metrics);
+        for _ in 0..8 {
+            self.blocks.clear();
+            self.lines.clear();
+            self.bars.clear();
+            self.hit_marks.clear();
+            self.y = sight[0] - scroll;
+            entries.clone().for_each(|(entry, collapsed)| self.add_block(capture, entry, collapsed, search));
+            if self.bars.len() + self.hit_marks.len() <= metrics.max_bars {
+                break;
+            }
+            self.metrics.tiny *= 2.0;
+        }
+        self.height = self.y - (sight[0] - scroll);
+    }
+
+    fn add_block(&mut self, capture: &Capture, entry: Entry, collapsed: bool, search: &Search) {
+        let Metrics { row, padding, .. } = self.metrics;
+        let top = self.y;
+        self.y += padding;
+        match entry {
+            Entry::Track(id) => {
+                capture.track(id).into_iter().for_each(|track| self.add_track(track, collapsed, search))
+            }
+            Entry::AllQueues => self.add_all_queues(capture, collapsed, search),
+            Entry::Counter(tag) => {
+                self.add_line(Content::Counter(tag), if collapsed { row } else { row * 2.0 }, |_| ())
+            }
+        }
+        self.y = self.y.max(top + padding + row) + padding;
+        self.blocks.push(Block { entry, collapsed, ys: [top, self.y] });
+    }
+
+    fn add_track(&mut self, track: &Track, collapsed: bool, search: &Search) {
+        let Metrics { row: height, lane_gap, .. } = self.metrics;
+        if let Some(queue) = track.queue() {
+            if queue.note().is_some() {
+                self.add_line(Content::Note(track.id()), height, |_| ());
+            }
+            if queue.span().is_some() {
+                self.add_line(Content::States(track.id()), height, |_| ());
+            }
+        }
+        let rows = if collapsed { usize::from(track.queue().is_none()) } else { usize::MAX };
+        for row in track.rows().filter(|row| !row.is_empty()).take(rows) {
+            let lane = Some(row.lane()).filter(|&lane| lane > 0);
+            self.y += lane.map_or(0.0, |_| lane_gap);
+            let content = Content::Row { track: track.id(), row: row.id(), lane };
+            self.add_line(content, height, |layout| layout.add_row(row, search));
+        }
+    }
+
+    fn add_row(&mut self, row: Row<'_>, search: &Search) {
+        let step = self.scale.nanos_from_pixels(self.metrics.tiny);
+        let first_mark = self.hit_marks.len();
+        for fold in fold::folds(row, self.scale.view.span(), step) {
+            self.add_bar(fold, search);
+            if fold.count == 1 || !search.dims() {
+                continue;
+            }
+            for time in fold::hits(row, fold.first.index..fold.first.index + fold.count, step, search) {
+                let x = self.scale.x_from_time(time).floor();
+                match self.hit_marks[first_mark..].last_mut() {
+                    Some(last) if x <= last[1] + 1.0 => last[1] = x + self.metrics.tiny,
+                    _ => self.hit_marks.push([x, x + self.metrics.tiny]),
+                }
+            }
+        }
+    }
+
+    #[inline]
+    fn add_bar(&mut self, Fold { first, count, span }: Fold<'_>, search: &Search) {
+        let [left, right] = self.scale.xs_from_span(span).map(f32::round);
+        let mut range = first.range;
+        range.span = span;
+        let (track, row, lit) = (first.row.track().id(), first.row.id(), count == 1 && search.lights(first));
+        self.bars.push(Bar { xs: [left, right.max(left + 1.0)], track, row, index: first.index, count, range, lit });
+    }
+
+    fn add_all_queues(&mut self, capture: &Capture, collapsed: bool, search: &Search) {
+        let Metrics { row, lane_gap, .. } = self.metrics;
+        let lanes = all_queues::lanes(capture, self.scale.view.span());
+        self.packed_lanes = lanes.as_ref().map_or(0, Vec::len).max(self.packed_lanes).clamp(1, all_queues::MAX_LANES);
+        for lane in 0..if collapsed { 1 } else { self.packed_lanes } {
+            self.y += if lane > 0 { lane_gap } else { 0.0 };
+            let content = if lanes.is_none() && lane == 0 { Content::Crowded } else { Content::Packed { lane } };
+            self.add_line(content, row, |layout| {
+                for &first in lanes.iter().filter_map(|lanes| lanes.get(lane)).flatten() {
+                    layout.add_bar(Fold { first, count: 1, span: first.range.span }, search);
+                }
+            });
+        }
+    }
+
+    fn add_line(&mut self, content: Content, height: f32, add_bars: impl FnOnce(&mut Self)) {
+        let (ys, bars, marks) = ([self.y, self.y + height], self.bars.len(), self.hit_marks.len());
+        let in_sight = ys[1] > self.sight[0] && ys[0] < self.sight[1];
+        if in_sight {
+            add_bars(self);
+        }
+        self.lines.push(Line {
+            ys,
+            content,
+            in_sight,
+            bars: bars..self.bars.len(),
+            hit_marks: marks..self.hit_marks.len(),
+        });
+        self.y += height;
+    }
+
+    pub fn in_sight(&self) -> impl Iterator<Item = &Line> {
+        self.lines.iter().skip_while(|line| !line.in_sight).take_while(|line| line.in_sight)
+    }
+
+    pub fn line_at(&self, y: f32) -> Option<&Line> {
+        self.in_sight().find(|line| (line.ys[0]..line.ys[1]).contains(&y))
+    }
+
+    pub fn line_of(&self, id: TrackId, row_id: usize) -> Option<&Line> {
+        self.lines
+            .iter()
+            .find(|line| matches!(line.content, Content::Row { track, row, .. } if (track, row) == (id, row_id)))
+    }
+
+    pub fn block_at(&self, y: f32) -> Option<&Block> {
+        self.blocks.iter().find(|block| (block.ys[0]..block.ys[1]).contains(&y))
+    }
+
+    /// The bar under a point, or one that it just misses.
+    pub fn bar_at(&self, [x, y]: [f32; 2]) -> Option<(&Line, &Bar)> {
+        let line = self.line_at(y)?;
+        let distance = |bar: &Bar| (bar.xs[0] - x).max(x + 0.5 - bar.xs[1]).max(0.0);
+        let near = self.bars[line.bars.clone()].iter().filter(|bar| distance(bar) <= self.metrics.padding);
+        near.min_by(|a, b| distance(a).total_cmp(&distance(b))).map(|bar| (line, bar))
+    }
+
+    /// The range edge nearest to `x` within `reach` pixels. Those on the line at `y` win.
+    pub fn edge_near(&self, [x, y]: [f32; 2], reach: f32, frame: Option<Span>) -> Option<Nanos> {
+        let distance = |time: &Nanos| (self.scale.x_from_time(*time) - x).abs();
+        let nearest = |bars: &[Bar], also: Option<Span>| {
+            let edges = bars.iter().map(|bar| bar.range.span).chain(also).flat_map(|span| [span.start, span.end]);
+            edges.filter(|time| distance(time) <= reach).min_by(|a, b| distance(a).total_cmp(&distance(b)))
+        };
+        self.line_at(y)
+            .and_then(|line| nearest(&self.bars[line.bars.clone()], None))
+            .or_else(|| nearest(&self.bars, frame))
+    }
+}

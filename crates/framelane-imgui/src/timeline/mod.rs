@@ -1,0 +1,186 @@
+//! The timeline. Each frame, input changes the view, layout turns the view into rectangles, and
+//! paint turns those into primitives.
+
+mod all_queues;
+pub(crate) mod axis;
+mod bands;
+mod entries;
+pub(crate) mod fold;
+mod gutter;
+mod input;
+pub(crate) mod layout;
+pub(crate) mod links;
+mod plots;
+mod ranges;
+mod ruler_marks;
+mod tooltip;
+
+use imgui::WindowFlags;
+
+use crate::paint::{self, Painter, Rect};
+use crate::state::{Cx, State};
+use crate::theme;
+use entries::Entries;
+use layout::{Layout, Metrics};
+
+/// The width of the column of names, on the timeline and beside the frame bars.
+pub fn gutter_width(cx: &Cx<'_>, width: f32) -> f32 {
+    let ems = if cx.capture.frames().is_empty() { 14.0 } else { 10.0 };
+    (cx.em * ems).min(width * 0.3).round()
+}
+
+/// The parts of the canvas.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Areas {
+    /// The ticks and their labels.
+    pub axis: Rect,
+    /// The frames and instant marks.
+    pub frames: Rect,
+    pub names: Rect,
+    pub tracks: Rect,
+    pub scrollbar: Rect,
+}
+
+impl Areas {
+    fn new(cx: &Cx<'_>, canvas: Rect, row: f32) -> Self {
+        let left = canvas.left + gutter_width(cx, canvas.width());
+        let xs = [left, (canvas.right - (cx.em * 0.6).round()).max(left + 1.0)];
+        let axis = Rect::new(xs, [canvas.top, canvas.top + row]);
+        let frames = Rect::new(xs, [axis.bottom, axis.bottom + row + 2.0]);
+        let ys = [frames.bottom, canvas.bottom.max(frames.bottom)];
+        let (names, scrollbar) = (Rect::new([canvas.left, left], ys), Rect::new([xs[1], canvas.right], ys));
+        Self { axis, frames, names, tracks: Rect::new(xs, ys), scrollbar }
+    }
+
+    /// All that is laid out by time.
+    pub fn timed(&self) -> Rect {
+        Rect { top: self.axis.top, ..self.tracks }
+    }
+}
+
+#[derive(Debug, Default)]
+pub struct Timeline {
+    entries: Entries,
+    pub layout: Layout,
+    pub areas: Areas,
+    scroll: f32,
+    drag: input::Drag,
+    /// The track that the context menu is about.
+    menu_for: Option<entries::Entry>,
+    /// The label of each ruler in sight.
+    pub ruler_labels: Vec<(char, Rect)>,
+}
+
+impl Timeline {
+    pub fn forget_order(&mut self) {
+        self.entries = Entries::default();
+    }
+
+    pub fn draw(&mut self, cx: &Cx<'_>, state: &mut State, height: f32) {
+        let ui = cx.ui;
+        // A window of its own gives it a draw list of its own, and so all of a small vertex budget.
+        let window = ui.child_window("##timeline").flags(WindowFlags::NO_SCROLLBAR | WindowFlags::NO_SCROLL_WITH_MOUSE);
+        let Some(_window) = window.size([0.0, height.floor().max(1.0)]).begin() else { return };
+        let ([left, top], [width, height]) = (ui.cursor_screen_pos(), ui.content_region_avail());
+        let metrics = Metrics::new(cx.em, paint::vertex_budget(ui) / 10);
+        self.areas =
+            Areas::new(cx, Rect::new([left, left + width.max(1.0)], [top, top + height.max(1.0)]), metrics.row);
+        self.entries.update(cx.capture, &state.settings);
+
+        ui.set_cursor_screen_pos([left, top + (self.areas.tracks.top - top - ui.frame_height()).floor() - 2.0]);
+        let menu = ui.button("Tracks");
+        theme::hint(ui, "Choose the tracks to show.");
+        let menu_button = [ui.item_rect_min(), ui.item_rect_max()];
+        ui.set_cursor_screen_pos([left, top]);
+        Rect::claim(ui, "##canvas", height);
+        let hovered = ui.is_item_hovered() && !ui.is_mouse_hovering_rect(menu_button[0], menu_button[1]);
+        self.handle_input(cx, state, hovered);
+        self.lay_out(cx, state, metrics);
+
+        let pointer = Some(ui.io().mouse_pos).filter(|_| hovered && self.drag == input::Drag::None);
+        self.paint(cx, state, pointer);
+        if let Some(pointer) = pointer {
+            tooltip::show(cx, state, self, pointer);
+        }
+        gutter::menus(cx, state, self, menu);
+    }
+
+    fn lay_out(&mut self, cx: &Cx<'_>, state: &mut State, metrics: Metrics) {
+        let tracks = self.areas.tracks;
+        let reveal = state.selection.filter(|_| std::mem::take(&mut state.reveal));
+        if let Some(spot) = reveal {
+            self.entries.reveal(spot.track, &mut state.settings);
+        }
+        // The scroll's limits come from the layout, so a second pass may be needed.
+        for _ in 0..2 {
+            let scale = state.view.over(tracks.left, tracks.right);
+            self.layout.build(
+                cx.capture,
+                self.entries.shown(),
+                &state.search,
+                scale,
+                tracks.ys(),
+                self.scroll,
+                metrics,
+            );
+            let mut scroll = self.scroll;
+            if let Some(line) = reveal.and_then(|spot| self.layout.line_of(spot.track, spot.row))
+                && (line.ys[0] < tracks.top || line.ys[1] > tracks.bottom)
+            {
+                scroll += line.ys[0] - tracks.middle_y();
+            }
+            scroll = scroll.min(self.layout.height - tracks.height()).max(0.0).round();
+            if std::mem::replace(&mut self.scroll, scroll) == scroll {
+                break;
+            }
+        }
+    }
+
+    fn paint(&mut self, cx: &Cx<'_>, state: &State, pointer: Option<[f32; 2]>) {
+        let painter = Painter::new(cx.ui, cx.font, 1.0);
+        let (areas, layout) = (&self.areas, &self.layout);
+        let body = Rect { left: areas.names.left, ..areas.tracks };
+        painter.fill(areas.timed(), theme::CANVAS);
+        painter.clipped(body, || gutter::paint(&painter, cx, self, pointer));
+        painter.clipped(areas.timed(), || axis::paint(&painter, cx, state, areas, &layout.scale));
+        painter.clipped(areas.tracks, || {
+            // What is left is for the selection and the rulers, which must always be drawn.
+            painter.limited(paint::vertex_budget(cx.ui) * 3 / 4, || {
+                ranges::paint(&painter, cx, state, layout, pointer);
+                bands::paint(&painter, cx, layout);
+                plots::paint(&painter, cx, layout);
+            });
+            links::paint(&painter, cx, state, layout, areas.tracks);
+            if layout.blocks.is_empty() {
+                let empty = cx.capture.tracks().is_empty();
+                let text = if empty {
+                    "Nothing has been recorded."
+                } else {
+                    "All tracks are hidden. Show some with the Tracks button."
+                };
+                painter.text([areas.tracks.left + cx.em, areas.tracks.top + cx.em], theme::MUTED, text);
+            }
+        });
+        self.ruler_labels.clear();
+        painter.clipped(areas.timed(), || {
+            ruler_marks::paint(&painter, state, areas, &layout.scale, &mut self.ruler_labels)
+        });
+        if let Some(thumb) = self.scroll_thumb(cx) {
+            painter.fill(areas.scrollbar.grown(-1.0, 0.0), theme::CANVAS);
+            painter.fill(
+                thumb.grown(-2.0, 0.0),
+                if matches!(self.drag, input::Drag::Scrollbar) { theme::ACCENT } else { theme::MUTED },
+            );
+        }
+    }
+
+    /// There is none while all tracks fit.
+    fn scroll_thumb(&self, cx: &Cx<'_>) -> Option<Rect> {
+        let (bar, content) = (self.areas.scrollbar, self.layout.height);
+        (content > bar.height() + 0.5).then(|| {
+            let length = (bar.height() * bar.height() / content).max(cx.em).min(bar.height());
+            let top = bar.top + (bar.height() - length) * self.scroll / (content - bar.height());
+            Rect::new(bar.xs(), [top.floor(), (top + length).floor()])
+        })
+    }
+}

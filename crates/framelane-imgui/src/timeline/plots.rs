@@ -1,0 +1,89 @@
+//! Counters, as steps over the time axis.
+
+use framelane::{Capture, Counter, Nanos, Sample, TagId};
+
+use super::layout::{Content, Layout};
+use crate::format;
+use crate::paint::{Painter, Rect};
+use crate::state::Cx;
+use crate::theme;
+
+/// The samples that fall on one pixel.
+struct Column {
+    x: f32,
+    low: f64,
+    high: f64,
+    last: f64,
+}
+
+fn counter(capture: &Capture, tag: TagId) -> Option<&Counter> {
+    capture.counters().iter().find(|counter| counter.tag == tag)
+}
+
+/// The sample that gives a counter's value at `time`.
+pub fn sample_at(capture: &Capture, tag: TagId, time: Nanos) -> Option<&Sample> {
+    let samples = &counter(capture, tag)?.samples;
+    samples.get(samples.partition_point(|sample| sample.time <= time).checked_sub(1)?)
+}
+
+pub fn paint(painter: &Painter<'_>, cx: &Cx<'_>, layout: &Layout) {
+    for line in layout.in_sight() {
+        if let Content::Counter(tag) = line.content
+            && let Some(counter) = counter(cx.capture, tag)
+        {
+            plot(painter, cx, layout, counter, line.ys);
+        }
+    }
+}
+
+fn columns(counter: &Counter, layout: &Layout) -> Vec<Column> {
+    let (samples, scale) = (&counter.samples, &layout.scale);
+    let view = scale.view.span();
+    let first = samples.partition_point(|sample| sample.time <= view.start).saturating_sub(1);
+    let step = scale.nanos_from_pixels(layout.metrics.tiny - 1.0);
+    let (mut columns, mut next) = (Vec::<Column>::new(), Nanos(i64::MIN));
+    for &Sample { time, value, .. } in samples.slice(first..samples.partition_point(|sample| sample.time <= view.end)) {
+        match columns.last_mut() {
+            Some(column) if time < next => {
+                (column.low, column.high, column.last) = (column.low.min(value), column.high.max(value), value)
+            }
+            _ => {
+                columns.push(Column {
+                    x: scale.x_from_time(time).max(scale.left).floor(),
+                    low: value,
+                    high: value,
+                    last: value,
+                });
+                next = time + step;
+            }
+        }
+    }
+    columns
+}
+
+fn plot(painter: &Painter<'_>, cx: &Cx<'_>, layout: &Layout, counter: &Counter, [top, bottom]: [f32; 2]) {
+    let (columns, scale) = (columns(counter, layout), &layout.scale);
+    let Some((low, high)) = columns.iter().map(|c| (c.low, c.high)).reduce(|a, b| (a.0.min(b.0), a.1.max(b.1))) else {
+        return;
+    };
+    // From zero, so that a small change looks small. Halving keeps the widest range finite.
+    let (floor, ceiling) = (low.min(0.0) / 2.0, high.max(0.0) / 2.0);
+    let y = |value: f64| {
+        let share = if ceiling > floor { (value / 2.0 - floor) / (ceiling - floor) } else { 0.0 };
+        (bottom - 2.0 - (bottom - top - 3.0) * share as f32).floor()
+    };
+    let color = theme::mix(theme::from_tag(cx.capture.tag(counter.tag).color()), theme::BRIGHT, 3);
+    let ends =
+        columns.iter().skip(1).map(|next| next.x).chain([scale.x_from_time(cx.capture.span().end).min(scale.right)]);
+    let mut before = None;
+    for (column, end) in columns.iter().zip(ends) {
+        let (level, entering) = (y(column.last), before.replace(column.last).unwrap_or(column.last));
+        painter.fill(Rect::new([column.x, end], [level, bottom - 1.0]), theme::alpha(color, 45));
+        painter.horizontal([column.x, end], level, color);
+        painter.vertical(column.x, [y(column.high.max(entering)), y(column.low.min(entering)) + 1.0], color);
+    }
+    let text =
+        if low == high { format::value(low) } else { format!("{} to {}", format::value(low), format::value(high)) };
+    let room = Rect::new([scale.left + cx.em * 0.3, scale.right], [bottom - layout.metrics.row, bottom]);
+    painter.whole_label(room, theme::TEXT, text);
+}

@@ -1,0 +1,106 @@
+//! Painting the bars.
+
+use super::layout::{Bar, Content, Layout, Line};
+use crate::format::{self, Count, Name};
+use crate::paint::{Painter, Rect};
+use crate::state::{Cx, State};
+use crate::theme;
+
+pub fn bar_rect(line: &Line, bar: &Bar) -> Rect {
+    // A pixel is left between neighbours, where there is one to spare.
+    let [left, right] = bar.xs;
+    Rect::new([left, if right - left > 2.0 { right - 1.0 } else { right }], [line.ys[0], line.ys[1] - 1.0])
+}
+
+pub fn paint(painter: &Painter<'_>, cx: &Cx<'_>, state: &State, layout: &Layout, pointer: Option<[f32; 2]>) {
+    let dims = state.search.dims();
+    let xs = [layout.scale.left, layout.scale.right];
+    // All bars before any label: if vertices run short, it is labels that go.
+    for line in layout.in_sight() {
+        let in_lane = matches!(line.content, Content::Packed { .. } | Content::Row { lane: Some(_), .. });
+        if in_lane && line.content != (Content::Packed { lane: 0 }) {
+            painter.dashed(xs, line.ys[0] - (layout.metrics.lane_gap / 2.0).ceil() - 1.0, theme::FOLD);
+        }
+        for bar in &layout.bars[line.bars.clone()] {
+            let rect = bar_rect(line, bar);
+            let own = theme::from_tag(cx.capture.tag(bar.range.tag).color());
+            let color = if bar.count > 1 { theme::mix(own, theme::FOLD, 5) } else { own };
+            let color = if dims && !bar.lit { theme::mix(color, theme::CANVAS, 6) } else { color };
+            match () {
+                () if bar.lit && rect.width() < painter.em * 0.4 => {
+                    painter.fill(Rect { right: rect.right.max(rect.left + 2.0), ..rect }, theme::HIT)
+                }
+                // A fold is lower than a range, so that it is not taken for one.
+                () if bar.count > 1 => painter.fill(rect.grown(0.0, -painter.hair() * 2.0), color),
+                () => painter.fill(rect, color),
+            }
+            if bar.lit && rect.width() >= painter.em * 0.4 {
+                painter.outline(rect, painter.hair(), theme::HIT);
+            }
+        }
+        for &xs in &layout.hit_marks[line.hit_marks.clone()] {
+            painter.fill(Rect::new(xs, [line.ys[0], line.ys[1] - 1.0]), theme::HIT);
+        }
+    }
+    for line in layout.in_sight() {
+        for bar in layout.bars[line.bars.clone()].iter().filter(|bar| bar.xs[1] - bar.xs[0] > painter.em * 1.6) {
+            label(painter, cx, layout, line, bar, dims && !bar.lit);
+        }
+        if line.content == Content::Crowded {
+            painter.label(
+                Rect::new(xs, line.ys).grown(-cx.em * 0.4, 0.0),
+                theme::MUTED,
+                "Too many passes to pack. Zoom in.",
+            );
+        }
+    }
+    if let Some((line, bar)) = pointer.and_then(|pointer| layout.bar_at(pointer)) {
+        painter.fill(bar_rect(line, bar), theme::alpha(theme::BRIGHT, 40));
+    }
+}
+
+fn label(painter: &Painter<'_>, cx: &Cx<'_>, layout: &Layout, line: &Line, bar: &Bar, dimmed: bool) {
+    let room = bar_rect(line, bar).grown(-(cx.em * 0.25).round(), 0.0);
+    let (bright, soft) = if dimmed {
+        (theme::alpha(theme::MUTED, 170), theme::alpha(theme::MUTED, 120))
+    } else {
+        (theme::BRIGHT, theme::alpha(theme::BRIGHT, 205))
+    };
+    if bar.count > 1 {
+        if line.hit_marks.is_empty() {
+            let count = Count(bar.count as u64);
+            painter
+                .whole_label(room, soft, format_args!("{count} ranges"))
+                .or_else(|| painter.whole_label(room, soft, format_args!("×{count}")));
+        }
+        return;
+    }
+    let after = |rest: Rect, ems: f32| Rect { left: rest.left + cx.em * ems, ..rest };
+    let Some(mut rest) = painter.label(room, bright, Name(cx.capture.tag(bar.range.tag).name())) else { return };
+    // A number that is cut short would be another number.
+    if let Some(number) = bar.range.number {
+        let Some(left) = painter.whole_label(after(rest, 0.3), bright, number) else { return };
+        rest = left;
+    }
+    if let (Content::Packed { .. }, Some(queue)) = (line.content, cx.capture.track(bar.track)) {
+        let Some(left) = painter.whole_label(after(rest, 0.3), soft, format_args!("({})", Name(queue.name()))) else {
+            return;
+        };
+        rest = left;
+    }
+    if rest.width() > cx.em * 3.0 {
+        let duration = bar.range.span.duration();
+        // Only a range that fills the view is zoomed in on closely enough to want more digits.
+        let resolution = if room.width() > (layout.scale.right - layout.scale.left) * 0.8 {
+            layout.scale.nanos_per_pixel()
+        } else {
+            f64::MAX
+        };
+        let text = format::duration_at(duration, resolution);
+        painter.whole_label(
+            after(rest, 0.6),
+            soft,
+            format_args!("{text}{}", if bar.range.open { " so far, still open" } else { "" }),
+        );
+    }
+}
