@@ -30,14 +30,15 @@ impl Default for Config {
 
 impl Config {
     /// The memory for history, kept hitches included: 64 MiB unless set, 256 KiB at least.
-    /// A range takes 16 bytes, or 24 beside a number.
+    /// A range takes 16 bytes, or 24 beside a number outside 0 to 65,533.
     pub fn history_bytes(mut self, bytes: usize) -> Self {
         self.history_bytes = bytes;
         self
     }
 
     /// The most that one thread can record between two calls of `end_frame`: 4 MiB unless set,
-    /// from 64 KiB to 1 GiB. A scope takes 24 bytes. Only the part a thread needs is ever touched.
+    /// from 64 KiB to 1 GiB. A scope takes 16 bytes, or 32 beside a number outside 0 to 65,533.
+    /// Only the part a thread needs is ever touched.
     pub fn queue_bytes(mut self, bytes: usize) -> Self {
         self.queue_bytes = bytes;
         self

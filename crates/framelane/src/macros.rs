@@ -37,15 +37,16 @@ macro_rules! tag {
         $crate::__if_enabled! {{{
             static SITE: $crate::CallSite = $crate::CallSite::new(|| $name, file!(), line!());
             SITE.tag()
-        }} else {
+        }} else {{
+            if false { let _: fn() -> &'static str = || $name; }
             $crate::CallSite::DISABLED
-        }}
+        }}}
     };
 }
 
 /// Records a range from here to the end of the block.
 ///
-/// It costs two reads of the CPU's counter and three words in this thread's queue: no lock and no
+/// It costs two reads of the CPU's counter and two words in this thread's queue: no lock and no
 /// allocation. Switched off it is a load and a branch, and its arguments are not evaluated.
 ///
 /// ```

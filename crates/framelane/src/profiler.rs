@@ -28,6 +28,10 @@ impl Profiler {
     /// Starts recording. The first start in a process takes 10 ms to measure the CPU's counter.
     pub fn start(config: Config) -> Result<Profiler, StartError> {
         config.check()?;
+        if cfg!(feature = "enable") {
+            // Makes the table of names now, and not in the first scope.
+            crate::record::unrecorded(|| std::sync::LazyLock::force(&crate::tag::TABLE));
+        }
         let session = Session::start(&config)?;
         let registry = Arc::new(Registry { session, new_queues: Mutex::default(), cpu_signals: Mutex::default() });
         let collector = Collector::new(&config, registry.clone());
@@ -48,12 +52,12 @@ impl Profiler {
         // Letting go leaves the collector the only owner, so it can write without copying.
         self.capture = self.nothing.clone();
         let mut collector = lock(&self.collector);
-        collector.budget = self.history_bytes - self.hitches.bytes;
         collector.collect(true);
-        self.capture = collector.capture.clone();
         for &frame in collector.completed_frames() {
-            self.hitches.check(&self.capture, frame, self.history_bytes / 8);
+            self.hitches.check(&collector.capture, frame, self.history_bytes / 8);
         }
+        collector.keep_within(self.history_bytes - self.hitches.bytes);
+        self.capture = collector.capture.clone();
         self.cost = (self.now() - start).max(Nanos::ZERO);
     }
 

@@ -7,9 +7,11 @@ use std::sync::atomic::{AtomicU32, AtomicUsize, Ordering};
 use std::sync::{LazyLock, Mutex, OnceLock};
 
 use crate::Loss;
+use crate::record::unrecorded;
 
 /// Names made at run time are capped lower, so that call sites always find room.
 const MAX_RUN_TIME_NAMES: usize = 16_384;
+/// An event has 16 bits for its tag.
 const MAX_TAGS: usize = 65_536;
 const MAX_NAME_BYTES: usize = 256;
 const CHUNK: usize = 256;
@@ -35,7 +37,7 @@ impl Tag {
         if !cfg!(feature = "enable") {
             return Tag::OVERFLOW;
         }
-        TABLE.intern(name, file, line, true)
+        unrecorded(|| TABLE.intern(name, file, line, true)).unwrap_or(Tag::OVERFLOW)
     }
 
     /// The name. It is empty when the `enable` feature is off.
@@ -120,9 +122,9 @@ impl CallSite {
 
     #[cold]
     fn intern(&self) -> Tag {
-        let tag = TABLE.intern((self.name)(), self.file, self.line, false);
-        self.tag.store(tag.0, Ordering::Release);
-        tag
+        let name = (self.name)();
+        let tag = unrecorded(|| TABLE.intern(name, self.file, self.line, false));
+        tag.inspect(|tag| self.tag.store(tag.0, Ordering::Release)).unwrap_or(Tag::OVERFLOW)
     }
 
     /// Turns the type name of a marker closure inside a static into its function's short name.

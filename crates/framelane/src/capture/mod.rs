@@ -9,6 +9,7 @@ mod queue;
 mod retain;
 pub(crate) mod row;
 mod series;
+mod shelf;
 mod tags;
 mod track;
 

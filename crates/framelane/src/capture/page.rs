@@ -1,109 +1,203 @@
-//! A page of 1,024 ranges in columns of words, its summaries, and the pool that recycles both.
+//! A page of 1,024 ranges, its summaries, and the pool that recycles both.
 //!
-//! A range is two words: its start, and its duration packed with its tag. The columns for numbers
-//! and for the ends of very long ranges exist only in pages that need them.
+//! A range is two words: its start, and a [`Packed`] word. The columns for what does not fit in
+//! that, large numbers and the ends of long ranges, exist only in pages that need them.
 
 use std::sync::Arc;
 
+use super::shelf::{SHELF, Shelf};
 use super::{Range, TagId};
+use crate::record::raw::prefetch;
 use crate::{Nanos, Span};
 
 pub const PAGE: usize = 1024;
 pub const BLOCK: usize = 64;
-pub const COLUMN_BYTES: usize = PAGE * 8;
-const TAG_BITS: u32 = 22;
-pub const MAX_TAGS: usize = 1 << TAG_BITS;
-const HAS_NUMBER: u64 = 1 << TAG_BITS;
-const DURATION_SHIFT: u32 = TAG_BITS + 1;
-/// A duration of this, about 37 minutes, or more has its end in a column of its own.
-const LONG: u64 = u64::MAX >> DURATION_SHIFT;
+pub const PAGE_BYTES: usize = PAGE * size_of::<Entry>();
+/// The ranges in a cache line.
+const PER_LINE: usize = 64 / size_of::<Entry>();
+pub const MAX_TAGS: usize = 1 << 22;
 
-type Column = Vec<u64>;
+/// From the top: 24 bits of duration, 16 of number and 24 of tag.
+#[derive(Clone, Copy, Debug)]
+pub struct Packed(pub u64);
+
+impl Packed {
+    /// A duration of this, 16.8 ms, or more has its end in a column of its own.
+    pub const LONG: u64 = (1 << 24) - 1;
+    /// The number's field is zero for none, this for one in a column of its own, or else one more.
+    const WIDE: u16 = u16::MAX;
+
+    /// `duration` must be [`Packed::LONG`] at most.
+    #[inline(always)]
+    pub fn new(tag: u32, number: Option<i64>, duration: u64) -> Self {
+        let number = number.map_or(0, |number| (number as u64).min(u64::from(Self::WIDE) - 1) + 1);
+        Packed(duration << 40 | number << 24 | u64::from(tag))
+    }
+
+    #[inline(always)]
+    pub fn tag(self) -> TagId {
+        TagId(self.0 as u32 & 0xff_ffff)
+    }
+
+    #[inline(always)]
+    pub fn duration(self) -> u64 {
+        self.0 >> 40
+    }
+
+    #[inline(always)]
+    pub fn has_wide_number(self) -> bool {
+        (self.0 >> 24) as u16 == Self::WIDE
+    }
+
+    #[inline(always)]
+    pub fn number(self, wide: impl FnOnce() -> i64) -> Option<i64> {
+        match (self.0 >> 24) as u16 {
+            0 => None,
+            Self::WIDE => Some(wide()),
+            field => Some(i64::from(field) - 1),
+        }
+    }
+}
+
+#[derive(Clone, Copy, Debug)]
+struct Entry {
+    start: Nanos,
+    packed: Packed,
+}
+
+/// As long as its last entry needs.
+type Column = Vec<i64>;
 
 #[derive(Debug, Default)]
 pub struct Page {
-    starts: Column,
-    packed: Column,
+    entries: Vec<Entry>,
     numbers: Column,
     ends: Column,
 }
 
 impl Clone for Page {
-    /// Keeps the capacity, so that a copy being written to is still made of whole columns.
+    /// Keeps the capacity, so that a copy being written to can still be recycled.
     fn clone(&self) -> Self {
-        let [starts, packed, numbers, ends] = self.columns().map(|column| {
-            let mut copy = Vec::with_capacity(column.capacity());
-            copy.extend_from_slice(column);
+        fn copy<T: Copy>(items: &Vec<T>) -> Vec<T> {
+            let mut copy = Vec::with_capacity(items.capacity());
+            copy.extend_from_slice(items);
             copy
-        });
-        Self { starts, packed, numbers, ends }
+        }
+        Self { entries: copy(&self.entries), numbers: copy(&self.numbers), ends: copy(&self.ends) }
     }
 }
 
 impl Page {
     #[inline(always)]
     pub fn len(&self) -> usize {
-        self.starts.len()
+        self.entries.len()
     }
 
     /// Whether a push needs no allocation and no new page.
     #[inline(always)]
     pub fn has_room(&self) -> bool {
-        self.len() < self.starts.capacity()
+        self.len() != self.entries.capacity()
     }
 
     /// Gives a page that is not full room for at least one more range.
     pub fn grow(&mut self, pool: &mut Pool) {
         let len = self.len();
-        for column in [&mut self.starts, &mut self.packed] {
-            pool.grow(column, len + 1);
+        pool.entries.grow(&mut self.entries, len + 1);
+    }
+
+    /// Appends a range that is all in `packed`, if there is room.
+    #[inline(always)]
+    pub fn try_push(&mut self, start: Nanos, packed: Packed) -> bool {
+        let has_room = self.has_room();
+        if has_room {
+            // The processor does not follow as many rows at once as a thread fills.
+            prefetch(self.entries.as_ptr().wrapping_add(self.len() + 8 * PER_LINE));
+            self.entries.push(Entry { start, packed });
         }
+        has_room
     }
 
     #[inline(always)]
     pub fn push(&mut self, tag: TagId, number: Option<i64>, span: Span, pool: &mut Pool) {
         let index = self.len();
         let duration = span.end.0.wrapping_sub(span.start.0) as u64;
-        let mut packed = duration.min(LONG) << DURATION_SHIFT | u64::from(tag.0);
-        if let Some(number) = number {
-            packed |= HAS_NUMBER;
-            put(&mut self.numbers, index, number as u64, pool);
+        let packed = Packed::new(tag.0, number, duration.min(Packed::LONG));
+        if packed.has_wide_number() {
+            put(&mut self.numbers, index, number.unwrap_or(0), pool);
         }
-        if duration >= LONG {
-            put(&mut self.ends, index, span.end.0 as u64, pool);
+        if duration >= Packed::LONG {
+            put(&mut self.ends, index, span.end.0, pool);
         }
-        self.starts.push(span.start.0 as u64);
-        self.packed.push(packed);
+        self.entries.push(Entry { start: span.start, packed });
+    }
+
+    /// Calls `visit` with the tag and duration of each of `indices`.
+    #[inline(always)]
+    pub fn for_each_duration(&self, indices: std::ops::Range<usize>, mut visit: impl FnMut(TagId, Nanos)) {
+        if self.ends.is_empty() {
+            self.entries[indices].iter().for_each(|e| visit(e.packed.tag(), Nanos(e.packed.duration() as i64)));
+        } else {
+            indices.for_each(|at| visit(self.tag(at), self.duration(at)));
+        }
+    }
+
+    /// Like [`Page::for_each_duration`], from `first` to the first range that ends after `horizon`,
+    /// whose index it gives.
+    #[inline(always)]
+    pub fn for_each_ended_by(&self, first: usize, horizon: Nanos, mut visit: impl FnMut(TagId, Nanos)) -> usize {
+        // A block at a time, and in order, which memory that is not in the cache serves fastest.
+        let ended = |at: usize| self.start(at) + self.duration(at) <= horizon;
+        let mut at = first;
+        (0..3).for_each(|block| self.prefetch(at + block * BLOCK));
+        while at + BLOCK <= self.len() && ended(at + BLOCK - 1) {
+            self.prefetch(at + 3 * BLOCK);
+            self.for_each_duration(at..at + BLOCK, &mut visit);
+            at += BLOCK;
+        }
+        let end = (at..self.len()).find(|&at| !ended(at)).unwrap_or(self.len());
+        self.for_each_duration(at..end, visit);
+        end
+    }
+
+    /// Asks for a block of ranges from `first` on, if there is one, to be brought into the cache.
+    #[inline(always)]
+    pub fn prefetch(&self, first: usize) {
+        if first < self.len() {
+            (0..BLOCK / PER_LINE)
+                .for_each(|line| prefetch(self.entries.as_ptr().wrapping_add(first + line * PER_LINE)));
+        }
     }
 
     pub fn truncate(&mut self, len: usize) {
-        self.columns_mut().into_iter().for_each(|column| column.truncate(len));
+        self.entries.truncate(len);
+        self.numbers.truncate(len);
+        self.ends.truncate(len);
     }
 
     #[inline(always)]
     pub fn start(&self, index: usize) -> Nanos {
-        Nanos(self.starts[index] as i64)
+        self.entries[index].start
     }
 
     #[inline(always)]
     pub fn tag(&self, index: usize) -> TagId {
-        tag_of(self.packed[index])
+        self.entries[index].packed.tag()
     }
 
     #[inline(always)]
     pub fn duration(&self, index: usize) -> Nanos {
-        match self.packed[index] >> DURATION_SHIFT {
-            LONG => Nanos(self.ends[index] as i64) - self.start(index),
+        match self.entries[index].packed.duration() {
+            Packed::LONG => Nanos(self.ends[index]) - self.start(index),
             duration => Nanos(duration as i64),
         }
     }
 
     #[inline(always)]
     pub fn get(&self, index: usize) -> Range {
-        let start = self.start(index);
+        let Entry { start, packed } = self.entries[index];
         Range {
-            tag: self.tag(index),
-            number: (self.packed[index] & HAS_NUMBER != 0).then(|| self.numbers[index] as i64),
+            tag: packed.tag(),
+            number: packed.number(|| self.numbers[index]),
             span: Span::new(start, Nanos(start.0.wrapping_add(self.duration(index).0))),
             open: false,
         }
@@ -112,32 +206,18 @@ impl Page {
     /// How many ranges start before `time`.
     #[inline]
     pub fn count_before(&self, time: Nanos) -> usize {
-        self.starts.partition_point(|&start| (start as i64) < time.0)
+        self.entries.partition_point(|entry| entry.start < time)
     }
 
     pub fn bytes(&self) -> usize {
-        self.columns().iter().map(|column| column.capacity() * 8).sum()
-    }
-
-    fn columns(&self) -> [&Column; 4] {
-        [&self.starts, &self.packed, &self.numbers, &self.ends]
-    }
-
-    fn columns_mut(&mut self) -> [&mut Column; 4] {
-        [&mut self.starts, &mut self.packed, &mut self.numbers, &mut self.ends]
+        self.entries.capacity() * size_of::<Entry>() + (self.numbers.capacity() + self.ends.capacity()) * 8
     }
 }
 
 #[inline(always)]
-fn tag_of(packed: u64) -> TagId {
-    TagId((packed & (HAS_NUMBER - 1)) as u32)
-}
-
-/// Writes into an optional column, which is only as long as its last entry needs.
-#[inline(always)]
-fn put(column: &mut Column, index: usize, value: u64, pool: &mut Pool) {
+fn put(column: &mut Column, index: usize, value: i64, pool: &mut Pool) {
     if column.capacity() <= index {
-        pool.grow(column, index + 1);
+        pool.columns.grow(column, index + 1);
     }
     if column.len() != index {
         column.resize(index, 0);
@@ -150,6 +230,16 @@ fn put(column: &mut Column, index: usize, value: u64, pool: &mut Pool) {
 pub struct TagMask([u64; 8]);
 
 impl TagMask {
+    const BITS: usize = 512;
+
+    /// From a byte for each bit, which is one or zero.
+    fn from_bytes(bytes: &[u8; Self::BITS]) -> Self {
+        // The product gathers the low bits of eight bytes in its top byte.
+        let gather = |eight: &[u8; 8]| (u64::from_le_bytes(*eight).wrapping_mul(0x0102_0408_1020_4080) >> 56) as u8;
+        let word = |word: usize| std::array::from_fn(|byte| gather(&bytes.as_chunks().0[word * 8 + byte]));
+        TagMask(std::array::from_fn(|at| u64::from_le_bytes(word(at))))
+    }
+
     #[inline(always)]
     pub fn add(&mut self, tag: TagId) {
         self.0[tag.index() / 64 % 8] |= 1 << (tag.0 % 64);
@@ -181,13 +271,27 @@ pub struct FullPage {
     pub blocks: [Block; PAGE / BLOCK],
 }
 
-/// A full page, which never changes, and what a search needs to skip it without touching it.
-#[derive(Clone, Debug)]
-pub struct Sealed {
-    pub first_start: Nanos,
+/// What a search needs to skip a page, or a shelf of them, without touching it.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Summary {
     pub longest_step: u64,
     pub total: Nanos,
     pub tags: TagMask,
+}
+
+impl Summary {
+    pub fn add(&mut self, other: &Summary) {
+        self.longest_step = self.longest_step.max(other.longest_step);
+        self.total += other.total;
+        self.tags.0.iter_mut().zip(other.tags.0).for_each(|(own, other)| *own |= other);
+    }
+}
+
+/// A full page, which never changes.
+#[derive(Clone, Debug)]
+pub struct Sealed {
+    pub first_start: Nanos,
+    pub summary: Summary,
     pub full: Arc<FullPage>,
 }
 
@@ -195,23 +299,24 @@ impl Sealed {
     /// Takes the ranges out of `page`. `previous_start` is that of the range before its first.
     pub fn new(page: &mut Page, previous_start: Option<Nanos>, pool: &mut Pool) -> Self {
         let mut blocks = [Block::default(); PAGE / BLOCK];
-        let (mut tags, mut total) = (TagMask::default(), 0);
-        let mut previous = previous_start.unwrap_or(page.start(0)).0 as u64;
-        let chunks = page.starts.as_chunks::<BLOCK>().0.iter().zip(page.packed.as_chunks::<BLOCK>().0);
-        for (block, (starts, packed)) in blocks.iter_mut().zip(chunks) {
+        // A byte for each tag, as a store need not wait for the one before it and setting a bit must.
+        let (mut seen, mut total) = ([0; TagMask::BITS], 0);
+        let mut previous = previous_start.unwrap_or(page.start(0));
+        for (block, entries) in blocks.iter_mut().zip(page.entries.as_chunks::<BLOCK>().0) {
             let (mut longest_step, mut block_tags) = (0, 0);
-            for (&start, &packed) in starts.iter().zip(packed) {
-                longest_step = start.wrapping_sub(previous).max(longest_step);
+            for &Entry { start, packed } in entries {
+                longest_step = (start.0.wrapping_sub(previous.0) as u64).max(longest_step);
                 previous = start;
-                total += packed >> DURATION_SHIFT;
-                tags.add(tag_of(packed));
-                block_tags |= block_bit(tag_of(packed));
+                total += packed.duration();
+                seen[packed.tag().index() % TagMask::BITS] = 1;
+                block_tags |= block_bit(packed.tag());
             }
             *block = Block { tags: block_tags, longest_step };
         }
         let total =
             if page.ends.is_empty() { Nanos(total as i64) } else { (0..PAGE).map(|at| page.duration(at)).sum() };
         let longest_step = blocks.iter().map(|block| block.longest_step).max().unwrap_or(0);
+        let summary = Summary { longest_step, total, tags: TagMask::from_bytes(&seen) };
         let first_start = page.start(0);
         let contents = FullPage { page: std::mem::take(page), blocks };
         let mut full = pool.shells.pop().unwrap_or_default();
@@ -219,48 +324,85 @@ impl Sealed {
             Some(shell) => *shell = contents,
             None => full = Arc::new(contents),
         }
-        Sealed { first_start, longest_step, total, tags, full }
+        Sealed { first_start, summary, full }
     }
 
     pub fn bytes(&self) -> usize {
-        self.full.page.bytes() + size_of::<FullPage>() + size_of::<Sealed>()
+        self.full.page.bytes() + size_of::<FullPage>()
     }
 }
 
-/// Spare columns. The default pool has none and grows columns by doubling, which suits a capture
-/// that is built once; the live history uses whole columns, so that any can replace any other.
-#[derive(Debug, Default)]
+/// Empty vectors with room for a page's worth each.
+#[derive(Debug)]
+struct Spares<T> {
+    /// Without this, vectors grow by doubling instead.
+    whole: bool,
+    vectors: Vec<Vec<T>>,
+}
+
+impl<T> Spares<T> {
+    fn new(whole: bool, count: usize) -> Self {
+        Self { whole, vectors: (0..count).map(|_| Vec::with_capacity(PAGE)).collect() }
+    }
+
+    #[cold]
+    fn grow(&mut self, vector: &mut Vec<T>, len: usize) {
+        if self.whole && vector.capacity() == 0 {
+            *vector = self.vectors.pop().unwrap_or_else(|| Vec::with_capacity(PAGE));
+        } else {
+            vector.reserve_exact(len.next_power_of_two().max(4) - vector.len());
+        }
+    }
+
+    fn recycle(&mut self, vector: &mut Vec<T>) {
+        let mut vector = std::mem::take(vector);
+        if vector.capacity() == PAGE {
+            vector.clear();
+            self.vectors.push(vector);
+        }
+    }
+}
+
+/// Spare memory. The default pool has none and grows pages by doubling, which suits a capture that
+/// is built once; the live history uses whole pages, so that any can replace any other.
+#[derive(Debug)]
 pub struct Pool {
-    recycles: bool,
-    columns: Vec<Column>,
+    entries: Spares<Entry>,
+    columns: Spares<i64>,
     shells: Vec<Arc<FullPage>>,
+    /// Empty, and shared with nothing.
+    pub(super) shelves: Vec<Arc<Shelf>>,
+}
+
+impl Default for Pool {
+    fn default() -> Self {
+        Self { entries: Spares::new(false, 0), columns: Spares::new(false, 0), shells: Vec::new(), shelves: Vec::new() }
+    }
 }
 
 impl Pool {
     /// A pool that has `bytes` ready. The system commits most of that only when it is written.
     pub fn reserved(bytes: usize) -> Self {
-        let count = bytes / COLUMN_BYTES;
-        let columns = (0..count).map(|_| Vec::with_capacity(PAGE)).collect();
-        Self { recycles: true, columns, shells: (0..count / 2).map(|_| Arc::default()).collect() }
-    }
-
-    #[cold]
-    fn grow(&mut self, column: &mut Column, len: usize) {
-        if self.recycles && column.capacity() == 0 {
-            *column = self.columns.pop().unwrap_or_else(|| Vec::with_capacity(PAGE));
-        } else {
-            column.reserve_exact(len.next_power_of_two().max(4) - column.len());
+        let pages = bytes / PAGE_BYTES;
+        Self {
+            entries: Spares::new(true, pages),
+            columns: Spares::new(true, pages / 32),
+            shells: (0..pages).map(|_| Arc::default()).collect(),
+            // Twice as many as the pages fill, as a row leaves its first and last partly empty.
+            shelves: (0..2 * pages.div_ceil(SHELF)).map(|_| Arc::default()).collect(),
         }
     }
 
-    /// Takes the columns of `page`, leaving it empty.
+    /// Whether it serves a live history.
+    pub fn recycles(&self) -> bool {
+        self.entries.whole
+    }
+
+    /// Takes the memory of `page`, leaving it empty.
     pub fn recycle(&mut self, page: &mut Page) {
-        for mut column in page.columns_mut().map(std::mem::take) {
-            if column.capacity() == PAGE {
-                column.clear();
-                self.columns.push(column);
-            }
-        }
+        self.entries.recycle(&mut page.entries);
+        self.columns.recycle(&mut page.numbers);
+        self.columns.recycle(&mut page.ends);
     }
 
     /// A page that a frozen capture still shares is left to it.
@@ -271,7 +413,9 @@ impl Pool {
         }
     }
 
+    /// Keeps no more pages, and no more columns, than fit in `bytes`.
     pub fn shrink_to(&mut self, bytes: usize) {
-        self.columns.truncate(bytes / COLUMN_BYTES);
+        self.entries.vectors.truncate(bytes / PAGE_BYTES);
+        self.columns.vectors.truncate(bytes / (PAGE * 8));
     }
 }

@@ -1,18 +1,18 @@
 //! One row's storage: closed ranges that are sorted and do not overlap, and perhaps an open one.
 //!
-//! Access by index is O(1) and by time O(log n). The searches skip whole pages and blocks by
-//! their summaries, so a long run of ranges that are of no interest costs almost nothing.
+//! Access by index is O(1) and by time O(log n). The searches skip whole shelves, pages and blocks
+//! by their summaries, so a long run of ranges that are of no interest costs almost nothing.
 
-use std::collections::VecDeque;
+use std::sync::atomic::{Ordering, compiler_fence};
 
-use super::page::{BLOCK, Block, PAGE, Page, Pool, Sealed};
+use super::page::{BLOCK, Block, PAGE, Packed, Page, Pool, Sealed, Summary};
+use super::shelf::{SHELF, Shelves};
 use super::{Range, TagId, TagSet, Total};
 use crate::{Nanos, Span};
 
 #[derive(Clone, Debug, Default)]
 pub(crate) struct RowData {
-    sealed: VecDeque<Sealed>,
-    sealed_bytes: usize,
+    sealed: Shelves,
     tail: Page,
     /// Ranges of the first page that have been evicted.
     skip: usize,
@@ -31,13 +31,15 @@ pub(crate) struct Store<'a> {
     pub totals: &'a mut [Total],
 }
 
-impl Store<'_> {
-    #[inline(always)]
-    fn remove(&mut self, tag: TagId, duration: Nanos) {
-        if let Some(total) = self.totals.get_mut(tag.index()) {
-            total.count -= 1;
-            total.duration = total.duration - duration;
-        }
+/// Adds `count` ranges of `duration` in all, either of which may be negative, to the total of `tag`.
+#[inline(always)]
+fn tally(totals: &mut [Total], tag: TagId, count: i64, duration: i64) {
+    if let Some(total) = totals.get_mut(tag.index()) {
+        total.count = total.count.wrapping_add_signed(count);
+        // This emits nothing. It keeps the compiler from joining the two sums in a vector
+        // register, through which a run of one tag passes several times slower.
+        compiler_fence(Ordering::Release);
+        total.duration.0 = total.duration.0.wrapping_add(duration);
     }
 }
 
@@ -89,6 +91,16 @@ impl RowData {
         }
     }
 
+    /// Appends a range that is all in `packed`, unless that needs a new page.
+    #[inline(always)]
+    pub fn try_push(&mut self, start: Nanos, packed: Packed, totals: &mut [Total]) -> bool {
+        let pushed = self.tail.try_push(start, packed);
+        if pushed {
+            tally(totals, packed.tag(), 1, packed.duration() as i64);
+        }
+        pushed
+    }
+
     /// Appends `range`, or makes it the open one.
     pub fn add(&mut self, range: Range, store: &mut Store<'_>) {
         if range.open {
@@ -102,14 +114,11 @@ impl RowData {
     #[inline(never)]
     fn make_room(&mut self, pool: &mut Pool) {
         if self.tail.len() == PAGE {
-            let previous_start = self.sealed.back().map(|last| last.full.page.start(PAGE - 1));
+            let previous_start = self.sealed.len().checked_sub(1).map(|last| self.page(last).start(PAGE - 1));
             let sealed = Sealed::new(&mut self.tail, previous_start, pool);
-            self.sealed_bytes += sealed.bytes();
-            if self.sealed.len() == self.sealed.capacity() {
-                // Large steps, so that a filling history stops allocating early.
-                self.sealed.reserve(self.sealed.len().clamp(1, 512) * 7);
-            }
-            self.sealed.push_back(sealed);
+            self.sealed.push_back(sealed, pool);
+        } else if pool.recycles() {
+            self.sealed.prepare();
         }
         self.tail.grow(pool);
     }
@@ -121,31 +130,30 @@ impl RowData {
         {
             store.pool.recycle(&mut self.tail);
             self.tail = sealed.full.page.clone();
-            self.sealed_bytes -= sealed.bytes();
             store.pool.recycle_sealed(sealed);
         }
         self.tail.truncate(self.tail.len() - 1);
-        store.remove(range.tag, range.span.duration());
+        tally(store.totals, range.tag, -1, -range.span.duration().0);
         Some(range)
     }
 
     /// Evicts the ranges that ended by `horizon`, and says how many.
     pub fn trim(&mut self, horizon: Nanos, store: &mut Store<'_>) -> usize {
-        let count = self.count_ended_by(horizon);
-        for (page, indices) in self.pieces(0..count) {
-            indices.for_each(|at| store.remove(page.tag(at), page.duration(at)));
+        let before = self.len();
+        loop {
+            let totals = &mut *store.totals;
+            let remove = move |tag, duration: Nanos| tally(totals, tag, -1, -duration.0);
+            self.page(1).prefetch(0);
+            self.skip = self.page(0).for_each_ended_by(self.skip, horizon, remove);
+            if self.skip < PAGE || self.sealed.len() == 0 {
+                break;
+            }
+            self.skip = 0;
+            self.sealed.evict(store.pool);
         }
-        self.skip += count;
-        while self.skip >= PAGE
-            && let Some(sealed) = self.sealed.pop_front()
-        {
-            self.skip -= PAGE;
-            self.sealed_bytes -= sealed.bytes();
-            store.pool.recycle_sealed(sealed);
-        }
+        let count = before - self.len();
         if self.len() == 0 {
             self.skip = 0;
-            self.sealed = VecDeque::new();
             store.pool.recycle(&mut self.tail);
         }
         count
@@ -158,7 +166,7 @@ impl RowData {
     }
 
     pub fn bytes(&self) -> usize {
-        self.sealed_bytes + self.tail.bytes() + size_of::<Self>()
+        self.sealed.bytes() + self.tail.bytes() + size_of::<Self>()
     }
 
     /// The number of closed ranges that start before `time`.
@@ -167,41 +175,37 @@ impl RowData {
         let number = if self.tail.len() > 0 && self.tail.start(0) < time {
             self.sealed.len()
         } else {
-            self.sealed.partition_point(|sealed| sealed.first_start < time).saturating_sub(1)
+            self.sealed.count_before(time).saturating_sub(1)
         };
         (number * PAGE + self.page(number).count_before(time)).saturating_sub(self.skip)
     }
 
-    /// The number of closed ranges that end at or before `time`.
-    pub fn count_ended_by(&self, time: Nanos) -> usize {
-        let begun = self.count_before(time + Nanos(1));
-        begun - usize::from(begun > 0 && self.at(begun - 1).span.end > time)
-    }
-
-    /// Each page that holds some of `indices`, with where they are in it.
-    fn pieces(&self, indices: std::ops::Range<usize>) -> impl Iterator<Item = (&Page, std::ops::Range<usize>)> {
-        let (from, to) = (indices.start + self.skip, indices.end.min(self.len()) + self.skip);
-        (from / PAGE..to.div_ceil(PAGE)).map(move |number| {
-            let base = number * PAGE;
-            (self.page(number), from.max(base) - base..to.min(base + PAGE) - base)
-        })
-    }
-
     /// The sum of the durations at `indices`.
     pub fn total(&self, indices: std::ops::Range<usize>) -> Nanos {
-        let numbers = (indices.start + self.skip) / PAGE..;
-        let sum = |(number, (page, part)): (usize, (&Page, std::ops::Range<usize>))| match self.sealed.get(number) {
-            Some(sealed) if part.len() == PAGE => sealed.total,
-            _ => part.map(|at| page.duration(at)).sum(),
-        };
-        numbers.zip(self.pieces(indices)).map(sum).sum()
+        let (mut at, end) = (indices.start + self.skip, indices.end.min(self.len()) + self.skip);
+        let mut total = Nanos::ZERO;
+        while at < end {
+            let (number, base) = (at / PAGE, at / PAGE * PAGE);
+            let takes = |pages: usize| at == base && at + pages * PAGE <= end;
+            if let Some(shelf) = self.sealed.whole_shelf_at(number).filter(|_| takes(SHELF)) {
+                (total, at) = (total + shelf.total, at + SHELF * PAGE);
+            } else if let Some(sealed) = self.sealed.get(number).filter(|_| takes(1)) {
+                (total, at) = (total + sealed.summary.total, at + PAGE);
+            } else {
+                let stop = end.min(base + PAGE);
+                // A row's ranges do not overlap, so their sum cannot overflow.
+                self.page(number).for_each_duration(at - base..stop - base, |_, duration| total.0 += duration.0);
+                at = stop;
+            }
+        }
+        total
     }
 
     /// The first of `indices` whose tag is in `tags`.
     pub fn find(&self, indices: std::ops::Range<usize>, tags: &TagSet) -> Option<usize> {
         self.scan(
             indices,
-            |sealed| sealed.tags.intersects(&tags.mask),
+            |summary| summary.tags.intersects(&tags.mask),
             |block| block.tags & tags.block_mask != 0,
             |page, _, mut part| part.find(|&at| tags.contains(page.tag(at))),
         )
@@ -226,7 +230,7 @@ impl RowData {
     pub fn find_step(&self, indices: std::ops::Range<usize>, step: u64) -> Option<usize> {
         self.scan(
             indices,
-            |sealed| sealed.longest_step >= step,
+            |summary| summary.longest_step >= step,
             |block| block.longest_step >= step,
             |page, number, mut part| {
                 let mut previous = match part.start {
@@ -246,7 +250,7 @@ impl RowData {
     fn scan(
         &self,
         indices: std::ops::Range<usize>,
-        in_page: impl Fn(&Sealed) -> bool,
+        in_pages: impl Fn(&Summary) -> bool,
         in_block: impl Fn(&Block) -> bool,
         search: impl Fn(&Page, usize, std::ops::Range<usize>) -> Option<usize>,
     ) -> Option<usize> {
@@ -255,8 +259,9 @@ impl RowData {
             let (number, base) = (at / PAGE, at / PAGE * PAGE);
             let (page, stop) = match self.sealed.get(number) {
                 None => (&self.tail, end),
-                Some(sealed) if !in_page(sealed) => {
-                    at = base + PAGE;
+                Some(sealed) if !in_pages(&sealed.summary) => {
+                    let whole_shelf = self.sealed.whole_shelf_at(number).is_some_and(|shelf| !in_pages(shelf));
+                    at = base + if whole_shelf { SHELF * PAGE } else { PAGE };
                     continue;
                 }
                 Some(sealed) => {

@@ -101,7 +101,12 @@ impl<T: Copy> Series<T> {
     pub(crate) fn push(&mut self, item: T) {
         let at = self.skip + self.len;
         if at / PAGE == self.pages.len() {
-            self.pages.push_back(self.spare.pop().unwrap_or_else(|| Arc::new(Vec::with_capacity(PAGE))));
+            let page = self.spare.pop().unwrap_or_else(|| {
+                // Room to keep what one step of eviction frees.
+                self.spare.reserve(8 + self.pages.len() / 16);
+                Arc::new(Vec::with_capacity(PAGE))
+            });
+            self.pages.push_back(page);
         }
         let page = Arc::make_mut(&mut self.pages[at / PAGE]);
         page.truncate(at % PAGE);
@@ -147,7 +152,7 @@ impl<T: Copy> Series<T> {
         while self.skip >= PAGE || (self.len == 0 && !self.pages.is_empty()) {
             self.skip = self.skip.saturating_sub(PAGE);
             let unshared = self.pages.pop_front().filter(|page| Arc::strong_count(page) == 1);
-            if self.spare.len() < self.spare.capacity().max(8) {
+            if self.spare.len() < self.spare.capacity() {
                 self.spare.extend(unshared);
             }
         }

@@ -8,9 +8,11 @@ mod tracks;
 
 use std::sync::Arc;
 
-use crate::capture::page::{COLUMN_BYTES, Pool};
+use crate::capture::page::{PAGE_BYTES, Pool};
 use crate::gpu::Registry;
-use crate::record::session::Session;
+use crate::record::channel::Open;
+use crate::record::session::{MAX_DEPTH, Session};
+use crate::record::unrecorded;
 use crate::{Capture, Config, Frame, Nanos, Span, Tag, TagId, Total};
 
 pub(crate) struct Collector {
@@ -21,13 +23,12 @@ pub(crate) struct Collector {
     tracks: tracks::Tracks,
     queues: queues::Queues,
     frames: frames::Frames,
-    started: Nanos,
+    open: Vec<Open>,
     /// The clock at the latest collection.
     now: Nanos,
-    pub budget: usize,
-    /// The most that one collection has added. That much is kept free, so the next needs no more.
+    budget: usize,
+    /// About the most that a recent collection has added. That much is freed before the next.
     headroom: usize,
-    used: usize,
 }
 
 /// The tag table of a live capture mirrors the process's, id for id.
@@ -47,6 +48,7 @@ impl Collector {
     pub fn new(config: &Config, registry: Arc<Registry>) -> Self {
         let session = registry.session.clone();
         let now = session.clock.now();
+        session.clock.note_passed(now);
         let mut capture = Capture::default();
         capture.span = Span::new(now, now);
         // Memory is set aside now, so that a filling history does not allocate frame by frame.
@@ -60,34 +62,38 @@ impl Collector {
             tracks: tracks::Tracks::default(),
             queues: queues::Queues::new(registry),
             frames: frames::Frames::new(now),
-            started: now,
+            open: Vec::with_capacity(MAX_DEPTH),
             now,
             budget: config.history_bytes,
             headroom: 0,
-            used: 0,
         }
     }
 
     /// Collects all that was recorded. With `end_frame`, the calling thread also ends a frame.
     pub fn collect(&mut self, end_frame: bool) {
-        let mut now = self.session.clock.now();
-        if now < self.now {
-            self.session.clock.advance(self.now - now);
-            now = self.now;
-            self.frames.restart(now);
-        }
+        let clock = &self.session.clock;
+        let (mut now, _) = clock.now_after(self.now);
         // This copies the capture, though not its pages, if a frozen view still shares it.
         let capture = Arc::make_mut(&mut self.capture);
+        // Evicting first lets new ranges go to pages that have just been read into the cache.
+        capture.shrink_to(self.budget - self.headroom, &mut self.pool);
+        let before = capture.memory_bytes();
         if cfg!(feature = "enable") {
-            self.session.exchange_queues(|queue| self.threads.push(threads::Reader::new(queue, self.started)));
+            unrecorded(|| self.session.exchange_queues(|queue| self.threads.push(threads::Reader::new(queue))));
             let mut context = threads::Context {
                 capture,
                 pool: &mut self.pool,
                 tracks: &mut self.tracks,
                 frames: &mut self.frames,
-                clock: &self.session.clock,
+                open: &mut self.open,
             };
-            self.threads.retain_mut(|reader| reader.drain(&mut context));
+            let mut latest = now;
+            self.threads.retain_mut(|reader| reader.drain(&mut context, &mut latest));
+            // Events from the future mean that the clock stepped back after them.
+            if let (mended, false) = clock.now_after(latest) {
+                now = mended;
+            }
+            self.now = latest;
             self.tracks.add_points(capture);
         }
         if end_frame && self.session.is_recording() {
@@ -101,15 +107,24 @@ impl Collector {
         self.queues.collect(new_frames.max(end_frame.into()), capture, &mut self.pool, &self.tracks);
         self.frames.complete(capture, self.queues.pending_times());
         self.session.losses.move_into(&mut capture.losses);
-        self.now = self.session.clock.now().max(now);
+        self.now = self.session.clock.now_after(self.now.max(now)).0;
+        self.session.clock.note_passed(self.now);
         capture.extend_to(self.now);
 
-        let added = capture.memory_bytes().saturating_sub(self.used);
-        self.headroom = self.headroom.max(added).min(self.budget / 8);
-        capture.shrink_to(self.budget - self.headroom, &mut self.pool);
-        self.used = capture.memory_bytes();
-        // The summaries of pages come out of the budget too, so the pool has a little to spare.
-        self.pool.shrink_to(self.budget.saturating_sub(self.used) + self.budget / 32 + COLUMN_BYTES);
+        let added = capture.memory_bytes().saturating_sub(before);
+        self.headroom = (self.headroom - self.headroom / 64).max(added).min(self.budget / 8);
+        self.keep_within(self.budget);
+    }
+
+    /// Brings the history and the spare memory within `budget`, now and from now on.
+    pub fn keep_within(&mut self, budget: usize) {
+        self.budget = budget;
+        if self.capture.memory_bytes() > self.budget {
+            Arc::make_mut(&mut self.capture).shrink_to(self.budget, &mut self.pool);
+        }
+        // Evictions come in steps, so the pool has a little to spare.
+        let free = self.budget.saturating_sub(self.capture.memory_bytes());
+        self.pool.shrink_to(free + self.budget / 32 + PAGE_BYTES);
     }
 
     /// The frames that became complete in the latest collection.

@@ -1,87 +1,47 @@
-//! Pairing one queue's begins and ends into ranges. This loop is most of what `end_frame` costs.
+//! Moving one queue's events into the capture. Its loop over ranges is much of what `end_frame` costs.
 
 use super::frames::{FrameFacts, Frames};
 use super::tracks::{self, Tracks};
 use super::{learn_tags, live_tag};
 use crate::capture::page::Pool;
 use crate::capture::row::Store;
-use crate::record::MAX_DEPTH;
-use crate::record::clock::{Clock, Scale};
-use crate::record::event::{self, Kind, NAME_WORDS};
-use crate::record::queue::{Batch, Consumer};
-use crate::{Capture, Label, Loss, Mark, Nanos, Range, Sample, Span, Tag, TagId};
-
-/// Counters of different cores may disagree by this much without being wrong.
-const CLOCK_JITTER: Nanos = Nanos::from_micros(2);
+use crate::record::channel::{Open, Receiver};
+use crate::record::event::{self, Event, Kind, NAME_WORDS};
+use crate::record::queue::Batch;
+use crate::{Capture, Loss, Mark, Nanos, Range, Sample, Span};
 
 pub(super) struct Context<'a> {
     pub capture: &'a mut Capture,
     pub pool: &'a mut Pool,
     pub tracks: &'a mut Tracks,
     pub frames: &'a mut Frames,
-    pub clock: &'a Clock,
-}
-
-const NUMBERED: u8 = 1;
-const GPU_WAIT: u8 = 2;
-const PRESENT_WAIT: u8 = 4;
-/// The clock had stepped back when it began.
-const UNTIMED: u8 = 8;
-
-#[derive(Clone, Copy)]
-struct Open {
-    start: Nanos,
-    number: i64,
-    tag: TagId,
-    flags: u8,
-}
-
-impl Open {
-    #[inline(always)]
-    fn number(&self) -> Option<i64> {
-        (self.flags & NUMBERED != 0).then_some(self.number)
-    }
+    /// Scratch space.
+    pub open: &'a mut Vec<Open>,
 }
 
 /// Reads one queue, which serves one thread after another.
 pub(super) struct Reader {
-    queue: Consumer,
+    queue: Receiver,
     thread: Thread,
 }
 
+#[derive(Default)]
 struct Thread {
     id: u32,
     name: String,
+    /// When it began to record.
+    since: Nanos,
     /// The track is `facts.track`, claimed at the thread's first range.
     facts: FrameFacts,
-    stack: Box<[Open; MAX_DEPTH]>,
-    depth: usize,
-    /// The time of the latest event. No later one may be earlier.
-    last: Nanos,
-}
-
-/// An event's time, kept between the thread's last event and the present.
-#[derive(Clone, Copy)]
-struct Stamp {
-    time: Nanos,
-    trusted: bool,
-}
-
-#[inline(always)]
-fn stamp(word: u64, scale: Scale, last: Nanos, now: Nanos) -> Stamp {
-    #[cold]
-    fn mend(time: Nanos, last: Nanos, now: Nanos) -> Stamp {
-        Stamp { time: last, trusted: time >= last - CLOCK_JITTER && time <= now }
-    }
-    let time = scale.nanos(word >> 2);
-    if last <= time && time <= now { Stamp { time, trusted: true } } else { mend(time, last, now) }
+    /// How many open ranges its track shows.
+    shown: usize,
+    /// The time of the latest event.
+    latest: Option<Nanos>,
 }
 
 impl Reader {
-    pub fn new(queue: Consumer, since: Nanos) -> Self {
-        let stack = Box::new([Open { start: since, number: 0, tag: TagId(0), flags: 0 }; MAX_DEPTH]);
-        let thread = Thread { id: 0, name: String::new(), facts: FrameFacts::default(), stack, depth: 0, last: since };
-        Self { queue, thread }
+    pub fn new(queue: Receiver) -> Self {
+        Self { queue, thread: Thread::default() }
     }
 
     pub fn thread(&self) -> u32 {
@@ -92,24 +52,26 @@ impl Reader {
         self.thread.take_frame_facts()
     }
 
-    /// Reads all there is, and says whether more can come.
-    pub fn drain(&mut self, context: &mut Context<'_>) -> bool {
+    /// Reads all there is, raises `latest` to the last time in it, and says whether more can come.
+    pub fn drain(&mut self, context: &mut Context<'_>, latest: &mut Nanos) -> bool {
         let closed = self.queue.is_closed();
         let thread = &mut self.thread;
-        let mut batch = self.queue.batch();
-        // Both after taking the batch, so that they cover every event in it.
-        let (scale, now) = (context.clock.scale(), context.clock.now() + CLOCK_JITTER);
+        let mut batch = self.queue.batch(context.open);
+        // After taking the batch, so that it covers every event in it.
         learn_tags(context.capture);
 
-        let mut next = batch.next_event();
-        let active = next.is_some();
-        while let Some(word) = next {
-            thread.any_event(word, &mut batch, scale, now, context);
-            next = thread.scope_events(&mut batch, scale, now, context);
+        let mut name = [0; NAME_WORDS];
+        while let Some(event) = Event::read(&mut batch, &mut name) {
+            thread.latest = Some(event.time);
+            thread.any_event(event, &name, context);
+            thread.short_ranges(&mut batch, context);
         }
-        if active {
-            thread.show_open_ranges(context);
+        // With no event and the same depth, the same ranges are open.
+        if thread.latest.is_some() || thread.shown != context.open.len() {
+            thread.show_open_ranges(context.open.len(), context);
         }
+        let newest = thread.latest.take().max(context.open.last().map(|open| open.start));
+        *latest = newest.map_or(*latest, |newest| newest.max(*latest));
         if closed {
             thread.exit(context);
         }
@@ -123,86 +85,57 @@ impl Thread {
         std::mem::replace(&mut self.facts, fresh)
     }
 
-    /// Handles plain begins and ends, and returns the first word of any event that needs more.
+    /// Stores short ranges, up to the first event that needs more than a place in an existing page.
     #[inline(never)]
-    fn scope_events(
-        &mut self,
-        batch: &mut Batch<'_>,
-        scale: Scale,
-        now: Nanos,
-        context: &mut Context<'_>,
-    ) -> Option<u64> {
-        let Some(track) = self.facts.track.and_then(|id| context.capture.track_index(id)) else {
-            return batch.next_event();
-        };
+    fn short_ranges(&mut self, batch: &mut Batch<'_>, context: &mut Context<'_>) {
+        let Some(track) = self.facts.track.and_then(|id| context.capture.track_index(id)) else { return };
         // On a thread's track, a row's id is its depth.
         let rows = &mut context.capture.tracks[track].rows[..];
-        let mut store = Store { pool: context.pool, totals: &mut context.capture.totals };
-        let (stack, mut depth, mut last) = (&mut *self.stack, self.depth, self.last);
-        let unhandled = loop {
-            let Some(word) = batch.next_event() else { break None };
-            let time = scale.nanos(word >> 2);
-            if time < last || time > now {
-                break Some(word);
-            }
-            if word & 3 == event::END {
-                let at = depth.wrapping_sub(1);
-                let (Some(open), Some(row)) = (stack.get(at), rows.get_mut(at)) else { break Some(word) };
-                if open.flags > NUMBERED {
-                    break Some(word);
-                }
-                row.push(open.tag, open.number(), Span::new(open.start, time), &mut store);
-                depth = at;
-            } else if let Some(open) = stack.get_mut(depth) {
-                if word & 3 == event::BEGIN {
-                    (open.tag, open.flags) = (TagId(batch.word() as u32), 0);
-                } else if event::is_numbered_begin(batch.peek()) {
-                    (open.tag, open.number, open.flags) = (TagId(batch.word() as u32), batch.word() as i64, NUMBERED);
-                } else {
-                    break Some(word);
-                }
-                open.start = time;
-                depth += 1;
-            } else {
-                break Some(word);
-            }
-            last = time;
-        };
-        (self.depth, self.last) = (depth, last);
-        unhandled
+        let totals = &mut context.capture.totals[..];
+        let last = batch.take_pairs(|first, second| {
+            let Some((depth, start, packed)) = event::read_short(first, second) else { return false };
+            rows.get_mut(depth).is_some_and(|row| row.try_push(start, packed, totals))
+        });
+        if let Some((_, start, packed)) = last.and_then(|[first, second]| event::read_short(first, || second)) {
+            self.latest = Some(start + Nanos(packed.duration() as i64));
+        }
     }
 
-    fn any_event(&mut self, word: u64, batch: &mut Batch<'_>, scale: Scale, now: Nanos, context: &mut Context<'_>) {
-        let stamp = stamp(word, scale, self.last, now);
-        self.last = stamp.time;
-        let (kind, label) = match word & 3 {
-            event::END => return self.end(stamp, context),
-            event::BEGIN => (Kind::Begin, Label::from(Tag(batch.word() as u32))),
-            _ => event::decode(batch.word(), batch.word()),
-        };
-        let (tag, time) = (live_tag(label.tag), stamp.time);
-        let capture = &mut *context.capture;
+    fn any_event(&mut self, event: Event, name: &[u64; NAME_WORDS], context: &mut Context<'_>) {
+        let Event { kind, label, depth, start, time } = event;
+        let (tag, span) = (live_tag(label.tag), Span::new(start, time));
+        // Inside the thread's first range, nothing has claimed its track yet.
+        if depth > 0 && self.facts.track.is_none() {
+            self.track_with_rows(1, context);
+        }
         match kind {
-            Kind::Begin => self.begin(label, 0, stamp, context),
-            Kind::BeginGpuWait => self.begin(label, GPU_WAIT, stamp, context),
-            Kind::BeginPresentWait => self.begin(label, PRESENT_WAIT, stamp, context),
+            Kind::Range | Kind::GpuWait | Kind::PresentWait => {
+                if kind == Kind::GpuWait {
+                    self.facts.gpu_wait += span.duration();
+                } else if kind == Kind::PresentWait {
+                    self.facts.present_wait += span.duration();
+                }
+                if let Some(track) = self.track_with_rows(depth + 1, context) {
+                    let mut store = Store { pool: context.pool, totals: &mut context.capture.totals };
+                    context.capture.tracks[track].rows[depth].push(tag, label.number, span, &mut store);
+                }
+            }
+            Kind::Untimed => context.capture.losses.add(Loss::ClockWentBack, 1),
             Kind::ThreadName => {
-                let words: [u64; NAME_WORDS] = std::array::from_fn(|_| batch.word());
-                self.id = label.number.unwrap_or(0) as u32;
-                self.name = event::decode_name(words);
-                if let Some(index) = self.facts.track.and_then(|id| capture.track_index(id)) {
-                    capture.tracks[index].name = self.name.as_str().into();
+                let id = label.number.unwrap_or(0) as u32;
+                if std::mem::replace(&mut self.id, id) != id {
+                    self.since = time;
+                }
+                self.name = event::decode_name(*name);
+                if let Some(index) = self.facts.track.and_then(|id| context.capture.track_index(id)) {
+                    context.capture.tracks[index].name = self.name.as_str().into();
                 }
             }
             Kind::ThreadExit => self.exit(context),
-            Kind::Async => match scale.nanos(batch.word()) {
-                start if stamp.trusted && start <= time + CLOCK_JITTER => {
-                    let range = Range::new(tag, Span::new(start.min(time), time)).with_number(label.number);
-                    context.tracks.add_async(capture, context.pool, range);
-                }
-                _ => capture.losses.add(Loss::ClockWentBack, 1),
-            },
-            _ if !stamp.trusted => capture.losses.add(Loss::SampleDropped, 1),
+            Kind::Async => {
+                let range = Range::new(tag, span).with_number(label.number);
+                context.tracks.add_async(context.capture, context.pool, range);
+            }
             Kind::Sample => {
                 let value = f64::from_bits(label.number.unwrap_or(0) as u64);
                 context.tracks.samples.push((tag, Sample { time, value }));
@@ -214,60 +147,35 @@ impl Thread {
         }
     }
 
-    fn begin(&mut self, label: Label, mut flags: u8, stamp: Stamp, context: &mut Context<'_>) {
-        let Context { capture, pool, tracks, .. } = context;
-        self.facts.track.get_or_insert_with(|| tracks.claim(capture, pool, &self.name, stamp.time));
-        // A wait inside a wait is not counted twice.
-        if self.stack[..self.depth].iter().any(|open| open.flags & (GPU_WAIT | PRESENT_WAIT) != 0) {
-            flags = 0;
+    /// The index of the thread's track, which has `rows` rows or more afterwards.
+    fn track_with_rows(&mut self, rows: usize, context: &mut Context<'_>) -> Option<usize> {
+        if rows > 0 && self.facts.track.is_none() {
+            self.facts.track = Some(context.tracks.claim(context.capture, context.pool, &self.name, self.since));
         }
-        flags |= if label.number.is_some() { NUMBERED } else { 0 } | if stamp.trusted { 0 } else { UNTIMED };
-        if let Some(open) = self.stack.get_mut(self.depth) {
-            *open = Open { start: stamp.time, number: label.number.unwrap_or(0), tag: live_tag(label.tag), flags };
-            self.depth += 1;
-        }
-    }
-
-    fn end(&mut self, stamp: Stamp, context: &mut Context<'_>) {
-        let Some(track) = self.track_with_rows(context.capture).filter(|_| self.depth > 0) else { return };
-        self.depth -= 1;
-        let open = self.stack[self.depth];
-        if open.flags & UNTIMED != 0 || !stamp.trusted {
-            return context.capture.losses.add(Loss::ClockWentBack, 1);
-        }
-        let span = Span::new(open.start, stamp.time);
-        if open.flags & GPU_WAIT != 0 {
-            self.facts.gpu_wait += span.duration();
-        } else if open.flags & PRESENT_WAIT != 0 {
-            self.facts.present_wait += span.duration();
-        }
-        let mut store = Store { pool: context.pool, totals: &mut context.capture.totals };
-        context.capture.tracks[track].rows[self.depth].push(open.tag, open.number(), span, &mut store);
-    }
-
-    /// The index of the thread's track, which has a row for each open range afterwards.
-    fn track_with_rows(&self, capture: &mut Capture) -> Option<usize> {
-        let index = capture.track_index(self.facts.track?)?;
-        let track = &mut capture.tracks[index];
-        while track.rows.len() < self.depth {
+        let index = context.capture.track_index(self.facts.track?)?;
+        let track = &mut context.capture.tracks[index];
+        while track.rows.len() < rows {
             track.add_lane(track.rows.len().checked_sub(1));
         }
         Some(index)
     }
 
-    fn show_open_ranges(&self, context: &mut Context<'_>) {
-        let Some(index) = self.track_with_rows(context.capture) else { return };
+    /// Shows the first `count` of the context's open ranges, and no others.
+    fn show_open_ranges(&mut self, count: usize, context: &mut Context<'_>) {
+        let Some(index) = self.track_with_rows(count, context) else { return };
         let track = &mut context.capture.tracks[index];
-        let mut stack = self.stack[..self.depth].iter();
-        for row in &mut track.rows {
-            row.open = stack.next().map(|open| Range::open(open.tag, open.start).with_number(open.number()));
+        let mut open = context.open.iter().take(count);
+        for row in track.rows.iter_mut().take(count.max(self.shown)) {
+            row.open = open
+                .next()
+                .map(|open| Range::open(live_tag(open.label.tag), open.start).with_number(open.label.number));
         }
+        self.shown = count;
         context.tracks.seen(self.id, track.id);
     }
 
     fn exit(&mut self, context: &mut Context<'_>) {
-        self.depth = 0;
-        self.show_open_ranges(context);
+        self.show_open_ranges(0, context);
         if let Some(track) = std::mem::take(&mut self.facts).track {
             tracks::release(context.capture, track);
         }

@@ -1,65 +1,46 @@
-//! Raw clock reads, and their conversion to nanoseconds.
+//! The profiler's clock: raw reads, their conversion to nanoseconds, and keeping time going forward.
 
 use std::sync::atomic::{AtomicI64, Ordering};
 use std::sync::{Arc, LazyLock};
 use std::time::{Duration, Instant};
 
+use super::event::MAX_TIME;
 use super::raw;
 use crate::Nanos;
 
-/// Where ticks come from.
-#[derive(Clone)]
-pub(crate) enum Source {
-    Counter,
-    Nanoseconds(Arc<dyn Fn() -> Nanos + Send + Sync>),
-}
+/// Counters of different cores may disagree by this much without being wrong.
+const JITTER: Nanos = Nanos::from_micros(2);
 
-impl Source {
-    #[inline(always)]
-    pub fn ticks(&self) -> u64 {
-        match self {
-            Source::Counter => raw::counter(),
-            Source::Nanoseconds(now) => now().0 as u64,
-        }
-    }
-}
-
-/// Turns ticks into time on the profiler's axis.
+/// Nanoseconds per tick of the counter, as a fraction of 2^64, so that converting is one multiply.
 #[derive(Clone, Copy, Debug)]
-pub(crate) struct Scale {
-    epoch: u64,
-    /// Nanoseconds per tick, with 32 bits of fraction.
-    period: i64,
-    offset: i64,
-}
+struct Period(u64);
 
-impl Scale {
-    /// Ignores the top two bits of `ticks`, which an event has no room for.
+impl Period {
     #[inline(always)]
-    pub fn nanos(self, ticks: u64) -> Nanos {
-        let elapsed = (ticks.wrapping_sub(self.epoch) << 2) as i64 >> 2;
-        let scaled = (i128::from(elapsed) * i128::from(self.period)) >> 32;
-        Nanos((scaled as i64).wrapping_add(self.offset))
+    fn nanos(self, ticks: u64) -> i64 {
+        ((u128::from(ticks) * u128::from(self.0)) >> 64) as i64
     }
 }
 
 pub(crate) struct Clock {
-    pub source: Source,
-    epoch: u64,
-    period: i64,
-    /// What has been added to keep time moving forward after the source stepped back.
+    period: Period,
+    /// Read instead of the counter.
+    custom: Option<Arc<dyn Fn() -> Nanos + Send + Sync>>,
+    /// Added to every reading. It starts the timeline at zero, and grows when the source steps back.
     offset: AtomicI64,
+    /// A time that has passed, by which a thread that has long been idle can notice a step back.
+    passed: AtomicI64,
 }
 
 impl Clock {
     /// The CPU's counter where it can be trusted, or else the system's monotonic clock.
     pub fn best() -> Self {
-        static PERIOD: LazyLock<Option<i64>> =
-            LazyLock::new(|| raw::counter_is_invariant().then(measure_period).flatten());
-        match *PERIOD {
-            Some(period) => Clock { source: Source::Counter, epoch: raw::counter(), period, offset: 0.into() },
-            None => Clock::system(),
+        if !cfg!(feature = "enable") {
+            return Clock::system();
         }
+        static PERIOD: LazyLock<Option<Period>> =
+            LazyLock::new(|| raw::counter_is_invariant().then(measure_period).flatten());
+        PERIOD.map_or_else(Clock::system, |period| Clock::new(period, -period.nanos(raw::counter()), None))
     }
 
     fn system() -> Self {
@@ -68,25 +49,67 @@ impl Clock {
     }
 
     pub fn custom(now: Arc<dyn Fn() -> Nanos + Send + Sync>) -> Self {
-        Clock { source: Source::Nanoseconds(now), epoch: 0, period: 1 << 32, offset: 0.into() }
+        Clock::new(Period(0), 0, Some(now))
     }
 
-    pub fn scale(&self) -> Scale {
-        Scale { epoch: self.epoch, period: self.period, offset: self.offset.load(Ordering::Relaxed) }
+    fn new(period: Period, offset: i64, custom: Option<Arc<dyn Fn() -> Nanos + Send + Sync>>) -> Self {
+        Clock { period, custom, offset: offset.into(), passed: (-MAX_TIME).into() }
     }
 
+    #[inline(always)]
     pub fn now(&self) -> Nanos {
-        self.scale().nanos(self.source.ticks())
+        self.now_with(self.offset.load(Ordering::Relaxed))
     }
 
-    /// Moves all later readings forward.
-    pub fn advance(&self, by: Nanos) {
-        self.offset.fetch_add(by.0, Ordering::Relaxed);
+    #[inline(always)]
+    fn now_with(&self, offset: i64) -> Nanos {
+        Nanos(match &self.custom {
+            None => self.period.nanos(raw::counter()).wrapping_add(offset),
+            Some(now) => now().0.saturating_add(offset).clamp(-MAX_TIME, MAX_TIME),
+        })
+    }
+
+    /// The time, in the usual case that it comes from the counter and is `earliest` or later.
+    #[inline(always)]
+    pub fn usual_now(&self, earliest: Nanos) -> Option<Nanos> {
+        if self.custom.is_some() {
+            return None;
+        }
+        let now = self.period.nanos(raw::counter()).wrapping_add(self.offset.load(Ordering::Relaxed));
+        (now >= earliest.0 && now >= self.passed.load(Ordering::Relaxed)).then_some(Nanos(now))
+    }
+
+    /// The time, which is `earliest` or later, and whether the clock got there without being mended.
+    #[inline]
+    pub fn now_after(&self, earliest: Nanos) -> (Nanos, bool) {
+        let earliest = earliest.max(Nanos(self.passed.load(Ordering::Relaxed)));
+        let now = self.now();
+        if now >= earliest { (now, true) } else { self.mend(earliest) }
+    }
+
+    /// Whoever sees a step back first makes time go on from the latest they know, for all threads.
+    #[cold]
+    #[inline(never)]
+    fn mend(&self, earliest: Nanos) -> (Nanos, bool) {
+        // Read again: another thread may have mended it already.
+        let offset = self.offset.load(Ordering::Relaxed);
+        let now = self.now_with(offset);
+        let stepped = earliest - now > JITTER;
+        if stepped {
+            self.offset.fetch_max(offset.saturating_add((earliest - now).0), Ordering::Relaxed);
+        }
+        (now.max(earliest), !stepped)
+    }
+
+    /// Tells all threads that `time` has passed.
+    pub fn note_passed(&self, time: Nanos) {
+        self.passed.store(time.0, Ordering::Relaxed);
     }
 }
 
 /// Times the counter against the system's clock for 10 ms, which is good to about 10 ppm.
-fn measure_period() -> Option<i64> {
+/// A counter of 1 GHz or less has no [`Period`].
+fn measure_period() -> Option<Period> {
     // The tightest of several brackets, so that a preemption cannot spoil the pair.
     let pair = || {
         let brackets = (0..16).map(|_| (raw::counter(), Instant::now(), raw::counter()));
@@ -97,8 +120,8 @@ fn measure_period() -> Option<i64> {
     std::thread::sleep(Duration::from_millis(10));
     let (last_ticks, last_time) = pair()?;
     let ticks = last_ticks.checked_sub(first_ticks)?;
-    let period = ((last_time - first_time).as_nanos() << 32).checked_div(ticks.into())?;
-    i64::try_from(period).ok().filter(|&period| period > 0)
+    let period = ((last_time - first_time).as_nanos() << 64).checked_div(ticks.into())?;
+    u64::try_from(period).ok().filter(|&period| period > 0).map(Period)
 }
 
 #[cfg(test)]
@@ -120,9 +143,8 @@ mod tests {
     }
 
     #[test]
-    fn ticks_convert_exactly_after_a_year_and_across_a_wrap() {
-        let scale = Scale { epoch: u64::MAX - 5, period: 1 << 30, offset: 0 };
+    fn ticks_convert_exactly_after_a_year() {
         let year = 365 * 86_400 * 1_000_000_000_u64;
-        assert_eq!(scale.nanos(scale.epoch.wrapping_add(year * 4 + 4)), Nanos(year as i64 + 1));
+        assert_eq!(Period(1 << 62).nanos(year * 4 + 4), year as i64 + 1);
     }
 }

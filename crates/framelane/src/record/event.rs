@@ -1,60 +1,140 @@
 //! How events are laid out in a queue's words.
 //!
-//! The first word is the clock reading shifted over two bits of class. An end is that word alone.
-//! A plain begin adds the tag. Every other event adds a header and then its payload.
+//! The first word is a time shifted over two bits of class, and the second is a [`Header`]. The
+//! usual range is those two alone: its start, and the very word that a page stores, with the depth
+//! added. Every other event goes on with a start and a number.
 
-use crate::{Label, Tag};
+use super::queue::Batch;
+use crate::capture::page::Packed;
+use crate::{Label, Nanos, Tag};
 
-pub const END: u64 = 0;
-pub const BEGIN: u64 = 1;
-pub const OTHER: u64 = 2;
+const SHORT: u64 = 0;
+const FULL: u64 = 1;
 
+/// The words of an event that is not a short range.
+pub const FULL_WORDS: usize = 4;
 /// The words that hold a thread's name.
 pub const NAME_WORDS: usize = 8;
+/// A time must be nearer to zero than this, about 73 years, to fit beside the class.
+pub const MAX_TIME: i64 = (1 << 61) - 1;
 
-#[inline(always)]
-pub fn first_word(ticks: u64, class: u64) -> u64 {
-    ticks << 2 | class
-}
-
-/// What an [`OTHER`] event is. Each has one word of payload (a number or value) unless it says more.
+/// What an event is.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Kind {
-    Begin,
-    BeginGpuWait,
-    BeginPresentWait,
+    Range,
+    GpuWait,
+    PresentWait,
+    /// A range during which the clock stepped back.
+    Untimed,
     Sample,
     Instant,
     Frame,
-    /// A number, then the ticks at which the range began.
     Async,
-    /// The thread's id, then its name.
+    /// Its number is the thread's id, and the name follows it.
     ThreadName,
     ThreadExit,
 }
 
-const KINDS: [Kind; 9] = {
+const KINDS: [Kind; 10] = {
     use Kind::*;
-    [Begin, BeginGpuWait, BeginPresentWait, Sample, Instant, Frame, Async, ThreadName, ThreadExit]
+    [Range, GpuWait, PresentWait, Untimed, Sample, Instant, Frame, Async, ThreadName, ThreadExit]
 };
-const HAS_NUMBER: u64 = 1 << 40;
 
-/// The header and the first word of payload.
+impl Kind {
+    /// Whether it closes the range that was open at its depth.
+    pub fn closes(self) -> bool {
+        self as u8 <= Kind::Untimed as u8
+    }
+}
+
+/// A [`Packed`] word that has the depth above its 16 bits of tag, and the kind in place of the duration.
+#[derive(Clone, Copy, Debug)]
+pub struct Header(pub u64);
+
+impl Header {
+    const DEPTH_SHIFT: u32 = 16;
+    /// Set beside the kind, so that a range whose number needs a word is never taken for short.
+    const WIDE_NUMBER: u64 = 1 << 63;
+
+    #[inline(always)]
+    pub fn new(kind: Kind, label: Label, depth: u8) -> Header {
+        let packed = Packed::new(label.tag.0, label.number, kind as u64);
+        let wide = if packed.has_wide_number() { Self::WIDE_NUMBER } else { 0 };
+        Header(packed.0 | u64::from(depth) << Self::DEPTH_SHIFT | wide)
+    }
+
+    pub fn with_kind(self, kind: Kind) -> Header {
+        Header(self.0 & !Packed::new(0, None, 0xff).0 | Packed::new(0, None, kind as u64).0)
+    }
+
+    pub fn kind(self) -> Kind {
+        KINDS[usize::from(Packed(self.0).duration() as u8)]
+    }
+
+    #[inline(always)]
+    pub fn depth(self) -> usize {
+        usize::from((self.0 >> Self::DEPTH_SHIFT) as u8)
+    }
+
+    #[inline(always)]
+    pub fn has_wide_number(self) -> bool {
+        self.0 & Self::WIDE_NUMBER != 0
+    }
+
+    pub fn label(self, wide_number: u64) -> Label {
+        Label { tag: Tag(u32::from(self.0 as u16)), number: Packed(self.0).number(|| wide_number as i64) }
+    }
+}
+
+/// A closed range in two words, if it fits.
 #[inline(always)]
-pub fn encode(kind: Kind, label: Label) -> [u64; 2] {
-    let flag = if label.number.is_some() { HAS_NUMBER } else { 0 };
-    [u64::from(label.tag.0) | (kind as u64) << 32 | flag, label.number.unwrap_or(0) as u64]
+pub fn short(header: Header, start: Nanos, end: Nanos) -> Option<[u64; 2]> {
+    let duration = end.0.wrapping_sub(start.0) as u64;
+    let fits = duration < Packed::LONG && Packed(header.0).duration() == Kind::Range as u64;
+    fits.then(|| [(start.0 as u64) << 2 | SHORT, header.0 | Packed::new(0, None, duration).0])
+}
+
+/// The depth, start and packed word of the short range that begins with `first`, if it is one.
+#[inline(always)]
+pub fn read_short(first: u64, second: impl FnOnce() -> u64) -> Option<(usize, Nanos, Packed)> {
+    (first & 3 == SHORT).then(|| {
+        let word = second();
+        (Header(word).depth(), Nanos(first as i64 >> 2), Packed(word & !(0xff << Header::DEPTH_SHIFT)))
+    })
 }
 
 #[inline(always)]
-pub fn decode(header: u64, payload: u64) -> (Kind, Label) {
-    let number = (header & HAS_NUMBER != 0).then_some(payload as i64);
-    (KINDS[usize::from((header >> 32) as u8)], Label { tag: Tag(header as u32), number })
+pub fn full(header: Header, start: Nanos, time: Nanos, number: u64) -> [u64; FULL_WORDS] {
+    [(time.0 as u64) << 2 | FULL, header.0, start.0 as u64, number]
 }
 
-#[inline(always)]
-pub fn is_numbered_begin(header: u64) -> bool {
-    header >> 32 == (HAS_NUMBER >> 32 | Kind::Begin as u64)
+/// Any event, read back.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Event {
+    pub kind: Kind,
+    pub label: Label,
+    /// A range's depth. For the rest it is one inside a range, and zero outside.
+    pub depth: usize,
+    pub start: Nanos,
+    /// When it was written, which is a range's end.
+    pub time: Nanos,
+}
+
+impl Event {
+    /// The next event. A [`Kind::ThreadName`] leaves its name in `name`.
+    #[inline]
+    pub fn read(batch: &mut Batch<'_>, name: &mut [u64; NAME_WORDS]) -> Option<Event> {
+        let (first, header) = (batch.next_event()?, Header(batch.word()));
+        if let Some((depth, start, packed)) = read_short(first, || header.0) {
+            let time = start + Nanos(packed.duration() as i64);
+            return Some(Event { kind: Kind::Range, label: header.label(0), depth, start, time });
+        }
+        let (kind, start, label) = (header.kind(), Nanos(batch.word() as i64), header.label(batch.word()));
+        if kind == Kind::ThreadName {
+            name.fill_with(|| batch.word());
+        }
+        Some(Event { kind, label, depth: header.depth(), start, time: Nanos(first as i64 >> 2) })
+    }
 }
 
 pub fn encode_name(name: &str) -> [u64; NAME_WORDS] {

@@ -4,9 +4,10 @@ use std::cell::RefCell;
 use std::mem::ManuallyDrop;
 use std::sync::atomic::{AtomicU32, Ordering};
 
+use super::channel::Ticket;
 use super::event::{self, Kind, NAME_WORDS};
 use super::session::{self, RECORDING};
-use super::writer::{Ticket, Writer};
+use super::writer::Writer;
 use crate::{Label, Loss, Tag};
 
 /// Set in the tickets of `begin`, whose other bits are the number of unpaired `begin` calls.
@@ -45,6 +46,13 @@ thread_local! {
 fn with_local<R: Default>(work: impl FnOnce(&mut Local) -> R) -> R {
     let run = |cell: &RefCell<Local>| cell.try_borrow_mut().map(|mut local| work(&mut local)).unwrap_or_default();
     LOCAL.try_with(run).unwrap_or_default()
+}
+
+/// Runs `work`, which allocates under a lock that recording may need, with recording off on this
+/// thread, so that a scope in the allocator cannot deadlock. It is `None` when re-entered.
+#[inline]
+pub(crate) fn unrecorded<R>(work: impl FnOnce() -> R) -> Option<R> {
+    with_local(|_| Some(work()))
 }
 
 impl Local {
@@ -86,35 +94,87 @@ impl Local {
         }
         self.writer.as_mut()
     }
+
+    /// Opens a range in the usual case, and is zero in any other.
+    #[inline(always)]
+    fn try_open(&mut self, label: Label) -> Ticket {
+        let Some(writer) = self.writer.as_mut() else { return 0 };
+        if writer.session_id != RECORDING.load(Ordering::Relaxed) {
+            return 0;
+        }
+        self.last_ticket += 1;
+        let ticket = self.last_ticket;
+        if writer.try_begin(label, ticket) { ticket } else { 0 }
+    }
+
+    fn open(&mut self, kind: Kind, label: Label) -> Ticket {
+        self.last_ticket += 1;
+        let ticket = self.last_ticket;
+        if self.writer(true).is_some_and(|writer| writer.begin(kind, label, ticket)) { ticket } else { 0 }
+    }
+
+    #[inline(always)]
+    fn try_end(&mut self, ticket: Ticket) -> bool {
+        self.writer.as_mut().is_some_and(|writer| writer.try_end(ticket))
+    }
+
+    /// A range that is not on the stack was closed with its parent, or began in another session.
+    fn end(&mut self, ticket: Ticket) {
+        let Some(writer) = self.writer.as_mut().filter(|writer| writer.is_open(ticket)) else { return };
+        while let Some(inner) = writer.innermost().filter(|&inner| inner != ticket) {
+            // Its `end` may never come, as after a panic, and must not be taken from an outer range.
+            if inner & EXPLICIT != 0 {
+                self.unpaired_begins = (inner & !EXPLICIT) - 1;
+            }
+            writer.close_left_open();
+        }
+        writer.close();
+    }
 }
 
-#[inline(always)]
-fn open(kind: Kind, label: Label) -> Ticket {
-    with_local(|local| {
-        local.last_ticket += 1;
-        let ticket = local.last_ticket;
-        if local.writer(true).is_some_and(|writer| writer.begin(kind, label, ticket)) { ticket } else { 0 }
-    })
-}
-
-/// The hot path. It is one function for all call sites, to keep them small.
+/// The hot path. It is one function for all call sites, to keep them small. All that is unusual is
+/// left to a call at its very end, so that it needs no stack frame and saves no registers.
 #[inline(never)]
 pub(super) fn open_plain(tag: Tag) -> Ticket {
-    open(Kind::Begin, tag.into())
+    match with_local(move |local| local.try_open(tag.into())) {
+        0 => open_unusually(tag, None),
+        ticket => ticket,
+    }
 }
 
 #[inline(never)]
-pub(super) fn open_other(kind: Kind, tag: Tag, number: Option<i64>) -> Ticket {
-    open(kind, Label { tag, number })
+pub(super) fn open_numbered(tag: Tag, number: i64) -> Ticket {
+    match with_local(move |local| local.try_open(tag.with(number))) {
+        0 => open_unusually(tag, Some(number)),
+        ticket => ticket,
+    }
+}
+
+#[cold]
+#[inline(never)]
+fn open_unusually(tag: Tag, number: Option<i64>) -> Ticket {
+    with_local(|local| local.open(Kind::Range, Label { tag, number }))
+}
+
+/// A wait inside a wait is a plain range, so that its time is not counted twice.
+pub(super) fn open_wait(kind: Kind, tag: Tag) -> Ticket {
+    with_local(|local| {
+        let waiting = local.writer.as_ref().is_some_and(Writer::is_waiting);
+        local.open(if waiting { Kind::Range } else { kind }, tag.into())
+    })
 }
 
 #[inline(never)]
 pub(super) fn close(ticket: Ticket) {
-    with_local(|local| {
-        if let Some(writer) = local.writer.as_mut() {
-            writer.end(ticket);
-        }
-    });
+    if !with_local(move |local| local.try_end(ticket)) {
+        close_unusually(ticket);
+    }
+}
+
+#[cold]
+#[inline(never)]
+fn close_unusually(ticket: Ticket) {
+    with_local(|local| local.end(ticket));
 }
 
 /// Keeps count while recording is off too, so that a switch between the two calls is no fault.
@@ -124,8 +184,9 @@ pub(super) fn begin(label: Option<Label>) {
         let ticket = EXPLICIT | local.unpaired_begins;
         if let Some(label) = label
             && let Some(writer) = local.writer(true)
+            && !writer.try_begin(label, ticket)
         {
-            writer.begin(Kind::Begin, label, ticket);
+            writer.begin(Kind::Range, label, ticket);
         }
     });
 }
@@ -135,10 +196,11 @@ pub(super) fn end() {
         if local.unpaired_begins == 0 {
             return super::count(Loss::StrayEnd);
         }
-        if let Some(writer) = local.writer.as_mut() {
-            writer.end(EXPLICIT | local.unpaired_begins);
-        }
+        let ticket = EXPLICIT | local.unpaired_begins;
         local.unpaired_begins -= 1;
+        if !local.try_end(ticket) {
+            local.end(ticket);
+        }
     });
 }
 

@@ -1,22 +1,25 @@
 //! Recording: what a game's threads call, and the queues that carry it to the collector.
 
+pub(crate) mod channel;
 pub(crate) mod clock;
 pub(crate) mod event;
 mod local;
+#[cfg(loom)]
+mod model;
 mod panic;
 pub(crate) mod queue;
-mod raw;
+pub(crate) mod raw;
 pub(crate) mod session;
 mod writer;
 
 use std::marker::PhantomData;
 use std::sync::atomic::Ordering;
 
-pub(crate) use local::thread_id;
+pub(crate) use local::{thread_id, unrecorded};
 pub use panic::install_panic_hook;
-pub(crate) use writer::MAX_DEPTH;
 
-use crate::{Label, Loss, Tag};
+use crate::{Label, Loss, Nanos, Tag};
+use channel::Ticket;
 use event::Kind;
 
 /// Whether anything is being recorded: the `enable` feature is on, a profiler is running, and
@@ -46,7 +49,7 @@ pub fn set_thread_name(name: &str) {
 #[derive(Debug)]
 #[must_use = "the range ends when the guard is dropped"]
 pub struct Scope {
-    ticket: writer::Ticket,
+    ticket: Ticket,
     not_send: PhantomData<*const ()>,
 }
 
@@ -62,21 +65,21 @@ impl Scope {
         }
         Scope::holding(match label.into() {
             Label { tag, number: None } => local::open_plain(tag),
-            Label { tag, number } => local::open_other(Kind::Begin, tag, number),
+            Label { tag, number: Some(number) } => local::open_numbered(tag, number),
         })
     }
 
     #[doc(hidden)]
     pub fn wait_for_gpu(tag: Tag) -> Scope {
-        Scope::holding(local::open_other(Kind::BeginGpuWait, tag, None))
+        Scope::holding(local::open_wait(Kind::GpuWait, tag))
     }
 
     #[doc(hidden)]
     pub fn wait_for_present(tag: Tag) -> Scope {
-        Scope::holding(local::open_other(Kind::BeginPresentWait, tag, None))
+        Scope::holding(local::open_wait(Kind::PresentWait, tag))
     }
 
-    const fn holding(ticket: writer::Ticket) -> Scope {
+    const fn holding(ticket: Ticket) -> Scope {
         Scope { ticket, not_send: PhantomData }
     }
 }
@@ -111,8 +114,8 @@ pub fn end() {
 #[derive(Debug)]
 #[must_use = "the range ends when the guard is dropped"]
 pub struct AsyncScope {
-    /// The label, the session, and the ticks at the start.
-    begun: Option<(Label, u32, u64)>,
+    /// The label, the session, and the start.
+    begun: Option<(Label, u32, Nanos)>,
 }
 
 impl AsyncScope {
@@ -121,7 +124,7 @@ impl AsyncScope {
     pub fn begin(label: impl Into<Label>) -> AsyncScope {
         let begun = is_enabled().then(|| {
             let label = label.into();
-            local::with_writer(true, |writer| (label, writer.session_id, writer.ticks()))
+            local::with_writer(true, |writer| (label, writer.session_id, writer.now()))
         });
         AsyncScope { begun: begun.flatten() }
     }

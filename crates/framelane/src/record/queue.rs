@@ -5,33 +5,36 @@
 //! budget, and that stays in the cache. An event never straddles two chunks.
 //!
 //! An optional event is accepted only while one whole chunk stays free behind it. That reserve is
-//! for essential events, which is how an accepted begin always has room for its end.
+//! for essential events, which is how a range that was let begin always has room to end.
 
 use std::collections::VecDeque;
+use std::sync::Arc;
 #[cfg(not(loom))]
-use std::sync::{
-    Arc,
-    atomic::{AtomicBool, AtomicU64, AtomicUsize, Ordering},
-};
+pub(super) use std::sync::atomic::{AtomicBool, AtomicU64, AtomicUsize, Ordering};
 
 #[cfg(loom)]
-use loom::sync::{
-    Arc,
-    atomic::{AtomicBool, AtomicU64, AtomicUsize, Ordering},
-};
+use super::model::Word;
+#[cfg(loom)]
+pub(super) use loom::sync::atomic::{AtomicBool, AtomicU64, AtomicUsize, Ordering};
+
+/// No word is ever read while it is written. It is atomic only so that this needs no `unsafe`.
+#[cfg(not(loom))]
+type Word = AtomicU64;
 
 /// The low two bits of a jump. No event's first word may end in them.
 const JUMP: u64 = 3;
+/// The low bits of the published head, which hold the producer's note.
+const NOTE_BITS: u32 = 16;
 
 /// Keeps what one side writes off the cache lines that the other side reads.
 #[repr(align(128))]
 struct Padded<T>(T);
 
 struct Shared {
-    words: Box<[AtomicU64]>,
-    /// Where the next event will be written. Release here and Acquire in the consumer publish
-    /// the words before it.
-    head: Padded<AtomicUsize>,
+    words: Box<[Word]>,
+    /// Where the next event will be written, and a note that holds as of there. Release here and
+    /// Acquire in the consumer publish the words before it.
+    head: Padded<AtomicU64>,
     /// How many chunks the consumer has left behind. Release here and Acquire in the producer
     /// order its reads before their reuse.
     finished: Padded<AtomicUsize>,
@@ -43,10 +46,10 @@ pub(crate) fn queue(chunks: usize, chunk_words: usize) -> (Producer, Consumer) {
     #[cfg(not(loom))]
     let words = super::raw::zeroed_words(chunks * chunk_words);
     #[cfg(loom)]
-    let words = (0..chunks * chunk_words).map(|_| AtomicU64::new(0)).collect();
+    let words = (0..chunks * chunk_words).map(|_| Word::default()).collect();
     let shared = Arc::new(Shared {
         words,
-        head: Padded(AtomicUsize::new(0)),
+        head: Padded(AtomicU64::new(0)),
         finished: Padded(AtomicUsize::new(0)),
         closed: AtomicBool::new(false),
     });
@@ -60,7 +63,7 @@ pub(crate) fn queue(chunks: usize, chunk_words: usize) -> (Producer, Consumer) {
         free: (1..chunks).rev().map(|chunk| chunk * chunk_words).collect(),
         reclaimed: 0,
     };
-    (producer, Consumer { shared, tail: 0, finished: 0 })
+    (producer, Consumer { shared, position: Position::default() })
 }
 
 pub(crate) struct Producer {
@@ -81,12 +84,24 @@ impl Producer {
     /// Makes room for an event of `words` words, and says whether it could.
     #[inline(always)]
     pub fn reserve(&mut self, words: usize, essential: bool) -> bool {
-        self.head + words <= self.limit || self.make_room(words, essential)
+        self.has_room(words) || self.make_room(words, essential)
     }
 
-    /// Publishes an event for which [`Producer::reserve`] made room.
+    /// Whether an event of `words` words can be written as things are.
     #[inline(always)]
-    pub fn write(&mut self, event: &[u64]) {
+    pub fn has_room(&self, words: usize) -> bool {
+        self.head + words <= self.limit
+    }
+
+    /// Publishes a new note, a small number that the consumer gets with its batch.
+    #[inline(always)]
+    pub fn publish(&self, note: usize) {
+        self.shared.head.0.store((self.head as u64) << NOTE_BITS | note as u64, Ordering::Release);
+    }
+
+    /// Publishes an event for which there is room, together with a note.
+    #[inline(always)]
+    pub fn write(&mut self, event: &[u64], note: usize) {
         let shared = &*self.shared;
         let end = self.head + event.len();
         if let Some(slots) = shared.words.get(self.head..end) {
@@ -94,7 +109,7 @@ impl Producer {
                 slot.store(word, Ordering::Relaxed);
             }
             self.head = end;
-            shared.head.0.store(end, Ordering::Release);
+            shared.head.0.store((end as u64) << NOTE_BITS | note as u64, Ordering::Release);
         }
     }
 
@@ -127,10 +142,16 @@ impl Drop for Producer {
     }
 }
 
+#[derive(Clone, Copy, Default)]
+struct Position {
+    word: usize,
+    /// How many chunks lie behind it.
+    finished: usize,
+}
+
 pub(crate) struct Consumer {
     shared: Arc<Shared>,
-    tail: usize,
-    finished: usize,
+    position: Position,
 }
 
 impl Consumer {
@@ -139,57 +160,82 @@ impl Consumer {
         self.shared.closed.load(Ordering::Acquire)
     }
 
-    /// The events published so far. Their chunks are given back when the batch is dropped.
+    /// The events published so far, and the latest note. The chunks that have been read are given
+    /// back when the batch is dropped.
     #[inline]
-    pub fn batch(&mut self) -> Batch<'_> {
-        let Consumer { shared, tail, finished } = self;
-        let head = shared.head.0.load(Ordering::Acquire);
-        Batch { words: &shared.words, at: *tail, head, tail, finished, published: &shared.finished.0 }
+    pub fn batch(&mut self) -> (Batch<'_>, usize) {
+        let (head, note) = self.shared.head();
+        (Batch { shared: &self.shared, at: self.position, head, consumed: Some(&mut self.position) }, note)
+    }
+}
+
+impl Shared {
+    fn head(&self) -> (usize, usize) {
+        let word = self.head.0.load(Ordering::Acquire);
+        ((word >> NOTE_BITS) as usize, (word % (1 << NOTE_BITS)) as usize)
     }
 }
 
 pub(crate) struct Batch<'a> {
-    words: &'a [AtomicU64],
-    at: usize,
+    shared: &'a Shared,
+    at: Position,
     head: usize,
-    tail: &'a mut usize,
-    finished: &'a mut usize,
-    published: &'a AtomicUsize,
+    /// `None` when only looking ahead.
+    consumed: Option<&'a mut Position>,
 }
 
 impl Batch<'_> {
+    /// The events that have been published after this batch. Reading them does not consume them.
+    pub fn ahead(&self) -> Batch<'_> {
+        let at = Position { word: self.head, finished: 0 };
+        Batch { shared: self.shared, at, head: self.shared.head().0, consumed: None }
+    }
+
     /// The first word of the next event. The caller must read the rest with [`Batch::word`].
     #[inline(always)]
     pub fn next_event(&mut self) -> Option<u64> {
-        while self.at != self.head {
+        while self.at.word != self.head {
             let word = self.word();
             if word & 3 != JUMP {
                 return Some(word);
             }
-            self.at = (word >> 2) as usize;
-            *self.finished = self.finished.wrapping_add(1);
+            self.at = Position { word: (word >> 2) as usize, finished: self.at.finished.wrapping_add(1) };
         }
         None
     }
 
-    /// The next word of the current event, without moving past it.
-    #[inline(always)]
-    pub fn peek(&self) -> u64 {
-        self.words[self.at].load(Ordering::Relaxed)
-    }
-
     #[inline(always)]
     pub fn word(&mut self) -> u64 {
-        self.at += 1;
-        self.words[self.at - 1].load(Ordering::Relaxed)
+        self.at.word += 1;
+        self.shared.words[self.at.word - 1].load(Ordering::Relaxed)
+    }
+
+    /// Offers `take` the first word of each event, and a way to its second, for as long as it takes
+    /// them as events of two words. It must refuse a jump. The last pair taken is returned.
+    #[inline(always)]
+    pub fn take_pairs(&mut self, mut take: impl FnMut(u64, &dyn Fn() -> u64) -> bool) -> Option<[u64; 2]> {
+        // If the head is in another chunk, a jump comes before any word that is not published.
+        let end = if self.head >= self.at.word { self.head } else { self.shared.words.len() };
+        let pairs = self.shared.words[self.at.word..end].as_chunks::<2>().0;
+        let mut rest = pairs;
+        while let [[first, second], later @ ..] = rest
+            && take(first.load(Ordering::Relaxed), &|| second.load(Ordering::Relaxed))
+        {
+            rest = later;
+        }
+        let taken = &pairs[..pairs.len() - rest.len()];
+        self.at.word += 2 * taken.len();
+        taken.last().map(|pair| pair.each_ref().map(|word| word.load(Ordering::Relaxed)))
     }
 }
 
 impl Drop for Batch<'_> {
     #[inline]
     fn drop(&mut self) {
-        *self.tail = self.at;
-        self.published.store(*self.finished, Ordering::Release);
+        if let Some(consumed) = &mut self.consumed {
+            **consumed = self.at;
+            self.shared.finished.0.store(self.at.finished, Ordering::Release);
+        }
     }
 }
 
@@ -204,19 +250,19 @@ mod tests {
             let mut sent = Vec::new();
             while producer.reserve(2, false) {
                 let event = [sent.len() as u64 * 4, 7];
-                producer.write(&event);
+                producer.write(&event, 0);
                 sent.extend(event);
             }
             assert!(sent.len() >= 6);
             let begins = sent.len() / 2;
             for _ in 0..7 {
                 assert!(producer.reserve(1, true));
-                producer.write(&[1]);
+                producer.write(&[1], 0);
                 sent.push(1);
             }
             assert!(!producer.reserve(2, false));
 
-            let (mut batch, mut received) = (consumer.batch(), Vec::new());
+            let (mut batch, mut received) = (consumer.batch().0, Vec::new());
             while let Some(word) = batch.next_event() {
                 received.push(word);
                 if received.len() < begins * 2 {

@@ -1,4 +1,4 @@
-//! The core's only `unsafe`: reading the CPU's counter, and memory that starts untouched.
+//! The core's only `unsafe`: reading the CPU's counter, prefetching, and memory that starts untouched.
 #![allow(unsafe_code)]
 
 /// Whether [`counter`] runs at one rate on every core and in every power state.
@@ -23,6 +23,18 @@ pub fn counter() -> u64 {
     }
     #[cfg(not(target_arch = "x86_64"))]
     0
+}
+
+/// Asks for the memory at `address` to be brought into the cache. Any address will do.
+#[inline(always)]
+pub fn prefetch<T>(address: *const T) {
+    #[cfg(target_arch = "x86_64")]
+    // SAFETY: every x86-64 CPU has SSE, and a prefetch neither reads a value nor faults.
+    unsafe {
+        std::arch::x86_64::_mm_prefetch::<{ std::arch::x86_64::_MM_HINT_T0 }>(address.cast());
+    }
+    #[cfg(not(target_arch = "x86_64"))]
+    let _ = address;
 }
 
 /// Zeroed words whose pages the system commits only when they are written.

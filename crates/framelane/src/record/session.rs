@@ -3,12 +3,14 @@
 use std::sync::atomic::{AtomicU32, Ordering};
 use std::sync::{Arc, Mutex, PoisonError, RwLock};
 
+use super::channel::{self, Receiver, Sender};
 use super::clock::Clock;
-use super::queue::{self, Consumer, Producer};
 use crate::loss::SharedLosses;
 use crate::{Config, StartError, lock};
 
-/// Room for the ends of the deepest stack, many times over.
+/// Ranges nested deeper than this are dropped and counted.
+pub(crate) const MAX_DEPTH: usize = 256;
+/// Room for the ends of the deepest stack.
 const CHUNK_WORDS: usize = 2048;
 /// Queues of finished threads that are kept for the next ones.
 const SPARE_QUEUES: usize = 4;
@@ -52,9 +54,9 @@ pub(crate) struct Session {
 #[derive(Default)]
 struct Queues {
     /// Queues that the collector has not seen yet.
-    new: Vec<Consumer>,
+    new: Vec<Receiver>,
     /// Queues whose thread has finished. They may still hold its events.
-    parked: Vec<Producer>,
+    parked: Vec<Sender>,
     count: usize,
 }
 
@@ -87,9 +89,9 @@ impl Session {
     }
 
     /// A queue with room for `words`: one that a finished thread left, or a new one.
-    pub(super) fn take_queue(&self, words: usize) -> Option<Producer> {
+    pub(super) fn take_queue(&self, words: usize) -> Option<Sender> {
         let mut queues = lock(&self.queues);
-        if let Some(at) = queues.parked.iter_mut().rposition(|queue| queue.reserve(words, false)) {
+        if let Some(at) = queues.parked.iter_mut().rposition(|queue| queue.has_room(words)) {
             return Some(queues.parked.remove(at));
         }
         if queues.count >= self.max_threads {
@@ -97,17 +99,17 @@ impl Session {
         }
         queues.count += 1;
         drop(queues);
-        let (producer, consumer) = queue::queue(self.queue_chunks, CHUNK_WORDS);
-        lock(&self.queues).new.push(consumer);
-        Some(producer)
+        let (sender, receiver) = channel::channel(self.queue_chunks, CHUNK_WORDS, MAX_DEPTH);
+        lock(&self.queues).new.push(receiver);
+        Some(sender)
     }
 
-    pub(super) fn park(&self, queue: Producer) {
+    pub(super) fn park(&self, queue: Sender) {
         lock(&self.queues).parked.push(queue);
     }
 
     /// Hands new queues to the collector, and closes the parked ones beyond a few spares.
-    pub fn exchange_queues(&self, mut adopt: impl FnMut(Consumer)) {
+    pub fn exchange_queues(&self, mut adopt: impl FnMut(Receiver)) {
         let mut queues = lock(&self.queues);
         queues.new.drain(..).for_each(&mut adopt);
         queues.count -= queues.parked.len().saturating_sub(SPARE_QUEUES);

@@ -1,0 +1,107 @@
+//! A row's full pages, on shelves of 32.
+//!
+//! A shelf has a summary as a page has, so a search skips 32,768 ranges in one step. Shelves are
+//! shared, so freezing ten million ranges counts 300 references and not 10,000.
+
+use std::collections::VecDeque;
+use std::sync::Arc;
+
+use super::page::{Pool, Sealed, Summary};
+use crate::Nanos;
+
+pub const SHELF: usize = 32;
+/// The shelves that a row of the live history has room for at first: all of the default budget.
+const FIRST_CAPACITY: usize = 128;
+
+#[derive(Clone, Debug, Default)]
+pub struct Shelf {
+    /// Of every page it has held, so it may promise too much, and its total is right only while full.
+    summary: Summary,
+    pages: [Option<Sealed>; SHELF],
+}
+
+#[derive(Clone, Debug, Default)]
+pub struct Shelves {
+    shelves: VecDeque<Arc<Shelf>>,
+    /// Pages that have left the first shelf.
+    skip: usize,
+    len: usize,
+    page_bytes: usize,
+}
+
+impl Shelves {
+    #[inline(always)]
+    pub fn len(&self) -> usize {
+        self.len
+    }
+
+    #[inline(always)]
+    pub fn get(&self, number: usize) -> Option<&Sealed> {
+        let at = number.wrapping_add(self.skip);
+        self.shelves.get(at / SHELF)?.pages[at % SHELF].as_ref()
+    }
+
+    /// The summary of the pages from `number` on, if they fill a shelf.
+    #[inline(always)]
+    pub fn whole_shelf_at(&self, number: usize) -> Option<&Summary> {
+        let at = number + self.skip;
+        (at.is_multiple_of(SHELF) && number + SHELF <= self.len).then(|| &self.shelves[at / SHELF].summary)
+    }
+
+    /// How many pages start before `time`.
+    #[inline]
+    pub fn count_before(&self, time: Nanos) -> usize {
+        let (mut low, mut high) = (0, self.len);
+        while low < high {
+            let middle = low.midpoint(high);
+            let before = self.get(middle).is_some_and(|sealed| sealed.first_start < time);
+            (low, high) = if before { (middle + 1, high) } else { (low, middle) };
+        }
+        low
+    }
+
+    /// Allocates ahead, so that a filling history does not.
+    pub fn prepare(&mut self) {
+        self.shelves.reserve(FIRST_CAPACITY.saturating_sub(self.shelves.len()));
+    }
+
+    pub fn push_back(&mut self, sealed: Sealed, pool: &mut Pool) {
+        let at = self.len + self.skip;
+        if at / SHELF == self.shelves.len() {
+            self.shelves.push_back(pool.shelves.pop().unwrap_or_default());
+        }
+        let shelf = Arc::make_mut(&mut self.shelves[at / SHELF]);
+        shelf.summary.add(&sealed.summary);
+        self.page_bytes += sealed.bytes();
+        shelf.pages[at % SHELF] = Some(sealed);
+        self.len += 1;
+    }
+
+    pub fn pop_back(&mut self) -> Option<Sealed> {
+        let at = self.len.checked_sub(1)? + self.skip;
+        let shelf = Arc::make_mut(&mut self.shelves[at / SHELF]);
+        let sealed = shelf.pages[at % SHELF].take()?;
+        shelf.summary.total = shelf.summary.total - sealed.summary.total;
+        self.page_bytes -= sealed.bytes();
+        self.len -= 1;
+        Some(sealed)
+    }
+
+    /// Gives the oldest page to `pool`.
+    pub fn evict(&mut self, pool: &mut Pool) {
+        let Some(shelf) = self.shelves.front_mut().map(Arc::make_mut) else { return };
+        let Some(sealed) = shelf.pages[self.skip].take() else { return };
+        self.page_bytes -= sealed.bytes();
+        pool.recycle_sealed(sealed);
+        (self.skip, self.len) = (self.skip + 1, self.len - 1);
+        if self.skip == SHELF || self.len == 0 {
+            shelf.summary = Summary::default();
+            self.skip = 0;
+            pool.shelves.extend(self.shelves.pop_front());
+        }
+    }
+
+    pub fn bytes(&self) -> usize {
+        self.page_bytes + self.shelves.len() * size_of::<Shelf>() + self.shelves.capacity() * size_of::<usize>()
+    }
+}
