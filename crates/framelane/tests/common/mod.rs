@@ -20,11 +20,21 @@ impl Clock {
     }
 }
 
+pub type Alone = MutexGuard<'static, ()>;
+
+/// Waits until no other test has a profiler.
+pub fn alone() -> Alone {
+    static ALONE: Mutex<()> = Mutex::new(());
+    let alone = ALONE.lock().unwrap_or_else(PoisonError::into_inner);
+    framelane::set_enabled(true);
+    alone
+}
+
 /// The fields drop in order, so the profiler is gone before the next test may start one.
 pub struct Game {
     pub profiler: Profiler,
     pub clock: Clock,
-    _alone: MutexGuard<'static, ()>,
+    alone: Alone,
 }
 
 impl Game {
@@ -33,13 +43,25 @@ impl Game {
     }
 
     pub fn with(config: Config) -> Game {
-        static ALONE: Mutex<()> = Mutex::new(());
-        let alone = ALONE.lock().unwrap_or_else(PoisonError::into_inner);
+        Game::start_holding(alone(), config)
+    }
+
+    pub fn start_holding(alone: Alone, config: Config) -> Game {
         let clock = Clock::default();
         let time = clock.0.clone();
-        framelane::set_enabled(true);
         let profiler = Profiler::start(config.clock(move || Nanos(time.load(Ordering::SeqCst)))).unwrap();
-        Game { profiler, clock, _alone: alone }
+        Game { profiler, clock, alone }
+    }
+
+    /// Its `clock` moves nothing.
+    pub fn on_the_real_clock(config: Config) -> Game {
+        let alone = alone();
+        Game { profiler: Profiler::start(config).unwrap(), clock: Clock::default(), alone }
+    }
+
+    /// Drops the profiler, and lets no other test start one.
+    pub fn stop(self) -> Alone {
+        self.alone
     }
 
     /// Ends a frame at `time`.

@@ -1,0 +1,67 @@
+//! A live row of many shelves of pages, as it is evicted and frozen, against brute force.
+
+mod common;
+
+use common::{Game, seeded, span};
+use framelane::{Capture, Config, Nanos, Pattern, Range, Scope, Span, Tag, TagSet};
+use proptest::prelude::*;
+
+/// Indices as shares of the row, and the step that ends a run.
+type Query = (f64, f64, i64);
+
+fn check(capture: &Capture, recorded: &[(Tag, Span)], queries: &[Query]) {
+    let row = capture.tracks()[0].row(0).unwrap();
+    let ranges: Vec<Range> = row.iter().collect();
+    let held = recorded.iter().filter(|(_, span)| span.end > capture.span().start);
+    assert!(ranges.iter().map(|r| (capture.tag(r.tag).name(), r.span)).eq(held.map(|(tag, span)| (tag.name(), *span))));
+
+    let rare = TagSet::matching(capture, &Pattern::new("rare"));
+    let hits: Vec<usize> = (0..ranges.len()).filter(|&at| rare.contains(ranges[at].tag)).collect();
+    assert_eq!(capture.total(&rare).duration, hits.iter().map(|&at| ranges[at].span.duration()).sum());
+    for &(a, b, step) in queries.iter().chain(&[(0.0, 0.999_999, 500)]) {
+        let [first, last] = [a.min(b), a.max(b)].map(|share| (share * ranges.len() as f64) as usize);
+        let indices = first..last + 1;
+        let window = Span::new(ranges[first].span.start, ranges[last].span.end);
+        assert_eq!(row.count_before(window.start), first);
+        assert_eq!(row.covered(window), ranges[indices.clone()].iter().map(|range| range.span.duration()).sum());
+        assert_eq!(row.find(indices.clone(), &rare), hits.iter().copied().find(|at| indices.contains(at)));
+        assert_eq!(row.rfind(indices.clone(), &rare), hits.iter().copied().rfind(|at| indices.contains(at)));
+        let breaks = |&at: &usize| (ranges[at].span.start - ranges[at - 1].span.start).0 >= step;
+        assert_eq!(
+            row.run_end(indices.clone(), Nanos(step)),
+            (first + 1..indices.end).find(breaks).unwrap_or(last + 1)
+        );
+    }
+}
+
+proptest! {
+    #![proptest_config(seeded(3))]
+
+    #[test]
+    fn queries_hold_across_shelves_eviction_and_freezing(
+        odd_ones in prop::collection::btree_map(0..400_000_usize, (any::<bool>(), 1..30_000_000_i64), 8),
+        queries in prop::collection::vec((0.0..1.0, 0.0..1.0, 4..20_000_000_i64), 12),
+    ) {
+        let mut game = Game::with(Config::default().history_bytes(3 << 20));
+        let (usual, rare) = (Tag::new("usual"), Tag::new("rare"));
+        let (mut recorded, mut frozen) = (Vec::new(), None);
+        for index in 0..400_000 {
+            let (is_rare, length) = odd_ones.get(&index).copied().unwrap_or((false, 1 + index as i64 % 3));
+            let (tag, start) = (if is_rare { rare } else { usual }, game.profiler.now().0);
+            let scope = Scope::enter(tag);
+            game.clock.advance(length);
+            drop(scope);
+            recorded.push((tag, span(start, start + length)));
+            if index % 7_001 == 0 {
+                game.frame_after(0);
+            }
+            if index == 7_001 * 35 {
+                frozen = Some(game.profiler.snapshot());
+            }
+        }
+        let capture = game.frame_after(0);
+        prop_assert!(capture.evicted() > 0 && capture.range_count() > 3 * 32 * 1_024);
+        check(capture, &recorded, &queries);
+        check(&frozen.unwrap(), &recorded[..=7_001 * 35], &queries);
+    }
+}
