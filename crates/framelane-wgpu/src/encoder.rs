@@ -5,7 +5,9 @@ use std::sync::atomic::{AtomicU64, Ordering};
 
 use framelane::{Label, Loss, Scope};
 
+use crate::readback::FetchEncoders;
 use crate::recording::{Commands, Recording, Samples, Slot};
+use crate::settings::Plan;
 use crate::{ComputePass, Group, Pass, RenderPass, TimedQueue, Verbosity};
 
 /// A [`wgpu::CommandEncoder`], to which it dereferences, with timed passes and groups.
@@ -19,7 +21,10 @@ pub struct Encoder {
 
 impl Encoder {
     pub(crate) fn new(queue: &TimedQueue, parent: Option<&Group>) -> Self {
-        let debug = queue.settings().plan(Verbosity::Passes).debug;
+        let Plan { profile, debug } = queue.settings().plan(Verbosity::Passes);
+        if profile && queue.can_time(wgpu::Features::TIMESTAMP_QUERY) {
+            queue.pools().fetch_encoders.get_or_insert_with(|| FetchEncoders::new(queue.device()));
+        }
         let label = parent.filter(|_| debug).map(|group| group.label().tag.name());
         let descriptor = wgpu::CommandEncoderDescriptor { label };
         let mut encoder = Self {

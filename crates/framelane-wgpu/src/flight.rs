@@ -11,7 +11,7 @@ use framelane::{Loss, Nanos, Span};
 
 use crate::device::attempt;
 use crate::queries::Block;
-use crate::readback::Readback;
+use crate::readback::{FetchEncoders, Readback};
 use crate::recording::{Samples, State};
 use crate::{TimedQueue, lock};
 
@@ -47,7 +47,9 @@ impl Flight {
         let count = blocks(&flight.samples).count();
         if count > 0 {
             let readback = queue.pools().readbacks.take(queue.device(), count);
-            let fetch = |readback: &Readback| readback.fetch(queue.device(), blocks(&flight.samples));
+            let encoders = queue.pools().fetch_encoders.take();
+            let encoders = encoders.unwrap_or_else(|| FetchEncoders::new(queue.device()));
+            let fetch = |readback: &Readback| readback.fetch(queue.device(), encoders, blocks(&flight.samples));
             match readback.as_ref().and_then(fetch) {
                 Some(commands) => {
                     buffers.extend(commands);

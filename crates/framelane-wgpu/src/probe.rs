@@ -7,7 +7,7 @@ use framelane::{Nanos, Span};
 
 use crate::device::attempt;
 use crate::queries::{BLOCK, Block, create_set};
-use crate::readback::Readback;
+use crate::readback::{FetchEncoders, Readback};
 
 const GOOD_ENOUGH: Nanos = Nanos(30_000);
 /// No new round of probes begins after this long.
@@ -43,7 +43,7 @@ pub(crate) fn calibrate(
             let end = clock.now();
             windows.push(Span { start, end });
         }
-        let fetched = queue.submit(readback.fetch(device, [&block].into_iter())?);
+        let fetched = queue.submit(readback.fetch(device, FetchEncoders::new(device), [&block].into_iter())?);
         let map = || readback.mappable.map_async(wgpu::MapMode::Read, .., drop);
         attempt(device, map)?;
         wait(fetched)?;

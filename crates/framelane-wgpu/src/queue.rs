@@ -9,7 +9,7 @@ use framelane::{Label, Loss, Profiler};
 use crate::device::{Canary, has_fragile_debug_groups};
 use crate::flight::Flights;
 use crate::queries::QueryPool;
-use crate::readback::ReadbackRing;
+use crate::readback::{FetchEncoders, ReadbackRing};
 use crate::recording::Sample;
 use crate::settings::Settings;
 use crate::{Batch, CommandBuffer, Encoder, FEATURES, Group, Verbosity, lock, probe};
@@ -22,6 +22,8 @@ const SPARE_LISTS: usize = 64;
 pub(crate) struct Pools {
     pub queries: QueryPool,
     pub readbacks: ReadbackRing,
+    /// Made ahead, for the next submission.
+    pub fetch_encoders: Option<FetchEncoders>,
     spare: Vec<Vec<Sample>>,
 }
 

@@ -11,6 +11,23 @@ const QUERY_BYTES: u64 = wgpu::QUERY_SIZE as u64;
 const BLOCK_BYTES: u64 = BLOCK as u64 * QUERY_BYTES;
 const _: () = assert!(BLOCK_BYTES.is_multiple_of(wgpu::QUERY_RESOLVE_BUFFER_ALIGNMENT));
 
+/// The two encoders that fetch one submission's timestamps.
+///
+/// wgpu keeps the driver's command pools on a stack, and resetting one costs as much as the most
+/// it ever held. These two are submitted last and so end on top. Made before the game's encoders,
+/// in this order, they get their own small pools back, and do not swap with the game's large ones.
+pub(crate) struct FetchEncoders {
+    resolve: wgpu::CommandEncoder,
+    copy: wgpu::CommandEncoder,
+}
+
+impl FetchEncoders {
+    pub fn new(device: &wgpu::Device) -> Self {
+        let copy = device.create_command_encoder(&Default::default());
+        Self { resolve: device.create_command_encoder(&Default::default()), copy }
+    }
+}
+
 /// Room for the timestamps of one submission. No two submissions share one, so they cannot
 /// overwrite each other, and a mapping that fails holds up no other.
 pub(crate) struct Readback {
@@ -49,10 +66,11 @@ impl Readback {
     pub fn fetch<'a>(
         &self,
         device: &wgpu::Device,
+        encoders: FetchEncoders,
         blocks: impl Iterator<Item = &'a Block>,
     ) -> Option<[wgpu::CommandBuffer; 2]> {
+        let FetchEncoders { mut resolve, mut copy } = encoders;
         attempt(device, || {
-            let mut resolve = device.create_command_encoder(&Default::default());
             let mut bytes = 0;
             for_each_run(blocks, |block, queries, position| {
                 let offset = position as u64 * BLOCK_BYTES;
@@ -62,7 +80,6 @@ impl Readback {
                 resolve.resolve_query_set(&block.set, range, &self.resolved, offset);
                 bytes = offset + u64::from(queries) * QUERY_BYTES;
             });
-            let mut copy = device.create_command_encoder(&Default::default());
             copy.copy_buffer_to_buffer(&self.resolved, 0, &self.mappable, 0, bytes);
             [resolve.finish(), copy.finish()]
         })
