@@ -98,8 +98,14 @@ impl Demo {
             format,
             profiler,
         };
+        let widget = demo.overlay.widget_mut();
+        let mut settings = widget.settings();
+        settings.budget = demo.pacing.budget;
+        // Room for every thread and both queues in a window of 1280x720.
+        settings.height = 0.69;
+        widget.set_settings(settings);
+        widget.set_visible(!demo.args.hide_profiler);
         demo.warm_up()?;
-        demo.overlay.widget_mut().set_visible(!demo.args.hide_profiler);
         demo.loader = Some(Loader::start(island)?);
         Ok(demo)
     }
@@ -108,12 +114,13 @@ impl Demo {
     /// would otherwise be a hitch at the start and at each switch.
     fn warm_up(&mut self) -> Result<(), Error> {
         let chosen = self.switches;
-        let target = self.offscreen([256, 256])?;
+        let size = self.args.size;
+        let target = self.offscreen(size)?;
         framelane::set_enabled(false);
         for (async_compute, cull) in [(false, Cull::Atomic), (true, Cull::Subgroup)] {
             (self.switches.async_compute, self.switches.cull) = (async_compute, cull);
-            self.switches.load = Load::Gpu;
-            self.draw([256, 256], || Some(target.view().into()))?;
+            self.switches.load = if async_compute { Load::Gpu } else { Load::None };
+            self.draw(size, || Some(target.view().into()))?;
             self.drain()?;
         }
         framelane::set_enabled(true);
@@ -127,15 +134,12 @@ impl Demo {
 
     /// Runs one frame. `acquire` gives a canvas of `size`, or nothing if the window has none now.
     pub fn frame(&mut self, size: [u32; 2], acquire: impl FnOnce() -> Option<Canvas>) -> Result<(), Error> {
-        {
-            scope!("Frame", self.number);
-            self.disturb();
-            self.draw(size, acquire)?;
-            if self.args.lose_device_at == Some(self.number) {
-                self.queues.graphics.device().destroy();
-                // This ends in the error that the lost callback leaves.
-                self.queues.progress.wait(Stage::Finished, u64::MAX)?;
-            }
+        self.disturb();
+        self.draw(size, acquire)?;
+        if self.args.lose_device_at == Some(self.number) {
+            self.queues.graphics.device().destroy();
+            // This ends in the error that the lost callback leaves.
+            self.queues.progress.wait(Stage::Finished, u64::MAX)?;
         }
         self.profiler.end_frame();
         self.pacing.observe(&self.profiler, self.switches.load, self.area);
@@ -207,7 +211,14 @@ impl Demo {
         let bytes: usize = uploads.iter().map(|write| write.bytes.len()).sum();
         counter!("Uploaded KiB", bytes as f64 / 1024.0);
 
-        let frame = Frame { number: self.number, seconds, root, renderer: &self.renderer, shot: &shot };
+        let frame = Frame {
+            number: self.number,
+            seconds,
+            substeps: self.pacing.substeps(self.area),
+            root,
+            renderer: &self.renderer,
+            shot: &shot,
+        };
         match self.compute.as_mut().filter(|_| self.switches.async_compute) {
             Some(compute) => frame.render_async(&self.jobs, &self.queues, uploads, compute),
             None => frame.render(&self.jobs, &self.queues, uploads),
@@ -225,6 +236,7 @@ impl Demo {
 
     /// Ends the frame with the passes that draw to the canvas.
     fn compose(&mut self, root: &Group, canvas: Option<Canvas>, size: [u32; 2]) {
+        scope!("Compose");
         let buffer = canvas.as_ref().map(|canvas| self.record_canvas(root, &canvas.view, size));
         let packet = Packet {
             frame: self.number,
@@ -237,7 +249,7 @@ impl Demo {
     }
 
     fn record_canvas(&mut self, root: &Group, view: &wgpu::TextureView, size: [u32; 2]) -> CommandBuffer {
-        record(root, |encoder| {
+        record(root.encoder(), |encoder| {
             let area = [0, 1].map(|side| self.area[side].min(size[side]));
             self.renderer.tonemap(encoder, view, area);
             let descriptor =

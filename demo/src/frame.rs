@@ -1,7 +1,7 @@
 //! Records a frame's scene on the workers, and hands it to the queues.
 //!
 //! ```text
-//! Graphics  [Terrain]-.[Shadows]  wait  ,->[Scene][Bloom][Tonemap][Overlay]
+//! Graphics  [Columns]-.[Shadows]  wait  ,->[Scene][Bloom][Tonemap][Overlay]
 //! Compute        wait '->[Particles   ]-'
 //! ```
 //!
@@ -78,6 +78,8 @@ impl AsyncCompute {
 pub struct Frame<'a> {
     pub number: u64,
     pub seconds: f32,
+    /// Into how many steps the particles divide those seconds.
+    pub substeps: u32,
     pub root: &'a Group,
     pub renderer: &'a Renderer,
     pub shot: &'a Shot<'a>,
@@ -89,7 +91,7 @@ impl Frame<'_> {
     /// Everything up to bloom, on the graphics queue alone.
     pub fn render(&self, jobs: &rayon::ThreadPool, queues: &Queues, mut uploads: Vec<Write>) {
         let particles = &self.renderer.particles;
-        uploads.push(particles.step(self.shot.time, self.seconds));
+        uploads.push(particles.step(self.shot.time, self.seconds, self.substeps));
         let buffers = record_all(
             jobs,
             [
@@ -116,7 +118,6 @@ impl Frame<'_> {
         let up_to_date = compute.last_frame.replace(number).map(|last| last + 1) == Some(number);
         let inbound = &[&compute.heights_in, &compute.particles_in][..if up_to_date { 1 } else { 2 }];
         let outbound = &[&compute.particles_out];
-        let compute_root = compute.queue.group(tag!("Async compute").with(number as i64));
 
         let [terrain, particles, shadows, scene, bloom] = record_all(
             jobs,
@@ -128,7 +129,7 @@ impl Frame<'_> {
                     })
                 },
                 &|| {
-                    record(&compute_root, |encoder| {
+                    record(compute.queue.encoder(), |encoder| {
                         compute.particles.simulate(encoder);
                         copy_out(encoder, outbound, number);
                     })
@@ -144,7 +145,7 @@ impl Frame<'_> {
         let simulation = Packet {
             waits_for: Some(Fence::Terrain),
             signals: Some((Fence::Particles, cargo(outbound, number))),
-            ..self.packet(vec![compute.particles.step(self.shot.time, self.seconds)])
+            ..self.packet(vec![compute.particles.step(self.shot.time, self.seconds, self.substeps)])
         };
         let rest = Packet { waits_for: Some(Fence::Particles), ..self.packet(Vec::new()) };
         queues.hand_over(Which::Graphics, vec![terrain], first);
@@ -154,7 +155,7 @@ impl Frame<'_> {
     }
 
     fn record(&self, commands: impl FnOnce(&mut Encoder)) -> CommandBuffer {
-        record(self.root, commands)
+        record(self.root.encoder(), commands)
     }
 
     fn packet(&self, uploads: Vec<Write>) -> Packet {
@@ -162,9 +163,7 @@ impl Frame<'_> {
     }
 }
 
-pub fn record(parent: &Group, commands: impl FnOnce(&mut Encoder)) -> CommandBuffer {
-    scope!("Record commands");
-    let mut encoder = parent.encoder();
+pub fn record(mut encoder: Encoder, commands: impl FnOnce(&mut Encoder)) -> CommandBuffer {
     commands(&mut encoder);
     scope!("Finish encoder");
     encoder.finish()

@@ -8,15 +8,19 @@ use crate::switches::Load;
 
 /// Frames between adjustments. Each goes by their medians, so that one hitch changes nothing.
 const WINDOW: usize = 7;
-const FEWEST_PIXELS: f32 = 50_000.0;
-const FEWEST_FOG_STEPS: f32 = 32.0;
+/// The part of the budget that the GPU may fill. Presenting takes some of the rest.
+const GPU_SHARE: f32 = 0.8;
+const FEWEST_PIXELS: f32 = 70_000.0;
+const MOST_SUBSTEPS: f32 = 80.0;
+const FEWEST_FOG_STEPS: f32 = 8.0;
 const MOST_FOG_STEPS: f32 = 60_000.0;
 /// A load makes its side this many times slower than the other, and slower than any display.
 const LOAD_RATIO: f32 = 2.5;
 const LEAST_LOAD_MS: f32 = 36.0;
 
 pub struct Pacing {
-    gpu_budget_ms: f32,
+    /// The frame time to stay within.
+    pub budget: Nanos,
     most_scale: f32,
     fixed_scale: Option<f32>,
     /// How many pixels the scene may have, whatever the size of its area.
@@ -30,7 +34,7 @@ pub struct Pacing {
 impl Pacing {
     pub fn new(software: bool, fixed_scale: Option<f32>) -> Self {
         Self {
-            gpu_budget_ms: if software { 40.0 } else { 14.0 },
+            budget: Nanos(1_000_000_000 / if software { 20 } else { 60 }),
             most_scale: if software { 1.0 } else { 2.0 },
             pixels: if software { 330_000.0 } else { 4_000_000.0 },
             fixed_scale,
@@ -62,7 +66,7 @@ impl Pacing {
         match load {
             Load::None => {
                 // The gap between the two thresholds keeps the resolution from hunting.
-                let headroom = self.gpu_budget_ms / gpu_ms;
+                let headroom = millis(self.budget) * GPU_SHARE / gpu_ms;
                 let full = (area[0] * area[1]) as f32 * self.most_scale.powi(2);
                 if headroom < 1.0 {
                     self.pixels = self.pixels.min(full) * (headroom * 0.9).max(0.5);
@@ -89,6 +93,12 @@ impl Pacing {
         let scale = scale.min(largest_side as f32 / area[0].max(area[1]).max(1) as f32);
         counter!("Render scale %", (scale * 100.0).round());
         area.map(|side| ((side as f32 * scale) as u32).clamp(1, largest_side))
+    }
+
+    /// The particles' steps per frame. They shrink with the resolution, and show it less.
+    pub fn substeps(&self, area: [u32; 2]) -> u32 {
+        let share = self.fixed_scale.map_or(self.pixels / (area[0] * area[1]).max(1) as f32, |_| 1.0);
+        (MOST_SUBSTEPS * share.powi(2)).clamp(8.0, MOST_SUBSTEPS) as u32
     }
 
     pub fn fog_steps(&self) -> u32 {

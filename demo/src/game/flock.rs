@@ -8,7 +8,7 @@ use crate::island::{Island, noise};
 use crate::render::Crystal;
 
 const BIRDS: u32 = 144;
-const BIRDS_PER_JOB: usize = 6;
+const BIRDS_PER_JOB: usize = 3;
 const SIGHT: f32 = 5.0;
 const SPEED: f32 = 7.0;
 

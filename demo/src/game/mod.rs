@@ -50,9 +50,8 @@ impl Game {
                 let wisps = self.wisps.par_iter_mut();
                 wisps.for_each(|wisp| wisp.update(island, seconds));
             });
-            scope!("Animate beacons");
             for (index, beacon) in island.beacons.iter().enumerate() {
-                scope!("Beacon", index);
+                scope!("Pose beacon", index);
                 crystals.extend(pose_beacon(beacon, time + index as f32));
             }
         });
@@ -88,7 +87,6 @@ fn pose_beacon(beacon: &Beacon, time: f32) -> impl Iterator<Item = Crystal> {
         glow: 5.0 + (time * 2.0).sin(),
     };
     let shards = (0..SHARDS).map(move |index| {
-        scope!("Pose shard");
         let angle = index as f32 / SHARDS as f32 * std::f32::consts::TAU + time * 0.35;
         let orbit = Quat::from_rotation_z(0.22) * Quat::from_rotation_y(angle);
         let length = size * (0.5 + 0.6 * noise(index as u32));

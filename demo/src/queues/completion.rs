@@ -81,7 +81,6 @@ impl Watcher {
         scope!("Complete", watch.frame);
         if let Some((fence, cargo)) = watch.signals {
             let data = cargo.into_iter().map(|(staging, buffer)| {
-                scope!("Read back");
                 let bytes = staging.get_mapped_range(..).to_vec();
                 staging.unmap();
                 Write { buffer, bytes }

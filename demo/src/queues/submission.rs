@@ -64,14 +64,14 @@ impl Submitter {
             return;
         };
         let queue = &self.queues[which as usize];
+        let fence = packet.waits_for.map(|fence| &mut self.fences[fence as usize]);
+        let carried = fence.and_then(VecDeque::pop_front).map(|(_, data)| data);
+        for write in packet.uploads.iter().chain(carried.iter().flatten()) {
+            scope!("Upload");
+            queue.raw().write_buffer(&write.buffer, 0, &write.bytes);
+        }
         {
             scope!("Submit", packet.frame);
-            let fence = packet.waits_for.map(|fence| &mut self.fences[fence as usize]);
-            let carried = fence.and_then(VecDeque::pop_front).map(|(_, data)| data);
-            for write in packet.uploads.iter().chain(carried.iter().flatten()) {
-                scope!("Upload");
-                queue.raw().write_buffer(&write.buffer, 0, &write.bytes);
-            }
             batch.submit();
             let watch = Watch::begin(queue, packet.frame, packet.signals, packet.ends_frame);
             _ = self.to_watch.send(watch);

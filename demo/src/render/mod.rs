@@ -197,10 +197,9 @@ impl Renderer {
 
     /// Moves the columns, and culls them for the camera and for the sun.
     pub fn terrain(&self, encoder: &mut Encoder, shot: &Shot<'_>) {
-        let mut encoder = encoder.group(tag!("Terrain"));
         let lists = [&self.seen_by_camera, &self.seen_by_sun];
         for list in lists {
-            list.reset(&mut encoder);
+            list.reset(encoder);
         }
         {
             let mut pass = encoder.compute_pass(tag!("Animate columns"));

@@ -55,8 +55,8 @@ impl Particles {
     }
 
     /// The upload that must come before [`Self::simulate`].
-    pub fn step(&self, time: f32, seconds: f32) -> Write {
-        let step = Step { time, seconds, substeps: 80, grid: GRID as u32, spacing: SPACING, padding: Vec2::ZERO };
+    pub fn step(&self, time: f32, seconds: f32, substeps: u32) -> Write {
+        let step = Step { time, seconds, substeps, grid: GRID as u32, spacing: SPACING, padding: Vec2::ZERO };
         Write::new(&self.step, &[step])
     }
 
