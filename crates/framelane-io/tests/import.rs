@@ -125,7 +125,10 @@ fn metadata_names_and_orders_threads_wherever_it_stands() {
         {"ph":"M","name":"process_name","pid":2,"args":{"name":"Tab"}},
         {"ph":"M","name":"process_sort_index","pid":2,"args":{"sort_index":-3}}]"#,
     );
-    assert_eq!(tracks(&capture), [(Some("Tab 2"), "Thread 1"), (Some("Tab 1"), "Render"), (Some("Tab 1"), "Thread 1")]);
+    assert_eq!(
+        tracks(&capture),
+        [(Some("Tab 2"), "Tab 2: Thread 1"), (Some("Tab 1"), "Render"), (Some("Tab 1"), "Tab 1: Thread 1")]
+    );
 }
 
 #[test]
@@ -301,6 +304,13 @@ fn nesting_names_threads_and_events_have_limits() {
 
     let threads: String = (0..=100_000).map(|tid| format!(r#"{{"ph":"E","ts":0,"tid":{tid}}},"#)).collect();
     assert!(refusal(format!("[{threads}")).contains("more than 100000 threads"));
+}
+
+#[test]
+fn a_long_process_name_is_not_copied_whole_into_every_track() {
+    let named = format!(r#"{{"ph":"M","name":"process_name","args":{{"name":"{}"}}}}"#, "é".repeat(100_000));
+    let capture = import(&format!(r#"[{named},{{"ph":"X","ts":0,"dur":1}}]"#));
+    assert_eq!(capture.tracks()[0].group(), Some(&*"é".repeat(128)));
 }
 
 #[test]

@@ -13,6 +13,8 @@ use crate::{ErrorKind, Loaded, Warning, limits, rows};
 
 /// How far down its id's stack an `e` looks for a `b` of its own name.
 const ASYNC_SEARCH: usize = 64;
+/// A name that is copied into each of many tracks is cut to this.
+const SHARED_NAME_BYTES: usize = 256;
 
 pub(super) fn capture(mut trace: Trace) -> Result<Loaded, ErrorKind> {
     let groups = group_names(&trace.processes);
@@ -23,6 +25,7 @@ pub(super) fn capture(mut trace: Trace) -> Result<Loaded, ErrorKind> {
         let Thread { identity, process, .. } = &trace.threads[index];
         (rank(&trace.processes[*process]), *process, rank(identity))
     });
+    let names = thread_names(&trace, &groups);
     for index in order {
         let thread = take(&mut trace.threads[index]);
         let (paired, strays) = pair(thread.edges);
@@ -30,8 +33,7 @@ pub(super) fn capture(mut trace: Trace) -> Result<Loaded, ErrorKind> {
         if paired.is_empty() && thread.complete.is_empty() {
             continue;
         }
-        let name = display_name(&thread.identity, "Thread");
-        let track = trace.builder.track(TrackKind::Thread, &name, groups[thread.process].as_deref());
+        let track = trace.builder.track(TrackKind::Thread, &names[index], groups[thread.process].as_deref());
         tracks[index].get_or_insert(track);
         paired.into_iter().for_each(|range| trace.builder.range(track, range));
         add_complete(&mut trace.builder, track, thread.complete);
@@ -67,15 +69,31 @@ fn display_name(identity: &Identity, noun: &str) -> String {
     }
 }
 
+/// Some tracers name only processes, and number the threads of each from zero. Those go by the process.
+fn thread_names(trace: &Trace, groups: &[Option<String>]) -> Vec<String> {
+    let names: Vec<String> = trace.threads.iter().map(|thread| display_name(&thread.identity, "Thread")).collect();
+    let shared = repeated(names.iter());
+    let telling = |(name, thread): (&String, &Thread)| match &groups[thread.process] {
+        Some(group) if thread.identity.name.is_none() && shared(name) => format!("{group}: {name}"),
+        _ => name.clone(),
+    };
+    names.iter().zip(&trace.threads).map(telling).collect()
+}
+
+fn shorten(name: &str) -> &str {
+    &name[..name.floor_char_boundary(SHARED_NAME_BYTES)]
+}
+
 /// A distinct name for each process. A lone one without a name needs none.
 fn group_names(processes: &[Identity]) -> Vec<Option<String>> {
     if matches!(processes, [only] if only.name.is_none()) {
         return vec![None];
     }
-    let names: Vec<String> = processes.iter().map(|process| display_name(process, "Process")).collect();
+    let names: Vec<String> =
+        processes.iter().map(|process| shorten(&display_name(process, "Process")).to_owned()).collect();
     let shared = repeated(names.iter());
     let distinct = |(name, process): (&String, &Identity)| {
-        Some(if shared(name) { format!("{name} {}", process.id) } else { name.clone() })
+        Some(if shared(name) { format!("{name} {}", shorten(&process.id)) } else { name.clone() })
     };
     names.iter().zip(processes).map(distinct).collect()
 }
@@ -133,7 +151,7 @@ fn add_async(trace: &mut Trace, groups: &[Option<String>]) -> Result<(), ErrorKi
                 let name = trace.categories.get(&begin.category).filter(|name| !name.is_empty());
                 trace.builder.track(
                     TrackKind::Async,
-                    name.map_or("Async", |name| name),
+                    name.map_or("Async", |name| shorten(name)),
                     groups[begin.process].as_deref(),
                 )
             });
@@ -178,9 +196,7 @@ fn add_counters(trace: &mut Trace, groups: &[Option<String>]) {
     let shared = repeated(counters.iter().map(|counter| &counter.name));
     for counter in &counters {
         let tag = match &groups[counter.process] {
-            Some(group) if shared(&counter.name) => {
-                trace.builder.tag(&format!("{} ({})", counter.name, &group[..group.floor_char_boundary(200)]))
-            }
+            Some(group) if shared(&counter.name) => trace.builder.tag(&format!("{} ({group})", counter.name)),
             _ => trace.builder.tag(&counter.name),
         };
         counter.samples.iter().for_each(|&(time, value)| trace.builder.sample(tag, time, value));
