@@ -30,7 +30,7 @@ mod offscreen;
 mod overlay;
 
 pub use error::Error;
-pub use framelane_imgui::{Settings, Widget};
+pub use framelane_imgui::{Panel, Settings, Widget};
 pub use headless::Headless;
 pub use image::Image;
 /// The Dear ImGui bindings that [`Overlay::draw_with`] hands to the game.

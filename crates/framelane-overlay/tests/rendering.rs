@@ -202,7 +202,7 @@ fn an_added_font_fills_in_missing_glyphs_and_survives_a_change_of_scale() {
 
 #[test]
 fn bytes_that_are_no_font_are_refused() {
-    let _turn = turn();
+    let (_turn, _profiler) = turn();
     let mut headless = hidden([8, 8], 1.0);
     let whole = dejavu::sans::bold();
     for bytes in [&b""[..], b"<html>Not found</html>", &whole[..whole.len() - 5000]] {
