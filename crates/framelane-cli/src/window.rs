@@ -41,6 +41,7 @@ struct Viewer {
     queue: wgpu::Queue,
     window: Arc<Window>,
     last_input: Instant,
+    is_closing: bool,
 }
 
 impl Viewer {
@@ -71,7 +72,17 @@ impl Viewer {
         }
         let mut overlay = Overlay::new(window.clone(), &device, &queue, config.format)?;
         arguments.scale.into_iter().for_each(|scale| overlay.set_scale(scale));
-        Ok(Self { overlay, surface, config, is_stale: true, device, queue, window, last_input: Instant::now() })
+        Ok(Self {
+            overlay,
+            surface,
+            config,
+            is_stale: true,
+            device,
+            queue,
+            window,
+            last_input: Instant::now(),
+            is_closing: false,
+        })
     }
 
     fn draw(&mut self, loaded: &Loaded) {
@@ -122,11 +133,19 @@ impl ApplicationHandler for App<'_> {
     fn window_event(&mut self, event_loop: &ActiveEventLoop, _: WindowId, event: WindowEvent) {
         let Some(viewer) = &mut self.viewer else { return };
         match event {
+            // Closing waits for a save under way, unless the user insists.
+            WindowEvent::CloseRequested if viewer.overlay.widget().is_working() && !viewer.is_closing => {
+                viewer.is_closing = true;
+            }
             WindowEvent::CloseRequested | WindowEvent::Destroyed => event_loop.exit(),
             WindowEvent::RedrawRequested if !event_loop.exiting() => {
-                let pause = if viewer.last_input.elapsed() < ACTIVE { FRAME } else { REST };
-                event_loop.set_control_flow(ControlFlow::wait_duration(pause));
                 viewer.draw(self.loaded);
+                let is_working = viewer.overlay.widget().is_working();
+                let pause = if is_working || viewer.last_input.elapsed() < ACTIVE { FRAME } else { REST };
+                event_loop.set_control_flow(ControlFlow::wait_duration(pause));
+                if viewer.is_closing && !is_working {
+                    event_loop.exit();
+                }
             }
             event => {
                 viewer.is_stale |= matches!(event, WindowEvent::Resized(_));
