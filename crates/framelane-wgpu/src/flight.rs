@@ -196,11 +196,13 @@ impl Flights {
         reader.landed = landed;
     }
 
-    /// Gives up on everything in flight.
+    /// Gives up on every sample in flight.
+    ///
+    /// Their queries stay on loan, because wgpu may report a lost device from inside any call,
+    /// including one made while the pools are locked.
     pub fn abandon(&self, fate: Loss) {
-        let waiting = std::mem::take(&mut *lock(&self.waiting));
-        for mut flight in waiting {
-            flight.give_up(fate);
+        for samples in lock(&self.waiting).iter_mut().flat_map(|flight| &mut flight.samples) {
+            samples.list.drain(..).for_each(|sample| sample.work.lost(fate));
         }
     }
 

@@ -68,6 +68,18 @@ pub const FEATURES: wgpu::Features = wgpu::Features::TIMESTAMP_QUERY
     .union(wgpu::Features::TIMESTAMP_QUERY_INSIDE_ENCODERS)
     .union(wgpu::Features::TIMESTAMP_QUERY_INSIDE_PASSES);
 
+macro_rules! opaque_debug {
+    ($($name:ident $(<$($life:lifetime),* $(; $raw:ident)?>)?),*) => {$(
+        impl $($(<$raw: RawPass>)?)? std::fmt::Debug for $name $(<$($life,)* $($raw)?>)? {
+            fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+                f.debug_struct(stringify!($name)).finish_non_exhaustive()
+            }
+        }
+    )*};
+}
+
+opaque_debug!(Batch, CommandBuffer, Encoder, EncoderGroup<'_>, Group, OpenGroup, Pass<'_; P>, PassScope<'_, '_; P>);
+
 // What the documentation promises about threads.
 const _: () = {
     const fn shared<T: Send + Sync>() {}

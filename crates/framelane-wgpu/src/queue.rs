@@ -14,6 +14,9 @@ use crate::recording::Sample;
 use crate::settings::Settings;
 use crate::{Batch, CommandBuffer, Encoder, FEATURES, Group, Verbosity, lock, probe};
 
+/// Whether the core has its `enable` feature. Recording that is merely off may be switched on.
+const COMPILED_IN: bool = framelane::__if_enabled!({ true } else { false });
+
 /// The most sample lists kept for reuse.
 const SPARE_LISTS: usize = 64;
 
@@ -81,7 +84,7 @@ impl TimedQueue {
                 "The device has no timestamp queries: either the adapter lacks them, \
                  or framelane_wgpu::FEATURES was not requested.",
             );
-        } else if framelane::is_enabled() {
+        } else if COMPILED_IN {
             probe::calibrate(device, queue, &core, &mut calibration);
         }
         if let Some(uncertainty) = calibration.uncertainty() {

@@ -95,3 +95,15 @@ fn a_device_that_is_already_lost_can_be_wrapped() {
     rig.profiler.end_frame();
     assert_eq!(rig.capture().losses().dropped(), 1);
 }
+
+#[test]
+fn a_loss_reported_from_inside_one_of_our_own_calls_does_not_deadlock() {
+    let mut rig = Rig::new();
+    rig.gpu.queue.submit([rig.gpu.long_commands("In flight", 1_000)]);
+    let creating_a_query_set = rig.gpu.queue.pools();
+    rig.gpu.queue.device_lost("the driver was reset");
+    drop(creating_a_query_set);
+    rig.end_frame();
+    assert_eq!(rig.losses(), [(Loss::DeviceLost, 1)]);
+    assert!(rig.track("Graphics").queue().unwrap().note().unwrap().contains("the driver was reset"));
+}
