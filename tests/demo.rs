@@ -197,23 +197,25 @@ fn the_hitch_has_its_true_cause_first() {
     assert_eq!(capture.tag(cause.tag.unwrap()).name(), "Rebuild navmesh");
 }
 
-const VALIDATE: (&str, &str) = ("WGPU_VALIDATION", "1");
-/// The loader names each layer that it inserts, which proves that the layers really ran.
-const SHOW_LAYERS: (&str, &str) = ("VK_LOADER_DEBUG", "layer");
-const EVERY_SWITCH: &str = "--size 480x270 --frames 14 --press 2:1,4:1,6:2,8:4,10:L";
+/// Throws every switch under the validation layers, which write what they find to standard output.
+fn validated(args: &str, display: &str) -> Run {
+    // Their greeting, at the level "info", proves that they ran and that they are heard.
+    let folder = tempfile::tempdir().unwrap();
+    let settings = folder.path().join("vk_layer_settings.txt");
+    std::fs::write(&settings, "khronos_validation.report_flags = error,warn,info\n").unwrap();
+    let variables =
+        [("WGPU_VALIDATION", "1"), ("VK_LAYER_SETTINGS_PATH", settings.to_str().unwrap()), ("DISPLAY", display)];
+    run_with(&format!("--size 480x270 --frames 14 --press 2:1,4:1,6:2,8:4,10:L {args}"), &variables)
+}
 
-fn assert_valid(run: Run) {
-    let run = run.exited(0);
-    let inserted = |line: &str| line.contains("Insert") && line.contains("VK_LAYER_KHRONOS_validation");
-    assert!(run.stderr.lines().any(inserted), "install the validation layers (Debian: vulkan-validationlayers)");
-    // The layers write to standard output, where the demo has only its summary.
-    assert_eq!(run.stdout.lines().count(), 1, "{}", run.stdout);
-    assert!(!run.stderr.contains("Validation Error"), "{}", run.stderr);
+fn assert_valid(run: &Run) {
+    assert!(run.stdout.contains("Validation Information"), "install the layers (Debian: vulkan-validationlayers)");
+    assert!(!run.stdout.contains("Validation Error") && !run.stdout.contains("Validation Warning"), "{}", run.stdout);
 }
 
 #[test]
 fn the_validation_layers_find_nothing() {
-    assert_valid(run_with(&format!("--headless --screenshot demo.png {EVERY_SWITCH}"), &[VALIDATE, SHOW_LAYERS]));
+    assert_valid(&validated("--headless --screenshot demo.png", "").exited(0));
 }
 
 #[test]
@@ -228,12 +230,12 @@ fn the_validation_layers_find_nothing_in_a_window() {
     let mut number = String::new();
     _ = BufReader::new(server.stdout.as_mut().unwrap()).read_line(&mut number);
     let display = format!(":{}", number.trim());
-    let run = run_with(&format!("--save run.flane {EVERY_SWITCH}"), &[VALIDATE, SHOW_LAYERS, ("DISPLAY", &display)]);
+    let run = validated("--save run.flane", &display);
     server.kill().unwrap();
     server.wait().unwrap();
     let run = run.exited(0);
     assert_eq!(ranges(&run.capture(), "Submit", "Present").len(), 14);
-    assert_valid(run);
+    assert_valid(&run);
 }
 
 #[test]
