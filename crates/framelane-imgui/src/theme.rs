@@ -50,7 +50,7 @@ pub fn mix(from: Color, to: Color, eighths: u32) -> Color {
 
 /// The widget's style, until this is dropped.
 pub struct Style<'ui> {
-    _colors: [ColorStackToken<'ui>; 25],
+    _colors: [ColorStackToken<'ui>; 26],
     _vars: [StyleStackToken<'ui>; 15],
 }
 
@@ -63,7 +63,8 @@ pub fn push_style(ui: &Ui, em: f32) -> Style<'_> {
         (C::WindowBg, WINDOW),
         (C::ChildBg, alpha(WINDOW, 0)),
         (C::PopupBg, POPUP),
-        (C::Border, rgb(0x4a5160)),
+        (C::Border, rgb(0x414856)),
+        (C::BorderShadow, alpha(WINDOW, 0)),
         (C::Separator, LINE),
         (C::FrameBg, CANVAS),
         (C::FrameBgHovered, CONTROL),
@@ -95,7 +96,7 @@ pub fn push_style(ui: &Ui, em: f32) -> Style<'_> {
         StyleVar::PopupBorderSize(1.0),
         StyleVar::FramePadding([px(0.5), px(0.2)]),
         StyleVar::FrameRounding(px(0.2)),
-        StyleVar::FrameBorderSize(0.0),
+        StyleVar::FrameBorderSize(1.0),
         StyleVar::ItemSpacing([px(0.4), px(0.27)]),
         StyleVar::ItemInnerSpacing([px(0.33), px(0.27)]),
         StyleVar::CellPadding([px(0.4), px(0.1)]),

@@ -21,6 +21,9 @@ const TICK: f64 = 0.5;
 /// A taller panel could hold more text than a renderer without vertex offsets can draw.
 const MAX_PANEL_LINES: f32 = 40.0;
 
+/// The share of a panel's height that is taken from the game; the timeline gives up the rest.
+const PANEL_GROWTH: f32 = 0.5;
+
 /// The profiler's window. It lies along the bottom of the display, and sizes everything from the
 /// current font.
 #[derive(Debug, Default)]
@@ -158,7 +161,11 @@ impl Widget {
             if settings.height.is_nan() { 1.0 } else { settings.height.clamp((em * 12.0 / height).min(1.0), 1.0) };
         settings.panel_height = settings.panel_height.clamp(6.0, MAX_PANEL_LINES);
         let panel = settings.panel.map_or(0.0, |_| (settings.panel_height * em).min(height * 0.6).round());
-        let own_height = if self.keys.alone { height } else { (settings.height * height + panel).round().min(height) };
+        let own_height = if self.keys.alone {
+            height
+        } else {
+            (settings.height * height + panel * PANEL_GROWTH).round().min(height)
+        };
         let flags = WindowFlags::NO_DECORATION
             | WindowFlags::NO_MOVE
             | WindowFlags::NO_SAVED_SETTINGS
@@ -183,7 +190,7 @@ impl Widget {
             let content = ui.cursor_pos();
             ui.set_cursor_pos([0.0, 0.0]);
             if let Some(y) = splitter(ui, "##top", content[1]) {
-                state.settings.height = (display_height - y - panel) / display_height;
+                state.settings.height = (display_height - y - panel * PANEL_GROWTH) / display_height;
             }
             ui.set_cursor_pos(content);
         }
@@ -200,7 +207,7 @@ impl Widget {
                 // The window grows with its panel, which is not what dragging this line asks for.
                 let lines = (state.settings.panel_height + (top - y) / cx.em)
                     .clamp(6.0, (display_height * 0.6 / cx.em).clamp(6.0, MAX_PANEL_LINES));
-                state.settings.height -= (lines - state.settings.panel_height) * cx.em / display_height;
+                state.settings.height -= (lines - state.settings.panel_height) * cx.em * PANEL_GROWTH / display_height;
                 state.settings.panel_height = lines;
             }
             ui.set_cursor_screen_pos([x, top + gap]);

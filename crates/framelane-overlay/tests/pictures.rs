@@ -88,8 +88,9 @@ impl Game {
         let submit = |queue: &Queue, passes: &[(&str, i64, i64)], fence: Option<bool>, from: i64| {
             let record = |&(name, ..): &(&str, i64, i64)| {
                 let _scope = Scope::enter(tag(name));
+                let work = queue.work(tag(name), (fence != Some(true)).then(|| root.id()));
                 self.clock.fetch_add(200, Ordering::SeqCst);
-                queue.work(tag(name), (fence != Some(true)).then(|| root.id()))
+                work
             };
             let mut work: Vec<_> = passes.iter().map(record).collect();
             let mut batch = queue.hand_over();
@@ -205,7 +206,7 @@ fn the_main_views_look_as_they_did() {
 
     session.widget().show_panel(Some(Panel::Selection));
     session.frames(2);
-    session.click([1100.0, 240.0]);
+    session.click([1060.0, 322.0]);
     session.check("selection");
 
     session.widget().show_panel(None);

@@ -44,7 +44,7 @@ impl HealthPanel {
                 let what = if loss.drops_range() {
                     format!("{} dropped", format::counted(count, "range"))
                 } else {
-                    format::counted(count, "time")
+                    format!("{}×", Count(count))
                 };
                 theme::paragraph(ui, theme::WARNING, format!("{what}: {}", loss.description()));
             }

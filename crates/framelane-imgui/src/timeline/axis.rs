@@ -104,7 +104,11 @@ fn frames(painter: &Painter<'_>, cx: &Cx<'_>, state: &State, areas: &Areas, scal
         if room.width() > cx.em {
             let rest = painter.whole_label(room, theme::TEXT, format_args!("Frame {}", frame.index));
             if let Some(rest) = rest.or_else(|| painter.whole_label(room, theme::TEXT, frame.index)) {
-                let color = if frame.duration() > state.settings.budget { theme::WARNING } else { theme::MUTED };
+                let color = if frame.duration() > state.settings.budget {
+                    theme::WARNING
+                } else {
+                    theme::alpha(theme::TEXT, 190)
+                };
                 painter.whole_label(Rect { left: rest.left + cx.em * 0.6, ..rest }, color, frame.duration());
             }
         }

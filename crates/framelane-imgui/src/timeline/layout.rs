@@ -161,8 +161,9 @@ impl Layout {
                 self.add_line(Content::States(track.id()), height, |_| ());
             }
         }
+        let view = self.scale.view.span();
         let rows = if collapsed { usize::from(track.queue().is_none()) } else { usize::MAX };
-        for row in track.rows().filter(|row| !row.is_empty()).take(rows) {
+        for row in track.rows().filter(|&row| needs_room(row, view)).take(rows) {
             let lane = Some(row.lane()).filter(|&lane| lane > 0);
             self.y += lane.map_or(0.0, |_| lane_gap);
             let content = Content::Row { track: track.id(), row: row.id(), lane };
@@ -265,4 +266,15 @@ impl Layout {
             .and_then(|line| nearest(&self.bars[line.bars.clone()], None))
             .or_else(|| nearest(&self.bars, frame))
     }
+}
+
+/// A row keeps its room while it has any range, so that nothing jumps as the view moves. But one
+/// slow frame can open lanes on a queue that are never used again: those need a range near the view.
+fn needs_room(row: Row<'_>, view: Span) -> bool {
+    let in_lane = || std::iter::successors(Some(row), |row| row.parent()).any(|row| row.lane() > 0);
+    if row.track().queue().is_none() || !in_lane() {
+        return !row.is_empty();
+    }
+    let margin = view.duration().max(Nanos::from_millis(1_000));
+    !row.overlapping(Span::new(view.start - margin, view.end + margin)).is_empty()
 }
