@@ -36,7 +36,8 @@ impl Follow {
         let (Some(anchor), Some((frame_time, latency))) = (self.anchor, self.fitted) else {
             return View::fitting(capture.span());
         };
-        let automatic = || View::fitting(Span::new(Nanos::ZERO - frame_time, latency));
+        // Two frames' worth, and always all of the latest frame's GPU work.
+        let automatic = || View::fitting(Span::new((latency - frame_time - frame_time).min(Nanos::ZERO), latency));
         self.chosen.unwrap_or_else(automatic).moved(anchor.span.start)
     }
 
@@ -49,8 +50,12 @@ impl Follow {
             values.get(values.len() / 2).copied()
         };
         let Some(typical) = median(Frame::duration).zip(median(|frame| frame.full_span().duration())) else { return };
-        let length = |(frame_time, latency): (Nanos, Nanos)| (frame_time + latency).0 as f64;
-        if self.fitted.is_none_or(|fitted| !(0.72..=1.06).contains(&(length(typical) / length(fitted)))) {
+        let length = |(frame_time, latency): (Nanos, Nanos)| (frame_time + frame_time).max(latency).0 as f64;
+        let suits = |fitted: (Nanos, Nanos)| {
+            (0.7..=1.15).contains(&(length(typical) / length(fitted)))
+                && (typical.1 - fitted.1).0 as f64 <= length(fitted) * 0.04
+        };
+        if !self.fitted.is_some_and(suits) {
             self.fitted = Some((typical.0, typical.1 + Nanos(typical.1.0 / 8)));
         }
     }

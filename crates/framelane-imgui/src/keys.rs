@@ -10,6 +10,7 @@ pub enum Command {
     Freeze,
     Search,
     Help,
+    CloseMenu,
     StepFrame { forward: bool },
     StepHit { forward: bool },
     FitAll,
@@ -55,6 +56,7 @@ impl Keys {
             Key::F if ctrl => Some(Command::Search),
             Key::Slash if shift => Some(Command::Help),
             Key::Escape if self.help_open => Some(Command::Help),
+            Key::Escape if state.menu_open => Some(Command::CloseMenu),
             Key::F3 if searching => Some(Command::StepHit { forward: !shift }),
             Key::LeftArrow | Key::RightArrow if near && frozen => {
                 Some(Command::StepFrame { forward: key == Key::RightArrow })

@@ -52,6 +52,7 @@ pub struct State {
     pub saver: Saver,
     /// The frame of the latest hitch that the user has looked at.
     pub seen_hitch: Option<u64>,
+    pub menu_open: bool,
     /// Whether figures are still being worked out.
     pub working: bool,
 }

@@ -1,6 +1,6 @@
 //! The look: colours, and the style that the widget wears in any host.
 
-use imgui::{ColorStackToken, ImColor32, StyleColor, StyleStackToken, StyleVar, Ui};
+use imgui::{ColorStackToken, ImColor32, Key, PopupToken, StyleColor, StyleStackToken, StyleVar, Ui};
 
 pub type Color = ImColor32;
 
@@ -125,6 +125,16 @@ pub fn choice(ui: &Ui, label: &str, chosen: bool) -> bool {
         ui.get_window_draw_list().add_rect([left, bottom - 2.0], [right, bottom], ACCENT).filled(true).build();
     }
     pressed
+}
+
+/// A popup that Escape closes. It sets `any_open` while it is open.
+pub fn menu<'ui>(ui: &'ui Ui, id: &str, any_open: &mut bool) -> Option<PopupToken<'ui>> {
+    let popup = ui.begin_popup(id)?;
+    *any_open = true;
+    if ui.is_key_pressed_no_repeat(Key::Escape) {
+        ui.close_current_popup();
+    }
+    Some(popup)
 }
 
 /// Shows `text` as it is: neither `%` nor `##` means anything.

@@ -117,7 +117,7 @@ impl Widget {
         }
         let [width, height] = ui.io().display_size;
         let em = ui.current_font_size();
-        (self.area, self.keys.hovered, self.state.working) = (None, false, false);
+        (self.area, self.keys.hovered, self.state.working, self.state.menu_open) = Default::default();
         if self.keys.hidden || width < em * 8.0 || height < em * 8.0 {
             (self.keys.rebinding, self.keys.help_open) = (None, false);
             return;
@@ -235,7 +235,7 @@ impl Widget {
                 self.state.freeze(newest);
             }
             Command::Search => self.header.focus_search(),
-            Command::Help => {}
+            Command::Help | Command::CloseMenu => {}
             Command::StepFrame { forward } => self.state.step_frame(&shown, forward),
             Command::StepHit { forward } => self.state.step_hit(&shown, forward),
             Command::FitAll if self.state.frozen.is_some() => self.state.view = View::fitting(shown.span()),

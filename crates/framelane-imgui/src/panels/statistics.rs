@@ -139,7 +139,7 @@ impl StatisticsPanel {
             ui.open_popup("##report");
         }
         theme::hint(ui, "The report's columns.");
-        ui.popup("##report", || {
+        if let Some(_popup) = theme::menu(ui, "##report", &mut state.menu_open) {
             for column in ReportColumn::ALL {
                 if ui.checkbox(column.name(), &mut self.report_columns.contains(column)) {
                     let kept = |other: &ReportColumn| self.report_columns.contains(other) != (other == column);
@@ -148,7 +148,7 @@ impl StatisticsPanel {
             }
             ui.separator();
             ui.checkbox("plain ASCII", &mut self.ascii);
-        });
+        }
         ui.same_line_with_spacing(0.0, cx.em);
     }
 }

@@ -51,18 +51,20 @@ impl Entries {
             return;
         }
 
-        // The frame's thread and the queues come first, as they tell most. A live game's other
-        // threads appear in any order, so they are sorted; a trace's order was chosen by its writer.
+        // The frame's thread and the queues come first, as they tell most. A game's numbered workers
+        // start in any order, so they are gathered by name; a trace's order was chosen by its writer.
         let mut tracks: Vec<_> = capture.tracks().iter().collect();
-        tracks.sort_by_key(|track| match track.kind() {
-            _ if Some(track.id()) == capture.frame_track() => (0, "", 0),
-            TrackKind::Queue => (1, "", 0),
+        let mut families = HashMap::new();
+        tracks.sort_by_cached_key(|track| match track.kind() {
+            _ if Some(track.id()) == capture.frame_track() => (0, 0, 0),
+            TrackKind::Queue => (1, 0, 0),
             TrackKind::Thread if capture.frame_track().is_some() => {
-                let stem = track.name().trim_end_matches(|c: char| c.is_ascii_digit());
-                (2, stem, track.name()[stem.len()..].parse().unwrap_or(0_u64))
+                let (stem, seen) = (track.name().trim_end_matches(|c: char| c.is_ascii_digit()), families.len());
+                let number = track.name()[stem.len()..].parse::<u64>();
+                (2 + u8::from(number.is_err()), *families.entry(stem).or_insert(seen), number.unwrap_or(0))
             }
-            TrackKind::Thread => (2, "", 0),
-            _ => (3, "", 0),
+            TrackKind::Thread => (2, 0, 0),
+            _ => (4, 0, 0),
         });
         let key =
             |track: &framelane::Track| format!("{:?}/{}/{}", track.kind(), track.group().unwrap_or(""), track.name());

@@ -24,6 +24,11 @@ pub fn paint(painter: &Painter<'_>, cx: &Cx<'_>, timeline: &Timeline, pointer: O
         name(painter, cx, timeline, block);
     }
     for line in layout.in_sight() {
+        if let Content::Heading(track) = line.content {
+            let (rect, process) = (Rect::new(across, line.ys), cx.capture.track(track).and_then(|track| track.group()));
+            painter.fill(rect, theme::IDLE);
+            painter.label(rect.grown(-cx.em * 0.3, 0.0), theme::ACCENT, Name(process.unwrap_or("Others")));
+        }
         if let Content::Row { lane: Some(lane), .. } | Content::Packed { lane: lane @ 1.. } = line.content {
             painter.label_right(
                 Rect::new([names.left, names.right - cx.em * 0.4], line.ys),
@@ -55,7 +60,7 @@ fn name(painter: &Painter<'_>, cx: &Cx<'_>, timeline: &Timeline, block: &Block) 
     );
 
     let track = if let Entry::Track(id) = block.entry { cx.capture.track(id) } else { None };
-    let rest = painter.label(line, theme::TEXT, Name(block.entry.name(cx.capture)));
+    let rest = painter.label(line, theme::TEXT, shortened(painter, block.entry.name(cx.capture), line.width()));
     if let Some(rest) = rest.filter(|_| track.is_some_and(|track| track.queue().is_some())) {
         painter.label_right(Rect { left: rest.left + em * 0.4, ..rest }, theme::GOOD, "GPU");
     }
@@ -64,11 +69,27 @@ fn name(painter: &Painter<'_>, cx: &Cx<'_>, timeline: &Timeline, block: &Block) 
         !matches!(timeline.layout.line_at(y).map(|line| line.content), Some(Content::Row { lane: Some(_), .. }))
     };
     if let Some(group) = track
+        .filter(|track| track.queue().is_some())
         .and_then(|track| track.group())
         .filter(|_| below.bottom <= block.ys[1] && is_free(below.top + 1.0) && is_free(below.bottom - 1.0))
     {
         painter.label(below, theme::MUTED, Name(group));
     }
+}
+
+/// Threads tend to differ only in how their names end, so it is the middle that is left out.
+fn shortened(painter: &Painter<'_>, name: &str, width: f32) -> String {
+    let name = Name(name).to_string();
+    if painter.width(&name) <= width {
+        return name;
+    }
+    let (mut head, tail) = name.split_at(name.char_indices().rev().nth(4).map_or(0, |(at, _)| at));
+    let room = width - painter.width(tail) - painter.width("..");
+    head = &head[..head.floor_char_boundary(64)];
+    while let Some((last, _)) = head.char_indices().next_back().filter(|_| painter.width(head) > room) {
+        head = &head[..last];
+    }
+    format!("{head}..{tail}")
 }
 
 /// An entry's name with its GPU or process.
@@ -90,7 +111,7 @@ pub fn menus(cx: &Cx<'_>, state: &mut State, timeline: &mut Timeline, open_list:
     if open_list {
         ui.open_popup("##tracks");
     }
-    if let Some(_popup) = ui.begin_popup("##tracks") {
+    if let Some(_popup) = theme::menu(ui, "##tracks", &mut state.menu_open) {
         let changes: [(_, fn(&mut Listed)); 4] = [
             ("Show all", |listed| listed.hidden = false),
             ("Hide all", |listed| listed.hidden = true),
@@ -121,7 +142,7 @@ pub fn menus(cx: &Cx<'_>, state: &mut State, timeline: &mut Timeline, open_list:
         }
     }
     if let Some(entry) = timeline.menu_for
-        && let Some(_popup) = ui.begin_popup("##track")
+        && let Some(_popup) = theme::menu(ui, "##track", &mut state.menu_open)
     {
         theme::text(ui, theme::MUTED, full_name(cx, entry));
         if ui.menu_item("Hide") {

@@ -58,6 +58,8 @@ pub enum Content {
         row: usize,
         lane: Option<usize>,
     },
+    /// The name of the process that this track and the next ones belong to.
+    Heading(TrackId),
     /// A queue's busy, wait and idle.
     States(TrackId),
     /// Why a queue has no times.
@@ -125,7 +127,16 @@ impl Layout {
             self.bars.clear();
             self.hit_marks.clear();
             self.y = sight[0] - scroll;
-            entries.clone().for_each(|(entry, collapsed)| self.add_block(capture, entry, collapsed, search));
+            let mut process = None;
+            for (entry, collapsed) in entries.clone() {
+                if let Entry::Track(id) = entry
+                    && let Some(track) = capture.track(id).filter(|track| track.queue().is_none())
+                    && std::mem::replace(&mut process, track.group()) != track.group()
+                {
+                    self.add_line(Content::Heading(id), metrics.row, |_| ());
+                }
+                self.add_block(capture, entry, collapsed, search);
+            }
             if self.bars.len() + self.hit_marks.len() <= metrics.max_bars {
                 break;
             }

@@ -141,8 +141,8 @@ impl Timeline {
         let (areas, layout) = (&self.areas, &self.layout);
         let body = Rect { left: areas.names.left, ..areas.tracks };
         painter.fill(areas.timed(), theme::CANVAS);
-        painter.clipped(body, || gutter::paint(&painter, cx, self, pointer));
         painter.clipped(areas.timed(), || axis::paint(&painter, cx, state, areas, &layout.scale));
+        painter.clipped(body, || gutter::paint(&painter, cx, self, pointer));
         painter.clipped(areas.tracks, || {
             // What is left is for the selection and the rulers, which must always be drawn.
             painter.limited(paint::vertex_budget(cx.ui) * 3 / 4, || {
