@@ -37,7 +37,10 @@ fn eventually<T>(what: &str, mut attempt: impl FnMut() -> Option<T>) -> T {
 #[test]
 fn the_viewer_draws_the_trace_and_follows_a_resize() {
     let mut server = Command::new("Xvfb");
-    server.args(["-displayfd", "1", "-nolisten", "tcp", "-screen", "0", "1024x768x24"]).stdout(Stdio::piped());
+    // Without -noreset it restarts when xdotool leaves, and drops a viewer that is just connecting.
+    server
+        .args(["-noreset", "-displayfd", "1", "-nolisten", "tcp", "-screen", "0", "1024x768x24"])
+        .stdout(Stdio::piped());
     let mut server = Running(server.spawn().expect("Xvfb is missing; tests/run installs it"));
     let number = BufReader::new(server.0.stdout.take().unwrap()).lines().next().unwrap().unwrap();
     let display = format!(":{number}");
