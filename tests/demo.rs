@@ -3,9 +3,8 @@
 //! Nothing here depends on how fast the machine is: the demo sizes its loads and its hitch from
 //! its own measurements, and the tests compare those measurements only with each other.
 
-use std::io::{BufRead, BufReader};
 use std::path::PathBuf;
-use std::process::{Command, Stdio};
+use std::process::Command;
 use std::sync::{Mutex, PoisonError};
 
 use framelane::analysis::{Bottleneck, Pace, causes};
@@ -218,9 +217,11 @@ fn the_validation_layers_find_nothing() {
     assert_valid(&validated("--headless --screenshot demo.png", "").exited(0));
 }
 
-#[test]
+/// Gives `run` the name of an X display of its own.
 #[cfg(target_os = "linux")]
-fn the_validation_layers_find_nothing_in_a_window() {
+fn on_a_display(run: impl FnOnce(&str) -> Run) -> Run {
+    use std::io::{BufRead, BufReader};
+    use std::process::Stdio;
     let mut server = Command::new("Xvfb")
         .args(["-displayfd", "1", "-nolisten", "tcp", "-screen", "0", "640x480x24", "-noreset"])
         .stdout(Stdio::piped())
@@ -229,13 +230,27 @@ fn the_validation_layers_find_nothing_in_a_window() {
         .expect("this test needs Xvfb (Debian: xvfb)");
     let mut number = String::new();
     _ = BufReader::new(server.stdout.as_mut().unwrap()).read_line(&mut number);
-    let display = format!(":{}", number.trim());
-    let run = validated("--save run.flane", &display);
+    let run = run(&format!(":{}", number.trim()));
     server.kill().unwrap();
     server.wait().unwrap();
-    let run = run.exited(0);
+    run
+}
+
+#[test]
+#[cfg(target_os = "linux")]
+fn the_validation_layers_find_nothing_in_a_window() {
+    let run = on_a_display(|display| validated("--save run.flane", display)).exited(0);
     assert_eq!(ranges(&run.capture(), "Submit", "Present").len(), 14);
     assert_valid(&run);
+}
+
+#[test]
+#[cfg(target_os = "linux")]
+fn a_window_whose_device_is_lost_closes_without_a_panic() {
+    let run = on_a_display(|display| run_with("--size 480x270 --lose-device-at 3", &[("DISPLAY", display)]));
+    let run = run.exited(2).said("the Graphics device was lost");
+    assert!(!run.stderr.contains("panicked"), "{}", run.stderr);
+    assert!(run.file("framelane-crash.flane").is_file());
 }
 
 #[test]

@@ -43,8 +43,12 @@ impl Submitter {
                     self.held[which as usize].push_back(*work);
                 }
                 Message::Signal(fence, value, data) => self.fences[fence as usize].push_back((value, data)),
-                Message::Stop => return,
+                Message::Stop => break,
             }
+        }
+        // Work is left only after a failure. wgpu panics if a lost device's image is just dropped.
+        for image in self.held.into_iter().flatten().filter_map(|(_, packet)| packet.presents) {
+            image.present();
         }
     }
 
