@@ -31,10 +31,13 @@ pub const BUSY: Color = rgb(0x1f4a35);
 pub const WAIT: Color = rgb(0x5e3d12);
 pub const IDLE: Color = rgb(0x262a33);
 pub const FOLD: Color = rgb(0x4a5160);
+pub const WAITING: Color = rgb(0x343b4a);
 pub const BAR: Color = rgb(0x4c7fb8);
 
-pub fn from_tag([r, g, b]: [u8; 3]) -> Color {
-    Color::from_rgb(r, g, b)
+/// Waits are dull, so that the eye goes to the work.
+pub fn from_tag(tag: &framelane::TagInfo) -> Color {
+    let [r, g, b] = tag.color();
+    if tag.is_wait() { WAITING } else { Color::from_rgb(r, g, b) }
 }
 
 pub const fn alpha(color: Color, alpha: u8) -> Color {

@@ -210,7 +210,9 @@ impl Widget {
                 state.settings.height -= (lines - state.settings.panel_height) * cx.em * PANEL_GROWTH / display_height;
                 state.settings.panel_height = lines;
             }
-            ui.set_cursor_screen_pos([x, top + gap]);
+            let line = [[x, top], [x + ui.content_region_avail()[0], top + 1.0]];
+            ui.get_window_draw_list().add_rect(line[0], line[1], theme::FOLD).filled(true).build();
+            ui.set_cursor_screen_pos([x, top + gap + 1.0]);
             self.panels.draw(cx, state, profiler.as_deref_mut(), ui.content_region_avail()[1] - footer);
         }
         footer::draw(cx, state, profiler.as_deref(), self.header.reason());

@@ -45,6 +45,15 @@ fn a_version_1_file_still_opens() {
 }
 
 #[test]
+fn a_capture_file_knows_which_tags_are_waits() {
+    let mut builder = CaptureBuilder::new();
+    let [_, present] = ["Update", "Present"].map(|name| builder.tag(name));
+    builder.wait_tag(present);
+    let loaded = decode(encode(&builder.finish().unwrap(), Format::Flane)).unwrap();
+    assert_eq!(loaded.capture.tags().iter().map(|tag| tag.is_wait()).collect::<Vec<_>>(), [false, true]);
+}
+
+#[test]
 fn a_marker_without_a_range_is_kept_in_a_capture_file() {
     let mut builder = CaptureBuilder::new();
     let (queue, tag) = (builder.track(TrackKind::Queue, "Graphics", None), builder.tag("Pass"));

@@ -206,10 +206,13 @@ fn the_main_views_look_as_they_did() {
 
     session.widget().show_panel(Some(Panel::Selection));
     session.frames(2);
-    session.click([1060.0, 322.0]);
+    session.click([1060.0, 349.0]);
     session.check("selection");
 
+    // The Tracks button, "All queues" in its list, and away from the menu.
     session.widget().show_panel(None);
+    session.frames(2);
+    [[35.0, 360.0], [55.0, 480.0], [900.0, 100.0]].into_iter().for_each(|at| session.click(at));
     session.widget().set_search("s*d");
     session.screen.io_mut().add_key_event(Key::ModShift, true);
     session.frames(2);

@@ -237,6 +237,30 @@ fn a_hitch_is_kept_after_the_history_moves_on_and_names_its_cause() {
 }
 
 #[test]
+fn a_slow_pass_is_named_before_the_wait_it_causes_a_frame_later() {
+    let mut game = Game::start();
+    let queue = game.profiler.add_gpu("GPU").queue("Graphics");
+    let mut gpu_done = 0;
+    for frame in 0..20 {
+        let fog = queue.work("Fog", None);
+        game.clock.advance(2);
+        {
+            framelane::wait_for_gpu!("Wait for the frame before");
+            game.clock.set(gpu_done.max(game.profiler.now().0) + if frame == 11 { 3 } else { 1 });
+        }
+        let start = game.profiler.now();
+        gpu_done = start.0 + if frame == 10 { 90 } else { 10 };
+        fog.measured(start, Nanos(gpu_done));
+        game.frame_after(0);
+    }
+    let capture = game.profiler.capture();
+    assert_eq!(capture.frames().iter().max_by_key(|frame| frame.duration()).unwrap().index, 11);
+    let found: Vec<_> =
+        causes(capture, 11).iter().map(|c| (capture.tag(c.tag.unwrap()).name(), c.growth().0)).collect();
+    assert_eq!(found, [("Fog", 80), ("Wait for the frame before", 82)]);
+}
+
+#[test]
 fn a_tag_on_the_gpu_triggers_only_once_its_time_is_in() {
     let mut game = Game::start();
     game.profiler.set_hitch_trigger(framelane::HitchTrigger::default().tag_over("Bloom", Nanos(50)));

@@ -105,7 +105,14 @@ impl HitchPanel {
                 state.jump_to(capture, placed);
                 state.frame = Some(frame.index);
             }
-            cells.colored(theme::MUTED, if cause.background { "background" } else { format::side(cause.kind) });
+            cells.colored(
+                theme::MUTED,
+                match cause.tag {
+                    _ if cause.background => "background",
+                    Some(tag) if capture.tag(tag).is_wait() => "waiting",
+                    _ => format::side(cause.kind),
+                },
+            );
             cells.colored(
                 if index == 0 && !cause.background { theme::WARNING } else { theme::TEXT },
                 format::signed(cause.growth()),
@@ -119,7 +126,7 @@ impl HitchPanel {
 /// The longest range of a cause in its frame.
 fn longest<'a>(capture: &'a Capture, frame: &Frame, cause: &Cause) -> Option<Placed<'a>> {
     let tags = TagSet::named_like(capture, cause.tag?);
-    let span = if cause.kind == framelane::TrackKind::Queue { frame.gpu_span? } else { frame.span };
+    let span = if cause.kind == framelane::TrackKind::Queue { frame.full_span() } else { frame.span };
     let rows = capture.tracks().iter().filter(|track| track.kind() == cause.kind).flat_map(|track| track.rows());
     let ranges = rows.flat_map(|row| row.overlapping(span).filter_map(move |index| row.placed(index)));
     ranges.filter(|placed| tags.contains(placed.range.tag)).max_by_key(|placed| placed.range.span.clip(span).duration())

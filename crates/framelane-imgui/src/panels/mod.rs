@@ -113,7 +113,7 @@ fn filter_box(cx: &Cx<'_>, text: &mut String, ems: f32) {
 }
 
 fn swatch(capture: &Capture, tag: TagId) -> Color {
-    theme::mix(theme::from_tag(capture.tag(tag).color()), theme::BRIGHT, 1)
+    theme::mix(theme::from_tag(capture.tag(tag)), theme::BRIGHT, 1)
 }
 
 fn subject_swatch(capture: &Capture, subject: &framelane::analysis::Subject) -> Color {

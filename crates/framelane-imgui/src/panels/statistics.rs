@@ -105,13 +105,20 @@ impl StatisticsPanel {
         }
         filter_box(cx, &mut self.filter, 10.0);
         ui.same_line_with_spacing(0.0, cx.em);
-        self.report_buttons(cx, state, want);
+        let copy = self.report_buttons(cx, state);
 
         let feed = if want == Want::HISTORY { history } else { &mut self.part };
         state.working |= feed.update(cx, want);
         let source = (want == Want::HISTORY, feed.version);
         aside(ui, feed.status());
         let Some(statistics) = feed.statistics() else { return };
+        if copy {
+            let report = Report::new(cx.capture).extent(feed.extent()).statistics(statistics).root(&self.filter);
+            let text = report.columns(&self.report_columns).ascii(self.ascii).to_string();
+            ui.set_clipboard_text(&text);
+            let lines = format::counted(text.lines().count() as u64, "line");
+            state.saver.report(format!("Copied a report of {lines}."), false);
+        }
         if self.tree {
             let key = (source.0, source.1, self.filter.clone(), self.folded.len());
             let rows = self.tree_rows.get(key, || tree_rows(cx.capture, statistics, &self.filter, &self.folded));
@@ -123,16 +130,10 @@ impl StatisticsPanel {
         }
     }
 
-    fn report_buttons(&mut self, cx: &Cx<'_>, state: &mut State, want: Want) {
+    /// Says whether a copy was asked for.
+    fn report_buttons(&mut self, cx: &Cx<'_>, state: &mut State) -> bool {
         let ui = cx.ui;
-        if ui.button("Copy report") {
-            let report = Report::new(cx.capture).extent(want.extent()).root(&self.filter);
-            let text = report.columns(&self.report_columns).ascii(self.ascii).to_string();
-            ui.set_clipboard_text(&text);
-            state
-                .saver
-                .report(format!("Copied a report of {}.", format::counted(text.lines().count() as u64, "line")), false);
-        }
+        let copy = ui.button("Copy report");
         theme::hint(ui, "Copies the call trees as text. The filter chooses their roots.");
         ui.same_line_with_spacing(0.0, 1.0);
         if ui.arrow_button("##options", imgui::Direction::Down) {
@@ -150,6 +151,7 @@ impl StatisticsPanel {
             ui.checkbox("plain ASCII", &mut self.ascii);
         }
         ui.same_line_with_spacing(0.0, cx.em);
+        copy
     }
 }
 

@@ -72,7 +72,7 @@ fn plot(painter: &Painter<'_>, cx: &Cx<'_>, layout: &Layout, counter: &Counter, 
         let share = if ceiling > floor { (value / 2.0 - floor) / (ceiling - floor) } else { 0.0 };
         (bottom - 2.0 - (bottom - top - 3.0) * share as f32).floor()
     };
-    let color = theme::mix(theme::from_tag(cx.capture.tag(counter.tag).color()), theme::BRIGHT, 3);
+    let color = theme::mix(theme::from_tag(cx.capture.tag(counter.tag)), theme::BRIGHT, 3);
     let ends =
         columns.iter().skip(1).map(|next| next.x).chain([scale.x_from_time(cx.capture.span().end).min(scale.right)]);
     let mut before = None;

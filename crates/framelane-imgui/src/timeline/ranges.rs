@@ -23,7 +23,7 @@ pub fn paint(painter: &Painter<'_>, cx: &Cx<'_>, state: &State, layout: &Layout,
         }
         for bar in &layout.bars[line.bars.clone()] {
             let rect = bar_rect(line, bar);
-            let own = theme::from_tag(cx.capture.tag(bar.range.tag).color());
+            let own = theme::from_tag(cx.capture.tag(bar.range.tag));
             let color = if bar.count > 1 { theme::mix(own, theme::FOLD, 5) } else { own };
             // A sliver needs more light than a broad bar to be seen at all.
             let color = if rect.width() <= 2.0 { theme::mix(color, theme::BRIGHT, 2) } else { color };

@@ -29,6 +29,7 @@ mod kind {
     pub const MARKERS: u32 = 8;
     pub const SUBMISSIONS: u32 = 9;
     pub const WAITS: u32 = 10;
+    pub const WAIT_TAGS: u32 = 11;
 }
 
 /// The bits below a range's tag.

@@ -81,6 +81,7 @@ impl File {
         let read = match block.kind {
             kind::CAPTURE => Records::capture,
             kind::TAGS => Records::define_tag,
+            kind::WAIT_TAGS => Records::wait_tag,
             kind::TRACKS => Records::define_track,
             kind::FRAMES => Records::frame,
             kind::MARKS => Records::mark,
@@ -187,6 +188,12 @@ impl<'a> Records<'a> {
         let index = u32::try_from(self.number()?).ok()?;
         let (name, source, line) = (self.text()?, self.text()?, self.shape.unsigned()?);
         self.file.define_tag(index, name, source, line).map(drop)
+    }
+
+    fn wait_tag(&mut self) -> Option<()> {
+        let tag = self.tag()?;
+        self.file.builder.wait_tag(tag);
+        Some(())
     }
 
     fn define_track(&mut self) -> Option<()> {

@@ -28,6 +28,8 @@ pub(crate) fn write(capture: &Capture, out: &mut dyn Write, progress: &mut Progr
         records.text(source);
         records.shape.unsigned(line);
     })?;
+    let waits = capture.tags().iter().enumerate().filter(|(_, tag)| tag.is_wait());
+    file.records(kind::WAIT_TAGS, 0, waits, |records, (index, _)| records.shape.unsigned(index as u64))?;
     file.records(kind::TRACKS, 0, capture.tracks().iter().enumerate(), Records::track)?;
     file.records(kind::FRAMES, 0, capture.frames().iter(), Records::frame)?;
     file.records(kind::MARKS, 0, capture.marks().iter(), Records::mark)?;

@@ -8,6 +8,8 @@ use crate::{Capture, Frame, Nanos, TagId, Track, TrackKind};
 /// The frames from which the typical one is taken, and the most ranges read for that.
 const NEIGHBOURS: usize = 9;
 const NEIGHBOUR_RANGES: usize = 200_000;
+/// The most frames before it whose GPU work a frame is taken to wait for.
+const FRAMES_IN_FLIGHT: usize = 4;
 
 /// Something that took longer in a frame than it typically does.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -17,7 +19,7 @@ pub struct Cause {
     pub tag: Option<TagId>,
     /// Whether it ran on threads or on the GPU.
     pub kind: TrackKind,
-    /// Its exclusive time in the frame.
+    /// Its exclusive time in the frame. On the GPU, that may be an earlier frame that was still running.
     pub actual: Nanos,
     /// The median of that over the frames before.
     pub typical: Nanos,
@@ -35,8 +37,11 @@ impl Cause {
 
 type Key = (Option<TagId>, TrackKind);
 
-/// The names whose exclusive time grew in the frame with this index, by growth; background work
-/// comes last. A typical frame is the median of up to nine before it, or else after it.
+/// The names whose exclusive time grew in the frame with this index, the likeliest cause first.
+/// A typical frame is the median of up to nine before it, or else after it.
+///
+/// They are in order of growth, except that background work comes last, and a
+/// [wait](crate::TagInfo::is_wait) counts only for what the growth on the GPU does not explain.
 pub fn causes(capture: &Capture, frame: u64) -> Vec<Cause> {
     let Some(slow) = capture.frame(frame) else { return Vec::new() };
     let (frames, position) = (capture.frames(), capture.frame_position(frame));
@@ -52,9 +57,20 @@ pub fn causes(capture: &Capture, frame: u64) -> Vec<Cause> {
         let typical = times.get(times.len().saturating_sub(1) / 2).copied().unwrap_or_default();
         Cause { tag, kind, actual, typical, background: in_background > actual - in_background }
     };
-    let mut causes: Vec<_> = exclusive_times(capture, slow).into_iter().map(cause).collect();
-    causes.retain(|cause| cause.growth() > Nanos::ZERO);
-    causes.sort_by_key(|cause| (cause.background, std::cmp::Reverse(cause.growth()), cause.tag, cause.kind as u8));
+    let mut times = exclusive_times(capture, slow);
+    // The GPU runs behind, so the pass that held this frame up may belong to an earlier one.
+    let earlier = frames.slice(position.saturating_sub(FRAMES_IN_FLIGHT)..position);
+    for frame in earlier.filter(|frame| frame.gpu_span.is_some_and(|gpu| gpu.end > slow.span.start)) {
+        for (key, time) in exclusive_times(capture, frame).into_iter().filter(|(key, _)| key.1 == TrackKind::Queue) {
+            times.entry(key).and_modify(|known| *known = time.max(*known)).or_insert(time);
+        }
+    }
+    let mut causes: Vec<_> = times.into_iter().map(cause).filter(|cause| cause.growth() > Nanos::ZERO).collect();
+    let on_gpu: Nanos = causes.iter().filter(|cause| cause.kind == TrackKind::Queue).map(Cause::growth).sum();
+    causes.sort_by_key(|cause| {
+        let explained = if cause.tag.is_some_and(|tag| capture.tag(tag).is_wait()) { on_gpu } else { Nanos::ZERO };
+        (cause.background, std::cmp::Reverse(cause.growth() - explained), cause.tag, cause.kind as u8)
+    });
     causes
 }
 

@@ -1,5 +1,6 @@
 //! The text report: one call tree for each queue and thread.
 
+use std::borrow::Cow;
 use std::fmt::{self, Write};
 
 use super::{CallNode, CallTree, Extent, Pace, Statistics};
@@ -54,6 +55,7 @@ impl Column {
 pub struct Report<'a> {
     capture: &'a Capture,
     extent: Extent,
+    statistics: Option<&'a Statistics>,
     root: Option<Pattern>,
     columns: Vec<Column>,
     ascii: bool,
@@ -63,12 +65,17 @@ impl<'a> Report<'a> {
     /// A report of the whole capture, in Unicode, with inclusive, exclusive, count, share and bar.
     pub fn new(capture: &'a Capture) -> Self {
         let columns = vec![Column::Inclusive, Column::Exclusive, Column::Count, Column::Share, Column::Bar];
-        Self { capture, extent: Extent::All, root: None, columns, ascii: false }
+        Self { capture, extent: Extent::All, statistics: None, root: None, columns, ascii: false }
     }
 
     /// Reports on a frame or a span instead.
     pub fn extent(self, extent: Extent) -> Self {
         Self { extent, ..self }
+    }
+
+    /// Uses the statistics that were already worked out for the extent, and reads no range.
+    pub fn statistics(self, statistics: &'a Statistics) -> Self {
+        Self { statistics: Some(statistics), ..self }
     }
 
     /// Shows only the subtrees whose root matches a [`Pattern`], at whatever depth it is.
@@ -93,7 +100,8 @@ impl<'a> Report<'a> {
         {
             return writeln!(out, "Frame {index} is not in this capture.");
         }
-        let statistics = Statistics::of(capture, self.extent);
+        let statistics =
+            self.statistics.map_or_else(|| Cow::Owned(Statistics::of(capture, self.extent)), Cow::Borrowed);
         self.write_heading(out, statistics.span())?;
         let mut trees: Vec<_> =
             statistics.trees().iter().filter_map(|tree| Some((capture.track(tree.track)?, tree))).collect();

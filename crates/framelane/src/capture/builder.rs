@@ -140,6 +140,13 @@ impl CaptureBuilder {
         tag
     }
 
+    /// Says that the ranges of `tag` are [waits](super::TagInfo::is_wait).
+    pub fn wait_tag(&mut self, tag: TagId) {
+        if self.known(tag) {
+            self.tags.set_wait(tag);
+        }
+    }
+
     /// Adds a track. `group` is the GPU or process it belongs to.
     pub fn track(&mut self, kind: TrackKind, name: &str, group: Option<&str>) -> TrackId {
         self.tracks.push(PendingTrack::default());

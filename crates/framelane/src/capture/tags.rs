@@ -25,6 +25,7 @@ pub struct TagInfo {
     line: u32,
     color: [u8; 3],
     primary: TagId,
+    waits: bool,
 }
 
 impl TagInfo {
@@ -43,6 +44,12 @@ impl TagInfo {
     #[inline]
     pub fn color(&self) -> [u8; 3] {
         self.color
+    }
+
+    /// Whether its ranges are a thread waiting for the GPU or the display, and not working.
+    #[inline]
+    pub fn is_wait(&self) -> bool {
+        self.waits
     }
 
     /// The first tag with this name. Statistics gather all of a name's call sites under it.
@@ -76,8 +83,17 @@ impl TagTable {
     pub fn push(&mut self, name: Cow<'static, str>, file: Cow<'static, str>, line: u32) -> TagId {
         let id = TagId(self.infos.len() as u32);
         let primary = *self.by_name.entry(name.clone()).or_insert(id);
-        self.infos.push(TagInfo { color: color(&name), name, file, line, primary });
+        self.infos.push(TagInfo { color: color(&name), name, file, line, primary, waits: false });
         id
+    }
+
+    /// Makes a wait of `id`, and of the tag that its name is gathered under.
+    pub fn set_wait(&mut self, id: TagId) {
+        for id in [id, self.get(id).primary] {
+            if let Some(info) = self.infos.get_mut(id.index()) {
+                info.waits = true;
+            }
+        }
     }
 
     pub fn find(&self, name: &str) -> Option<TagId> {
@@ -93,6 +109,7 @@ impl TagTable {
             line: 0,
             color: [96; 3],
             primary: TagId(0),
+            waits: false,
         };
         self.infos.get(id.index()).unwrap_or(&UNKNOWN)
     }

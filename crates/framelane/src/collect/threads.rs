@@ -115,6 +115,9 @@ impl Thread {
                 } else if kind == Kind::PresentWait {
                     self.facts.present_wait += span.duration();
                 }
+                if kind != Kind::Range && !context.capture.tag(tag).is_wait() {
+                    std::sync::Arc::make_mut(&mut context.capture.tags).set_wait(tag);
+                }
                 if let Some(track) = self.track_with_rows(depth + 1, context) {
                     let mut store = Store { pool: context.pool, totals: &mut context.capture.totals };
                     context.capture.tracks[track].rows[depth].push(tag, label.number, span, &mut store);
