@@ -10,6 +10,8 @@ use crate::capture::covered_by_any;
 use crate::{Capture, Frame, Nanos, Placed, Range, Row, Span, TagId, Track, TrackKind};
 
 type Map<K, V> = HashMap<K, V, ahash::RandomState>;
+/// A node's parent, its tag, and whether it is open.
+type NodeKey = (Option<usize>, TagId, bool);
 
 /// What a node needs beyond its public figures.
 #[derive(Clone, Copy, Debug)]
@@ -23,8 +25,8 @@ struct NodeLinks {
 
 #[derive(Clone, Debug, Default)]
 struct TreeIndex {
-    /// By parent, name, and whether it is open.
-    nodes: Map<(Option<usize>, TagId, bool), usize>,
+    /// By the first tag of their name.
+    nodes: Map<NodeKey, usize>,
     links: Vec<NodeLinks>,
 }
 
@@ -176,6 +178,8 @@ impl Survey {
         let lanes = row.children().len();
         let clip = if self.follows { Span::new(bounds.start, Nanos(i64::MAX)) } else { bounds };
         let indices = row.overlapping(window.clip(bounds));
+        // A row repeats a few names under a few parents, so most nodes are found here.
+        let mut recent: [Option<(NodeKey, usize)>; 32] = [None; 32];
         for (index, range) in (indices.start..).zip(row.slice(indices)) {
             while parents.get(1).is_some_and(|next| next.span.start <= range.span.start) {
                 parents = &parents[1..];
@@ -184,7 +188,11 @@ impl Survey {
             if !self.concerns(place, range, parent.is_some()) {
                 continue;
             }
-            let node = self.node(place, parent.map(|parent| parent.node), range);
+            let key = (parent.map(|parent| parent.node), range.tag, range.open);
+            let node = match &mut recent[range.tag.index() % 32] {
+                Some((known, node)) if *known == key => *node,
+                slot => slot.insert((key, self.node(place, key.0, range))).1,
+            };
             let inside = range.span.clip(clip);
             if let Some(parent) = parent.filter(|parent| parent.owed) {
                 self.add_exclusive(tree, parent.node, Nanos::ZERO - inside.duration());
@@ -204,6 +212,7 @@ impl Survey {
         }
     }
 
+    #[inline(always)]
     fn concerns(&self, place: &Place<'_>, range: Range, has_parent: bool) -> bool {
         if let (Some(frame), Some(queue)) = (&self.frame, place.row.track().queue()) {
             let mut markers = queue.markers_in(Span::new(range.span.start, range.span.start));
@@ -214,6 +223,7 @@ impl Survey {
         self.follows || range.span.start < place.bounds.end || place.bounds.end >= place.capture.span().end
     }
 
+    #[inline(never)]
     fn node(&mut self, place: &Place<'_>, parent: Option<usize>, range: Range) -> usize {
         let (tag, open) = (place.capture.tag(range.tag).primary(), range.open && !self.follows);
         let (tree, TreeIndex { nodes, links }) =
@@ -237,6 +247,7 @@ impl Survey {
         })
     }
 
+    #[inline(always)]
     fn add_range(&mut self, capture: &Capture, place: &Place<'_>, node: usize, range: Range, inside: Nanos) {
         let Statistics { tags, trees, .. } = &mut self.statistics;
         let (links, node) = (&mut self.indices[place.tree].links[node], &mut trees[place.tree].nodes[node]);
@@ -260,6 +271,7 @@ impl Survey {
         }
     }
 
+    #[inline(always)]
     fn add_exclusive(&mut self, tree: usize, node: usize, time: Nanos) {
         self.statistics.trees[tree].nodes[node].exclusive += time;
         if let Some(figures) = self.indices[tree].links[node].figures {
