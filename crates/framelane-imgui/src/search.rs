@@ -157,6 +157,11 @@ impl Search {
         *self = Self { lit: Lit::Bins(Box::new(Bins::new(capture, subject, durations))), ..Self::default() };
     }
 
+    /// The tags that are lit, if it is by name.
+    pub fn tags(&self) -> Option<&TagSet> {
+        if let Lit::Names(tags) = &self.lit { Some(tags) } else { None }
+    }
+
     pub fn bins(&self) -> Option<&Bins> {
         if let Lit::Bins(bins) = &self.lit { Some(bins) } else { None }
     }

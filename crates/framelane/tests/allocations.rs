@@ -135,3 +135,23 @@ fn scopes_on_two_threads_allocate_nothing_from_the_second_frame_on() {
     assert!(capture.evicted() > 0);
     assert_eq!(capture.range_count() as u64 + capture.evicted(), 2 * 2_001 * FRAMES as u64);
 }
+
+#[test]
+fn the_pages_of_a_frozen_capture_are_freed_bit_by_bit_after_it_is_dropped() {
+    let budget = 8 << 20;
+    let mut game = Game::with(Config::default().history_bytes(budget));
+    let play = |game: &mut Game, frames: usize| {
+        for _ in 0..frames {
+            (0..10_000).for_each(|_| drop(framelane::Scope::enter(tag!("Work"))));
+            game.frame_after(1_000);
+        }
+        heap::live_bytes()
+    };
+    let usual = play(&mut game, 60);
+    let frozen = game.profiler.snapshot();
+    let with_both = play(&mut game, 60);
+    assert!((usual + budget * 3 / 4..usual + budget * 9 / 8).contains(&with_both));
+    drop(frozen);
+    assert!(heap::live_bytes() > with_both - budget / 8);
+    assert!(play(&mut game, 30) < usual + budget / 16);
+}

@@ -16,6 +16,7 @@ fn check(capture: &Capture, recorded: &[(Tag, Span)], queries: &[Query]) {
     assert!(ranges.iter().map(|r| (capture.tag(r.tag).name(), r.span)).eq(held.map(|(tag, span)| (tag.name(), *span))));
 
     let rare = TagSet::matching(capture, &Pattern::new("rare"));
+    let usual = TagSet::matching(capture, &Pattern::new("usual"));
     let hits: Vec<usize> = (0..ranges.len()).filter(|&at| rare.contains(ranges[at].tag)).collect();
     assert_eq!(capture.total(&rare).duration, hits.iter().map(|&at| ranges[at].span.duration()).sum());
     for &(a, b, step) in queries.iter().chain(&[(0.0, 0.999_999, 500)]) {
@@ -26,6 +27,18 @@ fn check(capture: &Capture, recorded: &[(Tag, Span)], queries: &[Query]) {
         assert_eq!(row.covered(window), ranges[indices.clone()].iter().map(|range| range.span.duration()).sum());
         assert_eq!(row.find(indices.clone(), &rare), hits.iter().copied().find(|at| indices.contains(at)));
         assert_eq!(row.rfind(indices.clone(), &rare), hits.iter().copied().rfind(|at| indices.contains(at)));
+        // Common and rare tags, with steps both shorter and longer than a page.
+        for (tags, step) in [(&rare, step), (&usual, step % 5_000 + 1), (&usual, step)] {
+            let among = ranges[indices.clone()].iter().filter(|range| tags.contains(range.tag));
+            let (starts, mut marks): (Vec<_>, Vec<_>) = (among.map(|range| range.span.start).collect(), Vec::new());
+            row.mark_starts(indices.clone(), tags, Nanos(step), |time| marks.push(time));
+            let soon_after = |mark: Nanos, start: Nanos| (0..step).contains(&(start - mark).0);
+            assert!(marks.is_sorted() && marks.windows(3).all(|three| (three[2] - three[0]).0 >= step));
+            assert!(marks.iter().all(|&mark| soon_after(mark, starts[starts.partition_point(|&start| start < mark)])));
+            assert!(
+                starts.iter().all(|&start| soon_after(marks[marks.partition_point(|&mark| mark <= start) - 1], start))
+            );
+        }
         let breaks = |&at: &usize| (ranges[at].span.start - ranges[at - 1].span.start).0 >= step;
         assert_eq!(
             row.run_end(indices.clone(), Nanos(step)),
@@ -40,7 +53,7 @@ proptest! {
     #[test]
     fn queries_hold_across_shelves_eviction_and_freezing(
         odd_ones in prop::collection::btree_map(0..400_000_usize, (any::<bool>(), 1..30_000_000_i64), 8),
-        queries in prop::collection::vec((0.0..1.0, 0.0..1.0, 4..20_000_000_i64), 12),
+        queries in prop::collection::vec((0.0..1.0, 0.0..1.0, 4..20_000_000_i64), 6),
     ) {
         let mut game = Game::with(Config::default().history_bytes(3 << 20));
         let (usual, rare) = (Tag::new("usual"), Tag::new("rare"));
@@ -62,6 +75,9 @@ proptest! {
         let capture = game.frame_after(0);
         prop_assert!(capture.evicted() > 0 && capture.range_count() > 3 * 32 * 1_024);
         check(capture, &recorded, &queries);
+        // From here on, tags share the bits of a page's mask.
+        (0..600).for_each(|number| _ = Tag::new(&format!("{}, number {number}", if number > 500 { "rare" } else { "other" })));
+        check(game.frame_after(0), &recorded, &queries[..2]);
         check(&frozen.unwrap(), &recorded[..=7_001 * 35], &queries);
     }
 }

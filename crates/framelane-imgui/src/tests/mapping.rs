@@ -84,7 +84,9 @@ proptest! {
             prop_assert_eq!((fold.first.range, fold.count, fold.span), (run[0], run.len(), run[0].span.hull(run[run.len() - 1].span)));
             let mut hits: Vec<_> = run.iter().filter(|range| capture.tag(range.tag).name() == "hit").map(|range| range.span.start).collect();
             hits.dedup_by(|later, kept| *later - *kept < step);
-            prop_assert_eq!(fold::hits(row, fold.first.index..fold.first.index + fold.count, step, &search).collect::<Vec<_>>(), hits);
+            let mut marks = Vec::new();
+            fold::hits(row, fold.first.index..fold.first.index + fold.count, step, &search, |time| marks.push(time));
+            prop_assert_eq!(marks, hits);
         }
     }
 

@@ -36,11 +36,13 @@ pub fn folds(row: Row<'_>, window: Span, step: Nanos) -> impl Iterator<Item = Fo
     })
 }
 
-/// The starts of lit ranges among `indices`, leaving out those within `step` of the one before.
-pub fn hits(row: Row<'_>, mut indices: Indices<usize>, step: Nanos, search: &Search) -> impl Iterator<Item = Nanos> {
-    std::iter::from_fn(move || {
-        let hit = row.placed(search.find(row, indices.clone())?)?;
+/// Calls `mark` with times that show the lit ranges among `indices`, as [`Row::mark_starts`] does.
+pub fn hits(row: Row<'_>, mut indices: Indices<usize>, step: Nanos, search: &Search, mut mark: impl FnMut(Nanos)) {
+    if let Some(tags) = search.tags() {
+        return row.mark_starts(indices, tags, step, mark);
+    }
+    while let Some(hit) = search.find(row, indices.clone()).and_then(|index| row.placed(index)) {
         indices.start = row.count_before(hit.range.span.start + step).max(hit.index + 1);
-        Some(hit.range.span.start)
-    })
+        mark(hit.range.span.start);
+    }
 }

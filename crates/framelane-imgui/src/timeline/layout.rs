@@ -190,13 +190,13 @@ impl Layout {
             if fold.count == 1 || !search.dims() {
                 continue;
             }
-            for time in fold::hits(row, fold.first.index..fold.first.index + fold.count, step, search) {
+            fold::hits(row, fold.first.index..fold.first.index + fold.count, step, search, |time| {
                 let x = self.scale.x_from_time(time).floor();
                 match self.hit_marks[first_mark..].last_mut() {
                     Some(last) if x <= last[1] + 1.0 => last[1] = x + self.metrics.tiny,
                     _ => self.hit_marks.push([x, x + self.metrics.tiny]),
                 }
-            }
+            });
         }
     }
 

@@ -5,7 +5,8 @@ use std::collections::HashMap;
 use std::sync::Arc;
 
 use super::lanes::{Node, Packer};
-use super::page::{MAX_TAGS, Pool};
+use super::page::MAX_TAGS;
+use super::pool::Pool;
 use super::row::Store;
 use super::tags::TagTable;
 use super::{Capture, Counter, FenceWait, Frame, Mark, Marker, Range, Sample, Series, Submission};

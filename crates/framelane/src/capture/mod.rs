@@ -5,6 +5,7 @@ mod intervals;
 mod items;
 pub(crate) mod lanes;
 pub(crate) mod page;
+pub(crate) mod pool;
 mod queue;
 mod retain;
 pub(crate) mod row;

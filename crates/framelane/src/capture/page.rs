@@ -1,11 +1,11 @@
-//! A page of 1,024 ranges, its summaries, and the pool that recycles both.
+//! A page of 1,024 ranges, and its summaries.
 //!
 //! A range is two words: its start, and a [`Packed`] word. The columns for what does not fit in
 //! that, large numbers and the ends of long ranges, exist only in pages that need them.
 
 use std::sync::Arc;
 
-use super::shelf::{SHELF, Shelf};
+use super::pool::Pool;
 use super::{Range, TagId};
 use crate::record::raw::prefetch;
 use crate::{Nanos, Span};
@@ -60,7 +60,7 @@ impl Packed {
 }
 
 #[derive(Clone, Copy, Debug)]
-struct Entry {
+pub(super) struct Entry {
     start: Nanos,
     packed: Packed,
 }
@@ -100,9 +100,10 @@ impl Page {
     }
 
     /// Gives a page that is not full room for at least one more range.
-    pub fn grow(&mut self, pool: &mut Pool) {
-        let len = self.len();
-        pool.entries.grow(&mut self.entries, len + 1);
+    /// One that `will_fill` gets all its room at once.
+    pub fn grow(&mut self, will_fill: bool, pool: &mut Pool) {
+        let len = if will_fill { PAGE } else { self.len() + 1 };
+        pool.entries.grow(&mut self.entries, len);
     }
 
     /// Appends a range that is all in `packed`, if there is room.
@@ -168,6 +169,13 @@ impl Page {
         }
     }
 
+    /// Gives its memory to `pool`, and is left empty.
+    pub fn recycle(&mut self, pool: &mut Pool) {
+        pool.entries.recycle(&mut self.entries);
+        pool.columns.recycle(&mut self.numbers);
+        pool.columns.recycle(&mut self.ends);
+    }
+
     pub fn truncate(&mut self, len: usize) {
         self.entries.truncate(len);
         self.numbers.truncate(len);
@@ -230,7 +238,7 @@ fn put(column: &mut Column, index: usize, value: i64, pool: &mut Pool) {
 pub struct TagMask([u64; 8]);
 
 impl TagMask {
-    const BITS: usize = 512;
+    pub const BITS: usize = 512;
 
     /// From a byte for each bit, which is one or zero.
     fn from_bytes(bytes: &[u8; Self::BITS]) -> Self {
@@ -291,6 +299,7 @@ impl Summary {
 #[derive(Clone, Debug)]
 pub struct Sealed {
     pub first_start: Nanos,
+    pub last_start: Nanos,
     pub summary: Summary,
     pub full: Arc<FullPage>,
 }
@@ -317,105 +326,17 @@ impl Sealed {
             if page.ends.is_empty() { Nanos(total as i64) } else { (0..PAGE).map(|at| page.duration(at)).sum() };
         let longest_step = blocks.iter().map(|block| block.longest_step).max().unwrap_or(0);
         let summary = Summary { longest_step, total, tags: TagMask::from_bytes(&seen) };
-        let first_start = page.start(0);
+        let (first_start, last_start) = (page.start(0), page.start(PAGE - 1));
         let contents = FullPage { page: std::mem::take(page), blocks };
         let mut full = pool.shells.pop().unwrap_or_default();
         match Arc::get_mut(&mut full) {
             Some(shell) => *shell = contents,
             None => full = Arc::new(contents),
         }
-        Sealed { first_start, summary, full }
+        Sealed { first_start, last_start, summary, full }
     }
 
     pub fn bytes(&self) -> usize {
         self.full.page.bytes() + size_of::<FullPage>()
-    }
-}
-
-/// Empty vectors with room for a page's worth each.
-#[derive(Debug)]
-struct Spares<T> {
-    /// Without this, vectors grow by doubling instead.
-    whole: bool,
-    vectors: Vec<Vec<T>>,
-}
-
-impl<T> Spares<T> {
-    fn new(whole: bool, count: usize) -> Self {
-        Self { whole, vectors: (0..count).map(|_| Vec::with_capacity(PAGE)).collect() }
-    }
-
-    #[cold]
-    fn grow(&mut self, vector: &mut Vec<T>, len: usize) {
-        if self.whole && vector.capacity() == 0 {
-            *vector = self.vectors.pop().unwrap_or_else(|| Vec::with_capacity(PAGE));
-        } else {
-            vector.reserve_exact(len.next_power_of_two().max(4) - vector.len());
-        }
-    }
-
-    fn recycle(&mut self, vector: &mut Vec<T>) {
-        let mut vector = std::mem::take(vector);
-        if vector.capacity() == PAGE {
-            vector.clear();
-            self.vectors.push(vector);
-        }
-    }
-}
-
-/// Spare memory. The default pool has none and grows pages by doubling, which suits a capture that
-/// is built once; the live history uses whole pages, so that any can replace any other.
-#[derive(Debug)]
-pub struct Pool {
-    entries: Spares<Entry>,
-    columns: Spares<i64>,
-    shells: Vec<Arc<FullPage>>,
-    /// Empty, and shared with nothing.
-    pub(super) shelves: Vec<Arc<Shelf>>,
-}
-
-impl Default for Pool {
-    fn default() -> Self {
-        Self { entries: Spares::new(false, 0), columns: Spares::new(false, 0), shells: Vec::new(), shelves: Vec::new() }
-    }
-}
-
-impl Pool {
-    /// A pool that has `bytes` ready. The system commits most of that only when it is written.
-    pub fn reserved(bytes: usize) -> Self {
-        let pages = bytes / PAGE_BYTES;
-        Self {
-            entries: Spares::new(true, pages),
-            columns: Spares::new(true, pages / 32),
-            shells: (0..pages).map(|_| Arc::default()).collect(),
-            // Twice as many as the pages fill, as a row leaves its first and last partly empty.
-            shelves: (0..2 * pages.div_ceil(SHELF)).map(|_| Arc::default()).collect(),
-        }
-    }
-
-    /// Whether it serves a live history.
-    pub fn recycles(&self) -> bool {
-        self.entries.whole
-    }
-
-    /// Takes the memory of `page`, leaving it empty.
-    pub fn recycle(&mut self, page: &mut Page) {
-        self.entries.recycle(&mut page.entries);
-        self.columns.recycle(&mut page.numbers);
-        self.columns.recycle(&mut page.ends);
-    }
-
-    /// A page that a frozen capture still shares is left to it.
-    pub fn recycle_sealed(&mut self, mut sealed: Sealed) {
-        if let Some(full) = Arc::get_mut(&mut sealed.full) {
-            self.recycle(&mut full.page);
-            self.shells.push(sealed.full);
-        }
-    }
-
-    /// Keeps no more pages, and no more columns, than fit in `bytes`.
-    pub fn shrink_to(&mut self, bytes: usize) {
-        self.entries.vectors.truncate(bytes / PAGE_BYTES);
-        self.columns.vectors.truncate(bytes / (PAGE * 8));
     }
 }

@@ -1,6 +1,6 @@
 //! Keeping part of a capture: evicting its oldest time, and copying an excerpt out of it.
 
-use super::page::Pool;
+use super::pool::Pool;
 use super::row::{RowData, Store};
 use super::{Capture, Counter, Total, Track};
 use crate::{Nanos, Span};

@@ -5,7 +5,8 @@
 
 use std::sync::atomic::{Ordering, compiler_fence};
 
-use super::page::{BLOCK, Block, PAGE, Packed, Page, Pool, Sealed, Summary};
+use super::page::{BLOCK, Block, PAGE, Packed, Page, Sealed, Summary};
+use super::pool::Pool;
 use super::shelf::{SHELF, Shelves};
 use super::{Range, TagId, TagSet, Total};
 use crate::{Nanos, Span};
@@ -70,6 +71,12 @@ impl RowData {
         self.page(at / PAGE).get(at % PAGE)
     }
 
+    /// The ranges at `indices`, which must exist; the open one follows the closed.
+    #[inline]
+    pub fn slice(&self, indices: std::ops::Range<usize>) -> Slice<'_> {
+        Slice { row: self, indices, page: &self.tail, at: 0, stop: 0 }
+    }
+
     pub fn last(&self) -> Option<Range> {
         self.len().checked_sub(1).map(|index| self.at(index))
     }
@@ -120,7 +127,7 @@ impl RowData {
         } else if pool.recycles() {
             self.sealed.prepare();
         }
-        self.tail.grow(pool);
+        self.tail.grow(self.sealed.len() > 0, pool);
     }
 
     pub fn pop(&mut self, store: &mut Store<'_>) -> Option<Range> {
@@ -128,7 +135,7 @@ impl RowData {
         if self.tail.len() == 0
             && let Some(sealed) = self.sealed.pop_back()
         {
-            store.pool.recycle(&mut self.tail);
+            self.tail.recycle(store.pool);
             self.tail = sealed.full.page.clone();
             store.pool.recycle_sealed(sealed);
         }
@@ -154,7 +161,7 @@ impl RowData {
         let count = before - self.len();
         if self.len() == 0 {
             self.skip = 0;
-            store.pool.recycle(&mut self.tail);
+            self.tail.recycle(store.pool);
         }
         count
     }
@@ -224,6 +231,53 @@ impl RowData {
         None
     }
 
+    /// See [`Row::mark_starts`](super::Row::mark_starts).
+    pub fn mark_starts(
+        &self,
+        indices: std::ops::Range<usize>,
+        tags: &TagSet,
+        step: Nanos,
+        mark: &mut impl FnMut(Nanos),
+    ) {
+        let (mut at, end) = (indices.start + self.skip, indices.end.min(self.len()) + self.skip);
+        // Ranges that start before this are covered by the last mark.
+        let mut covered = Nanos(i64::MIN);
+        while at < end {
+            let (number, base) = (at / PAGE, at / PAGE * PAGE);
+            let part = std::mem::replace(&mut at, base + PAGE) - base..(end - base).min(PAGE);
+            let sealed = self.sealed.get(number);
+            if let Some(sealed) = sealed {
+                if !sealed.summary.tags.intersects(&tags.mask) || sealed.last_start < covered {
+                    let whole_shelf =
+                        self.sealed.whole_shelf_at(number).is_some_and(|s| !s.tags.intersects(&tags.mask));
+                    at = if whole_shelf { base + SHELF * PAGE } else { at };
+                    continue;
+                }
+                if part.len() == PAGE && sealed.last_start - sealed.first_start < step {
+                    if tags.mask_is_exact() || (0..PAGE).any(|at| tags.contains(sealed.full.page.tag(at))) {
+                        mark(sealed.first_start);
+                        covered = sealed.first_start + step;
+                    }
+                    continue;
+                }
+            }
+            let page = self.page(number);
+            for block in part.start / BLOCK..part.end.div_ceil(BLOCK) {
+                if sealed.is_some_and(|sealed| sealed.full.blocks[block].tags & tags.block_mask == 0) {
+                    continue;
+                }
+                let mut rest = part.start.max(block * BLOCK)..part.end.min((block + 1) * BLOCK);
+                let last_start = page.start(rest.end - 1);
+                while last_start >= covered
+                    && let Some(hit) = rest.find(|&at| page.start(at) >= covered && tags.contains(page.tag(at)))
+                {
+                    mark(page.start(hit));
+                    covered = page.start(hit) + step;
+                }
+            }
+        }
+    }
+
     /// The first of `indices`, which must not include zero, that starts `step` or more after the
     /// range before it.
     #[inline]
@@ -280,5 +334,45 @@ impl RowData {
             at = stop;
         }
         None
+    }
+}
+
+/// Some of a row's ranges. Going forward, it looks for a page only when it enters one.
+#[derive(Clone)]
+pub(crate) struct Slice<'a> {
+    row: &'a RowData,
+    indices: std::ops::Range<usize>,
+    /// The next ranges are `at..stop` in this page.
+    page: &'a Page,
+    at: usize,
+    stop: usize,
+}
+
+impl Iterator for Slice<'_> {
+    type Item = Range;
+
+    #[inline(always)]
+    fn next(&mut self) -> Option<Range> {
+        let index = self.indices.next()?;
+        if self.at == self.stop {
+            if index == self.row.len() {
+                return self.row.open;
+            }
+            self.page = self.row.page((index + self.row.skip) / PAGE);
+            (self.at, self.stop) = ((index + self.row.skip) % PAGE, self.page.len());
+        }
+        self.at += 1;
+        Some(self.page.get(self.at - 1))
+    }
+
+    fn size_hint(&self) -> (usize, Option<usize>) {
+        self.indices.size_hint()
+    }
+}
+
+impl DoubleEndedIterator for Slice<'_> {
+    fn next_back(&mut self) -> Option<Range> {
+        let index = self.indices.next_back()?;
+        if index == self.row.len() { self.row.open } else { Some(self.row.at(index)) }
     }
 }

@@ -6,7 +6,8 @@
 use std::collections::VecDeque;
 use std::sync::Arc;
 
-use super::page::{Pool, Sealed, Summary};
+use super::page::{Sealed, Summary};
+use super::pool::Pool;
 use crate::Nanos;
 
 pub const SHELF: usize = 32;
@@ -18,6 +19,12 @@ pub struct Shelf {
     /// Of every page it has held, so it may promise too much, and its total is right only while full.
     summary: Summary,
     pages: [Option<Sealed>; SHELF],
+}
+
+impl Shelf {
+    pub fn into_pages(self) -> impl Iterator<Item = Sealed> {
+        self.pages.into_iter().flatten()
+    }
 }
 
 #[derive(Clone, Debug, Default)]
@@ -52,6 +59,11 @@ impl Shelves {
     #[inline]
     pub fn count_before(&self, time: Nanos) -> usize {
         let (mut low, mut high) = (0, self.len);
+        // Most questions are about the latest frames, whose pages are still in the cache.
+        if let Some(recent) = self.len.checked_sub(SHELF) {
+            let before = self.get(recent).is_some_and(|sealed| sealed.first_start < time);
+            (low, high) = if before { (recent + 1, high) } else { (low, recent) };
+        }
         while low < high {
             let middle = low.midpoint(high);
             let before = self.get(middle).is_some_and(|sealed| sealed.first_start < time);
@@ -89,7 +101,11 @@ impl Shelves {
 
     /// Gives the oldest page to `pool`.
     pub fn evict(&mut self, pool: &mut Pool) {
-        let Some(shelf) = self.shelves.front_mut().map(Arc::make_mut) else { return };
+        let Some(shelf) = self.shelves.front_mut() else { return };
+        if Arc::strong_count(shelf) > 1 {
+            pool.shared.push_back(shelf.clone());
+        }
+        let shelf = Arc::make_mut(shelf);
         let Some(sealed) = shelf.pages[self.skip].take() else { return };
         self.page_bytes -= sealed.bytes();
         pool.recycle_sealed(sealed);

@@ -162,6 +162,11 @@ impl TagSet {
         self.member.get(tag.index()).is_some_and(|&member| member)
     }
 
+    /// Whether a page's mask of tags says for sure that it holds one of these.
+    pub(super) fn mask_is_exact(&self) -> bool {
+        self.member.len() <= TagMask::BITS
+    }
+
     /// Whether `capture` has learnt tags since this set was made from it.
     pub fn is_stale(&self, capture: &Capture) -> bool {
         self.member.len() != capture.tags().len()

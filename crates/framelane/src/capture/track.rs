@@ -182,7 +182,7 @@ impl<'a> Row<'a> {
 
     /// The ranges at those of `indices` that exist.
     pub fn slice(self, indices: std::ops::Range<usize>) -> impl DoubleEndedIterator<Item = Range> + Clone + 'a {
-        (indices.start..indices.end.min(self.len())).filter_map(move |index| self.get(index))
+        self.data.slice(indices.start..indices.end.min(self.len()))
     }
 
     /// The number of ranges that start before `time`, which is the index of the first that does not.
@@ -206,6 +206,14 @@ impl<'a> Row<'a> {
     /// The last of `indices` whose tag is in `tags`.
     pub fn rfind(self, indices: std::ops::Range<usize>, tags: &TagSet) -> Option<usize> {
         self.open_among(&indices, tags).or_else(|| self.data.rfind(indices, tags))
+    }
+
+    /// Calls `mark` with rising times that show where the ranges of `tags` among `indices` are, to
+    /// within `step`: each of those starts less than `step` after a time, and one does after every
+    /// time. There are at most two times a step, and a page shorter than a step is not read.
+    pub fn mark_starts(self, indices: std::ops::Range<usize>, tags: &TagSet, step: Nanos, mut mark: impl FnMut(Nanos)) {
+        self.data.mark_starts(indices.clone(), tags, step, &mut mark);
+        self.open_among(&indices, tags).and(self.data.open).into_iter().for_each(|open| mark(open.span.start));
     }
 
     fn open_among(self, indices: &std::ops::Range<usize>, tags: &TagSet) -> Option<usize> {

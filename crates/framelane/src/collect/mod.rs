@@ -8,7 +8,8 @@ mod tracks;
 
 use std::sync::Arc;
 
-use crate::capture::page::{PAGE_BYTES, Pool};
+use crate::capture::page::PAGE_BYTES;
+use crate::capture::pool::Pool;
 use crate::gpu::Registry;
 use crate::record::channel::Open;
 use crate::record::session::{MAX_DEPTH, Session};
@@ -75,6 +76,7 @@ impl Collector {
         let (mut now, _) = clock.now_after(self.now);
         // This copies the capture, though not its pages, if a frozen view still shares it.
         let capture = Arc::make_mut(&mut self.capture);
+        self.pool.reclaim();
         // Evicting first lets new ranges go to pages that have just been read into the cache.
         capture.shrink_to(self.budget - self.headroom, &mut self.pool);
         let before = capture.memory_bytes();

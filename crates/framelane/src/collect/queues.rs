@@ -7,7 +7,7 @@ use super::frames::frame_index_at;
 use super::tracks::{self, Tracks};
 use super::{learn_tags, live_tag};
 use crate::capture::lanes::{Node, Packer};
-use crate::capture::page::Pool;
+use crate::capture::pool::Pool;
 use crate::capture::row::Store;
 use crate::gpu::in_flight::{Resolved, State, Tree};
 use crate::gpu::{Queue, Registry};

@@ -3,7 +3,7 @@
 use super::frames::{FrameFacts, Frames};
 use super::tracks::{self, Tracks};
 use super::{learn_tags, live_tag};
-use crate::capture::page::Pool;
+use crate::capture::pool::Pool;
 use crate::capture::row::Store;
 use crate::record::channel::{Open, Receiver};
 use crate::record::event::{self, Event, Kind, NAME_WORDS};

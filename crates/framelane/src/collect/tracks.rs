@@ -2,7 +2,7 @@
 
 use std::collections::VecDeque;
 
-use crate::capture::page::Pool;
+use crate::capture::pool::Pool;
 use crate::capture::row::Store;
 use crate::{Capture, Counter, Loss, Mark, Nanos, Range, Sample, Series, TagId, TrackId, TrackKind};
 
