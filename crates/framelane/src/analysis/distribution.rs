@@ -56,6 +56,12 @@ impl Distribution {
         }
     }
 
+    /// Asks for the memory that adding `value` will need.
+    #[inline]
+    pub(super) fn prefetch(&self, value: Nanos) {
+        self.table.get(value.0 as usize).into_iter().for_each(|place| crate::record::raw::prefetch(place));
+    }
+
     #[inline]
     fn add_to_table(&mut self, place: usize, count: u64) {
         self.table[place] += count;

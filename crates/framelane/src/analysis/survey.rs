@@ -10,8 +10,6 @@ use crate::capture::covered_by_any;
 use crate::{Capture, Frame, Nanos, Placed, Range, Row, Span, TagId, Track, TrackKind};
 
 type Map<K, V> = HashMap<K, V, ahash::RandomState>;
-/// A node's parent, its tag, and whether it is open.
-type NodeKey = (Option<usize>, TagId, bool);
 
 /// What a node needs beyond its public figures.
 #[derive(Clone, Copy, Debug)]
@@ -25,9 +23,24 @@ struct NodeLinks {
 
 #[derive(Clone, Debug, Default)]
 struct TreeIndex {
-    /// By the first tag of their name.
-    nodes: Map<NodeKey, usize>,
+    /// By parent, name, and whether it is open.
+    nodes: Map<(Option<usize>, TagId, bool), usize>,
     links: Vec<NodeLinks>,
+}
+
+/// A row repeats a few names under a few parents. After the first of a node, its plain ranges are
+/// only summed here: those that are closed, lie wholly in the window, and have at most one lane below.
+#[derive(Clone, Copy)]
+struct Repeats {
+    tag: TagId,
+    parent: Option<usize>,
+    node: usize,
+    figures: usize,
+    count: u64,
+    /// A row's ranges do not overlap, so these cannot overflow.
+    total: i64,
+    owed_to_parent: i64,
+    max: i64,
 }
 
 /// A range of the row above.
@@ -54,6 +67,9 @@ pub struct Survey {
     indices: Vec<TreeIndex>,
     /// By depth.
     visits: Vec<Vec<Visit>>,
+    /// Durations on their way to the tags at these places. Adding one mostly waits for memory, and
+    /// in a loop of their own many wait at once.
+    durations: Vec<(usize, Nanos)>,
 }
 
 impl Survey {
@@ -77,6 +93,7 @@ impl Survey {
             figures: Map::default(),
             indices: Vec::new(),
             visits: Vec::new(),
+            durations: Vec::new(),
         }
     }
 
@@ -86,6 +103,7 @@ impl Survey {
         if !self.is_done() {
             let window = self.next_window(capture, budget.max(1));
             capture.tracks().iter().for_each(|track| self.read_track(capture, track, window));
+            self.add_durations();
             self.read_frames(capture, window);
             self.reached = window.end;
             self.statistics.span.end = self.frame.map_or(window.end, |frame| frame.span.end.min(window.end));
@@ -178,8 +196,8 @@ impl Survey {
         let lanes = row.children().len();
         let clip = if self.follows { Span::new(bounds.start, Nanos(i64::MAX)) } else { bounds };
         let indices = row.overlapping(window.clip(bounds));
-        // A row repeats a few names under a few parents, so most nodes are found here.
-        let mut recent: [Option<(NodeKey, usize)>; 32] = [None; 32];
+        let mut repeats: [Option<Repeats>; 32] = [None; 32];
+        let plain = Span::new(window.start + Nanos(1), window.end).clip(clip);
         for (index, range) in (indices.start..).zip(row.slice(indices)) {
             while parents.get(1).is_some_and(|next| next.span.start <= range.span.start) {
                 parents = &parents[1..];
@@ -188,11 +206,20 @@ impl Survey {
             if !self.concerns(place, range, parent.is_some()) {
                 continue;
             }
-            let key = (parent.map(|parent| parent.node), range.tag, range.open);
-            let node = match &mut recent[range.tag.index() % 32] {
-                Some((known, node)) if *known == key => *node,
-                slot => slot.insert((key, self.node(place, key.0, range))).1,
-            };
+            let parent_node = parent.map(|parent| parent.node);
+            let is_plain = lanes <= 1 && !range.open && plain.start < plain.end && plain.encloses(range.span);
+            let slot = &mut repeats[range.tag.index() % 32];
+            if let Some(same) =
+                slot.as_mut().filter(|same| is_plain && (same.tag, same.parent) == (range.tag, parent_node))
+            {
+                let duration = range.span.end.0 - range.span.start.0;
+                (same.count, same.total, same.max) = (same.count + 1, same.total + duration, same.max.max(duration));
+                same.owed_to_parent += if parent.is_some_and(|parent| parent.owed) { duration } else { 0 };
+                self.add_duration(same.figures, Nanos(duration));
+                visits.extend((lanes > 0).then_some(Visit { span: range.span, node: same.node, owed: true }));
+                continue;
+            }
+            let node = self.node(place, parent_node, range);
             let inside = range.span.clip(clip);
             if let Some(parent) = parent.filter(|parent| parent.owed) {
                 self.add_exclusive(tree, parent.node, Nanos::ZERO - inside.duration());
@@ -209,6 +236,26 @@ impl Survey {
             if lanes > 0 {
                 visits.push(Visit { span: range.span, node, owed });
             }
+            if let Some(figures) = self.indices[tree].links[node].figures.filter(|_| is_plain) {
+                let (tag, parent) = (range.tag, parent_node);
+                let fresh = Repeats { tag, parent, node, figures, count: 0, total: 0, owed_to_parent: 0, max: 0 };
+                slot.replace(fresh).into_iter().for_each(|before| self.add_repeats(tree, before));
+            }
+        }
+        repeats.into_iter().flatten().for_each(|repeats| self.add_repeats(tree, repeats));
+    }
+
+    fn add_repeats(&mut self, tree: usize, repeats: Repeats) {
+        let (node, total) = (&mut self.statistics.trees[tree].nodes[repeats.node], Nanos(repeats.total));
+        node.count += repeats.count;
+        node.inclusive += total;
+        node.max = node.max.max(Nanos(repeats.max));
+        if !self.indices[tree].links[repeats.node].recursive {
+            self.statistics.tags[repeats.figures].inclusive += total;
+        }
+        self.add_exclusive(tree, repeats.node, total);
+        if let Some(parent) = repeats.parent {
+            self.add_exclusive(tree, parent, Nanos(-repeats.owed_to_parent));
         }
     }
 
@@ -247,7 +294,7 @@ impl Survey {
         })
     }
 
-    #[inline(always)]
+    #[inline(never)]
     fn add_range(&mut self, capture: &Capture, place: &Place<'_>, node: usize, range: Range, inside: Nanos) {
         let Statistics { tags, trees, .. } = &mut self.statistics;
         let (links, node) = (&mut self.indices[place.tree].links[node], &mut trees[place.tree].nodes[node]);
@@ -265,13 +312,27 @@ impl Survey {
                 tags.len() - 1
             })
         });
-        tags[figures].durations.add(range.span.duration());
         if !links.recursive {
             tags[figures].inclusive += inside;
         }
+        self.add_duration(figures, range.span.duration());
     }
 
     #[inline(always)]
+    fn add_duration(&mut self, figures: usize, duration: Nanos) {
+        self.durations.push((figures, duration));
+        if self.durations.len() == 1_024 {
+            self.add_durations();
+        }
+    }
+
+    #[inline(never)]
+    fn add_durations(&mut self) {
+        let tags = &mut self.statistics.tags;
+        self.durations.iter().for_each(|&(figures, duration)| tags[figures].durations.prefetch(duration));
+        self.durations.drain(..).for_each(|(figures, duration)| tags[figures].durations.add(duration));
+    }
+
     fn add_exclusive(&mut self, tree: usize, node: usize, time: Nanos) {
         self.statistics.trees[tree].nodes[node].exclusive += time;
         if let Some(figures) = self.indices[tree].links[node].figures {
