@@ -48,6 +48,9 @@ fn a_live_history_that_has_wrapped_comes_back() {
         }
         framelane::counter!("Draws", frame);
         framelane::mark!("Tick");
+        {
+            framelane::wait_for_present!("Present");
+        }
         drop(framelane::AsyncScope::begin("Load"));
         let group = graphics.group("Frame", None);
         let mut work = graphics.work("Scene", Some(group.id()));

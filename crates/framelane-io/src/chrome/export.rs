@@ -178,6 +178,7 @@ impl Export<'_> {
         };
         // speedscope makes `args` part of a range's name, so the rest goes where it does not look.
         event = event.maybe("number", range.number).aside().source(capture, range.tag);
+        event = event.maybe("wait", capture.tag(range.tag).is_wait().then_some(true));
         if let Some(marker) = marker {
             event = event
                 .arg("gpu", Quoted(if marker.group { "group" } else { "work" }))

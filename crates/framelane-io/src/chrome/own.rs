@@ -130,6 +130,9 @@ impl Trace {
             _ => Range::open(tag, time),
         };
         let range = range.with_number(event.number("number"));
+        if event.arg("wait").is_some() {
+            self.builder.wait_tag(tag);
+        }
         let thread = self.own_thread(event)?;
         if event.phase == b'b' {
             thread.begins.push((range, place, event.id[..].into()));

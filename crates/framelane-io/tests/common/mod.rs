@@ -134,7 +134,9 @@ pub fn long(frames: u64) -> Capture {
 
 /// All that the public API tells of a capture, with names in place of ids.
 pub fn describe(capture: &Capture) -> String {
-    let tag = |id: TagId| format!("{:?} {:?}", capture.tag(id).name(), capture.tag(id).location());
+    let tag = |id: TagId| {
+        format!("{:?} {:?} wait {}", capture.tag(id).name(), capture.tag(id).location(), capture.tag(id).is_wait())
+    };
     let track = |id: Option<TrackId>| id.and_then(|id| capture.track(id)).map(|track| track.name());
     let mut lines = vec![
         format!("{:?} evicted {} {:?}", capture.span(), capture.evicted(), capture.losses().iter().collect::<Vec<_>>()),
