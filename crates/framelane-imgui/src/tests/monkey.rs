@@ -7,6 +7,7 @@ use framelane::{CaptureBuilder, FenceWait, Frame, Mark, Range, TrackKind};
 
 use super::*;
 use crate::Panel;
+use crate::timeline::layout::Content;
 
 struct Random(u64);
 
@@ -143,6 +144,7 @@ fn a_full_8k_display_is_folded_to_fit_a_renderer_without_vertex_offsets() {
     host.widget.set_view(span(0, 600_000));
     host.widget.set_search("7");
     host.frames(3);
-    let in_view = host.widget.timeline.layout.in_sight().count() * 600;
+    let rows = host.widget.timeline.layout.in_sight().filter(|line| matches!(line.content, Content::Row { .. }));
+    let in_view = rows.count() * 600;
     assert!(in_view > 65_536 && host.bars().map(|(_, bar)| bar.count).sum::<usize>() >= in_view);
 }
