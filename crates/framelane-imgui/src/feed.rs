@@ -32,8 +32,6 @@ pub struct Feed {
     survey: Option<Survey>,
     live: Option<LiveStatistics>,
     finished: Option<Statistics>,
-    /// What the figures are of. In the live view, `asked` may already be a later frame.
-    extent: Extent,
     /// Changes whenever there are new figures to show.
     pub version: u64,
 }
@@ -62,7 +60,6 @@ impl Feed {
         }
         if let Some(survey) = self.survey.take_if(|survey| survey.advance(cx.capture, cx.budget)) {
             self.finished = Some(survey.into_statistics());
-            self.extent = self.asked.map_or(Extent::All, |(_, want)| want.extent());
             self.version += 1;
         }
         self.survey.is_some()
@@ -71,10 +68,6 @@ impl Feed {
     /// The figures, unless they are still being worked out.
     pub fn statistics(&self) -> Option<&Statistics> {
         self.live.as_ref().map(LiveStatistics::statistics).or(self.finished.as_ref())
-    }
-
-    pub fn extent(&self) -> Extent {
-        self.live.as_ref().map_or(self.extent, |live| Extent::Span(live.statistics().span()))
     }
 
     /// What the figures cover, or how far the work has come.

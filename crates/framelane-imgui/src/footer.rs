@@ -24,17 +24,12 @@ pub fn draw(cx: &Cx<'_>, state: &mut State, profiler: Option<&Profiler>, reason:
         ui.same_line();
     }
     if let (Some(profiler), Some(newest)) = (profiler, cx.newest)
-        && let Some(latest) = profiler.latest_hitch().filter(|hitch| Some(hitch.frame.index) > state.seen_hitch)
+        && let Some(hitch) = State::new_hitch(profiler, state.seen_hitch)
     {
-        // The frames after a hitch are often slow too. It is the worst of them that the user felt.
-        let recent = |hitch: &&framelane::Hitch| {
-            Some(hitch.frame.index) > state.seen_hitch && hitch.frame.index + 10 >= latest.frame.index
-        };
-        let hitch = profiler.hitches().iter().find(recent).unwrap_or(latest);
         let label = format!("Hitch of {} in frame {}: why?###hitch", hitch.duration, hitch.frame.index);
         if theme::button(ui, &label, Some(theme::ALARM), 0.0) {
             state.open_hitch(hitch, newest);
-            state.seen_hitch = Some(latest.frame.index);
+            state.seen_hitch = state.seen_hitch.max(profiler.latest_hitch().map(|latest| latest.frame.index));
         }
         ui.same_line();
     }

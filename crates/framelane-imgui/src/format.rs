@@ -61,6 +61,12 @@ impl fmt::Display for Maybe {
     }
 }
 
+/// A range's self time, which is known only for the part of it that the capture covers.
+pub fn self_time(capture: &Capture, placed: framelane::Placed<'_>) -> String {
+    let caveat = if capture.span().encloses(placed.range.span) { "" } else { " in the part that is held" };
+    format!("{}{caveat}", placed.exclusive(capture.span()))
+}
+
 pub fn signed(time: Nanos) -> String {
     format!("{}{time}", if time > Nanos::ZERO { "+" } else { "" })
 }

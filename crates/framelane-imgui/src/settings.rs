@@ -115,7 +115,7 @@ impl fmt::Display for Settings {
         self.panel.iter().try_for_each(|panel| writeln!(f, "panel = {panel:?}"))?;
         if let Some(trigger) = &self.hitch_trigger {
             writeln!(f, "hitch_frame_ns = {}", trigger.frame_time.map_or("auto".into(), |time| time.0.to_string()))?;
-            trigger.tag.iter().try_for_each(|(name, time)| writeln!(f, "hitch_tag = {} {}", time.0, quote(name)))?;
+            trigger.tags.iter().try_for_each(|(name, time)| writeln!(f, "hitch_tag = {} {}", time.0, quote(name)))?;
         }
         self.order.iter().try_for_each(|key| writeln!(f, "track = {}", quote(key)))?;
         self.hidden.iter().try_for_each(|key| writeln!(f, "hidden = {}", quote(key)))?;
@@ -168,7 +168,7 @@ impl Settings {
             }
             "hitch_tag" => {
                 let (threshold, tag) = value.split_once(' ')?;
-                self.hitch_trigger.get_or_insert_default().tag = Some((unquote(tag)?, time(threshold)?));
+                self.hitch_trigger.get_or_insert_default().tags.push((unquote(tag)?, time(threshold)?));
             }
             "track" => self.order.push(unquote(value)?),
             "hidden" => _ = self.hidden.insert(unquote(value)?),

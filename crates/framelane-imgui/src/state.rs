@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use framelane::analysis::Subject;
-use framelane::{Capture, Frame, Hitch, Nanos, Placed, Span};
+use framelane::{Capture, Frame, Hitch, Nanos, Placed, Profiler, Span};
 use imgui::Ui;
 
 use crate::follow::Follow;
@@ -70,6 +70,14 @@ impl State {
         self.generation += 1;
         self.selection = None;
         self.search.forget_capture();
+    }
+
+    /// The hitch to tell the user of, if there has been one since the frame `after`. The frames
+    /// that follow a hitch are often slow too, and it is the worst of them that was felt.
+    pub fn new_hitch(profiler: &Profiler, after: Option<u64>) -> Option<&Hitch> {
+        let latest = profiler.latest_hitch().filter(|hitch| Some(hitch.frame.index) > after)?;
+        let recent = |hitch: &&Hitch| Some(hitch.frame.index) > after && hitch.frame.index + 10 >= latest.frame.index;
+        profiler.hitches().iter().find(recent).or(Some(latest))
     }
 
     /// Freezes on a hitch: in the history if that still has it, or else in what was kept of it.

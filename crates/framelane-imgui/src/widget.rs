@@ -67,8 +67,9 @@ impl Widget {
         {
             profiler.set_hitch_trigger(trigger.clone());
         }
-        if let Some(hitch) = profiler.latest_hitch()
-            && self.latest_hitch.replace(hitch.frame.index) != Some(hitch.frame.index)
+        let known = self.latest_hitch;
+        self.latest_hitch = known.max(profiler.latest_hitch().map(|latest| latest.frame.index));
+        if let Some(hitch) = State::new_hitch(profiler, known)
             && self.state.settings.freeze_on_hitch
             && self.state.frozen.is_none()
         {

@@ -21,8 +21,8 @@ const RECENT_FRAMES: usize = 31;
 pub struct HitchTrigger {
     /// A fixed frame time to use instead of the automatic one.
     pub frame_time: Option<Nanos>,
-    /// The exact name of a tag, and the duration that none of its ranges should pass.
-    pub tag: Option<(String, Nanos)>,
+    /// Exact names of tags, each with the duration that none of its ranges should pass.
+    pub tags: Vec<(String, Nanos)>,
 }
 
 impl HitchTrigger {
@@ -32,8 +32,9 @@ impl HitchTrigger {
     }
 
     /// A frame is also a hitch if a CPU or GPU range called `name` is longer than `threshold`.
-    pub fn tag_over(self, name: &str, threshold: Nanos) -> Self {
-        Self { tag: Some((name.to_owned(), threshold)), ..self }
+    pub fn tag_over(mut self, name: &str, threshold: Nanos) -> Self {
+        self.tags.push((name.to_owned(), threshold));
+        self
     }
 }
 
@@ -43,7 +44,7 @@ impl HitchTrigger {
 pub struct Hitch {
     /// The frame, with its GPU times.
     pub frame: Frame,
-    /// The tag that passed its threshold, or `None` if the frame time did.
+    /// The tag that passed its threshold, or `None` if the frame time did. Of several, the longest.
     pub tag: Option<TagId>,
     /// How long that range or frame took.
     pub duration: Nanos,
@@ -60,7 +61,8 @@ impl Hitch {
 #[derive(Debug, Default)]
 pub(crate) struct Hitches {
     trigger: HitchTrigger,
-    tags: Option<(TagId, TagSet)>,
+    /// In step with the trigger's tags, once each has been seen.
+    tags: Vec<Option<(TagId, TagSet)>>,
     /// Worst first.
     pub kept: Vec<Hitch>,
     /// Without its capture.
@@ -74,7 +76,7 @@ impl Hitches {
     }
 
     pub fn set_trigger(&mut self, trigger: HitchTrigger) {
-        (self.trigger, self.tags) = (trigger, None);
+        (self.tags, self.trigger) = (vec![None; trigger.tags.len()], trigger);
     }
 
     pub fn clear(&mut self) {
@@ -86,7 +88,8 @@ impl Hitches {
         let threshold = self.trigger.frame_time.or_else(|| automatic_threshold(capture, &frame));
         let slow_frame =
             threshold.is_some_and(|threshold| frame.duration() > threshold).then(|| (None, frame.duration()));
-        let Some((tag, duration)) = self.slow_range(capture, &frame).or(slow_frame) else { return };
+        let slow_ranges = (0..self.tags.len()).filter_map(|watched| self.slow_range(watched, capture, &frame));
+        let Some((tag, duration)) = slow_ranges.chain(slow_frame).max_by_key(|&(_, duration)| duration) else { return };
         let mut hitch = Hitch { frame, tag, duration, capture: None };
         self.latest = Some(hitch.clone());
 
@@ -109,14 +112,14 @@ impl Hitches {
         }
     }
 
-    /// The longest range of the watched tag that ended in the frame or is part of its GPU work.
-    fn slow_range(&mut self, capture: &Capture, frame: &Frame) -> Option<(Option<TagId>, Nanos)> {
-        let (name, threshold) = self.trigger.tag.as_ref()?;
-        if self.tags.as_ref().is_none_or(|(_, tags)| tags.is_stale(capture)) {
+    /// The longest range of a watched tag that ended in the frame or is part of its GPU work.
+    fn slow_range(&mut self, watched: usize, capture: &Capture, frame: &Frame) -> Option<(Option<TagId>, Nanos)> {
+        let ((name, threshold), known) = (self.trigger.tags.get(watched)?, self.tags.get_mut(watched)?);
+        if known.as_ref().is_none_or(|(_, tags)| tags.is_stale(capture)) {
             let tag = capture.find_tag(name)?;
-            self.tags = Some((tag, TagSet::named_like(capture, tag)));
+            *known = Some((tag, TagSet::named_like(capture, tag)));
         }
-        let (tag, tags) = self.tags.as_ref()?;
+        let (tag, tags) = known.as_ref()?;
         let mut longest = Nanos::ZERO;
         for track in capture.tracks() {
             if let Some(queue) = track.queue() {

@@ -63,6 +63,8 @@ losses! {
     DeviceLost, "device_lost", true, "The device was lost before the pass was timed.";
     FenceNeverSignalled, "fence_never_signalled", false,
         "Work waited on a fence value whose signal was never recorded.";
+    TooManyFences, "too_many_fences", false,
+        "A submission, fence wait or signal was not recorded, because too many were in flight.";
     Skipped, "skipped", false, "An imported event was incomplete, or of a kind that is not shown.";
 }
 

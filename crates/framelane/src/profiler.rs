@@ -53,9 +53,8 @@ impl Profiler {
         self.capture = self.nothing.clone();
         let mut collector = lock(&self.collector);
         collector.collect(true);
-        for &frame in collector.completed_frames() {
-            self.hitches.check(&collector.capture, frame, self.history_bytes / 8);
-        }
+        let (capture, completed) = collector.completed_frames();
+        completed.for_each(|frame| self.hitches.check(capture, frame, self.history_bytes / 8));
         collector.keep_within(self.history_bytes - self.hitches.bytes);
         self.capture = collector.capture.clone();
         self.cost = (self.now() - start).max(Nanos::ZERO);
@@ -89,9 +88,16 @@ impl Profiler {
 
     /// The GPU time of the latest frame that has one: the union of its work over all queues.
     /// It reads a stored figure, so dynamic resolution can call it every frame.
+    /// It is `None` while recording is switched off.
     pub fn gpu_time(&self) -> Option<Nanos> {
         let horizon = crate::gpu::in_flight::GPU_PATIENCE as usize;
-        self.capture.frames().iter().rev().take(horizon).find_map(|frame| frame.gpu_time)
+        self.capture
+            .frames()
+            .iter()
+            .rev()
+            .take(horizon)
+            .find_map(|frame| frame.gpu_time)
+            .filter(|_| crate::is_enabled())
     }
 
     /// When a frame counts as a hitch.

@@ -138,16 +138,20 @@ impl Span {
     }
 }
 
-/// The time covered by at least one of `spans`, which it sorts.
-pub(crate) fn union(spans: &mut [Span]) -> Nanos {
+/// Parts of `spans`, which it sorts, that cover the same time and do not overlap.
+pub(crate) fn disjoint(spans: &mut [Span]) -> impl Iterator<Item = Span> {
     spans.sort_unstable_by_key(|span| span.start);
     let mut reached = Nanos(i64::MIN);
-    let mut total = Nanos::ZERO;
-    for span in spans {
-        total += Span::new(span.start.max(reached), span.end).duration();
+    spans.iter().filter_map(move |span| {
+        let part = Span::new(span.start.max(reached), span.end);
         reached = reached.max(span.end);
-    }
-    total
+        (part.start < part.end).then_some(part)
+    })
+}
+
+/// The time covered by at least one of `spans`, which it sorts.
+pub(crate) fn union(spans: &mut [Span]) -> Nanos {
+    disjoint(spans).map(Span::duration).sum()
 }
 
 #[cfg(test)]

@@ -377,15 +377,48 @@ fn advice_names_each_kind_of_poor_marker() {
     builder.loss(framelane::Loss::StrayEnd, 2);
     builder.loss(framelane::Loss::GpuSplitAcrossQueues, 3);
     assert_eq!(
-        advice(&builder.finish().unwrap()),
+        advice(&builder.finish().unwrap()).iter().map(|advice| format!("{advice:?}")).collect::<Vec<_>>(),
         [
-            Advice::Unbalanced(2),
-            Advice::ChangingNames("Frame 0".into(), 201),
-            Advice::SplitAcrossQueues(3),
-            Advice::DeepNesting("Main".into(), 201),
-            Advice::ManyGpuMarkers(201),
-            Advice::SmallGpuScopes(vec!["Tiny".into()])
+            "Unbalanced { count: 2 }",
+            r#"ChangingNames { example: "Frame 0", count: 201 }"#,
+            "SplitAcrossQueues { count: 3 }",
+            r#"DeepNesting { track: "Main", depth: 201 }"#,
+            "ManyGpuMarkers { count: 201 }",
+            r#"SmallGpuScopes { names: ["Tiny"] }"#
         ]
     );
     assert_eq!(advice(&build(&[])), []);
+}
+
+#[test]
+fn live_statistics_wait_for_a_frame_that_completes_late() {
+    let mut game = Game::start();
+    let queue = game.profiler.add_gpu("GPU").queue("Compute");
+    let mut live = LiveStatistics::since(game.profiler.capture(), Nanos(0));
+    let mut slow = Some(queue.work("Slow", None));
+    for frame in 0..10 {
+        if let Some(slow) = slow.take_if(|_| frame == 5) {
+            slow.measured(Nanos(10), Nanos(480));
+        }
+        live.update(game.frame_after(100), 1_000);
+    }
+    assert_eq!(live.statistics().frames(FrameMetric::GpuTime).max(), Some(Nanos(470)));
+}
+
+#[test]
+fn a_watched_tag_does_not_hide_a_worse_frame_and_one_frame_alone_has_no_causes() {
+    let mut game = Game::start();
+    let trigger = framelane::HitchTrigger::default().frame_over(Nanos(100));
+    game.profiler.set_hitch_trigger(trigger.tag_over("Physics", Nanos(10)).tag_over("Audio", Nanos(10)));
+    for (name, rest) in [("Physics", 489), ("Physics", 1), ("Audio", 1)] {
+        {
+            scope!(name);
+            game.clock.advance(11);
+        }
+        game.frame_after(rest);
+    }
+    let name = |tag| game.profiler.capture().tag(tag).name();
+    let hitches: Vec<_> = game.profiler.hitches().iter().map(|hitch| (hitch.tag.map(name), hitch.duration.0)).collect();
+    assert_eq!(hitches, [(None, 500), (Some("Physics"), 11), (Some("Audio"), 11)]);
+    assert_eq!(causes(game.profiler.hitches()[0].capture.as_ref().unwrap(), 0), []);
 }

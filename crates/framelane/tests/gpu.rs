@@ -137,6 +137,30 @@ fn breadcrumbs_tell_how_far_each_scope_came() {
     assert!(track(capture, "Graphics").queue().unwrap().note().unwrap().contains("possibly active    Scene"));
 }
 
+#[test]
+fn a_fence_signalled_once_can_be_waited_on_after_thousands_of_other_signals() {
+    let mut game = Game::start();
+    let gpu = game.profiler.add_gpu("GPU");
+    let (queue, upload, other) = (gpu.queue("Graphics"), gpu.fence("Upload"), gpu.fence("Frame"));
+    upload.signal(1);
+    for frame in 0..10 {
+        (0..1_000).for_each(|n| other.signal(frame * 1_000 + n));
+        queue.hand_over().wait(&upload, 1);
+        game.frame_after(10);
+    }
+    assert_eq!(game.profiler.capture().queues().next().unwrap().1.waits().len(), 10);
+}
+
+#[test]
+fn dropped_queues_with_a_note_do_not_pile_up() {
+    let mut game = Game::start();
+    for _ in 0..300 {
+        game.profiler.add_gpu("GPU").queue("Graphics").set_unavailable("no timestamps");
+        game.frame_after(10);
+    }
+    assert_eq!(game.profiler.capture().tracks().len(), 128);
+}
+
 proptest! {
     #![proptest_config(seeded(24))]
 

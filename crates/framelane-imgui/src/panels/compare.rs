@@ -87,7 +87,7 @@ impl ComparePanel {
         let (ui, history) = (cx.ui, cx.capture.span());
         let label = ruler.map_or("Pin baseline".to_owned(), |(name, _)| format!("Pin ruler {name}")) + "###pin";
         if theme::button(ui, &label, self.baseline.is_none().then_some(theme::CHOSEN), 0.0) {
-            let end = cx.capture.latest_complete_frame().map_or(history.end, |frame| frame.span.start);
+            let end = cx.capture.latest_settled_frame().map_or(history.end, |frame| frame.span.start);
             // What came before the last pin or restart belongs to another experiment.
             let start = (end - BASELINE).max(if self.baseline.is_some() && self.since < end {
                 self.since

@@ -52,8 +52,8 @@ impl GpuPanel {
 
     /// Adds each frame as it completes, and shows and restarts the table at every other tick or so.
     fn follow(&mut self, cx: &Cx<'_>) {
-        let end = cx.capture.latest_complete_frame().map_or(0, |frame| frame.index + 1);
-        if self.asked.replace((cx.generation, Want::HISTORY)) != self.asked || end > self.unread.end + 30 {
+        let end = cx.capture.latest_settled_frame().map_or(0, |frame| frame.index + 1);
+        if self.asked.replace((cx.generation, Want::HISTORY)) != self.asked || end > self.unread.end + 1_000 {
             (self.table, self.unread.start, self.frames) = (GpuTable::default(), end.saturating_sub(10), 0);
         }
         self.unread.end = end;

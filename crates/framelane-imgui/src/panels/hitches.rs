@@ -88,6 +88,9 @@ impl HitchPanel {
                 theme::BRIGHT,
                 format!("{} grew most: {}.", name(cause), format::signed(cause.growth())),
             ),
+            None if capture.frames().iter().all(|other| other.index == frame.index || other.gpu_pending) => {
+                aside(ui, "There is no other frame here to compare it with.");
+            }
             None => aside(ui, "Nothing in it took longer than usual."),
         }
         let columns = [
@@ -148,7 +151,8 @@ fn trigger(cx: &Cx<'_>, state: &mut State, profiler: &mut Profiler) {
         trigger.frame_time = Some(threshold);
     }
     aside(ui, "or has a range longer than");
-    let (mut name, mut limit) = trigger.tag.take().unwrap_or((String::new(), Nanos::from_millis(10)));
+    // The game may watch more tags. This edits the last.
+    let (mut name, mut limit) = trigger.tags.pop().unwrap_or((String::new(), Nanos::from_millis(10)));
     ui.set_next_item_width((ui.content_region_avail()[0] - cx.em * 6.0).max(cx.em));
     ui.input_text("##tag", &mut name).hint("Exact name").build();
     ui.same_line();
@@ -159,7 +163,7 @@ fn trigger(cx: &Cx<'_>, state: &mut State, profiler: &mut Profiler) {
     if !name.is_empty() && profiler.capture().find_tag(&name).is_none() {
         theme::paragraph(ui, theme::WARNING, "No range has that name yet.");
     }
-    trigger.tag = (!name.is_empty()).then_some((name, limit));
+    trigger.tags.extend((!name.is_empty()).then_some((name, limit)));
     if trigger != *profiler.hitch_trigger() {
         state.settings.hitch_trigger = Some(trigger.clone());
         profiler.set_hitch_trigger(trigger);

@@ -98,7 +98,7 @@ fn facts(cx: &Cx<'_>, state: &mut State, placed: Placed<'_>, history: &Feed) {
         "Duration",
         &format_args!("{}{}", format::duration_at(duration, 1.0), if range.open { " so far, still open" } else { "" }),
     );
-    fact("Self time", &placed.exclusive(capture.span()));
+    fact("Self time", &format::self_time(capture, placed));
     let frame = state::frame_of(capture, placed).map_or(String::new(), |frame| format!(", frame {frame}"));
     fact("Track", &format_args!("{}{frame}", Name(track.name())));
     match capture.tag(range.tag).location() {

@@ -113,7 +113,7 @@ impl StatisticsPanel {
         aside(ui, feed.status());
         let Some(statistics) = feed.statistics() else { return };
         if copy {
-            let report = Report::new(cx.capture).extent(feed.extent()).statistics(statistics).root(&self.filter);
+            let report = Report::new(cx.capture).statistics(statistics).root(&self.filter);
             let text = report.columns(&self.report_columns).ascii(self.ascii).to_string();
             ui.set_clipboard_text(&text);
             let lines = format::counted(text.lines().count() as u64, "line");

@@ -8,6 +8,9 @@ use crate::paint::{Painter, Rect};
 use crate::state::Cx;
 use crate::theme;
 
+/// The most samples read for one column, so that the cost follows the pixels.
+const MAX_SAMPLES: usize = 128;
+
 /// The samples that fall on one pixel.
 struct Column {
     x: f32,
@@ -36,33 +39,28 @@ pub fn paint(painter: &Painter<'_>, cx: &Cx<'_>, layout: &Layout) {
     }
 }
 
-fn columns(counter: &Counter, layout: &Layout) -> Vec<Column> {
+/// The columns in view, and whether some samples were passed over.
+fn columns(counter: &Counter, layout: &Layout) -> (Vec<Column>, bool) {
     let (samples, scale) = (&counter.samples, &layout.scale);
-    let view = scale.view.span();
-    let first = samples.partition_point(|sample| sample.time <= view.start).saturating_sub(1);
-    let step = scale.nanos_from_pixels(layout.metrics.tiny - 1.0);
-    let (mut columns, mut next) = (Vec::<Column>::new(), Nanos(i64::MIN));
-    for &Sample { time, value, .. } in samples.slice(first..samples.partition_point(|sample| sample.time <= view.end)) {
-        match columns.last_mut() {
-            Some(column) if time < next => {
-                (column.low, column.high, column.last) = (column.low.min(value), column.high.max(value), value)
-            }
-            _ => {
-                columns.push(Column {
-                    x: scale.x_from_time(time).max(scale.left).floor(),
-                    low: value,
-                    high: value,
-                    last: value,
-                });
-                next = time + step;
-            }
-        }
+    let (view, step) = (scale.view.span(), scale.nanos_from_pixels(layout.metrics.tiny - 1.0));
+    let mut first = samples.partition_point(|sample| sample.time <= view.start).saturating_sub(1);
+    let (mut columns, mut thinned) = (Vec::new(), false);
+    while let Some(&Sample { time, value, .. }) = samples.get(first).filter(|sample| sample.time <= view.end) {
+        let is_inside = |sample: &Sample| sample.time < time + step;
+        let near = samples.slice(first..first + MAX_SAMPLES + 1).take_while(|sample| is_inside(sample)).count();
+        let end = if near > MAX_SAMPLES { samples.partition_point(is_inside) } else { first + near.max(1) };
+        let last = samples.get(end - 1).map_or(value, |sample| sample.value);
+        let read = (first..end).step_by((end - first).div_ceil(MAX_SAMPLES)).filter_map(|index| samples.get(index));
+        let (low, high) =
+            read.fold((last, last), |(low, high), sample| (low.min(sample.value), high.max(sample.value)));
+        columns.push(Column { x: scale.x_from_time(time).max(scale.left).floor(), low, high, last });
+        (first, thinned) = (end, thinned || near > MAX_SAMPLES);
     }
-    columns
+    (columns, thinned)
 }
 
 fn plot(painter: &Painter<'_>, cx: &Cx<'_>, layout: &Layout, counter: &Counter, [top, bottom]: [f32; 2]) {
-    let (columns, scale) = (columns(counter, layout), &layout.scale);
+    let ((columns, thinned), scale) = (columns(counter, layout), &layout.scale);
     let Some((low, high)) = columns.iter().map(|c| (c.low, c.high)).reduce(|a, b| (a.0.min(b.0), a.1.max(b.1))) else {
         return;
     };
@@ -85,5 +83,6 @@ fn plot(painter: &Painter<'_>, cx: &Cx<'_>, layout: &Layout, counter: &Counter, 
     let text =
         if low == high { format::value(low) } else { format!("{} to {}", format::value(low), format::value(high)) };
     let room = Rect::new([scale.left + cx.em * 0.3, scale.right], [bottom - layout.metrics.row, bottom]);
-    painter.whole_label(room, theme::TEXT, text);
+    let caveat = if thinned { " (zoom in to see every sample)" } else { "" };
+    painter.whole_label(room, theme::TEXT, format_args!("{text}{caveat}"));
 }

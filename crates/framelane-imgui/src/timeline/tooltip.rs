@@ -77,12 +77,7 @@ fn range(cx: &Cx<'_>, placed: Placed<'_>) {
         "Duration",
         format_args!("{}{}", range.span.duration(), if range.open { " so far, still open" } else { "" }),
     );
-    let is_partial = range.span.start < capture.span().start;
-    fact(
-        cx,
-        "Self time",
-        format_args!("{}{}", placed.exclusive(capture.span()), if is_partial { " in the part still held" } else { "" }),
-    );
+    fact(cx, "Self time", format::self_time(capture, placed));
     state::frame_of(capture, placed).into_iter().for_each(|frame| fact(cx, "Frame", frame));
     if let Some((file, line)) = capture.tag(range.tag).location() {
         fact(cx, "Source", format_args!("{}:{line}", Name(file)));

@@ -14,18 +14,46 @@ const MANY_VARIANTS: usize = 32;
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Advice {
-    /// This many begins and ends did not pair up.
-    Unbalanced(u64),
-    /// This many names differ from this one only in their digits.
-    ChangingNames(String, usize),
-    /// This many GPU scopes were split across queues.
-    SplitAcrossQueues(u64),
-    /// A frame has this many GPU markers, which is over 200.
-    ManyGpuMarkers(usize),
-    /// This track's ranges nest this deep, which is over 32.
-    DeepNesting(String, usize),
-    /// These top-level GPU scopes each take under 2 % of the frame.
-    SmallGpuScopes(Vec<String>),
+    /// Begins and ends did not pair up.
+    #[non_exhaustive]
+    Unbalanced {
+        /// How often.
+        count: u64,
+    },
+    /// Many names differ only in their digits.
+    #[non_exhaustive]
+    ChangingNames {
+        /// One of them.
+        example: String,
+        /// How many.
+        count: usize,
+    },
+    /// GPU scopes were split across queues.
+    #[non_exhaustive]
+    SplitAcrossQueues {
+        /// How often.
+        count: u64,
+    },
+    /// A frame has over 200 GPU markers.
+    #[non_exhaustive]
+    ManyGpuMarkers {
+        /// How many.
+        count: usize,
+    },
+    /// Ranges nest over 32 deep.
+    #[non_exhaustive]
+    DeepNesting {
+        /// The name of the deepest track.
+        track: String,
+        /// Its depth.
+        depth: usize,
+    },
+    /// Top-level GPU scopes each take under 2 % of the frame.
+    #[non_exhaustive]
+    SmallGpuScopes {
+        /// Their names.
+        names: Vec<String>,
+    },
 }
 
 /// Advice on the markers of `capture`. What concerns the GPU is from its latest complete frame.
@@ -35,18 +63,25 @@ pub fn advice(capture: &Capture) -> Vec<Advice> {
         Some(counts.fold(0, u64::saturating_add)).filter(|&count| count > 0)
     };
     let mut advice = Vec::new();
-    advice.extend(count(&[Loss::StrayEnd, Loss::LeftOpen, Loss::GpuLeftOpen]).map(Advice::Unbalanced));
+    advice
+        .extend(count(&[Loss::StrayEnd, Loss::LeftOpen, Loss::GpuLeftOpen]).map(|count| Advice::Unbalanced { count }));
     advice.extend(changing_names(capture));
-    advice.extend(count(&[Loss::GpuSplitAcrossQueues, Loss::GpuParentOnOtherQueue]).map(Advice::SplitAcrossQueues));
+    advice.extend(
+        count(&[Loss::GpuSplitAcrossQueues, Loss::GpuParentOnOtherQueue])
+            .map(|count| Advice::SplitAcrossQueues { count }),
+    );
     let depths = capture.tracks().iter().filter_map(|track| {
         Some((track.rows().filter(|row| !row.is_empty()).map(|row| row.depth() + 1).max()?, track.name()))
     });
     advice.extend(
-        depths.max().filter(|&(depth, _)| depth > DEEP).map(|(depth, name)| Advice::DeepNesting(name.into(), depth)),
+        depths
+            .max()
+            .filter(|&(depth, _)| depth > DEEP)
+            .map(|(depth, name)| Advice::DeepNesting { track: name.into(), depth }),
     );
     if let Some(frame) = capture.latest_complete_frame() {
         let markers = capture.queues().map(|(_, queue)| queue.markers_of(frame).count()).sum();
-        advice.extend((markers > MANY_GPU_MARKERS).then_some(Advice::ManyGpuMarkers(markers)));
+        advice.extend((markers > MANY_GPU_MARKERS).then_some(Advice::ManyGpuMarkers { count: markers }));
         advice.extend(small_gpu_scopes(capture, frame));
     }
     advice
@@ -61,7 +96,7 @@ fn changing_names(capture: &Capture) -> Option<Advice> {
         families.entry(words.fold(0, |hash, word| hasher.hash_one((hash, word)))).or_insert((0, name)).0 += 1;
     }
     let (count, example) = families.into_values().max().filter(|&(count, _)| count >= MANY_VARIANTS)?;
-    Some(Advice::ChangingNames(example.to_owned(), count))
+    Some(Advice::ChangingNames { example: example.to_owned(), count })
 }
 
 /// The top level is the roots, or the children of a queue's only root: its scope for the frame.
@@ -81,35 +116,35 @@ fn small_gpu_scopes(capture: &Capture, frame: &Frame) -> Option<Advice> {
     }
     names.sort();
     names.dedup();
-    (!names.is_empty()).then_some(Advice::SmallGpuScopes(names))
+    (!names.is_empty()).then_some(Advice::SmallGpuScopes { names })
 }
 
 impl fmt::Display for Advice {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
-            Self::Unbalanced(count) => {
+            Self::Unbalanced { count } => {
                 write!(f, "Begins and ends that did not pair up: {count}. A scope! guard cannot be unbalanced.")
             }
-            Self::ChangingNames(example, count) => write!(
+            Self::ChangingNames { example, count } => write!(
                 f,
                 "{count} names differ from \"{}\" only in their digits. Pass the number beside the name, \
                  as in scope!(\"Chunk\", index), so that they share their statistics.",
                 Printable(example)
             ),
-            Self::SplitAcrossQueues(count) => {
+            Self::SplitAcrossQueues { count } => {
                 write!(f, "GPU scopes split across queues: {count}. Keep a scope and its children on one queue.")
             }
-            Self::ManyGpuMarkers(count) => write!(
+            Self::ManyGpuMarkers { count } => write!(
                 f,
                 "A frame has {count} GPU markers. Timestamps cost GPU time: keep to {MANY_GPU_MARKERS}, \
                  and put the rest at a higher verbosity."
             ),
-            Self::DeepNesting(track, depth) => write!(
+            Self::DeepNesting { track, depth } => write!(
                 f,
                 "Ranges nest {depth} deep on {}. In a recursion, put the scope round the outermost call.",
                 Printable(track)
             ),
-            Self::SmallGpuScopes(names) => {
+            Self::SmallGpuScopes { names } => {
                 f.write_str(
                     "These top-level GPU scopes each take under 2 % of the frame, and would read better grouped:",
                 )?;

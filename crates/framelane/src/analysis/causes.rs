@@ -2,7 +2,7 @@
 
 use std::collections::HashMap;
 
-use super::{CallTree, Extent, Statistics};
+use super::{Extent, Statistics};
 use crate::{Capture, Frame, Nanos, TagId, Track, TrackKind};
 
 /// The frames from which the typical one is taken, and the most ranges read for that.
@@ -38,7 +38,8 @@ impl Cause {
 type Key = (Option<TagId>, TrackKind);
 
 /// The names whose exclusive time grew in the frame with this index, the likeliest cause first.
-/// A typical frame is the median of up to nine before it, or else after it.
+/// A typical frame is the median of up to nine before it, or else after it. With no other frame
+/// to compare it with, there are none.
 ///
 /// They are in order of growth, except that background work comes last, and a
 /// [wait](crate::TagInfo::is_wait) counts only for what the growth on the GPU does not explain.
@@ -49,6 +50,10 @@ pub fn causes(capture: &Capture, frame: u64) -> Vec<Cause> {
     let count = (NEIGHBOUR_RANGES / capture.count_overlapping(slow.span).max(1)).clamp(3, NEIGHBOURS);
     let usual: Vec<_> =
         around.filter(|frame| !frame.gpu_pending).take(count).map(|frame| exclusive_times(capture, frame)).collect();
+
+    if usual.is_empty() {
+        return Vec::new();
+    }
 
     let cause = |((tag, kind), (actual, in_background)): (Key, (Nanos, Nanos))| {
         let mut times: Vec<_> =
@@ -91,8 +96,10 @@ fn exclusive_times(capture: &Capture, frame: &Frame) -> HashMap<Key, (Nanos, Nan
             track.kind() == TrackKind::Thread && capture.frame_track().is_some() && !on_frame_thread;
 
         let mut background = vec![false; tree.nodes.len()];
-        for &root in tree.roots.iter().filter(|_| may_be_background) {
-            background[root] = outlasts(capture, track, tree, root, frame);
+        let crossing = if may_be_background { crossing_times(capture, track, frame) } else { HashMap::new() };
+        for &root in &tree.roots {
+            let node = &tree.nodes[root];
+            background[root] = crossing.get(&node.tag).is_some_and(|&time| time + time > node.inclusive);
         }
         for (index, node) in tree.nodes.iter().enumerate() {
             node.children.iter().for_each(|&child| background[child] = background[index]);
@@ -106,12 +113,17 @@ fn exclusive_times(capture: &Capture, frame: &Frame) -> HashMap<Key, (Nanos, Nan
     times
 }
 
-/// Whether most of a root's time is in ranges that reach outside the frame.
-fn outlasts(capture: &Capture, track: &Track, tree: &CallTree, root: usize, frame: &Frame) -> bool {
-    let node = &tree.nodes[root];
-    let top_level = track.rows().filter(|row| row.depth() == 0).flat_map(|row| row.slice(row.overlapping(frame.span)));
-    let own = top_level.filter(|range| capture.tag(range.tag).primary() == node.tag);
-    let crossing = own.filter(|range| range.open || !frame.span.encloses(range.span));
-    let time: Nanos = crossing.map(|range| range.span.clip(frame.span).duration()).sum();
-    time + time > node.inclusive
+/// By name, the time in `frame` of the top-level ranges that reach outside it.
+/// Only the first and the last of a lane can.
+fn crossing_times(capture: &Capture, track: &Track, frame: &Frame) -> HashMap<TagId, Nanos> {
+    let mut times = HashMap::new();
+    for lane in track.rows().filter(|row| row.depth() == 0) {
+        let mut ranges = lane.slice(lane.overlapping(frame.span));
+        // One that starts just as the frame ends is not in it.
+        let ends = [ranges.next(), ranges.rfind(|range| range.span.start < frame.span.end)];
+        for range in ends.into_iter().flatten().filter(|range| range.open || !frame.span.encloses(range.span)) {
+            *times.entry(capture.tag(range.tag).primary()).or_default() += range.span.clip(frame.span).duration();
+        }
+    }
+    times
 }

@@ -99,7 +99,9 @@ impl Pace {
             None if !has_waits => (None, format!("There is no GPU time and no marked wait. {hint}")),
             _ if !has_waits => (Some(Bottleneck::Cpu), format!("The GPU {on_gpu} of the {frame_time} frame. {hint}")),
             _ if saturates(cpu_time) => {
-                (Some(Bottleneck::Cpu), format!("The CPU works for {}; the GPU {on_gpu}.", part(cpu_time)))
+                let vsync =
+                    if present_wait == Nanos::ZERO { " With no wait_for_present!, vsync counts as work." } else { "" };
+                (Some(Bottleneck::Cpu), format!("The CPU works for {}; the GPU {on_gpu}.{vsync}", part(cpu_time)))
             }
             _ if present_wait > gpu_wait => {
                 let reason = format!("The CPU waits on the display for {}; the GPU {on_gpu}.", part(present_wait));

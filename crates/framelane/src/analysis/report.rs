@@ -20,7 +20,7 @@ pub enum Column {
     Exclusive,
     /// The number of ranges.
     Count,
-    /// The inclusive time divided by the count.
+    /// The mean duration.
     Mean,
     /// The longest range.
     Max,
@@ -70,12 +70,13 @@ impl<'a> Report<'a> {
 
     /// Reports on a frame or a span instead.
     pub fn extent(self, extent: Extent) -> Self {
-        Self { extent, ..self }
+        Self { extent, statistics: None, ..self }
     }
 
-    /// Uses the statistics that were already worked out for the extent, and reads no range.
+    /// Reports on the extent of statistics that were already worked out, and reads no range.
     pub fn statistics(self, statistics: &'a Statistics) -> Self {
-        Self { statistics: Some(statistics), ..self }
+        let extent = statistics.frame.map_or(Extent::Span(statistics.span), Extent::Frame);
+        Self { extent, statistics: Some(statistics), ..self }
     }
 
     /// Shows only the subtrees whose root matches a [`Pattern`], at whatever depth it is.
@@ -232,7 +233,7 @@ impl<'a> Report<'a> {
             Column::Inclusive => self.time(node.inclusive),
             Column::Exclusive => self.time(node.exclusive),
             Column::Count => node.count.to_string(),
-            Column::Mean => self.time(Nanos(node.inclusive.0 / node.count.max(1) as i64)),
+            Column::Mean => node.mean().map_or(String::new(), |mean| self.time(mean)),
             Column::Max => self.time(node.max),
             Column::Share | Column::Bar => self.share(column, node.inclusive, tree),
         }

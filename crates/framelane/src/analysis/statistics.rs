@@ -98,6 +98,15 @@ pub struct CallNode {
     pub max: Nanos,
     /// Indices into [`CallTree::nodes`], in the order first seen.
     pub children: Vec<usize>,
+    /// The sum of their durations, the parts outside the extent included.
+    pub(super) whole: Nanos,
+}
+
+impl CallNode {
+    /// The mean of their whole durations.
+    pub fn mean(&self) -> Option<Nanos> {
+        self.whole.0.checked_div(self.count as i64).map(Nanos)
+    }
 }
 
 /// One track's ranges, gathered by their path of parents.
@@ -120,6 +129,8 @@ pub struct CallTree {
 #[derive(Clone, Debug, Default)]
 pub struct Statistics {
     pub(super) span: Span,
+    /// The frame that they are of, if they are of one.
+    pub(super) frame: Option<u64>,
     pub(super) tags: Vec<TagStatistics>,
     pub(super) trees: Vec<CallTree>,
     /// By [`FrameMetric`].

@@ -85,7 +85,11 @@ impl Survey {
             },
         };
         Self {
-            statistics: Statistics { span: Span::new(bounds.start, bounds.start), ..Statistics::default() },
+            statistics: Statistics {
+                span: Span::new(bounds.start, bounds.start),
+                frame: frame.map(|frame| frame.index),
+                ..Statistics::default()
+            },
             bounds,
             frame,
             reached: bounds.start - Nanos(1),
@@ -176,9 +180,9 @@ impl Survey {
             at
         });
         let inside = window.clip(bounds);
-        let top_level = track.roots.iter().filter_map(|&id| track.row(id)).collect::<Vec<_>>();
+        let top_level = track.roots.iter().filter_map(|&id| track.row(id));
         trees[tree].duration += inside.duration();
-        trees[tree].uncovered += inside.duration() - covered_by_any(top_level.into_iter(), inside);
+        trees[tree].uncovered += inside.duration() - covered_by_any(top_level, inside);
 
         let mut visits = std::mem::take(&mut self.visits);
         for row in track.rows() {
@@ -229,8 +233,10 @@ impl Survey {
             let owed = due && lanes == 1 && range.span.start > window.start;
             if due {
                 self.add_range(capture, place, node, range, inside.duration());
+                // Children that have been evicted since the survey began are not time of its own.
+                let held = Span::new(clip.start.max(capture.span().start).min(clip.end), clip.end);
                 let own =
-                    if lanes == 0 || owed { inside.duration() } else { Placed { row, index, range }.exclusive(clip) };
+                    if lanes == 0 || owed { inside.duration() } else { Placed { row, index, range }.exclusive(held) };
                 self.add_exclusive(tree, node, own);
             }
             if lanes > 0 {
@@ -249,6 +255,7 @@ impl Survey {
         let (node, total) = (&mut self.statistics.trees[tree].nodes[repeats.node], Nanos(repeats.total));
         node.count += repeats.count;
         node.inclusive += total;
+        node.whole += total;
         node.max = node.max.max(Nanos(repeats.max));
         if !self.indices[tree].links[repeats.node].recursive {
             self.statistics.tags[repeats.figures].inclusive += total;
@@ -287,6 +294,7 @@ impl Survey {
                 inclusive: zero,
                 exclusive: zero,
                 max: zero,
+                whole: zero,
                 children: Vec::new(),
             });
             parent.map_or(&mut tree.roots, |parent| &mut tree.nodes[parent].children).push(index);
@@ -300,6 +308,7 @@ impl Survey {
         let (links, node) = (&mut self.indices[place.tree].links[node], &mut trees[place.tree].nodes[node]);
         node.count += 1;
         node.inclusive += inside;
+        node.whole += range.span.duration();
         node.max = node.max.max(range.span.duration());
         if range.open {
             return;
@@ -374,11 +383,11 @@ impl LiveStatistics {
         survey
     }
 
-    /// Reads what is new up to the latest complete frame, and about `backlog` older ranges.
+    /// Reads what is new up to the latest settled frame, and about `backlog` older ranges.
     pub fn update(&mut self, capture: &Capture, backlog: usize) {
         let horizon = capture.span().start;
         // A range that ends just before a frame mark may be collected only with the next frame.
-        let settled = capture.latest_complete_frame().map_or(horizon, |frame| frame.span.start);
+        let settled = capture.latest_settled_frame().map_or(horizon, |frame| frame.span.start);
         // Twice the latest frame keeps ahead of both the recording and the eviction.
         let latest = capture.frames().last().map_or(0, |frame| capture.count_overlapping(frame.span));
         let covered = self.current.statistics.span;

@@ -121,6 +121,14 @@ impl Capture {
         self.frames.iter().rfind(|frame| !frame.gpu_pending)
     }
 
+    /// The latest frame that is complete together with all before it. A reader that goes through
+    /// the frames once should stop here, or it would pass the slow ones before their times are in.
+    pub fn latest_settled_frame(&self) -> Option<&Frame> {
+        let recent = self.frames.len().saturating_sub(2 * crate::gpu::in_flight::GPU_PATIENCE as usize + 4);
+        let settled = self.frames.slice(recent..self.frames.len()).take_while(|frame| !frame.gpu_pending).count();
+        self.frames.get((recent + settled).checked_sub(1)?)
+    }
+
     /// The thread that ends frames.
     pub fn frame_track(&self) -> Option<TrackId> {
         self.frame_track

@@ -39,7 +39,9 @@ impl Capture {
                 queue.trim(horizon);
             }
         }
-        self.tracks.retain(|track| !track.ended || track.range_count() > 0);
+        // A note, such as the breadcrumbs of a lost device, stays until the cap on ended tracks takes it.
+        let has_note = |track: &Track| track.queue().is_some_and(|queue| queue.note().is_some());
+        self.tracks.retain(|track| !track.ended || track.range_count() > 0 || has_note(track));
         self.gpu_busy.trim(horizon);
         self.frames.drop_while(|frame| frame.span.end <= horizon);
         self.marks.drop_while(|mark| mark.time <= horizon);

@@ -211,6 +211,7 @@ impl<'a> Row<'a> {
     /// Calls `mark` with rising times that show where the ranges of `tags` among `indices` are, to
     /// within `step`: each of those starts less than `step` after a time, and one does after every
     /// time. There are at most two times a step, and a page shorter than a step is not read.
+    #[doc(hidden)] // For the widget, which is released in step with this crate.
     pub fn mark_starts(self, indices: std::ops::Range<usize>, tags: &TagSet, step: Nanos, mut mark: impl FnMut(Nanos)) {
         self.data.mark_starts(indices.clone(), tags, step, &mut mark);
         self.open_among(&indices, tags).and(self.data.open).into_iter().for_each(|open| mark(open.span.start));
@@ -224,6 +225,7 @@ impl<'a> Row<'a> {
     /// Where the run that begins at `indices.start` ends, in which each closed range starts less
     /// than `step` after the one before. Pages that lie wholly inside the run are not read.
     #[inline]
+    #[doc(hidden)] // For the widget, which is released in step with this crate.
     pub fn run_end(self, indices: std::ops::Range<usize>, step: Nanos) -> usize {
         let (next, end) = (indices.start.saturating_add(1), indices.end.min(self.data.len()));
         if next >= end {
@@ -299,11 +301,12 @@ impl<'a> Placed<'a> {
     }
 }
 
-/// The time inside `span` that at least one of `lanes` covers.
-pub(crate) fn covered_by_any<'a>(mut lanes: impl ExactSizeIterator<Item = Row<'a>>, span: Span) -> Nanos {
-    if lanes.len() <= 1 {
-        return lanes.next().map_or(Nanos::ZERO, |lane| lane.covered(span));
-    }
+/// The time inside `span` that at least one of `lanes` covers. The first lane, which holds most
+/// ranges, is summed by its pages; only what the others add to it is read range by range.
+pub(crate) fn covered_by_any<'a>(mut lanes: impl Iterator<Item = Row<'a>>, span: Span) -> Nanos {
+    let Some(first) = lanes.next() else { return Nanos::ZERO };
     let ranges = lanes.flat_map(|lane| lane.slice(lane.overlapping(span)));
-    crate::time::union(&mut ranges.map(|range| range.span.clip(span)).collect::<Vec<_>>())
+    let mut others: Vec<Span> = ranges.map(|range| range.span.clip(span)).collect();
+    let added = crate::time::disjoint(&mut others).map(|part| part.duration() - first.covered(part));
+    first.covered(span) + added.sum()
 }

@@ -8,6 +8,8 @@ use crate::{Capture, FenceWait, Loss, Nanos, TrackId};
 
 /// Signals are remembered for this long, over all fences.
 const REMEMBERED_SIGNALS: usize = 4_096;
+/// The most that are spared for one new signal. It bounds the work if every signal has its own fence.
+const MAX_SPARED: usize = 4;
 const MAX_UNPAIRED_WAITS: usize = 4_096;
 
 #[derive(Clone, Copy)]
@@ -36,6 +38,16 @@ pub(super) struct Fences {
 impl Fences {
     fn remember(&mut self, signal: Signal) {
         self.signals.reserve_exact(REMEMBERED_SIGNALS - self.signals.len());
+        // A fence may be signalled once and waited on for ever, so its latest signal goes round again.
+        for _ in 0..MAX_SPARED {
+            let Some(&oldest) = self.signals.get(REMEMBERED_SIGNALS - 1) else { break };
+            self.signals.pop_back();
+            if oldest.value.fence != signal.value.fence
+                && self.signals.iter().rev().all(|later| later.value.fence != oldest.value.fence)
+            {
+                self.signals.push_front(oldest);
+            }
+        }
         self.signals.truncate(REMEMBERED_SIGNALS - 1);
         self.signals.push_front(signal);
     }
@@ -75,7 +87,8 @@ impl Fences {
         will_signal: impl Fn(FenceValue, u64) -> bool,
         pending: &mut Vec<Nanos>,
     ) {
-        let mut unsignalled = std::mem::take(&mut self.overflowed);
+        capture.losses.add(Loss::TooManyFences, std::mem::take(&mut self.overflowed));
+        let mut unsignalled = 0;
         self.unpaired.retain_mut(|unpaired| {
             let wanted = unpaired.value;
             let mut best: Option<Signal> = None;

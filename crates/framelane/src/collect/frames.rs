@@ -70,7 +70,8 @@ impl Frames {
 
     /// Completes each frame in which none of the sorted `pending` times lies.
     pub fn complete(&mut self, capture: &mut Capture, pending: &[Nanos]) {
-        self.completed.clear();
+        // They are taken at each `end_frame`. A program that never calls it must not collect them.
+        self.completed.drain(..self.completed.len().saturating_sub(4_096));
         self.incomplete.retain(|&index| {
             let Some(span) = capture.frame(index).map(|frame| frame.span) else { return false };
             let waits =

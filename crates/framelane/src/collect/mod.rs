@@ -129,8 +129,8 @@ impl Collector {
         self.pool.shrink_to(free + self.budget / 32 + PAGE_BYTES);
     }
 
-    /// The frames that became complete in the latest collection.
-    pub fn completed_frames(&self) -> &[Frame] {
-        &self.frames.completed
+    /// The capture, and the frames that have become complete since this was last called.
+    pub fn completed_frames(&mut self) -> (&Capture, impl Iterator<Item = Frame>) {
+        (&self.capture, self.frames.completed.drain(..))
     }
 }

@@ -71,13 +71,11 @@ impl Queues {
                 history.note.clone_from(&in_flight.note);
                 history.uncertainty = in_flight.uncertainty;
             }
-            // A queue with a note stays, so that the note does.
             let finished = abandoned && in_flight.trees.is_empty();
-            let keeps_note = in_flight.note.is_some();
             drop(in_flight);
             learn_tags(capture);
             self.add_resolved(watched, capture, pool, tracks);
-            if finished && !keeps_note {
+            if finished {
                 tracks::release(capture, watched.track);
             }
             !finished

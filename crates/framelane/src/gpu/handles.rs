@@ -74,7 +74,7 @@ impl Fence {
             if signals.len() < MAX_CPU_SIGNALS {
                 signals.push((self.at(value), now));
             } else {
-                session.losses.count(Loss::SampleDropped);
+                session.losses.count(Loss::TooManyFences);
             }
         }
     }
@@ -144,7 +144,7 @@ impl Queue {
             // The clock is read under the lock, so that ids and times rise together.
             let id = self.lock().add_batch(self.now());
             id.or_else(|| {
-                self.count(Loss::SampleDropped);
+                self.count(Loss::TooManyFences);
                 None
             })
         });

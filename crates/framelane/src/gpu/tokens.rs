@@ -148,7 +148,7 @@ impl Batch {
         if let Some((queue, id)) = &self.batch
             && !queue.lock().add_fence(*id, fence.at(value), signal)
         {
-            queue.count(Loss::SampleDropped);
+            queue.count(Loss::TooManyFences);
         }
     }
 
