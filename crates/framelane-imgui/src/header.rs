@@ -183,7 +183,7 @@ fn frame_figures(pace: &Pace) -> Vec<Figure> {
             "GPU",
             Maybe(pace.gpu_time).to_string(),
             TIME,
-            "The time in which any queue was busy with this frame: a union, not a sum.",
+            "The time in which any queue was busy with this frame's work: a union, not a sum. That work may run during later frames; a blue line over each queue shows where.",
         ),
         ("GPU-CPU", difference, "+00.0 ms", "GPU time less CPU time."),
         (

@@ -3,10 +3,10 @@
 use std::sync::Arc;
 
 use framelane::analysis::{self, Change, Difference, Extent, Statistics, Subject, Survey};
-use framelane::{Capture, Nanos, Span};
+use framelane::{Capture, Nanos, Pattern, Span};
 
 use super::plot::Plot;
-use super::{aside, column, subject_swatch};
+use super::{aside, column, filter_box, subject_swatch};
 use crate::feed::{Cached, Feed, Want};
 use crate::format::{self, Maybe, Name};
 use crate::paint::Rect;
@@ -34,7 +34,8 @@ pub struct ComparePanel {
     since: Nanos,
     after: Feed,
     pins: u64,
-    pub differences: Cached<(u64, u64), Vec<Difference>>,
+    pub differences: Cached<((u64, u64), String), Vec<Difference>>,
+    filter: String,
     chosen: Option<Subject>,
     plot: Cached<(u64, u64, Subject, usize), Option<Plot>>,
 }
@@ -69,7 +70,11 @@ impl ComparePanel {
 
         let (None, Some(after)) = (&baseline.unread, self.after.statistics()) else { return };
         let (before, version) = (baseline.survey.statistics(), (self.pins, self.after.version));
-        let differences = self.differences.get(version, || analysis::compare(before, after));
+        let differences = self.differences.get((version, self.filter.clone()), || {
+            let (mut differences, pattern) = (analysis::compare(before, after), Pattern::new(&self.filter));
+            differences.retain(|difference| pattern.matches(&difference.subject.to_string()));
+            differences
+        });
         let shown = self.chosen.clone().or_else(|| differences.first().map(|first| first.subject.clone()));
         column(ui, "##differences", 0.52, 50.0, || list(cx, differences, shown.as_ref(), &mut self.chosen));
         if let Some(subject) = shown {
@@ -114,6 +119,8 @@ impl ComparePanel {
             if ui.button("Unpin") {
                 self.baseline = None;
             }
+            ui.same_line_with_spacing(0.0, cx.em);
+            filter_box(cx, &mut self.filter, 9.0);
             ui.same_line_with_spacing(0.0, cx.em);
         }
     }

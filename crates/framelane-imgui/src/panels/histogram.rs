@@ -99,7 +99,7 @@ impl HistogramPanel {
 
     fn show(&mut self, cx: &Cx<'_>, state: &mut State, subject: &Subject) {
         let ui = cx.ui;
-        for (label, log) in [("Linear", false), ("Log counts", true)] {
+        for (label, log) in [("Linear counts", false), ("Log counts", true)] {
             if theme::choice(ui, label, self.log_counts == log) {
                 self.log_counts = log;
             }

@@ -116,7 +116,9 @@ fn facts(cx: &Cx<'_>, state: &mut State, placed: Placed<'_>, history: &Feed) {
         Some(_) => {}
     }
     if ui.button("Fit") {
-        state.view = crate::view::View::fitting(range.span);
+        // Both ends of a GPU scope.
+        let ends = Journey::of(capture, placed).into_iter().flat_map(|journey| [journey.record, Some(journey.execute)]);
+        state.view = crate::view::View::fitting(ends.flatten().fold(range.span, |span, end| span.hull(end.range.span)));
         state.reveal = true;
     }
     ui.same_line();

@@ -42,8 +42,8 @@ pub fn origin(capture: &Capture, frame: Option<u64>, view: Span, step: i64) -> O
 pub fn paint(painter: &Painter<'_>, cx: &Cx<'_>, state: &State, areas: &Areas, scale: &Scale) {
     painter.fill(areas.axis, theme::WINDOW);
     ticks(painter, cx, state, areas, scale);
-    frames(painter, cx, state, areas, scale);
-    marks(painter, cx.capture, areas, scale);
+    let labels = frames(painter, cx, state, areas, scale);
+    marks(painter, cx.capture, areas, scale, &labels);
 }
 
 fn ticks(painter: &Painter<'_>, cx: &Cx<'_>, state: &State, areas: &Areas, scale: &Scale) {
@@ -87,7 +87,9 @@ fn ticks(painter: &Painter<'_>, cx: &Cx<'_>, state: &State, areas: &Areas, scale
     }
 }
 
-fn frames(painter: &Painter<'_>, cx: &Cx<'_>, state: &State, areas: &Areas, scale: &Scale) {
+/// Gives the places of their labels.
+fn frames(painter: &Painter<'_>, cx: &Cx<'_>, state: &State, areas: &Areas, scale: &Scale) -> Vec<Rect> {
+    let mut labels = Vec::new();
     let (frames, view) = (cx.capture.frames(), scale.view.span());
     let ys = [areas.frames.top + 1.0, areas.frames.bottom - 1.0];
     let mut position = frames.partition_point(|frame| frame.span.end <= view.start);
@@ -109,7 +111,8 @@ fn frames(painter: &Painter<'_>, cx: &Cx<'_>, state: &State, areas: &Areas, scal
                 } else {
                     theme::alpha(theme::TEXT, 190)
                 };
-                painter.whole_label(Rect { left: rest.left + cx.em * 0.6, ..rest }, color, frame.duration());
+                let last = painter.whole_label(Rect { left: rest.left + cx.em * 0.6, ..rest }, color, frame.duration());
+                labels.push(Rect { right: last.unwrap_or(rest).left, ..room });
             }
         }
         if right - left > cx.em && frame.span.end <= view.end {
@@ -123,6 +126,7 @@ fn frames(painter: &Painter<'_>, cx: &Cx<'_>, state: &State, areas: &Areas, scal
             frames.partition_point(|frame| frame.span.end <= next).max(position + 1)
         };
     }
+    labels
 }
 
 /// The marks in view, leaving out those that would touch the one before.
@@ -140,7 +144,7 @@ pub fn marks_in_view<'a>(
     })
 }
 
-fn marks(painter: &Painter<'_>, capture: &Capture, areas: &Areas, scale: &Scale) {
+fn marks(painter: &Painter<'_>, capture: &Capture, areas: &Areas, scale: &Scale, frame_labels: &[Rect]) {
     let mut marks = marks_in_view(capture, scale, painter.em).peekable();
     while let Some((mark, count)) = marks.next() {
         let x = scale.x_from_time(mark.time).floor();
@@ -152,11 +156,16 @@ fn marks(painter: &Painter<'_>, capture: &Capture, areas: &Areas, scale: &Scale)
             _ => format::counted(count as u64, "mark"),
         };
         let room = Rect::new([x + painter.em * 0.5, x + painter.em * 0.8 + painter.width(&text)], areas.frames.ys());
-        if room.right + painter.em * 0.5 < until {
+        if room.right + painter.em * 0.5 < until
+            && !frame_labels.iter().any(|label| label.overlaps(room.grown(painter.em, 0.0)))
+        {
             painter.fill(Rect { left: x - painter.em * 0.6, ..room }.grown(0.0, -1.0), theme::CANVAS);
             painter.label(room, theme::GOOD, text);
+        }
+        // Between the axis and the frames, where it covers no text.
+        painter.arrow_head([x + 0.5, areas.frames.top + painter.em * 0.27], [0.0, 1.0], painter.em * 0.5, theme::GOOD);
+        if until - x > painter.em * 3.0 {
             painter.vertical(x, areas.tracks.ys(), theme::alpha(theme::GOOD, 70));
         }
-        painter.arrow_head([x + 0.5, areas.frames.bottom - 1.0], [0.0, 1.0], painter.em * 0.55, theme::GOOD);
     }
 }

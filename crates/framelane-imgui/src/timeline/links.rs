@@ -1,7 +1,7 @@
 //! What is drawn over the tracks for the selection: its outline, its journey and its fences.
 
 use framelane::analysis::Journey;
-use framelane::{Capture, FenceWait, Nanos, Placed, Span, TrackId};
+use framelane::{Capture, FenceWait, Frame, Nanos, Placed, Span, TrackId};
 
 use super::entries::Entry;
 use super::layout::{Content, Layout};
@@ -25,6 +25,11 @@ pub fn paint(painter: &Painter<'_>, cx: &Cx<'_>, state: &State, layout: &Layout,
         return;
     }
     let mut links = Links { painter, layout, area, labels: Vec::new() };
+    state
+        .frame
+        .and_then(|index| cx.capture.frame(index))
+        .into_iter()
+        .for_each(|frame| links.own_work(cx.capture, frame));
     let selected = state.selected(cx.capture);
     let journey = selected.and_then(|placed| Journey::of(cx.capture, placed));
     for (queue, wait) in fence_waits(cx.capture, state.frame, journey.as_ref()) {
@@ -39,7 +44,7 @@ pub fn paint(painter: &Painter<'_>, cx: &Cx<'_>, state: &State, layout: &Layout,
     links.labels.iter().for_each(|(rect, color, text)| painter.tag(*rect, *color, text));
 }
 
-/// The waits that the selected pass took part in, or if it has none, those of the selected frame.
+/// The waits that the selected pass took part in, or with no pass selected, those of the frame.
 pub fn fence_waits<'a>(
     capture: &'a Capture,
     frame: Option<u64>,
@@ -62,7 +67,7 @@ pub fn fence_waits<'a>(
         own == Some((Some(queue), wait.submission)) || own == Some((wait.source, wait.source_submission))
     };
     let mut chosen: Vec<_> = waits.clone().filter(takes_part).take(MAX_ARROWS).collect();
-    if let Some(frame) = frame.filter(|_| chosen.is_empty()) {
+    if let Some(frame) = frame.filter(|_| own.is_none()) {
         let in_frame = |wait: &FenceWait| {
             wait.frame.map_or(frame.span.encloses(Span::new(wait.handed_over, wait.handed_over)), |index| {
                 index == frame.index
@@ -89,6 +94,19 @@ impl Links<'_> {
         let line = self.layout.lines.iter().find(|line| line.content == Content::States(queue)).map(|line| line.ys);
         let block = || self.layout.blocks.iter().find(|block| block.entry == Entry::Track(queue)).map(|block| block.ys);
         line.or_else(block).map(|[top, bottom]| ((top + bottom) / 2.0).floor())
+    }
+
+    /// The GPU runs behind the CPU, so each queue is marked where the frame's own work ran.
+    fn own_work(&self, capture: &Capture, frame: &Frame) {
+        for line in self.layout.in_sight() {
+            if let Content::States(id) = line.content
+                && let Some(queue) = capture.track(id).and_then(|track| track.queue())
+                && let Some(span) = queue.markers_of(frame).map(|marker| marker.span).reduce(Span::hull)
+            {
+                let ys = [line.ys[0] - self.layout.metrics.padding, line.ys[0]];
+                self.painter.fill(Rect::new(self.layout.scale.xs_from_span(span), ys), theme::BAR);
+            }
+        }
     }
 
     fn dot(&self, [x, y]: [f32; 2], color: Color) {
@@ -137,8 +155,9 @@ impl Links<'_> {
             theme::FENCE,
             format!("{} {}{by_cpu}", Name(capture.tag(wait.fence).name()), wait.value),
         );
-        let latency =
-            wait.resumed.map_or(String::new(), |resumed| format!(": {}", format::signed(resumed - wait.signalled)));
+        let latency = wait
+            .resumed
+            .map_or(String::new(), |resumed| format!(" resumes {}", format::signed(resumed - wait.signalled)));
         self.label([to_x, to_y], 1.0, theme::FENCE, format!("{}{latency}", wait.value));
     }
 

@@ -98,8 +98,8 @@ impl Difference {
     }
 }
 
-/// Compares the frame metrics, and then every tag by name: those beyond the noise first, and
-/// within that by how much time the change of median amounts to.
+/// Compares the frame metrics, and then every tag by name: those beyond the noise first and
+/// those on one side only last, and within that by how much time the change of median amounts to.
 ///
 /// Each side is cut, in order, into 16 batches, and the batches' medians go through an exact
 /// Mann-Whitney test. A difference counts if its chance under noise alone is below 0.1 %, and
@@ -126,7 +126,11 @@ pub fn compare(before: &Statistics, after: &Statistics) -> Vec<Difference> {
         let weight =
             u128::from(step.0.unsigned_abs()) * u128::from(difference.count_before.max(difference.count_after));
         let is_real = matches!(difference.change, Change::Slower | Change::Faster);
-        matches!(difference.subject, Subject::Tag(..)).then_some(std::cmp::Reverse((is_real, weight)))
+        matches!(difference.subject, Subject::Tag(..)).then_some(std::cmp::Reverse((
+            is_real,
+            difference.percent().is_some(),
+            weight,
+        )))
     });
     differences
 }
