@@ -36,6 +36,8 @@ pub struct Widget {
     pub(crate) panels: Panels,
     font: Font,
     area: Option<[f32; 4]>,
+    /// The window, the sizes that divide it, and the timeline's place, when last drawn.
+    laid_out: Option<(Rect, [f32; 2], Rect)>,
     ticked_at: f64,
     /// Tells the capture last given to `draw_capture` from another.
     given: Option<(Span, usize, usize, usize)>,
@@ -174,14 +176,36 @@ impl Widget {
             | WindowFlags::NO_SCROLL_WITH_MOUSE
             | WindowFlags::NO_FOCUS_ON_APPEARING;
         let window = ui.window("Framelane").flags(flags).position([0.0, height - own_height], Condition::Always);
-        window.size([width, own_height], Condition::Always).build(|| {
+        window.size([width, own_height], Condition::Always).bg_alpha(0.0).build(|| {
             self.area = Some([0.0, height - own_height, width, own_height]);
+            self.background(ui, Rect::new([0.0, width], [height - own_height, height]), [panel, em]);
             let over =
                 WindowHoveredFlags::ROOT_AND_CHILD_WINDOWS | WindowHoveredFlags::ALLOW_WHEN_BLOCKED_BY_ACTIVE_ITEM;
             self.keys.hovered = ui.is_window_hovered_with_flags(over);
             self.contents(&cx, &mut profiler, panel, wants_help);
         });
         self.font = font;
+    }
+
+    /// Leaves out where the timeline has a background of its own, for filling those pixels twice
+    /// is much of the widget's cost on a weak GPU. That place is known only while no size changes.
+    fn background(&mut self, ui: &Ui, window: Rect, sizes: [f32; 2]) {
+        let now = (window, sizes, self.timeline.areas.timed());
+        let steady = self.laid_out.replace(now) == Some(now);
+        let (all, hole) = (window.grown(-1.0, -1.0), now.2.grown(-1.0, -1.0));
+        let around = [
+            Rect { bottom: hole.top, ..all },
+            Rect { top: hole.bottom, ..all },
+            Rect::new([all.left, hole.left], hole.ys()),
+            Rect::new([hole.right, all.right], hole.ys()),
+        ];
+        let list = ui.get_window_draw_list();
+        // The window's own clip rectangle stops short of its edges.
+        list.with_clip_rect([window.left, window.top], [window.right, window.bottom], || {
+            for rect in if steady && hole.height() > 0.0 { &around[..] } else { std::slice::from_ref(&all) } {
+                list.add_rect([rect.left, rect.top], [rect.right, rect.bottom], theme::WINDOW).filled(true).build();
+            }
+        });
     }
 
     fn contents(&mut self, cx: &Cx<'_>, profiler: &mut Option<&mut Profiler>, panel: f32, wants_help: bool) {

@@ -20,6 +20,8 @@ pub(super) struct Pacer {
     waiting: VecDeque<Event>,
     /// The keys that Dear ImGui has been told are down.
     down: Vec<Key>,
+    /// Where the latest move went.
+    pointer: Option<[f32; 2]>,
 }
 
 /// What one frame has been given so far.
@@ -56,6 +58,12 @@ impl Given {
 
 impl Pacer {
     pub(super) fn push(&mut self, event: Event) {
+        match event {
+            // X11 sends one with each notch of the wheel, which would give each notch its own frame.
+            Event::Move(to) if self.pointer.replace(to) == Some(to) => return,
+            Event::Leave | Event::FocusLost => self.pointer = None,
+            _ => {}
+        }
         match (self.waiting.back_mut(), &event) {
             (Some(Event::Move(last)), Event::Move(to)) => *last = *to,
             (Some(Event::Wheel(sum)), Event::Wheel(by)) => *sum = [sum[0] + by[0], sum[1] + by[1]],

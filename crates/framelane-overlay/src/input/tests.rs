@@ -192,6 +192,16 @@ fn scrolling_while_moving_does_not_fall_behind() {
 }
 
 #[test]
+fn a_spin_of_the_wheel_in_one_place_arrives_in_one_frame() {
+    let mut host = Host::new();
+    for _ in 0..5 {
+        host.send(Event::Move(OUTSIDE));
+        host.send(Event::Wheel([0.0, 1.0]));
+    }
+    assert_eq!(host.frames(1, |ui| ui.io().mouse_wheel == 5.0), 1);
+}
+
+#[test]
 fn losing_focus_lets_go_of_everything() {
     let mut host = Host::new();
     let held = |ui: &Ui| ui.io().key_alt || ui.is_key_down(Key::W) || ui.is_any_mouse_down();
