@@ -47,6 +47,27 @@ fn check(capture: &Capture, recorded: &[(Tag, Span)], queries: &[Query]) {
     }
 }
 
+#[test]
+fn many_rows_that_hold_little_still_leave_a_history() {
+    fn nest(depth: i64, frame: i64, game: &Game) {
+        framelane::scope!("Level", if frame % 7 == 0 { -frame } else { frame });
+        game.clock.advance(1);
+        if depth > 1 {
+            nest(depth - 1, frame, game);
+        }
+    }
+    // A whole page for each row would be four times the budget.
+    let mut game = Game::with(Config::default().history_bytes(1 << 20));
+    for frame in 0..1_200 {
+        nest(256, frame, &game);
+        let capture = game.frame_after(10);
+        let held = capture.frames().len() as i64;
+        assert!(held >= (frame + 1).min(40) && capture.memory_bytes() <= 1 << 20, "{held} frames at {frame}");
+        let numbers = capture.tracks()[0].row(100).unwrap().iter().map(|range| range.number.unwrap().abs());
+        assert!(numbers.eq(frame + 1 - held..=frame));
+    }
+}
+
 proptest! {
     #![proptest_config(seeded(3))]
 

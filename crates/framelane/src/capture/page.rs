@@ -5,7 +5,7 @@
 
 use std::sync::Arc;
 
-use super::pool::Pool;
+use super::pool::{Pool, fits_smaller};
 use super::{Range, TagId};
 use crate::record::raw::prefetch;
 use crate::{Nanos, Span};
@@ -103,7 +103,7 @@ impl Page {
     /// One that `will_fill` gets all its room at once.
     pub fn grow(&mut self, will_fill: bool, pool: &mut Pool) {
         let len = if will_fill { PAGE } else { self.len() + 1 };
-        pool.entries.grow(&mut self.entries, len);
+        pool.entries.fit(&mut self.entries, len);
     }
 
     /// Appends a range that is all in `packed`, if there is room.
@@ -169,6 +169,25 @@ impl Page {
         }
     }
 
+    /// Whether removing its first `count` ranges would let it take less memory.
+    pub fn would_shrink(&self, count: usize) -> bool {
+        fits_smaller(self.len() - count, self.entries.capacity())
+    }
+
+    /// Removes its first `count` ranges, and gives back the memory it then has no need of.
+    pub fn remove_first(&mut self, count: usize, pool: &mut Pool) {
+        self.entries.drain(..count);
+        let len = self.len();
+        pool.entries.fit(&mut self.entries, len);
+        for column in [&mut self.numbers, &mut self.ends] {
+            column.drain(..count.min(column.len()));
+            match column.len() {
+                0 => pool.columns.recycle(column),
+                len => pool.columns.fit(column, len),
+            }
+        }
+    }
+
     /// Gives its memory to `pool`, and is left empty.
     pub fn recycle(&mut self, pool: &mut Pool) {
         pool.entries.recycle(&mut self.entries);
@@ -225,7 +244,7 @@ impl Page {
 #[inline(always)]
 fn put(column: &mut Column, index: usize, value: i64, pool: &mut Pool) {
     if column.capacity() <= index {
-        pool.columns.grow(column, index + 1);
+        pool.columns.fit(column, index + 1);
     }
     if column.len() != index {
         column.resize(index, 0);

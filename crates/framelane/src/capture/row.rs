@@ -124,10 +124,12 @@ impl RowData {
             let previous_start = self.sealed.len().checked_sub(1).map(|last| self.page(last).start(PAGE - 1));
             let sealed = Sealed::new(&mut self.tail, previous_start, pool);
             self.sealed.push_back(sealed, pool);
-        } else if pool.recycles() {
-            self.sealed.prepare();
+        } else if self.sealed.len() == 0 && self.skip > self.tail.len() / 4 {
+            self.tail.remove_first(std::mem::take(&mut self.skip), pool);
         }
-        self.tail.grow(self.sealed.len() > 0, pool);
+        if !self.tail.has_room() {
+            self.tail.grow(self.sealed.len() > 0, pool);
+        }
     }
 
     pub fn pop(&mut self, store: &mut Store<'_>) -> Option<Range> {
@@ -162,6 +164,8 @@ impl RowData {
         if self.len() == 0 {
             self.skip = 0;
             self.tail.recycle(store.pool);
+        } else if self.sealed.len() == 0 && self.tail.would_shrink(self.skip) {
+            self.tail.remove_first(std::mem::take(&mut self.skip), store.pool);
         }
         count
     }

@@ -11,8 +11,6 @@ use super::pool::Pool;
 use crate::Nanos;
 
 pub const SHELF: usize = 32;
-/// The shelves that a row of the live history has room for at first: all of the default budget.
-const FIRST_CAPACITY: usize = 128;
 
 #[derive(Clone, Debug, Default)]
 pub struct Shelf {
@@ -72,13 +70,11 @@ impl Shelves {
         low
     }
 
-    /// Allocates ahead, so that a filling history does not.
-    pub fn prepare(&mut self) {
-        self.shelves.reserve(FIRST_CAPACITY.saturating_sub(self.shelves.len()));
-    }
-
     pub fn push_back(&mut self, sealed: Sealed, pool: &mut Pool) {
         let at = self.len + self.skip;
+        if self.shelves.capacity() == 0 {
+            self.shelves = pool.lists.pop().unwrap_or_default();
+        }
         if at / SHELF == self.shelves.len() {
             self.shelves.push_back(pool.shelves.pop().unwrap_or_default());
         }
@@ -114,6 +110,9 @@ impl Shelves {
             shelf.summary = Summary::default();
             self.skip = 0;
             pool.shelves.extend(self.shelves.pop_front());
+            if self.shelves.is_empty() && pool.lists.len() < pool.lists.capacity() {
+                pool.lists.push(std::mem::take(&mut self.shelves));
+            }
         }
     }
 
