@@ -89,6 +89,7 @@ fn main() -> ExitCode {
             tags.iter().for_each(|&tag| gpu.dispatch(&mut encoder.compute_pass(tag)));
             queue.submit([encoder.finish()]);
             gpu.wait();
+            queue.poll();
             profiler.end_frame();
         })
     };
