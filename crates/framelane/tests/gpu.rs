@@ -110,6 +110,18 @@ fn each_fault_costs_its_own_sample_and_the_next_frame_is_right() {
 }
 
 #[test]
+fn work_that_is_collected_before_its_frame_ends_counts_for_that_frame() {
+    let mut game = Game::start();
+    let queue = game.profiler.add_gpu("GPU").queue("Graphics");
+    game.end_frame_at(10);
+    pass(&queue, "Early", None, 12, 15);
+    game.profiler.reader().snapshot().unwrap();
+    game.end_frame_at(20);
+    let times: Vec<_> = game.end_frame_at(30).frames().iter().map(|frame| frame.gpu_time).collect();
+    assert_eq!(times, [None, Some(Nanos(3)), None]);
+}
+
+#[test]
 fn breadcrumbs_tell_how_far_each_scope_came() {
     let mut game = Game::start();
     let queue = game.profiler.add_gpu("GPU").queue("Graphics");

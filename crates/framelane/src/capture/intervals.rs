@@ -20,6 +20,7 @@ pub(crate) struct Intervals {
 }
 
 impl Intervals {
+    #[inline]
     pub fn add(&mut self, span: Span) {
         if span.start >= span.end {
             return;
@@ -33,6 +34,7 @@ impl Intervals {
         }
     }
 
+    #[inline]
     fn append(&mut self, span: Span) {
         match self.items.get_mut(self.items.len().wrapping_sub(1)) {
             Some(last) if span.start <= last.span.end => last.span.end = last.span.end.max(span.end),

@@ -173,6 +173,12 @@ impl Capture {
     }
 
     pub(crate) fn frame_position(&self, index: u64) -> usize {
+        // Unless a file has gaps, its place follows from its index.
+        let from_end = self.frames.last().map_or(0, |last| last.index.saturating_add(1).saturating_sub(index));
+        let guess = self.frames.len().saturating_sub(usize::try_from(from_end).unwrap_or(usize::MAX));
+        if self.frames.get(guess).is_some_and(|frame| frame.index == index) {
+            return guess;
+        }
         self.frames.partition_point(|frame| frame.index < index)
     }
 

@@ -1,10 +1,12 @@
 //! A paged sequence for everything in a capture that is not a range.
 //!
-//! Pushing and dropping from the front are O(1), and cloning shares the pages: a page is copied
-//! only when it is written to while shared.
+//! Pushing and dropping from the front are O(1), and cloning shares the full pages: one is copied
+//! only when it is written to while shared. The last is never shared, so a push asks nobody.
 
 use std::collections::VecDeque;
 use std::sync::Arc;
+
+use crate::record::raw::prefetch;
 
 const PAGE: usize = 128;
 
@@ -12,6 +14,8 @@ const PAGE: usize = 128;
 #[derive(Debug)]
 pub struct Series<T> {
     pages: VecDeque<Arc<Vec<T>>>,
+    /// Follows the full pages. Only an empty series has an empty one.
+    tail: Vec<T>,
     /// Items of the first page that have been dropped.
     skip: usize,
     len: usize,
@@ -21,13 +25,13 @@ pub struct Series<T> {
 
 impl<T> Default for Series<T> {
     fn default() -> Self {
-        Self { pages: VecDeque::new(), skip: 0, len: 0, spare: Vec::new() }
+        Self { pages: VecDeque::new(), tail: Vec::new(), skip: 0, len: 0, spare: Vec::new() }
     }
 }
 
-impl<T> Clone for Series<T> {
+impl<T: Clone> Clone for Series<T> {
     fn clone(&self) -> Self {
-        Self { pages: self.pages.clone(), skip: self.skip, len: self.len, spare: Vec::new() }
+        Self { pages: self.pages.clone(), tail: self.tail.clone(), skip: self.skip, len: self.len, spare: Vec::new() }
     }
 }
 
@@ -50,7 +54,7 @@ impl<T> Series<T> {
 
     /// The newest item.
     pub fn last(&self) -> Option<&T> {
-        self.get(self.len.wrapping_sub(1))
+        self.tail.last()
     }
 
     /// All items, oldest first.
@@ -83,11 +87,11 @@ impl<T> Series<T> {
     #[inline]
     fn at(&self, index: usize) -> &T {
         let at = self.skip + index;
-        &self.pages[at / PAGE][at % PAGE]
+        &self.pages.get(at / PAGE).map_or(&self.tail, |page| page)[at % PAGE]
     }
 
     pub(crate) fn bytes(&self) -> usize {
-        self.pages.len() * (PAGE * size_of::<T>() + 64)
+        self.pages.len() * (PAGE * size_of::<T>() + 64) + self.tail.capacity() * size_of::<T>()
     }
 }
 
@@ -98,38 +102,63 @@ impl<T: Copy> Series<T> {
         self.spare.extend((0..items / PAGE).map(|_| Arc::new(Vec::with_capacity(PAGE))));
     }
 
+    #[inline]
     pub(crate) fn push(&mut self, item: T) {
-        let at = self.skip + self.len;
-        if at / PAGE == self.pages.len() {
-            let page = self.spare.pop().unwrap_or_else(|| {
-                // Room to keep what one step of eviction frees.
-                self.spare.reserve(8 + self.pages.len() / 16);
-                Arc::new(Vec::with_capacity(PAGE))
-            });
-            self.pages.push_back(page);
+        if self.tail.len() == self.tail.capacity() {
+            self.make_room();
         }
-        let page = Arc::make_mut(&mut self.pages[at / PAGE]);
-        page.truncate(at % PAGE);
-        page.reserve_exact(PAGE - page.len());
-        page.push(item);
+        // A recycled page has long left the cache.
+        prefetch(self.tail.as_ptr().wrapping_add(self.tail.len() + 8));
+        self.tail.push(item);
         self.len += 1;
     }
 
+    #[cold]
+    fn make_room(&mut self) {
+        if self.tail.len() == PAGE {
+            let mut page = self.spare.pop().unwrap_or_else(|| {
+                // Room to keep what one step of eviction frees.
+                self.spare.reserve(8 + self.pages.len() / 16);
+                Arc::default()
+            });
+            std::mem::swap(Arc::make_mut(&mut page), &mut self.tail);
+            self.pages.push_back(page);
+            self.tail.clear();
+        }
+        self.tail.reserve_exact(PAGE - self.tail.len());
+    }
+
     pub(crate) fn pop(&mut self) -> Option<T> {
-        let item = *self.last()?;
+        let item = self.tail.pop()?;
         self.len -= 1;
+        if self.len == 0 {
+            self.drop_while(|_| false);
+        } else if self.tail.is_empty()
+            && let Some(mut page) = self.pages.pop_back()
+        {
+            std::mem::swap(Arc::make_mut(&mut page), &mut self.tail);
+            self.keep(page);
+        }
         Some(item)
     }
 
+    fn keep(&mut self, page: Arc<Vec<T>>) {
+        if self.spare.len() < self.spare.capacity() && Arc::strong_count(&page) == 1 {
+            self.spare.push(page);
+        }
+    }
+
+    #[inline]
     pub(crate) fn get_mut(&mut self, index: usize) -> Option<&mut T> {
-        let at = self.skip + index;
-        (index < self.len).then(|| &mut Arc::make_mut(&mut self.pages[at / PAGE])[at % PAGE])
+        let at = self.skip.wrapping_add(index);
+        (index < self.len).then(|| &mut self.pages.get_mut(at / PAGE).map_or(&mut self.tail, Arc::make_mut)[at % PAGE])
     }
 
     /// Inserts in order of `key`, at a cost that follows how far from the end that is.
     pub(crate) fn insert_by<K: Ord>(&mut self, item: T, key: impl Fn(&T) -> K) {
+        let in_order = self.last().is_none_or(|last| key(last) <= key(&item));
         self.push(item);
-        let mut index = self.len - 1;
+        let mut index = if in_order { 0 } else { self.len - 1 };
         while index > 0 && key(self.at(index - 1)) > key(&item) {
             self.set(index, *self.at(index - 1));
             index -= 1;
@@ -149,12 +178,15 @@ impl<T: Copy> Series<T> {
             self.skip += 1;
             self.len -= 1;
         }
-        while self.skip >= PAGE || (self.len == 0 && !self.pages.is_empty()) {
+        while (self.skip >= PAGE || self.len == 0)
+            && let Some(page) = self.pages.pop_front()
+        {
             self.skip = self.skip.saturating_sub(PAGE);
-            let unshared = self.pages.pop_front().filter(|page| Arc::strong_count(page) == 1);
-            if self.spare.len() < self.spare.capacity() {
-                self.spare.extend(unshared);
-            }
+            self.keep(page);
+        }
+        if self.len == 0 {
+            self.skip = 0;
+            self.tail.clear();
         }
     }
 
@@ -167,5 +199,42 @@ impl<T: Copy> Series<T> {
         let mut series = Self::default();
         items.into_iter().for_each(|item| series.push(item));
         series
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use proptest::prelude::*;
+    use proptest::test_runner::{Config, RngSeed};
+
+    use super::*;
+
+    proptest! {
+        #![proptest_config(Config { cases: 64, rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..Config::default() })]
+
+        #[test]
+        fn it_behaves_as_a_deque_and_its_clones_do_not_change(steps in prop::collection::vec((0..5, 0..300_usize), 40)) {
+            let (mut series, mut expected, mut clones) = (Series::default(), VecDeque::new(), Vec::new());
+            let mut next = 0;
+            for (step, count) in steps {
+                match step {
+                    0 | 1 => for _ in 0..count {
+                        next += 2;
+                        let item = next - if step == 1 && next % 50 == 0 { next.min(301) } else { 0 };
+                        series.insert_by(item, |&item| item);
+                        expected.insert(expected.partition_point(|&other| other <= item), item);
+                    },
+                    2 => (0..count).try_for_each(|_| { prop_assert_eq!(series.pop(), expected.pop_back()); Ok(()) })?,
+                    3 => {
+                        let limit = expected.get(count).copied().unwrap_or(usize::MAX);
+                        series.drop_while(|&item| item < limit);
+                        expected.retain(|&item| item >= limit);
+                    }
+                    _ => clones.push((series.clone(), expected.clone())),
+                }
+                prop_assert!(series.iter().eq(&expected) && series.last() == expected.back());
+            }
+            prop_assert!(clones.iter().all(|(series, expected)| series.iter().eq(expected)));
+        }
     }
 }

@@ -44,8 +44,9 @@ impl Frames {
         }
     }
 
-    /// Turns the marks into frames, and says how many there were.
-    pub fn commit(&mut self, capture: &mut Capture) -> u32 {
+    /// Turns the marks into frames, and says how many there were. The first takes the GPU work that
+    /// arrived `early`, before its mark did.
+    pub fn commit(&mut self, capture: &mut Capture, early: &mut Option<Span>) -> u32 {
         let before = self.next_index;
         self.marks.sort_unstable_by_key(|(time, _)| *time);
         for (time, facts) in self.marks.drain(..) {
@@ -54,11 +55,7 @@ impl Frames {
             }
             let mut frame = Frame::new(self.next_index, Span::new(self.start, time));
             (frame.gpu_wait, frame.present_wait, frame.gpu_pending) = (facts.gpu_wait, facts.present_wait, true);
-            // GPU work of this frame may have arrived before its mark did.
-            for (_, queue) in capture.queues() {
-                let since = queue.markers_in(Span::new(self.start - frame.duration(), Nanos(i64::MAX)));
-                since.filter(|m| m.frame == Some(frame.index)).for_each(|m| m.span.widen(&mut frame.gpu_span));
-            }
+            frame.gpu_span = early.take();
             capture.frames.push(frame);
             capture.frame_track = facts.track.or(capture.frame_track);
             self.incomplete.push(frame.index);
@@ -89,6 +86,7 @@ pub(super) fn frame_index_at(capture: &Capture, time: Nanos) -> Option<u64> {
     match capture.frames.last() {
         None => Some(0),
         Some(last) if time >= last.span.end => Some(last.index + 1),
+        Some(last) if time >= last.span.start => Some(last.index),
         Some(_) => capture.frame_at(time).map(|frame| frame.index),
     }
 }

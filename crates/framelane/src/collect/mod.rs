@@ -105,7 +105,7 @@ impl Collector {
         } else if end_frame {
             self.frames.restart(now);
         }
-        let new_frames = self.frames.commit(capture);
+        let new_frames = self.frames.commit(capture, &mut self.queues.early);
         self.queues.collect(new_frames.max(end_frame.into()), capture, &mut self.pool, &self.tracks);
         self.frames.complete(capture, self.queues.pending_times());
         self.session.losses.move_into(&mut capture.losses);

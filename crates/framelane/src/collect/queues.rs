@@ -38,12 +38,14 @@ pub(super) struct Queues {
     shapes: Vec<Shape>,
     markers: Vec<Marker>,
     pending: Vec<Nanos>,
+    /// The GPU work that has arrived of the frame that is still running.
+    pub early: Option<Span>,
 }
 
 impl Queues {
     pub fn new(registry: Arc<Registry>) -> Self {
         let (watched, fences, packer, shapes, markers, pending) = Default::default();
-        Self { registry, watched, fences, packer, shapes, markers, pending }
+        Self { registry, watched, fences, packer, shapes, markers, pending, early: None }
     }
 
     /// When the work that is still in flight was recorded, sorted.
@@ -75,6 +77,7 @@ impl Queues {
             drop(in_flight);
             learn_tags(capture);
             self.add_resolved(watched, capture, pool, tracks);
+            watched.resolved.clear_trees();
             if finished {
                 tracks::release(capture, watched.track);
             }
@@ -139,6 +142,8 @@ impl Queues {
             && let Some(frame) = capture.frames.get_mut(capture.frame_position(index)).filter(|f| f.index == index)
         {
             hull.widen(&mut frame.gpu_span);
+        } else if frame.is_some() {
+            hull.widen(&mut self.early);
         }
     }
 }

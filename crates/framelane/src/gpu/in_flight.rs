@@ -3,9 +3,13 @@
 //! A tree of scopes leaves when all of it is resolved, or when it has been waited for too long.
 //! So a leaked token costs its own sample and holds nothing else back for good.
 
+use std::collections::VecDeque;
 use std::sync::Arc;
 
+use smallvec::SmallVec;
+
 use crate::loss::SharedLosses;
+use crate::record::raw::prefetch;
 use crate::{Label, Loss, Nanos, Span, Submission, Tag};
 
 /// Scopes in flight on one queue. More are dropped and counted.
@@ -45,16 +49,23 @@ pub(crate) struct ScopeRecord {
     pub submission: Option<u64>,
 }
 
-#[derive(Debug, Default)]
+#[derive(Debug)]
 pub(crate) struct Tree {
     serial: u64,
-    /// Never empty while in use; the first is the root.
-    pub scopes: Vec<ScopeRecord>,
+    /// Never empty; the first is the root. Many trees are one pass, and those lie side by side in memory.
+    pub scopes: SmallVec<[ScopeRecord; 1]>,
     unresolved: u32,
-    age: u32,
+    /// The queue's count of frames when it was made.
+    born: u32,
 }
 
 impl Tree {
+    /// Asks for the place of a tree to be brought into the cache.
+    #[inline]
+    fn prefetch(tree: *const Tree) {
+        (0..3).for_each(|line| prefetch(tree.cast::<u8>().wrapping_add(line * 64)));
+    }
+
     pub fn recorded(&self) -> Nanos {
         self.scopes.first().map_or(Nanos::ZERO, |root| root.recorded)
     }
@@ -87,16 +98,26 @@ pub(crate) struct BatchRecord {
 pub(crate) struct Resolved {
     pub trees: Vec<Tree>,
     pub batches: Vec<BatchRecord>,
+    emptied: Vec<SmallVec<[ScopeRecord; 1]>>,
+}
+
+impl Resolved {
+    /// Empties the trees once they have been read, while they are still in the cache.
+    pub fn clear_trees(&mut self) {
+        self.emptied.extend(self.trees.drain(..).map(|tree| tree.scopes).filter(SmallVec::spilled));
+    }
 }
 
 #[derive(Debug, Default)]
 pub(crate) struct InFlight {
     /// By serial.
-    pub trees: Vec<Tree>,
+    pub trees: VecDeque<Tree>,
     /// By id.
     batches: Vec<BatchRecord>,
-    spare: Resolved,
+    spare_scopes: Vec<SmallVec<[ScopeRecord; 1]>>,
+    spare_batches: Vec<BatchRecord>,
     scopes: usize,
+    frames: u32,
     last_tree: u64,
     last_batch: u64,
     pub note: Option<Arc<str>>,
@@ -120,14 +141,25 @@ impl InFlight {
                 index
             }
             None => {
-                let mut scopes = self.spare.trees.pop().unwrap_or_default().scopes;
-                scopes.clear();
                 self.last_tree += 1;
-                self.trees.push(Tree { serial: self.last_tree, scopes, unresolved: 0, age: 0 });
+                self.trees.push_back(Tree {
+                    serial: self.last_tree,
+                    scopes: SmallVec::new(),
+                    unresolved: 0,
+                    born: self.frames,
+                });
                 self.trees.len() - 1
             }
         };
         let tree = &mut self.trees[index];
+        Tree::prefetch(std::ptr::from_ref(tree).wrapping_add(2));
+        if tree.scopes.len() == 1
+            && let Some(mut spare) = self.spare_scopes.pop()
+        {
+            spare.clear();
+            spare.push(tree.scopes[0]);
+            tree.scopes = spare;
+        }
         tree.scopes.push(scope);
         tree.unresolved += 1;
         self.scopes += 1;
@@ -135,7 +167,14 @@ impl InFlight {
     }
 
     fn tree_index(&self, key: Key) -> Option<usize> {
-        let index = self.trees.binary_search_by_key(&key.tree, |tree| tree.serial).ok()?;
+        // Unless a later tree has left already, its place follows from its serial.
+        let guess = self.trees.len().wrapping_sub(1).wrapping_sub(self.last_tree.wrapping_sub(key.tree) as usize);
+        // Work is mostly submitted and timed in the order it was made, long after it left the cache.
+        self.trees.get(guess.wrapping_add(6)).into_iter().for_each(|tree| Tree::prefetch(tree));
+        let index = match self.trees.get(guess) {
+            Some(tree) if tree.serial == key.tree => guess,
+            _ => self.trees.binary_search_by_key(&key.tree, |tree| tree.serial).ok()?,
+        };
         ((key.node as usize) < self.trees[index].scopes.len()).then_some(index)
     }
 
@@ -180,7 +219,7 @@ impl InFlight {
         if self.batches.len() >= MAX_SUBMISSIONS {
             return None;
         }
-        let mut fences = self.spare.batches.pop().map(|batch| batch.fences).unwrap_or_default();
+        let mut fences = self.spare_batches.pop().map(|batch| batch.fences).unwrap_or_default();
         fences.clear();
         self.last_batch += 1;
         let times = Submission::new(self.last_batch, now);
@@ -230,28 +269,43 @@ impl InFlight {
     /// Lets `frames` pass, gives up on what is overdue, and swaps the records in `resolved`, which
     /// the collector is done with, for those that are ready now.
     pub fn take_resolved(&mut self, frames: u32, resolved: &mut Resolved, losses: &SharedLosses) {
-        self.spare.trees.append(&mut resolved.trees);
-        self.spare.batches.append(&mut resolved.batches);
+        self.spare_scopes.append(&mut resolved.emptied);
+        self.spare_batches.append(&mut resolved.batches);
         // Each spare keeps its buffer, so only small ones or a few large ones may stay.
         let mut room = MAX_SCOPES;
-        self.spare.trees.retain(|tree| {
-            room = room.saturating_sub(tree.scopes.capacity());
+        self.spare_scopes.retain(|scopes| {
+            room = room.saturating_sub(scopes.capacity());
             room > 0
         });
+        self.frames = self.frames.wrapping_add(frames);
         for index in 0..self.trees.len() {
-            self.trees[index].age += frames;
-            if self.trees[index].age > PATIENCE {
-                self.expire(index, losses);
+            if self.age(index) <= PATIENCE {
+                break;
+            }
+            self.expire(index, losses);
+        }
+        // They mostly resolve oldest first, and then those that stay are not moved.
+        let last_ready = self.trees.iter().rposition(|tree| tree.unresolved == 0);
+        let mut staying = 0;
+        for _ in 0..last_ready.map_or(0, |last| last + 1) {
+            let Some(tree) = self.trees.pop_front() else { break };
+            if tree.unresolved == 0 {
+                self.scopes -= tree.scopes.len();
+                resolved.trees.push(tree);
+            } else {
+                self.trees.push_back(tree);
+                staying += 1;
             }
         }
-        for tree in self.trees.extract_if(.., |tree| tree.unresolved == 0) {
-            self.scopes -= tree.scopes.len();
-            resolved.trees.push(tree);
-        }
+        self.trees.rotate_right(staying);
         resolved.batches.extend(self.batches.extract_if(.., |batch| {
             batch.age += frames;
             (batch.closed && batch.unresolved == 0) || batch.age > GPU_PATIENCE + 1
         }));
+    }
+
+    fn age(&self, tree: usize) -> u32 {
+        self.frames.wrapping_sub(self.trees[tree].born)
     }
 
     fn expire(&mut self, tree: usize, losses: &SharedLosses) {
@@ -262,7 +316,7 @@ impl InFlight {
                 State::OpenGroup => (State::ClosedGroup, Loss::GpuLeftOpen),
                 State::Pending if self.device_lost => (State::Lost, Loss::DeviceLost),
                 State::Pending if scope.submission.is_none() => (State::Lost, Loss::GpuNeverSubmitted),
-                State::Pending if self.trees[tree].age > GPU_PATIENCE => (State::Lost, Loss::GpuBacklog),
+                State::Pending if self.age(tree) > GPU_PATIENCE => (State::Lost, Loss::GpuBacklog),
                 _ => continue,
             };
             self.resolve_at(tree, node, state);
