@@ -58,17 +58,17 @@ macro_rules! tag {
 #[macro_export]
 macro_rules! scope {
     ($name:literal $(,)?) => {
-        $crate::__guard!($crate::Scope::enter($crate::tag!($name)));
+        $crate::__guard!($crate::Scope::enter_enabled($crate::tag!($name)));
     };
     ($name:literal, $number:expr $(,)?) => {
-        $crate::__guard!($crate::Scope::enter($crate::tag!($name).with($crate::Number::get($number))), $number);
+        $crate::__guard!($crate::Scope::enter_enabled($crate::tag!($name).with($crate::Number::get($number))), $number);
     };
     ($name:expr $(,)?) => {
-        $crate::__guard!($crate::Scope::enter($name), $name);
+        $crate::__guard!($crate::Scope::enter_enabled($name), $name);
     };
     ($name:expr, $number:expr $(,)?) => {
         $crate::__guard!(
-            $crate::Scope::enter($crate::Label::from($name).tag.with($crate::Number::get($number))),
+            $crate::Scope::enter_enabled($crate::Label::from($name).tag.with($crate::Number::get($number))),
             $name,
             $number
         );
@@ -79,7 +79,7 @@ macro_rules! scope {
 #[macro_export]
 macro_rules! function {
     () => {
-        $crate::__guard!($crate::Scope::enter($crate::tag!({
+        $crate::__guard!($crate::Scope::enter_enabled($crate::tag!({
             fn marker() {}
             $crate::CallSite::function_name(::core::any::type_name_of_val(&marker))
         })));

@@ -25,24 +25,40 @@ struct Slot {
     ticket: AtomicU64,
 }
 
+impl Slot {
+    #[inline(always)]
+    fn write_end(&self, queue: &mut Producer, end: Nanos, timed: bool) {
+        let header = Header(self.header.load(Ordering::Relaxed));
+        let header = if timed { header } else { header.with_kind(Kind::Untimed) };
+        let start = Nanos(self.start.load(Ordering::Relaxed) as i64);
+        match event::short(header, start, end) {
+            Some(words) => queue.write(&words, -1),
+            None => {
+                std::hint::cold_path();
+                queue.write(&event::full(header, start, end, self.number.load(Ordering::Relaxed)), -1);
+            }
+        }
+    }
+}
+
 /// A channel for ranges nested up to `max_depth` deep, 256 at most, whose ends must fit one chunk.
 pub(crate) fn channel(chunks: usize, chunk_words: usize, max_depth: usize) -> (Sender, Receiver) {
     debug_assert!(max_depth <= 256 && (max_depth + 1) * FULL_WORDS < chunk_words);
     let stack: Arc<[Slot]> = (0..max_depth).map(|_| Slot::default()).collect();
     let (producer, consumer) = queue::queue(chunks, chunk_words);
-    (Sender { queue: producer, stack: stack.clone(), depth: 0 }, Receiver { queue: consumer, stack })
+    (Sender { queue: producer, stack: stack.clone() }, Receiver { queue: consumer, stack })
 }
 
 pub(crate) struct Sender {
+    /// Its note is the depth of the stack.
     queue: Producer,
     stack: Arc<[Slot]>,
-    depth: usize,
 }
 
 impl Sender {
     /// Makes room for [`Sender::try_begin`], or says why there is none.
     pub fn prepare_begin(&mut self) -> Result<(), Loss> {
-        if self.depth >= self.stack.len() {
+        if self.depth() >= self.stack.len() {
             return Err(Loss::TooDeep);
         }
         self.queue.reserve(FULL_WORDS, false).then_some(()).ok_or(Loss::QueueFull)
@@ -51,8 +67,8 @@ impl Sender {
     /// Opens a range, if there is room as things are.
     #[inline(always)]
     pub fn try_begin(&mut self, kind: Kind, label: Label, ticket: Ticket, start: Nanos) -> bool {
-        let depth = self.depth;
-        let Some(slot) = self.stack.get(depth).filter(|_| self.queue.has_room(FULL_WORDS)) else { return false };
+        let depth = self.depth();
+        let Some(slot) = self.stack.get(depth).filter(|_| self.queue.has_room()) else { return false };
         let header = Header::new(kind, label, depth as u8);
         if header.has_wide_number() {
             slot.number.store(label.number.unwrap_or(0) as u64, Ordering::Release);
@@ -60,17 +76,17 @@ impl Sender {
         slot.ticket.store(ticket, Ordering::Relaxed);
         slot.header.store(header.0, Ordering::Release);
         slot.start.store(start.0 as u64, Ordering::Release);
-        self.depth = depth + 1;
-        self.queue.publish(depth + 1);
+        self.queue.write(&[], 1);
         true
     }
 
     /// Closes the innermost range, if it is that of `ticket` and there is room as things are.
     #[inline(always)]
     pub fn try_end(&mut self, ticket: Ticket, end: Nanos) -> bool {
-        let usual = self.innermost() == Some(ticket) && self.queue.has_room(FULL_WORDS);
+        let Some(slot) = self.stack.get(self.depth().wrapping_sub(1)) else { return false };
+        let usual = slot.ticket.load(Ordering::Relaxed) == ticket && self.queue.has_room();
         if usual {
-            self.write_end(end, true);
+            slot.write_end(&mut self.queue, end, true);
         }
         usual
     }
@@ -78,22 +94,10 @@ impl Sender {
     /// Closes the innermost range, for which there is always room. Unless it is `timed`, the
     /// collector only counts it.
     pub fn end(&mut self, end: Nanos, timed: bool) {
-        if self.queue.reserve(FULL_WORDS, true) {
-            self.write_end(end, timed);
-        }
-    }
-
-    #[inline(always)]
-    fn write_end(&mut self, end: Nanos, timed: bool) {
-        let depth = self.depth.wrapping_sub(1);
-        let Some(slot) = self.stack.get(depth) else { return };
-        let header = Header(slot.header.load(Ordering::Relaxed));
-        let header = if timed { header } else { header.with_kind(Kind::Untimed) };
-        let start = Nanos(slot.start.load(Ordering::Relaxed) as i64);
-        self.depth = depth;
-        match event::short(header, start, end) {
-            Some(words) => self.queue.write(&words, depth),
-            None => self.queue.write(&event::full(header, start, end, slot.number.load(Ordering::Relaxed)), depth),
+        if let Some(slot) = self.stack.get(self.depth().wrapping_sub(1))
+            && self.queue.reserve(FULL_WORDS, true)
+        {
+            slot.write_end(&mut self.queue, end, timed);
         }
     }
 
@@ -102,7 +106,7 @@ impl Sender {
     pub fn send(&mut self, words: &[u64], essential: bool) -> bool {
         let has_room = self.queue.reserve(words.len(), essential);
         if has_room {
-            self.queue.write(words, self.depth);
+            self.queue.write(words, 0);
         }
         has_room
     }
@@ -114,19 +118,19 @@ impl Sender {
 
     #[inline(always)]
     pub fn depth(&self) -> usize {
-        self.depth
+        self.queue.note()
     }
 
     /// The ticket of the innermost open range.
     #[inline(always)]
     pub fn innermost(&self) -> Option<Ticket> {
-        self.stack.get(self.depth.wrapping_sub(1)).map(|slot| slot.ticket.load(Ordering::Relaxed))
+        self.stack.get(self.depth().wrapping_sub(1)).map(|slot| slot.ticket.load(Ordering::Relaxed))
     }
 
     /// The open ranges, outermost first.
     pub fn open(&self) -> impl DoubleEndedIterator<Item = (Ticket, Header)> + '_ {
         let read = |slot: &Slot| (slot.ticket.load(Ordering::Relaxed), Header(slot.header.load(Ordering::Relaxed)));
-        self.stack[..self.depth].iter().map(read)
+        self.stack[..self.depth()].iter().map(read)
     }
 }
 

@@ -69,14 +69,20 @@ impl Clock {
         })
     }
 
-    /// The time, in the usual case that it comes from the counter and is `earliest` or later.
+    /// Whether [`Clock::counter_now`] gives its time.
+    pub fn is_counter(&self) -> bool {
+        self.custom.is_none()
+    }
+
     #[inline(always)]
-    pub fn usual_now(&self, earliest: Nanos) -> Option<Nanos> {
-        if self.custom.is_some() {
-            return None;
-        }
-        let now = self.period.nanos(raw::counter()).wrapping_add(self.offset.load(Ordering::Relaxed));
-        (now >= earliest.0 && now >= self.passed.load(Ordering::Relaxed)).then_some(Nanos(now))
+    pub fn counter_now(&self) -> Nanos {
+        Nanos(self.period.nanos(raw::counter()).wrapping_add(self.offset.load(Ordering::Relaxed)))
+    }
+
+    /// The latest time given to [`Clock::note_passed`].
+    #[inline(always)]
+    pub fn passed(&self) -> Nanos {
+        Nanos(self.passed.load(Ordering::Relaxed))
     }
 
     /// The time, which is `earliest` or later, and whether the clock got there without being mended.

@@ -95,16 +95,12 @@ impl Local {
         self.writer.as_mut()
     }
 
-    /// Opens a range in the usual case, and is zero in any other.
+    /// Opens a range in the usual case.
     #[inline(always)]
-    fn try_open(&mut self, label: Label) -> Ticket {
-        let Some(writer) = self.writer.as_mut() else { return 0 };
-        if writer.session_id != RECORDING.load(Ordering::Relaxed) {
-            return 0;
-        }
-        self.last_ticket += 1;
-        let ticket = self.last_ticket;
-        if writer.try_begin(label, ticket) { ticket } else { 0 }
+    fn try_open(&mut self, label: Label) -> Option<Ticket> {
+        let ticket = self.last_ticket + 1;
+        self.last_ticket = ticket;
+        self.writer.as_mut()?.try_begin(label, ticket).then_some(ticket)
     }
 
     fn open(&mut self, kind: Kind, label: Label) -> Ticket {
@@ -136,18 +132,12 @@ impl Local {
 /// left to a call at its very end, so that it needs no stack frame and saves no registers.
 #[inline(never)]
 pub(super) fn open_plain(tag: Tag) -> Ticket {
-    match with_local(move |local| local.try_open(tag.into())) {
-        0 => open_unusually(tag, None),
-        ticket => ticket,
-    }
+    with_local(move |local| local.try_open(tag.into())).unwrap_or_else(|| open_unusually(tag, None))
 }
 
 #[inline(never)]
 pub(super) fn open_numbered(tag: Tag, number: i64) -> Ticket {
-    match with_local(move |local| local.try_open(tag.with(number))) {
-        0 => open_unusually(tag, Some(number)),
-        ticket => ticket,
-    }
+    with_local(move |local| local.try_open(tag.with(number))).unwrap_or_else(|| open_unusually(tag, Some(number)))
 }
 
 #[cold]

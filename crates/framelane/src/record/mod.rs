@@ -63,6 +63,13 @@ impl Scope {
         if !is_enabled() {
             return Scope::INERT;
         }
+        Scope::enter_enabled(label)
+    }
+
+    /// For the macros, which have just asked [`is_enabled`].
+    #[doc(hidden)]
+    #[inline(always)]
+    pub fn enter_enabled(label: impl Into<Label>) -> Scope {
         Scope::holding(match label.into() {
             Label { tag, number: None } => local::open_plain(tag),
             Label { tag, number: Some(number) } => local::open_numbered(tag, number),

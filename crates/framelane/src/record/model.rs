@@ -57,12 +57,12 @@ mod tests {
                     for event in (1..=events).map(|n| [n << 2, !n]) {
                         if producer.reserve(2, false) {
                             sent.push(event);
-                            producer.write(&event, sent.len());
+                            producer.write(&event, 1);
                         }
                     }
                     assert!(producer.reserve(2, true), "an essential event always has room");
                     sent.push([0, 0]);
-                    producer.write(&[0, 0], sent.len());
+                    producer.write(&[0, 0], 1);
                     sent
                 });
                 let mut received = Vec::new();

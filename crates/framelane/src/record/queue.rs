@@ -24,7 +24,9 @@ type Word = AtomicU64;
 /// The low two bits of a jump. No event's first word may end in them.
 const JUMP: u64 = 3;
 /// The low bits of the published head, which hold the producer's note.
-const NOTE_BITS: u32 = 16;
+const NOTE_BITS: u32 = 32;
+/// The longest event that [`Producer::has_room`] answers for.
+const USUAL_WORDS: usize = 4;
 
 /// Keeps what one side writes off the cache lines that the other side reads.
 #[repr(align(128))]
@@ -56,7 +58,7 @@ pub(crate) fn queue(chunks: usize, chunk_words: usize) -> (Producer, Consumer) {
     let producer = Producer {
         shared: shared.clone(),
         head: 0,
-        limit: chunk_words - 1,
+        limit: 0,
         chunk: 0,
         chunk_words,
         filled: VecDeque::with_capacity(chunks),
@@ -68,9 +70,10 @@ pub(crate) fn queue(chunks: usize, chunk_words: usize) -> (Producer, Consumer) {
 
 pub(crate) struct Producer {
     shared: Arc<Shared>,
-    head: usize,
-    /// Events that end by here need no further check. Zero while the reserve is in use.
-    limit: usize,
+    /// As it is published: the position over the note.
+    head: u64,
+    /// While the head is below this, a usual event needs no further check. Zero in the reserve.
+    limit: u64,
     /// The first word of the chunk being written.
     chunk: usize,
     chunk_words: usize,
@@ -84,33 +87,36 @@ impl Producer {
     /// Makes room for an event of `words` words, and says whether it could.
     #[inline(always)]
     pub fn reserve(&mut self, words: usize, essential: bool) -> bool {
-        self.has_room(words) || self.make_room(words, essential)
+        (words <= USUAL_WORDS && self.has_room()) || self.make_room(words, essential)
     }
 
-    /// Whether an event of `words` words can be written as things are.
+    /// Whether an event of up to four words can be written as things are.
     #[inline(always)]
-    pub fn has_room(&self, words: usize) -> bool {
-        self.head + words <= self.limit
+    pub fn has_room(&self) -> bool {
+        self.head < self.limit
     }
 
-    /// Publishes a new note, a small number that the consumer gets with its batch.
+    /// A small number, at first zero, that the consumer gets with its batch.
     #[inline(always)]
-    pub fn publish(&self, note: usize) {
-        self.shared.head.0.store((self.head as u64) << NOTE_BITS | note as u64, Ordering::Release);
+    pub fn note(&self) -> usize {
+        self.head as u32 as usize
     }
 
-    /// Publishes an event for which there is room, together with a note.
     #[inline(always)]
-    pub fn write(&mut self, event: &[u64], note: usize) {
-        let shared = &*self.shared;
-        let end = self.head + event.len();
-        if let Some(slots) = shared.words.get(self.head..end) {
-            for (slot, &word) in slots.iter().zip(event) {
-                slot.store(word, Ordering::Relaxed);
-            }
-            self.head = end;
-            shared.head.0.store((end as u64) << NOTE_BITS | note as u64, Ordering::Release);
+    fn position(&self) -> usize {
+        (self.head >> NOTE_BITS) as usize
+    }
+
+    /// Publishes an event for which there is room, or none, together with a change to the note.
+    #[inline(always)]
+    pub fn write(&mut self, event: &[u64], note_change: i64) {
+        let (shared, head, at) = (&*self.shared, self.head, self.position());
+        if !event.is_empty() {
+            let Some(slots) = shared.words.get(at..at + event.len()) else { return };
+            slots.iter().zip(event).for_each(|(slot, &word)| slot.store(word, Ordering::Relaxed));
         }
+        self.head = head.wrapping_add_signed(((event.len() as i64) << NOTE_BITS) + note_change);
+        shared.head.0.store(self.head, Ordering::Release);
     }
 
     #[cold]
@@ -122,16 +128,17 @@ impl Producer {
             self.reclaimed = self.reclaimed.wrapping_add(1);
         }
         // The last word of a chunk is kept for the jump.
-        let must_jump = self.head + words >= self.chunk + self.chunk_words;
+        let must_jump = self.position() + words >= self.chunk + self.chunk_words;
         if self.free.len() < usize::from(must_jump) + usize::from(!essential) {
             return false;
         }
         if must_jump && let Some(next) = self.free.pop() {
-            self.shared.words[self.head].store((next as u64) << 2 | JUMP, Ordering::Relaxed);
+            self.shared.words[self.position()].store((next as u64) << 2 | JUMP, Ordering::Relaxed);
             self.filled.push_back(self.chunk);
-            (self.chunk, self.head) = (next, next);
+            (self.chunk, self.head) = (next, (next as u64) << NOTE_BITS | self.note() as u64);
         }
-        self.limit = if self.free.is_empty() { 0 } else { self.chunk + self.chunk_words - 1 };
+        let end = if self.free.is_empty() { 0 } else { self.chunk + self.chunk_words };
+        self.limit = (end.saturating_sub(USUAL_WORDS) as u64) << NOTE_BITS;
         true
     }
 }
@@ -172,7 +179,7 @@ impl Consumer {
 impl Shared {
     fn head(&self) -> (usize, usize) {
         let word = self.head.0.load(Ordering::Acquire);
-        ((word >> NOTE_BITS) as usize, (word % (1 << NOTE_BITS)) as usize)
+        ((word >> NOTE_BITS) as usize, word as u32 as usize)
     }
 }
 

@@ -67,7 +67,7 @@ impl Session {
             if global.session.is_some() {
                 return Err(StartError::AlreadyRunning);
             }
-            global.sessions = global.sessions.wrapping_add(1).max(1);
+            global.sessions = global.sessions % (u32::MAX - 1) + 1;
             let session = Session {
                 id: global.sessions,
                 clock,

@@ -1,17 +1,22 @@
 //! One thread's side of a session: it stamps events with the time, and counts what finds no room.
 
 use std::sync::Arc;
+use std::sync::atomic::Ordering;
 
 use super::channel::{Sender, Ticket};
 use super::event::{self, FULL_WORDS, Header, Kind, NAME_WORDS};
-use super::session::Session;
+use super::session::{RECORDING, Session};
 use crate::{Label, Loss, Nanos, Tag};
 
 const NAME_EVENT_WORDS: usize = FULL_WORDS + NAME_WORDS;
+/// The id of no session.
+const NEVER: u32 = u32::MAX;
 const NO_LABEL: Label = Label { tag: Tag(0), number: None };
 
 pub(super) struct Writer {
     pub session_id: u32,
+    /// The same, or [`NEVER`] if the clock is not the counter.
+    usual_session: u32,
     channel: Sender,
     /// The time of the latest event. No later one is earlier, which keeps the thread's rows sorted.
     last: Nanos,
@@ -21,7 +26,9 @@ pub(super) struct Writer {
 impl Writer {
     pub fn attach(session: &Arc<Session>, thread: u32, name: &[u64; NAME_WORDS]) -> Option<Writer> {
         let channel = session.take_queue(NAME_EVENT_WORDS)?;
-        let mut writer = Writer { session_id: session.id, channel, last: Nanos(i64::MIN), session: session.clone() };
+        let usual_session = if session.clock.is_counter() { session.id } else { NEVER };
+        let mut writer =
+            Writer { session_id: session.id, usual_session, channel, last: Nanos(i64::MIN), session: session.clone() };
         writer.name(thread, name);
         Some(writer)
     }
@@ -39,7 +46,13 @@ impl Writer {
     /// Opens a range in the usual case, which calls nothing, and says whether this was it.
     #[inline(always)]
     pub fn try_begin(&mut self, label: Label, ticket: Ticket) -> bool {
-        let Some(now) = self.session.clock.usual_now(self.last) else { return false };
+        if self.usual_session != RECORDING.load(Ordering::Relaxed) {
+            return false;
+        }
+        let now = self.session.clock.counter_now();
+        if now < self.last || now < self.session.clock.passed() {
+            return false;
+        }
         self.last = now;
         self.channel.try_begin(Kind::Range, label, ticket, now)
     }
@@ -47,7 +60,13 @@ impl Writer {
     /// Closes the range of `ticket` in the usual case, and says whether this was it.
     #[inline(always)]
     pub fn try_end(&mut self, ticket: Ticket) -> bool {
-        let Some(now) = self.session.clock.usual_now(self.last) else { return false };
+        if self.usual_session == NEVER {
+            return false;
+        }
+        let now = self.session.clock.counter_now();
+        if now < self.last {
+            return false;
+        }
         self.last = now;
         self.channel.try_end(ticket, now)
     }
