@@ -17,8 +17,10 @@ use peer::PuffinImgui;
 
 const PEER: &str = "puffin-imgui";
 
+type Part = fn(&mut Host, &mut Table);
+
 fn main() -> ExitCode {
-    let parts: [(&str, fn(&mut Host, &mut Table)); 4] =
+    let parts: [(&str, Part); 4] =
         [("live", live), ("panels", panels), ("zoomed-out", zoomed_out), ("freeze", freeze_and_search)];
     let wanted = std::env::args().nth(1);
     let mut host = Host::new();
