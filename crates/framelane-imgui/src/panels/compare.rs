@@ -75,7 +75,9 @@ impl ComparePanel {
             differences.retain(|difference| pattern.matches(&difference.subject.to_string()));
             differences
         });
-        let shown = self.chosen.clone().or_else(|| differences.first().map(|first| first.subject.clone()));
+        let changed =
+            differences.iter().find(|difference| matches!(difference.change, Change::Slower | Change::Faster));
+        let shown = self.chosen.clone().or_else(|| changed.or(differences.first()).map(|first| first.subject.clone()));
         column(ui, "##differences", 0.52, 50.0, || list(cx, differences, shown.as_ref(), &mut self.chosen));
         if let Some(subject) = shown {
             column(ui, "##overlaid", 1.0, f32::MAX, || {

@@ -125,7 +125,9 @@ impl Links<'_> {
         let places = [(side, 0.0), (-side, 0.0), (side, -step), (side, step), (-side, -step), (-side, step)];
         let mut boxes =
             places.iter().map(|(side, dy)| self.painter.tag_box([x + side * offset, y + dy], self.area.xs(), &text));
-        if let Some(rect) = boxes.find(|rect| self.labels.iter().all(|(other, ..)| !other.overlaps(*rect))) {
+        if let Some(rect) =
+            boxes.find(|rect| !rect.contains([x, y]) && self.labels.iter().all(|(other, ..)| !other.overlaps(*rect)))
+        {
             self.labels.push((rect, color, text));
         }
     }
