@@ -13,6 +13,8 @@ pub fn draw(cx: &Cx<'_>, state: &mut State, profiler: Option<&Profiler>, reason:
         let open = state.settings.panel == Some(panel);
         if theme::choice(ui, panel.title(), open) {
             state.settings.panel = (!open).then_some(panel);
+            // The panel takes room from the timeline, and must not push the selection out of it.
+            state.reveal = state.selection.is_some();
         }
         ui.same_line_with_spacing(0.0, (cx.em * 0.2).round());
     }

@@ -103,7 +103,7 @@ pub fn table(
     // Names keep some room even if the figures then have to scroll sideways; on a wide display
     // they do not take so much that the eye loses the row.
     let figures: f32 = columns.iter().map(|column| (column.1 + 0.8) * em).sum();
-    let names = (width - figures - em * 1.5).clamp(em * 9.0, em * 32.0);
+    let names = (width - figures - em * 1.5).clamp(em * 6.0, em * 32.0);
     let flags = TableFlags::SCROLL_X
         | TableFlags::SCROLL_Y
         | TableFlags::ROW_BG

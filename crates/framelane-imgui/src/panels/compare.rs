@@ -78,7 +78,7 @@ impl ComparePanel {
         let changed =
             differences.iter().find(|difference| matches!(difference.change, Change::Slower | Change::Faster));
         let shown = self.chosen.clone().or_else(|| changed.or(differences.first()).map(|first| first.subject.clone()));
-        column(ui, "##differences", 0.52, 50.0, || list(cx, differences, shown.as_ref(), &mut self.chosen));
+        column(ui, "##differences", 0.58, 50.0, || list(cx, differences, shown.as_ref(), &mut self.chosen));
         if let Some(subject) = shown {
             column(ui, "##overlaid", 1.0, f32::MAX, || {
                 let bins = Plot::bins_for(cx);

@@ -28,7 +28,7 @@ impl HealthPanel {
 
     pub fn draw(&mut self, cx: &Cx<'_>, profiler: Option<&Profiler>) {
         let ui = cx.ui;
-        column(ui, "##cost", 0.33, 30.0, || {
+        column(ui, "##cost", 0.38, 30.0, || {
             heading(ui, if profiler.is_some() { "Cost and memory" } else { "Size" });
             for (name, value) in self.facts.live(cx, cx.generation, || facts(cx, profiler, &self.costs)) {
                 theme::fact(ui, cx.em * 6.5, name, value);

@@ -111,7 +111,7 @@ impl HistogramPanel {
             self.dragged_from = None;
             return aside(ui, "has no samples here.");
         };
-        aside(ui, format!("{summary}. Click or drag over bins to find them."));
+        aside(ui, summary);
 
         let rect = Rect::claim(ui, "##histogram", ui.content_region_avail()[1]);
         self.bars_area = Plot::bars_area(cx, rect);
@@ -122,7 +122,10 @@ impl HistogramPanel {
         let dragged =
             self.dragged_from.map(|from| plot.bins.edge(from.min(pointed))..plot.bins.edge(from.max(pointed) + 1));
         if ui.is_item_hovered() {
-            ui.tooltip(|| ui.text(plot.describe_bin(pointed)));
+            ui.tooltip(|| {
+                ui.text(plot.describe_bin(pointed));
+                theme::text(ui, theme::MUTED, "Click or drag over bins to find them.");
+            });
         }
         if let Some(durations) = dragged.clone().filter(|_| !ui.is_item_active()) {
             self.dragged_from = None;

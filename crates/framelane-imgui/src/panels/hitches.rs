@@ -30,8 +30,8 @@ impl HitchPanel {
         }
         match profiler {
             Some(profiler) => {
-                column(ui, "##trigger", 0.25, 19.0, || trigger(cx, state, profiler));
-                column(ui, "##kept", 0.3, 19.0, || kept(cx, state, profiler));
+                column(ui, "##trigger", 0.22, 19.0, || trigger(cx, state, profiler));
+                column(ui, "##kept", 0.28, 19.0, || kept(cx, state, profiler));
             }
             None => column(ui, "##slowest", 0.25, 19.0, || self.slowest(cx, state)),
         }

@@ -40,7 +40,7 @@ impl Inspector {
         let journey = Journey::of(cx.capture, placed);
         column(ui, "##facts", if journey.is_some() { 0.33 } else { 0.45 }, 34.0, || facts(cx, state, placed, history));
         if let Some(journey) = &journey {
-            column(ui, "##journey", 0.45, 28.0, || steps(cx, state, journey));
+            column(ui, "##journey", 0.52, 28.0, || steps(cx, state, journey));
         }
         column(ui, "##relatives", 1.0, 50.0, || self.relatives(cx, state, placed));
     }
@@ -50,7 +50,7 @@ impl Inspector {
         let mut path: Vec<_> = std::iter::successors(Some(placed), |placed| placed.parent()).collect();
         path.reverse();
         let children = self.children.get((cx.generation, Spot::of(placed)), || children(cx.capture, placed));
-        let columns = [Column("Parents and children", 0.0), Column("Count", 3.6), table::time("Time")];
+        let columns = [Column("Relatives", 0.0), Column("Count", 3.6), table::time("Time")];
         let mut clicked = None;
         table::table(cx.ui, "##relatives", &columns, None, path.len() + children.len(), |index, cells| {
             let (tag, name, count, time, spot) = match path.get(index) {
