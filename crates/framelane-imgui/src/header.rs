@@ -18,7 +18,6 @@ type Figure = (&'static str, String, &'static str, &'static str);
 #[derive(Debug, Default)]
 pub struct Header {
     figures: Cached<(u64, Option<u64>), (Vec<Figure>, String)>,
-    reason: String,
     total: Cached<(u64, String), Option<Total>>,
     focus_search: bool,
 }
@@ -30,7 +29,7 @@ impl Header {
 
     /// Why the frames are as fast as they are.
     pub fn reason(&self) -> &str {
-        &self.reason
+        self.figures.last().map_or("", |(_, (_, reason))| reason)
     }
 
     /// Says whether help was asked for.
@@ -83,7 +82,6 @@ impl Header {
                 None => (capture_figures(cx), String::new()),
             }
         });
-        self.reason.clone_from(reason);
         for (name, value, widest, meaning) in figures {
             let width = ui.calc_text_size(name)[0]
                 + ui.calc_text_size(widest)[0]

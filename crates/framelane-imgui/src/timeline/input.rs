@@ -6,7 +6,7 @@ use imgui::{MouseButton, MouseCursor};
 use super::entries::Entry;
 use super::layout::Block;
 use super::{Timeline, ruler_marks};
-use crate::paint::Point;
+use crate::paint::{Point, Rect};
 use crate::state::{Cx, State};
 use crate::view::View;
 
@@ -90,7 +90,7 @@ impl Timeline {
             return Drag::None;
         }
         state.freeze(cx.capture);
-        if let Some(&(name, label)) = self.ruler_labels.iter().rfind(|(_, label)| label.contains(pointer)) {
+        if let Some((name, label)) = self.ruler_label_at(pointer) {
             state.rulers.activate(name);
             if ruler_marks::close_box(label, cx.em).contains(pointer) {
                 state.rulers.remove_active();
@@ -177,8 +177,8 @@ impl Timeline {
     }
 
     fn fit(&mut self, cx: &Cx<'_>, state: &mut State, pointer: Point) {
-        let label = self.ruler_labels.iter().rfind(|(_, label)| label.contains(pointer));
-        let ruler = label.and_then(|&(name, _)| state.rulers.all().iter().find(|ruler| ruler.name == name));
+        let label = self.ruler_label_at(pointer);
+        let ruler = label.and_then(|(name, _)| state.rulers.all().iter().find(|ruler| ruler.name == name));
         let bar = self.layout.bar_at(pointer).filter(|_| self.areas.tracks.contains(pointer));
         let frame = cx.capture.frame_at(self.layout.scale.time_from_x(pointer[0]));
         let span: Option<Span> = ruler.map(|ruler| ruler.span()).or(bar.map(|(_, bar)| bar.range.span));
@@ -187,7 +187,7 @@ impl Timeline {
     }
 
     fn right_click(&mut self, cx: &Cx<'_>, state: &mut State, pointer: Point) {
-        let label = self.ruler_labels.iter().rfind(|(_, label)| label.contains(pointer)).map(|&(name, _)| name);
+        let label = self.ruler_label_at(pointer).map(|(name, _)| name);
         if let Some(name) = label.or(self.ruler_end_at(cx, state, pointer).map(|(name, _)| name)) {
             state.rulers.activate(name);
             state.rulers.remove_active();
@@ -200,6 +200,10 @@ impl Timeline {
     /// The track that one dropped at `y` would go in front of.
     pub(super) fn drop_target(&self, y: f32) -> Option<&Block> {
         self.layout.blocks.iter().find(|block| y < (block.ys[0] + block.ys[1]) / 2.0)
+    }
+
+    pub(super) fn ruler_label_at(&self, pointer: Point) -> Option<(char, Rect)> {
+        self.ruler_labels.iter().copied().rfind(|(_, label)| label.contains(pointer))
     }
 
     fn ruler_end_at(&self, cx: &Cx<'_>, state: &State, pointer: Point) -> Option<(char, usize)> {

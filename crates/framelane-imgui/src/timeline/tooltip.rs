@@ -16,7 +16,7 @@ pub fn show(cx: &Cx<'_>, state: &State, timeline: &Timeline, pointer: Point) {
     let (ui, Timeline { layout, areas, .. }) = (cx.ui, timeline);
     let time = layout.scale.time_from_x(pointer[0]);
     let queue = |id| cx.capture.track(id).and_then(|track| track.queue());
-    if timeline.ruler_labels.iter().any(|(_, label)| label.contains(pointer)) {
+    if timeline.ruler_label_at(pointer).is_some() {
         ui.tooltip(|| ui.text("Drag either end to change it. Click × to delete it."));
     } else if areas.names.contains(pointer) {
         if let Some(block) = layout.block_at(pointer[1]) {

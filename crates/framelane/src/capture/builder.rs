@@ -4,7 +4,7 @@ use std::cmp::Reverse;
 use std::collections::HashMap;
 use std::sync::Arc;
 
-use super::lanes::{Node, Packer};
+use super::lanes::{Node, Packer, occupied_until};
 use super::page::MAX_TAGS;
 use super::pool::Pool;
 use super::row::Store;
@@ -339,12 +339,8 @@ impl CaptureBuilder {
     }
 }
 
-fn reach(range: Range) -> Nanos {
-    if range.open { Nanos(i64::MAX) } else { range.span.end }
-}
-
 fn encloses(outer: Range, inner: Range) -> bool {
-    outer.span.start <= inner.span.start && reach(inner) <= reach(outer)
+    outer.span.start <= inner.span.start && occupied_until(inner) <= occupied_until(outer)
 }
 
 fn push_node(nodes: &mut Vec<Node>, range: Range, parent: Option<u32>) -> Result<u32, BuildError> {
@@ -359,12 +355,12 @@ fn push_node(nodes: &mut Vec<Node>, range: Range, parent: Option<u32>) -> Result
 
 /// Rebuilds the nesting of `loose` from its times.
 fn nest(mut loose: Vec<Range>, nodes: &mut Vec<Node>) -> Result<(), BuildError> {
-    loose.sort_by_key(|&range| (range.span.start, Reverse(reach(range))));
+    loose.sort_by_key(|&range| (range.span.start, Reverse(occupied_until(range))));
     nodes.reserve_exact(loose.len());
     let mut stack: Vec<u32> = Vec::new();
     for range in loose {
         // A range that starts just as another ends follows it, even if it is empty.
-        let holds = |outer: Range| encloses(outer, range) && range.span.start < reach(outer);
+        let holds = |outer: Range| encloses(outer, range) && range.span.start < occupied_until(outer);
         while stack.last().is_some_and(|&outer| !holds(nodes[outer as usize].range)) {
             stack.pop();
         }

@@ -140,6 +140,7 @@ impl Packer {
     }
 }
 
-fn occupied_until(range: Range) -> Nanos {
+/// An open range holds its place for ever.
+pub(super) fn occupied_until(range: Range) -> Nanos {
     if range.open { Nanos(i64::MAX) } else { range.span.end }
 }
