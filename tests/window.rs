@@ -33,7 +33,10 @@ impl Screen {
     }
 
     fn is(&self, x: usize, y: usize, color: [u8; 3]) -> bool {
-        self.0[(y * WIDTH + x) * 3..][..3].iter().zip(color).all(|(&seen, wanted)| seen.abs_diff(wanted) <= 2)
+        self.0[(y * WIDTH + x) * 3..][..3]
+            .iter()
+            .zip(color)
+            .all(|(&seen, wanted)| seen.abs_diff(wanted) <= 2)
     }
 
     fn shows_widget(&self) -> bool {
@@ -42,7 +45,9 @@ impl Screen {
 
     /// The columns of the tracks in which at least `rows` pixels have `color`.
     fn columns(&self, color: [u8; 3], rows: usize) -> Vec<usize> {
-        (0..WIDTH).filter(|&x| TRACKS.filter(|&y| self.is(x, y, color)).count() >= rows).collect()
+        (0..WIDTH)
+            .filter(|&x| TRACKS.filter(|&y| self.is(x, y, color)).count() >= rows)
+            .collect()
     }
 }
 
@@ -56,22 +61,51 @@ struct Desktop {
 impl Desktop {
     fn start() -> Self {
         let mut server = Command::new("Xvfb");
-        server.args(["-displayfd", "1", "-nolisten", "tcp", "-screen", "0", &format!("{WIDTH}x{HEIGHT}x24")]);
-        let mut server = Process(server.stdout(Stdio::piped()).spawn().expect("Xvfb is needed; tests/run installs it"));
+        server.args([
+            "-displayfd",
+            "1",
+            "-nolisten",
+            "tcp",
+            "-screen",
+            "0",
+            &format!("{WIDTH}x{HEIGHT}x24"),
+        ]);
+        let mut server = Process(
+            server
+                .stdout(Stdio::piped())
+                .spawn()
+                .expect("Xvfb is needed; tests/run installs it"),
+        );
         let mut number = String::new();
-        BufReader::new(server.0.stdout.take().unwrap()).read_line(&mut number).unwrap();
+        BufReader::new(server.0.stdout.take().unwrap())
+            .read_line(&mut number)
+            .unwrap();
         let display = format!(":{}", number.trim());
         let mut demo = Command::new(env!("CARGO_BIN_EXE_framelane-demo"));
-        demo.env("DISPLAY", &display).env_remove("WAYLAND_DISPLAY").env("WINIT_X11_SCALE_FACTOR", "1");
-        let mut desktop = Self { demo: Process(demo.spawn().unwrap()), display, _server: server };
+        demo.env("DISPLAY", &display)
+            .env_remove("WAYLAND_DISPLAY")
+            .env("WINIT_X11_SCALE_FACTOR", "1");
+        let mut desktop = Self {
+            demo: Process(demo.spawn().unwrap()),
+            display,
+            _server: server,
+        };
         desktop.wait_for("the widget at start", Screen::shows_widget);
         desktop.xdotool("search --name Framelane windowfocus");
         desktop
     }
 
     fn run(&self, tool: &str, arguments: &str) -> Vec<u8> {
-        let output = Command::new(tool).args(arguments.split(' ')).env("DISPLAY", &self.display).output().unwrap();
-        assert!(output.status.success(), "{tool} {arguments}: {}", String::from_utf8_lossy(&output.stderr));
+        let output = Command::new(tool)
+            .args(arguments.split(' '))
+            .env("DISPLAY", &self.display)
+            .output()
+            .unwrap();
+        assert!(
+            output.status.success(),
+            "{tool} {arguments}: {}",
+            String::from_utf8_lossy(&output.stderr)
+        );
         output.stdout
     }
 
@@ -87,8 +121,14 @@ impl Desktop {
             if condition(&screen) {
                 return screen;
             }
-            assert!(self.demo.0.try_wait().unwrap().is_none(), "the demo ended before {what}");
-            assert!(started.elapsed() < Duration::from_secs(180), "never saw {what}");
+            assert!(
+                self.demo.0.try_wait().unwrap().is_none(),
+                "the demo ended before {what}"
+            );
+            assert!(
+                started.elapsed() < Duration::from_secs(180),
+                "never saw {what}"
+            );
             std::thread::sleep(Duration::from_millis(150));
         }
     }
@@ -126,21 +166,35 @@ fn toggle_freeze_search_and_ruler_work_in_a_real_window() {
     desktop.wait_for_tracks("a frozen timeline beside a running game", false, 6);
 
     let plain = desktop.wait_for("the frozen timeline", |_| true);
-    assert_eq!((plain.columns(HIT, 1), plain.columns(RULER, 1)), (vec![], vec![]));
+    assert_eq!(
+        (plain.columns(HIT, 1), plain.columns(RULER, 1)),
+        (vec![], vec![])
+    );
     desktop.xdotool("key ctrl+f");
     let header = 200..300;
-    desktop.wait_for("the search box in use", |screen| screen.rows(header.clone()) != plain.rows(header.clone()));
+    desktop.wait_for("the search box in use", |screen| {
+        screen.rows(header.clone()) != plain.rows(header.clone())
+    });
     desktop.xdotool("sleep 1 type sHaD*s");
     desktop.wait_for("search hits", |screen| !screen.columns(HIT, 1).is_empty());
     desktop.xdotool("key Escape");
-    desktop.wait_for("the search cleared", |screen| screen.columns(HIT, 1).is_empty());
+    desktop.wait_for("the search cleared", |screen| {
+        screen.columns(HIT, 1).is_empty()
+    });
 
-    desktop.xdotool("mousemove 500 600 keydown shift mousedown 1 mousemove 800 600 mouseup 1 keyup shift");
+    desktop.xdotool(
+        "mousemove 500 600 keydown shift mousedown 1 mousemove 800 600 mouseup 1 keyup shift",
+    );
     desktop.wait_for("a ruler from 500 to 800, give or take a snap", |screen| {
-        matches!(screen.columns(RULER, TRACKS.len() / 2)[..], [492..=508, 792..=808])
+        matches!(
+            screen.columns(RULER, TRACKS.len() / 2)[..],
+            [492..=508, 792..=808]
+        )
     });
     desktop.xdotool("key Delete");
-    desktop.wait_for("the ruler deleted", |screen| screen.columns(RULER, 1).is_empty());
+    desktop.wait_for("the ruler deleted", |screen| {
+        screen.columns(RULER, 1).is_empty()
+    });
 
     desktop.xdotool("mousemove 5 200 key F2");
     desktop.wait_for_tracks("the timeline live again", true, 4);

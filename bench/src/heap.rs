@@ -41,7 +41,15 @@ pub fn allocations() -> u64 {
 
 /// The most memory that this process has had resident, in MiB. Only Linux tells.
 pub fn peak_resident_mib() -> f64 {
-    let status = std::fs::read_to_string("/proc/self/status").expect("measuring memory needs Linux's /proc");
-    let kib = status.lines().find_map(|line| line.strip_prefix("VmHWM:")?.split_whitespace().next()?.parse().ok());
-    kib.map(|kib: f64| kib / 1024.0).expect("/proc/self/status has a VmHWM line")
+    let status =
+        std::fs::read_to_string("/proc/self/status").expect("measuring memory needs Linux's /proc");
+    let kib = status.lines().find_map(|line| {
+        line.strip_prefix("VmHWM:")?
+            .split_whitespace()
+            .next()?
+            .parse()
+            .ok()
+    });
+    kib.map(|kib: f64| kib / 1024.0)
+        .expect("/proc/self/status has a VmHWM line")
 }

@@ -44,16 +44,25 @@ pub struct Target {
 
 impl Target {
     /// A row that is only shown.
-    pub const NONE: Target = Target { must: None, aim: None };
+    pub const NONE: Target = Target {
+        must: None,
+        aim: None,
+    };
 
     /// A row that fails the run unless it is within `limit`.
     pub fn must(limit: Limit) -> Self {
-        Self { must: Some(limit), aim: None }
+        Self {
+            must: Some(limit),
+            aim: None,
+        }
     }
 
     /// The same, with an aim beyond it.
     pub fn aim(self, limit: Limit) -> Self {
-        Self { aim: Some(limit), ..self }
+        Self {
+            aim: Some(limit),
+            ..self
+        }
     }
 }
 
@@ -68,15 +77,38 @@ pub struct Table {
 impl Table {
     /// An empty table.
     pub fn new(title: &str) -> Self {
-        let header = ["work", "Framelane", "against", "ratio", "must", "aim", "result"].map(String::from);
-        Self { title: title.into(), rows: vec![header], missed: false }
+        let header = [
+            "work",
+            "Framelane",
+            "against",
+            "ratio",
+            "must",
+            "aim",
+            "result",
+        ]
+        .map(String::from);
+        Self {
+            title: title.into(),
+            rows: vec![header],
+            missed: false,
+        }
     }
 
     /// A row that holds the ratio of two medians to `target`.
     pub fn times(&mut self, work: &str, ours: &Times, peer: &str, theirs: &Times, target: Target) {
         // Noise can make a difference of times negative, and a ratio to that means nothing.
-        let ratio = if theirs.median() > 0.0 { ours.median() / theirs.median() } else { f64::NAN };
-        self.ratio(work, spread(ours), format!("{peer}: {}", spread(theirs)), ratio, target);
+        let ratio = if theirs.median() > 0.0 {
+            ours.median() / theirs.median()
+        } else {
+            f64::NAN
+        };
+        self.ratio(
+            work,
+            spread(ours),
+            format!("{peer}: {}", spread(theirs)),
+            ratio,
+            target,
+        );
     }
 
     /// A row that holds `ratio` to `target`.
@@ -86,12 +118,25 @@ impl Table {
 
     /// A row that holds `figure` itself to `target`.
     pub fn figure(&mut self, work: &str, figure: f64, unit: &str, target: Target) {
-        self.add([work.into(), format!("{} {unit}", digits(figure)), String::new(), String::new()], figure, target);
+        self.add(
+            [
+                work.into(),
+                format!("{} {unit}", digits(figure)),
+                String::new(),
+                String::new(),
+            ],
+            figure,
+            target,
+        );
     }
 
     /// A row of times with nothing to hold them against.
     pub fn alone(&mut self, work: &str, ours: &Times) {
-        self.add([work.into(), spread(ours), String::new(), String::new()], 0.0, Target::NONE);
+        self.add(
+            [work.into(), spread(ours), String::new(), String::new()],
+            0.0,
+            Target::NONE,
+        );
     }
 
     fn add(&mut self, [work, ours, theirs, ratio]: [String; 4], figure: f64, target: Target) {
@@ -105,22 +150,43 @@ impl Table {
         };
         self.missed |= holds(target.must) == Some(false);
         let text = |limit: Option<Limit>| limit.map_or(String::new(), |limit| limit.to_string());
-        self.rows.push([work, ours, theirs, ratio, text(target.must), text(target.aim), result.into()]);
+        self.rows.push([
+            work,
+            ours,
+            theirs,
+            ratio,
+            text(target.must),
+            text(target.aim),
+            result.into(),
+        ]);
     }
 
     /// Prints it, and fails if a row missed what it must reach.
     pub fn finish(self) -> ExitCode {
-        let widths: [usize; 7] =
-            std::array::from_fn(|column| self.rows.iter().map(|row| row[column].chars().count()).max().unwrap_or(0));
+        let widths: [usize; 7] = std::array::from_fn(|column| {
+            self.rows
+                .iter()
+                .map(|row| row[column].chars().count())
+                .max()
+                .unwrap_or(0)
+        });
         println!("\n### {}\n", self.title);
         for (index, row) in self.rows.iter().enumerate() {
-            let cells: Vec<_> = row.iter().zip(widths).map(|(cell, width)| format!("{cell:width$}")).collect();
+            let cells: Vec<_> = row
+                .iter()
+                .zip(widths)
+                .map(|(cell, width)| format!("{cell:width$}"))
+                .collect();
             println!("| {} |", cells.join(" | "));
             if index == 0 {
                 println!("|{}|", widths.map(|width| "-".repeat(width + 2)).join("|"));
             }
         }
-        if self.missed { ExitCode::FAILURE } else { ExitCode::SUCCESS }
+        if self.missed {
+            ExitCode::FAILURE
+        } else {
+            ExitCode::SUCCESS
+        }
     }
 }
 
@@ -131,7 +197,8 @@ fn spread(times: &Times) -> String {
         ..1e6 => (1e3, "µs"),
         _ => (1e6, "ms"),
     };
-    let [median, p99, worst] = [50, 99, 100].map(|percent| digits(times.percentile(percent) / scale));
+    let [median, p99, worst] =
+        [50, 99, 100].map(|percent| digits(times.percentile(percent) / scale));
     format!("{median} / {p99} / {worst} {unit}")
 }
 

@@ -25,7 +25,10 @@ pub fn interleave(rounds: usize, contestants: usize, mut turn: impl FnMut(usize)
 }
 
 /// Interleaves contestants that each give one time a turn. A tenth more rounds warm them up first.
-pub fn race<const N: usize>(rounds: usize, contestants: [&mut dyn FnMut() -> f64; N]) -> [Times; N] {
+pub fn race<const N: usize>(
+    rounds: usize,
+    contestants: [&mut dyn FnMut() -> f64; N],
+) -> [Times; N] {
     let mut times = std::array::from_fn(|_| Times::default());
     interleave(rounds / 10, N, |at| _ = contestants[at]());
     interleave(rounds, N, |at| times[at].push(contestants[at]()));
@@ -49,12 +52,24 @@ impl Times {
 
     /// Each time with that of the same round of `other` added.
     pub fn plus(&self, other: &Times) -> Times {
-        Times(self.0.iter().zip(&other.0).map(|(own, other)| own + other).collect())
+        Times(
+            self.0
+                .iter()
+                .zip(&other.0)
+                .map(|(own, other)| own + other)
+                .collect(),
+        )
     }
 
     /// Each time less that of the same round of `other`.
     pub fn minus(&self, other: &Times) -> Times {
-        Times(self.0.iter().zip(&other.0).map(|(own, other)| own - other).collect())
+        Times(
+            self.0
+                .iter()
+                .zip(&other.0)
+                .map(|(own, other)| own - other)
+                .collect(),
+        )
     }
 
     /// The percentile by nearest rank; 100 is the worst frame.

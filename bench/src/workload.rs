@@ -101,7 +101,11 @@ pub struct GameClock {
 impl GameClock {
     /// A clock on which a frame of `scopes` scopes is about three quarters busy.
     pub fn new(scopes: usize) -> Self {
-        Self { now: 0.into(), random: 1.into(), mean_step: FRAME_NANOS * 3 / 4 / (2 * scopes as i64) }
+        Self {
+            now: 0.into(),
+            random: 1.into(),
+            mean_step: FRAME_NANOS * 3 / 4 / (2 * scopes as i64),
+        }
     }
 
     /// Moves on by a step, which is usually short and now and then long, and gives the time.
@@ -109,7 +113,11 @@ impl GameClock {
         let random = next_random(self.random.load(Relaxed));
         self.random.store(random, Relaxed);
         let uniform = ((random >> 40) as i64 * self.mean_step) >> 24;
-        let step = if (random >> 32).is_multiple_of(32) { uniform * 33 } else { uniform };
+        let step = if (random >> 32).is_multiple_of(32) {
+            uniform * 33
+        } else {
+            uniform
+        };
         let now = self.now.load(Relaxed) + step.max(1);
         self.now.store(now, Relaxed);
         now
@@ -117,11 +125,16 @@ impl GameClock {
 
     /// Waits for the next vertical blank.
     pub fn present(&self) {
-        self.now.store((self.now.load(Relaxed) / FRAME_NANOS + 1) * FRAME_NANOS, Relaxed);
+        self.now.store(
+            (self.now.load(Relaxed) / FRAME_NANOS + 1) * FRAME_NANOS,
+            Relaxed,
+        );
     }
 }
 
 /// One step of a linear congruential generator. Its high bits are the good ones.
 pub fn next_random(state: u64) -> u64 {
-    state.wrapping_mul(6_364_136_223_846_793_005).wrapping_add(1_442_695_040_888_963_407)
+    state
+        .wrapping_mul(6_364_136_223_846_793_005)
+        .wrapping_add(1_442_695_040_888_963_407)
 }

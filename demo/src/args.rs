@@ -56,7 +56,13 @@ pub struct Args {
     #[arg(long, value_name = "FRAME", help_heading = "Faults")]
     pub lose_device_at: Option<u64>,
     /// Run as if the adapter lacked these features
-    #[arg(long, value_enum, value_name = "FEATURES", value_delimiter = ',', help_heading = "Faults")]
+    #[arg(
+        long,
+        value_enum,
+        value_name = "FEATURES",
+        value_delimiter = ',',
+        help_heading = "Faults"
+    )]
     pub without: Vec<Feature>,
 }
 
@@ -88,7 +94,9 @@ impl Args {
     pub fn check_outputs(&self) -> Result<(), String> {
         for (flag, path) in [("--screenshot", &self.screenshot), ("--save", &self.save)] {
             let Some(path) = path else { continue };
-            let folder = path.parent().filter(|folder| !folder.as_os_str().is_empty());
+            let folder = path
+                .parent()
+                .filter(|folder| !folder.as_os_str().is_empty());
             if let Some(folder) = folder.filter(|folder| !folder.is_dir()) {
                 return Err(format!("{flag}: there is no folder {}", folder.display()));
             }
@@ -96,7 +104,11 @@ impl Args {
                 return Err(format!("{flag}: {} is a folder", path.display()));
             }
         }
-        let format = self.save.as_ref().map(framelane_io::Format::from_path).transpose();
+        let format = self
+            .save
+            .as_ref()
+            .map(framelane_io::Format::from_path)
+            .transpose();
         format.map(drop).map_err(|why| format!("--save: {why}"))
     }
 }

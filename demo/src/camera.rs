@@ -19,7 +19,13 @@ pub struct Camera {
 
 impl Default for Camera {
     fn default() -> Self {
-        Self { target: Vec3::new(0.0, 6.5, 0.0), yaw: 0.0, pitch: 0.04, distance: 70.0, drifted: Some(0.0) }
+        Self {
+            target: Vec3::new(0.0, 6.5, 0.0),
+            yaw: 0.0,
+            pitch: 0.04,
+            distance: 70.0,
+            drifted: Some(0.0),
+        }
     }
 }
 
@@ -71,6 +77,7 @@ impl Camera {
 
     pub fn clip_from_world(&self, aspect: f32) -> Mat4 {
         let field_of_view = 2.0 * Self::half_height(aspect).atan();
-        Mat4::perspective_rh(field_of_view, aspect, 1.0, 400.0) * Mat4::look_at_rh(self.eye(), self.target, Vec3::Y)
+        Mat4::perspective_rh(field_of_view, aspect, 1.0, 400.0)
+            * Mat4::look_at_rh(self.eye(), self.target, Vec3::Y)
     }
 }

@@ -10,7 +10,11 @@ use crate::queues::Queues;
 /// Where the capture goes if `--save` names no place.
 const DEFAULT_PATH: &str = "framelane-crash.flane";
 
-pub fn prepare(profiler: &Profiler, queues: &Queues, save: Option<&Path>) -> Result<(), framelane_io::Error> {
+pub fn prepare(
+    profiler: &Profiler,
+    queues: &Queues,
+    save: Option<&Path>,
+) -> Result<(), framelane_io::Error> {
     let path = PathBuf::from(save.unwrap_or(Path::new(DEFAULT_PATH)));
     framelane::install_panic_hook();
     framelane_io::save_on_panic(profiler.reader(), path.clone())?;
@@ -24,7 +28,10 @@ pub fn prepare(profiler: &Profiler, queues: &Queues, save: Option<&Path>) -> Res
                 Ok(()) => format!("The capture is in {}", path.display()),
                 Err(why) => format!("The capture could not be saved: {why}"),
             };
-            progress.fail(format!("the {} device was lost. {saved}", breadcrumbs.queue));
+            progress.fail(format!(
+                "the {} device was lost. {saved}",
+                breadcrumbs.queue
+            ));
         });
         let progress = Arc::clone(&queues.progress);
         let report = move |error: wgpu::Error| progress.fail(error.to_string());

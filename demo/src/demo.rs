@@ -56,14 +56,23 @@ pub struct Demo {
 }
 
 impl Demo {
-    pub fn new(args: Args, devices: &Devices, overlay: Overlay, format: wgpu::TextureFormat) -> Result<Self, Error> {
+    pub fn new(
+        args: Args,
+        devices: &Devices,
+        overlay: Overlay,
+        format: wgpu::TextureFormat,
+    ) -> Result<Self, Error> {
         let profiler = Profiler::start(Config::default())?;
         framelane::set_thread_name("Main");
         let gpu = profiler.add_gpu(&devices.adapter.get_info().name);
         let timed = |name, (device, queue): &(wgpu::Device, wgpu::Queue)| {
             let queue = TimedQueue::on(&gpu, name, device, queue);
             // Without this flag wgpu does not pass markers on to RenderDoc and the like.
-            queue.set_debug_markers(wgpu::InstanceFlags::empty().with_env().contains(wgpu::InstanceFlags::DEBUG));
+            queue.set_debug_markers(
+                wgpu::InstanceFlags::empty()
+                    .with_env()
+                    .contains(wgpu::InstanceFlags::DEBUG),
+            );
             queue
         };
         let graphics = timed("Graphics", &devices.graphics);
@@ -71,12 +80,19 @@ impl Demo {
         let queues = Queues::start(&gpu, graphics, compute)?;
         crash::prepare(&profiler, &queues, args.save.as_deref())?;
 
-        let (shadow_map, particles) = if devices.is_software() { (768, 6_144) } else { (4_096, 49_152) };
-        let detail = Detail { shadow_map, particles };
+        let (shadow_map, particles) = if devices.is_software() {
+            (768, 6_144)
+        } else {
+            (4_096, 49_152)
+        };
+        let detail = Detail {
+            shadow_map,
+            particles,
+        };
         let island = Arc::new(Island::built_in()?);
         let renderer = Renderer::new(queues.graphics.device(), format, &island, detail);
-        let compute =
-            (queues.compute.as_ref()).map(|compute| AsyncCompute::new(&queues.graphics, compute, &renderer.particles));
+        let compute = (queues.compute.as_ref())
+            .map(|compute| AsyncCompute::new(&queues.graphics, compute, &renderer.particles));
 
         let mut demo = Self {
             camera: Camera::default(),
@@ -129,11 +145,17 @@ impl Demo {
     }
 
     pub fn is_done(&self) -> bool {
-        self.args.frames().is_some_and(|frames| self.number >= frames)
+        self.args
+            .frames()
+            .is_some_and(|frames| self.number >= frames)
     }
 
     /// Runs one frame. `acquire` gives a canvas of `size`, or nothing if the window has none now.
-    pub fn frame(&mut self, size: [u32; 2], acquire: impl FnOnce() -> Option<Canvas>) -> Result<(), Error> {
+    pub fn frame(
+        &mut self,
+        size: [u32; 2],
+        acquire: impl FnOnce() -> Option<Canvas>,
+    ) -> Result<(), Error> {
         self.disturb();
         self.draw(size, acquire)?;
         if self.args.lose_device_at == Some(self.number) {
@@ -142,14 +164,20 @@ impl Demo {
             self.queues.progress.wait(Stage::Finished, u64::MAX)?;
         }
         self.profiler.end_frame();
-        self.pacing.observe(&self.profiler, self.switches.load, self.area);
+        self.pacing
+            .observe(&self.profiler, self.switches.load, self.area);
         self.number += 1;
         Ok(())
     }
 
     /// Does what the player or the flags have asked for beyond an ordinary frame.
     fn disturb(&mut self) {
-        for &(_, key) in self.args.press.iter().filter(|(frame, _)| *frame == self.number) {
+        for &(_, key) in self
+            .args
+            .press
+            .iter()
+            .filter(|(frame, _)| *frame == self.number)
+        {
             self.switches.press(key);
         }
         if std::mem::take(&mut self.switches.hitch) {
@@ -170,21 +198,32 @@ impl Demo {
         }
     }
 
-    fn draw(&mut self, size: [u32; 2], acquire: impl FnOnce() -> Option<Canvas>) -> Result<(), Error> {
+    fn draw(
+        &mut self,
+        size: [u32; 2],
+        acquire: impl FnOnce() -> Option<Canvas>,
+    ) -> Result<(), Error> {
         let began = std::mem::replace(&mut self.last_frame, Instant::now());
         let seconds = (self.last_frame - began).as_secs_f32().min(LONGEST_STEP);
-        let root = self.queues.graphics.group(tag!("Render").with(self.number as i64));
+        let root = self
+            .queues
+            .graphics
+            .group(tag!("Render").with(self.number as i64));
         self.area = self.uncovered(size);
         self.draw_scene(seconds, &root);
 
         // The GPU has this frame's scene to get on with, so waiting here does not starve it.
         {
             wait_for_gpu!("Wait for GPU");
-            self.queues.progress.wait(Stage::Finished, self.handed_over)?;
+            self.queues
+                .progress
+                .wait(Stage::Finished, self.handed_over)?;
         }
         let canvas = {
             wait_for_present!("Wait for present");
-            self.queues.progress.wait(Stage::Presented, self.handed_over)?;
+            self.queues
+                .progress
+                .wait(Stage::Presented, self.handed_over)?;
             acquire()
         };
         self.compose(&root, canvas, size);
@@ -195,7 +234,12 @@ impl Demo {
         self.camera.update(seconds, self.walk);
         let crystals = self.game.update(seconds, &self.jobs);
 
-        let largest = self.queues.graphics.device().limits().max_texture_dimension_2d;
+        let largest = self
+            .queues
+            .graphics
+            .device()
+            .limits()
+            .max_texture_dimension_2d;
         let foggy = self.switches.load == Load::Gpu;
         let shot = Shot {
             camera: self.camera,
@@ -219,7 +263,11 @@ impl Demo {
             renderer: &self.renderer,
             shot: &shot,
         };
-        match self.compute.as_mut().filter(|_| self.switches.async_compute) {
+        match self
+            .compute
+            .as_mut()
+            .filter(|_| self.switches.async_compute)
+        {
             Some(compute) => frame.render_async(&self.jobs, &self.queues, uploads, compute),
             None => frame.render(&self.jobs, &self.queues, uploads),
         }
@@ -228,35 +276,50 @@ impl Demo {
     /// The part of the canvas above the profiler, if that spans the bottom as it does at first.
     /// Drawing only what can be seen frames the island well and saves most of the pixels.
     fn uncovered(&self, [width, height]: [u32; 2]) -> [u32; 2] {
-        let covers_bottom =
-            |&[x, y, w, h]: &[f32; 4]| x <= 1.0 && x + w >= width as f32 - 1.0 && y + h >= height as f32 - 1.0;
+        let covers_bottom = |&[x, y, w, h]: &[f32; 4]| {
+            x <= 1.0 && x + w >= width as f32 - 1.0 && y + h >= height as f32 - 1.0
+        };
         let top = self.overlay.widget().area().filter(covers_bottom);
-        [width, top.map_or(height, |[_, y, ..]| (y.ceil() as u32).clamp(1, height))]
+        [
+            width,
+            top.map_or(height, |[_, y, ..]| (y.ceil() as u32).clamp(1, height)),
+        ]
     }
 
     /// Ends the frame with the passes that draw to the canvas.
     fn compose(&mut self, root: &Group, canvas: Option<Canvas>, size: [u32; 2]) {
         scope!("Compose");
-        let buffer = canvas.as_ref().map(|canvas| self.record_canvas(root, &canvas.view, size));
+        let buffer = canvas
+            .as_ref()
+            .map(|canvas| self.record_canvas(root, &canvas.view, size));
         let packet = Packet {
             frame: self.number,
             ends_frame: true,
             presents: canvas.and_then(|canvas| canvas.image),
             ..Packet::default()
         };
-        self.queues.hand_over(Which::Graphics, Vec::from_iter(buffer), packet);
+        self.queues
+            .hand_over(Which::Graphics, Vec::from_iter(buffer), packet);
         self.handed_over += 1;
     }
 
-    fn record_canvas(&mut self, root: &Group, view: &wgpu::TextureView, size: [u32; 2]) -> CommandBuffer {
+    fn record_canvas(
+        &mut self,
+        root: &Group,
+        view: &wgpu::TextureView,
+        size: [u32; 2],
+    ) -> CommandBuffer {
         record(root.encoder(), |encoder| {
             let area = [0, 1].map(|side| self.area[side].min(size[side]));
             self.renderer.tonemap(encoder, view, area);
-            let descriptor =
-                wgpu::RenderPassDescriptor { color_attachments: &[attach(view, false)], ..Default::default() };
+            let descriptor = wgpu::RenderPassDescriptor {
+                color_attachments: &[attach(view, false)],
+                ..Default::default()
+            };
             let mut pass = encoder.render_pass(tag!("Overlay"), &descriptor);
             let switches = |ui: &imgui::Ui| self.switches.draw(ui);
-            self.overlay.draw_in_pass(&mut self.profiler, &mut pass, size, switches);
+            self.overlay
+                .draw_in_pass(&mut self.profiler, &mut pass, size, switches);
         })
     }
 
@@ -271,16 +334,25 @@ impl Demo {
 
     pub fn offscreen(&self, size: [u32; 2]) -> Result<Offscreen, Error> {
         let queue = &self.queues.graphics;
-        Ok(Offscreen::new(queue.device(), queue.raw(), size, self.format)?)
+        Ok(Offscreen::new(
+            queue.device(),
+            queue.raw(),
+            size,
+            self.format,
+        )?)
     }
 
     /// Writes the files that were asked for, and prints a summary of the run.
     pub fn finish(mut self, size: [u32; 2]) -> Result<(), Error> {
         self.drain()?;
-        let queues = [&self.queues.graphics].into_iter().chain(&self.queues.compute);
+        let queues = [&self.queues.graphics]
+            .into_iter()
+            .chain(&self.queues.compute);
         queues.for_each(TimedQueue::poll);
         let reader = self.profiler.reader();
-        let capture = reader.snapshot().unwrap_or_else(|| self.profiler.snapshot());
+        let capture = reader
+            .snapshot()
+            .unwrap_or_else(|| self.profiler.snapshot());
         crate::summary::print(&capture);
         if let Some(path) = &self.args.save {
             framelane_io::save(&capture, path)?;
@@ -299,6 +371,9 @@ impl Demo {
 
 impl From<&wgpu::TextureView> for Canvas {
     fn from(view: &wgpu::TextureView) -> Self {
-        Self { view: view.clone(), image: None }
+        Self {
+            view: view.clone(),
+            image: None,
+        }
     }
 }

@@ -22,15 +22,21 @@ pub fn instance(mut descriptor: wgpu::InstanceDescriptor) -> wgpu::Instance {
 }
 
 impl Devices {
-    pub fn open(args: &Args, instance: &wgpu::Instance, surface: Option<&wgpu::Surface<'_>>) -> Result<Self, Error> {
+    pub fn open(
+        args: &Args,
+        instance: &wgpu::Instance,
+        surface: Option<&wgpu::Surface<'_>>,
+    ) -> Result<Self, Error> {
         let options = wgpu::RequestAdapterOptions {
-            power_preference: wgpu::PowerPreference::from_env().unwrap_or(wgpu::PowerPreference::HighPerformance),
+            power_preference: wgpu::PowerPreference::from_env()
+                .unwrap_or(wgpu::PowerPreference::HighPerformance),
             compatible_surface: surface,
             force_fallback_adapter: false,
         };
         let adapter = pollster::block_on(instance.request_adapter(&options)).map_err(no_adapter)?;
 
-        let mut features = adapter.features() & (framelane_wgpu::FEATURES | wgpu::Features::SUBGROUP);
+        let mut features =
+            adapter.features() & (framelane_wgpu::FEATURES | wgpu::Features::SUBGROUP);
         for feature in &args.without {
             features &= !match feature {
                 Feature::Timestamps => framelane_wgpu::FEATURES,
@@ -41,7 +47,8 @@ impl Devices {
             pollster::block_on(adapter.request_device(&wgpu::DeviceDescriptor {
                 label: Some(label),
                 required_features: features,
-                required_limits: wgpu::Limits::downlevel_defaults().using_resolution(adapter.limits()),
+                required_limits:
+                    wgpu::Limits::downlevel_defaults().using_resolution(adapter.limits()),
                 ..Default::default()
             }))
         };
@@ -50,7 +57,11 @@ impl Devices {
         let compute = open("Compute").inspect_err(|why| {
             eprintln!("{name} gives no second device, so async compute is off: {why}");
         });
-        Ok(Self { compute: compute.ok(), graphics, adapter })
+        Ok(Self {
+            compute: compute.ok(),
+            graphics,
+            adapter,
+        })
     }
 
     pub fn is_software(&self) -> bool {

@@ -116,7 +116,8 @@ impl Frame<'_> {
     ) {
         let number = self.number;
         let up_to_date = compute.last_frame.replace(number).map(|last| last + 1) == Some(number);
-        let inbound = &[&compute.heights_in, &compute.particles_in][..if up_to_date { 1 } else { 2 }];
+        let inbound =
+            &[&compute.heights_in, &compute.particles_in][..if up_to_date { 1 } else { 2 }];
         let outbound = &[&compute.particles_out];
 
         let [terrain, particles, shadows, scene, bloom] = record_all(
@@ -141,13 +142,23 @@ impl Frame<'_> {
         );
 
         scope!("Hand over");
-        let first = Packet { signals: Some((Fence::Terrain, cargo(inbound, number))), ..self.packet(uploads) };
+        let first = Packet {
+            signals: Some((Fence::Terrain, cargo(inbound, number))),
+            ..self.packet(uploads)
+        };
         let simulation = Packet {
             waits_for: Some(Fence::Terrain),
             signals: Some((Fence::Particles, cargo(outbound, number))),
-            ..self.packet(vec![compute.particles.step(self.shot.time, self.seconds, self.substeps)])
+            ..self.packet(vec![compute.particles.step(
+                self.shot.time,
+                self.seconds,
+                self.substeps,
+            )])
         };
-        let rest = Packet { waits_for: Some(Fence::Particles), ..self.packet(Vec::new()) };
+        let rest = Packet {
+            waits_for: Some(Fence::Particles),
+            ..self.packet(Vec::new())
+        };
         queues.hand_over(Which::Graphics, vec![terrain], first);
         queues.hand_over(Which::Compute, vec![particles], simulation);
         queues.hand_over(Which::Graphics, vec![shadows], self.packet(Vec::new()));
@@ -159,7 +170,11 @@ impl Frame<'_> {
     }
 
     fn packet(&self, uploads: Vec<Write>) -> Packet {
-        Packet { frame: self.number, uploads, ..Packet::default() }
+        Packet {
+            frame: self.number,
+            uploads,
+            ..Packet::default()
+        }
     }
 }
 

@@ -30,7 +30,10 @@ impl Island {
     }
 
     fn parse(text: &str) -> Result<Self, String> {
-        let mut island = Self { heights: vec![SEA_FLOOR; CELLS], beacons: Vec::new() };
+        let mut island = Self {
+            heights: vec![SEA_FLOOR; CELLS],
+            beacons: Vec::new(),
+        };
         for (index, line) in text.lines().enumerate() {
             let mut words = line.split_whitespace();
             let Some(kind) = words.next().filter(|word| !word.starts_with('#')) else {

@@ -34,7 +34,11 @@ impl Loader {
                 }
             }
         })?;
-        Ok(Self { requests: Some(requests), results, thread: Some(thread) })
+        Ok(Self {
+            requests: Some(requests),
+            results,
+            thread: Some(thread),
+        })
     }
 
     /// Loads again, unless a load is running.

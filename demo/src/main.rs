@@ -42,7 +42,11 @@ fn main() -> ExitCode {
 
 fn run(args: Args) -> Result<(), Error> {
     args.check_outputs()?;
-    if args.headless { run_headless(args) } else { window::run(args) }
+    if args.headless {
+        run_headless(args)
+    } else {
+        window::run(args)
+    }
 }
 
 fn run_headless(args: Args) -> Result<(), Error> {

@@ -97,7 +97,9 @@ impl Pacing {
 
     /// The particles' steps per frame. They shrink with the resolution, and show it less.
     pub fn substeps(&self, area: [u32; 2]) -> u32 {
-        let share = self.fixed_scale.map_or(self.pixels / (area[0] * area[1]).max(1) as f32, |_| 1.0);
+        let share = self
+            .fixed_scale
+            .map_or(self.pixels / (area[0] * area[1]).max(1) as f32, |_| 1.0);
         (MOST_SUBSTEPS * share.powi(2)).clamp(8.0, MOST_SUBSTEPS) as u32
     }
 

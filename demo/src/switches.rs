@@ -104,7 +104,9 @@ impl Switches {
         ]
         .map(|var| ui.push_style_var(var));
         let _color = ui.push_style_color(StyleColor::Button, [0.03, 0.04, 0.08, 0.6]);
-        let window = ui.window("Demo switches").position([0.0; 2], imgui::Condition::Always);
+        let window = ui
+            .window("Demo switches")
+            .position([0.0; 2], imgui::Condition::Always);
         let flags = imgui::WindowFlags::NO_DECORATION
             | imgui::WindowFlags::NO_BACKGROUND
             | imgui::WindowFlags::NO_MOVE
@@ -120,7 +122,10 @@ impl Switches {
                 }
                 ui.same_line();
             }
-            ui.text_colored([1.0, 1.0, 1.0, 0.75], "  WASD, drag: camera    F1: profiler");
+            ui.text_colored(
+                [1.0, 1.0, 1.0, 0.75],
+                "  WASD, drag: camera    F1: profiler",
+            );
         });
     }
 }

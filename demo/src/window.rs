@@ -27,9 +27,15 @@ const WALK_KEYS: [(KeyCode, Vec3); 6] = [
 
 pub fn run(args: Args) -> Result<(), Error> {
     let event_loop = EventLoop::new().map_err(|why| {
-        format!("cannot open a window ({why}).\nWith no display, try --headless --screenshot demo.png")
+        format!(
+            "cannot open a window ({why}).\nWith no display, try --headless --screenshot demo.png"
+        )
     })?;
-    let mut app = App { args: Some(args), running: None, outcome: Ok(()) };
+    let mut app = App {
+        args: Some(args),
+        running: None,
+        outcome: Ok(()),
+    };
     event_loop.run_app(&mut app)?;
     app.outcome
 }
@@ -89,8 +95,11 @@ impl Running {
             .with_inner_size(winit::dpi::LogicalSize::new(args.size[0], args.size[1]));
         let window = Arc::new(event_loop.create_window(attributes)?);
         let display = Box::new(event_loop.owned_display_handle());
-        let instance = devices::instance(wgpu::InstanceDescriptor::new_with_display_handle(display));
-        let surface = instance.create_surface(window.clone()).map_err(devices::no_adapter)?;
+        let instance =
+            devices::instance(wgpu::InstanceDescriptor::new_with_display_handle(display));
+        let surface = instance
+            .create_surface(window.clone())
+            .map_err(devices::no_adapter)?;
         let devices = Devices::open(&args, &instance, Some(&surface))?;
 
         let mut config = (surface.get_default_config(&devices.adapter, args.size[0], args.size[1]))
@@ -98,8 +107,14 @@ impl Running {
         config.present_mode = wgpu::PresentMode::AutoVsync;
         // Blending without sRGB conversions is much cheaper in software.
         let formats = surface.get_capabilities(&devices.adapter).formats;
-        let plain = [wgpu::TextureFormat::Bgra8Unorm, wgpu::TextureFormat::Rgba8Unorm];
-        config.format = plain.into_iter().find(|f| formats.contains(f)).unwrap_or(config.format);
+        let plain = [
+            wgpu::TextureFormat::Bgra8Unorm,
+            wgpu::TextureFormat::Rgba8Unorm,
+        ];
+        config.format = plain
+            .into_iter()
+            .find(|f| formats.contains(f))
+            .unwrap_or(config.format);
 
         let (device, queue) = &devices.graphics;
         let overlay = Overlay::new(window.clone(), device, queue, config.format)?;
@@ -137,7 +152,9 @@ impl Running {
                 let cursor = Vec2::new(position.x as f32, position.y as f32);
                 let moved = cursor - std::mem::replace(&mut self.cursor, cursor);
                 if self.dragging {
-                    self.demo.camera.orbit(moved * 4.0 / self.config.width as f32);
+                    self.demo
+                        .camera
+                        .orbit(moved * 4.0 / self.config.width as f32);
                 }
             }
             WindowEvent::MouseWheel { delta, .. } => self.demo.camera.zoom(match delta {
@@ -179,7 +196,10 @@ impl Running {
                 std::thread::sleep(Duration::from_millis(16));
                 return None;
             };
-            Some(Canvas { view: image.texture.create_view(&Default::default()), image: Some(image) })
+            Some(Canvas {
+                view: image.texture.create_view(&Default::default()),
+                image: Some(image),
+            })
         })
     }
 }

@@ -22,14 +22,19 @@ fuzz_mutator!(|data: &mut [u8], size: usize, max_size: usize, seed: u32| {
 });
 
 fn mutate_a_block(file: &[u8], seed: usize) -> Option<Vec<u8>> {
-    let starts: Vec<usize> = (FILE_HEADER..file.len()).filter(|&at| file[at..].starts_with(b"FLbk")).collect();
+    let starts: Vec<usize> = (FILE_HEADER..file.len())
+        .filter(|&at| file[at..].starts_with(b"FLbk"))
+        .collect();
     let start = *starts.get((seed >> 12).checked_rem(starts.len())?)?;
     let header = file.get(start + 4..start + BLOCK_HEADER)?.as_chunks().0;
     let [number, mut kind, mut subject, shape_length, _, length] =
         std::array::from_fn(|at| u32::from_le_bytes(header[at]));
     let (stored, after) = file[start + BLOCK_HEADER..].split_at_checked(length as usize)?;
     let mut shape = Vec::new();
-    DeflateDecoder::new(stored).take(1 << 16).read_to_end(&mut shape).ok()?;
+    DeflateDecoder::new(stored)
+        .take(1 << 16)
+        .read_to_end(&mut shape)
+        .ok()?;
     let mut times = shape.split_off(shape.len().min(shape_length as usize));
 
     let small = (seed >> 4 & 15) as u32;
@@ -47,8 +52,19 @@ fn mutate_a_block(file: &[u8], seed: usize) -> Option<Vec<u8>> {
     let stored = deflate.finish().ok()?;
     let [shape, times, length] = [&shape, &times, &stored].map(|bytes| bytes.len() as u32);
     let mut header = b"FLbk".to_vec();
-    header
-        .extend([number, kind, subject, shape, times, length, crc32fast::hash(&stored)].map(u32::to_le_bytes).concat());
+    header.extend(
+        [
+            number,
+            kind,
+            subject,
+            shape,
+            times,
+            length,
+            crc32fast::hash(&stored),
+        ]
+        .map(u32::to_le_bytes)
+        .concat(),
+    );
     header.extend(crc32fast::hash(&header).to_le_bytes());
     Some([&file[..start], &header, &stored, after].concat())
 }

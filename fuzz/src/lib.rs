@@ -6,13 +6,17 @@ use framelane_io::{Format, Loader};
 
 /// Reading never panics, and what it accepts can be analysed, saved in both formats and read again.
 pub fn check(bytes: &[u8]) {
-    let Ok(loaded) = Loader::new().max_events(100_000).read(bytes) else { return };
+    let Ok(loaded) = Loader::new().max_events(100_000).read(bytes) else {
+        return;
+    };
     let capture = &loaded.capture;
     Report::new(capture).to_string();
     GpuTable::of(capture, Extent::All);
     advice(capture);
     if let Some(frame) = capture.frames().last() {
-        Report::new(capture).extent(Extent::Frame(frame.index)).to_string();
+        Report::new(capture)
+            .extent(Extent::Frame(frame.index))
+            .to_string();
         causes(capture, frame.index);
     }
     for format in [Format::Flane, Format::Json] {
@@ -28,7 +32,12 @@ fn ranges(capture: &Capture) -> Vec<(usize, i64, Option<i64>, &str)> {
     for (index, track) in capture.tracks().iter().enumerate() {
         for range in track.rows().flat_map(|row| row.iter()) {
             let end = (!range.open).then_some(range.span.end.0);
-            ranges.push((index, range.span.start.0, end, capture.tag(range.tag).name()));
+            ranges.push((
+                index,
+                range.span.start.0,
+                end,
+                capture.tag(range.tag).name(),
+            ));
         }
     }
     ranges.sort_unstable();

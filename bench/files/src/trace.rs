@@ -61,7 +61,10 @@ pub fn write(path: &Path, bytes: u64) -> usize {
         });
     }
     let events = TRACE.with_borrow_mut(|trace| std::mem::take(&mut trace.text));
-    let text = format!("{{\"traceEvents\":[\n{}\n]}}\n", events.trim_end().trim_end_matches(','));
+    let text = format!(
+        "{{\"traceEvents\":[\n{}\n]}}\n",
+        events.trim_end().trim_end_matches(',')
+    );
     std::fs::write(path, text).expect("the trace is written");
     frames * SCOPES
 }

@@ -25,11 +25,16 @@ struct Gpu {
 
 impl Gpu {
     fn new() -> Self {
-        let instance = wgpu::Instance::new(wgpu::InstanceDescriptor::new_without_display_handle_from_env());
-        let adapter = pollster::block_on(instance.request_adapter(&Default::default())).expect("there is an adapter");
-        let descriptor =
-            wgpu::DeviceDescriptor { required_features: wgpu::Features::TIMESTAMP_QUERY, ..Default::default() };
-        let (device, queue) = pollster::block_on(adapter.request_device(&descriptor)).expect("it has timestamps");
+        let instance =
+            wgpu::Instance::new(wgpu::InstanceDescriptor::new_without_display_handle_from_env());
+        let adapter = pollster::block_on(instance.request_adapter(&Default::default()))
+            .expect("there is an adapter");
+        let descriptor = wgpu::DeviceDescriptor {
+            required_features: wgpu::Features::TIMESTAMP_QUERY,
+            ..Default::default()
+        };
+        let (device, queue) =
+            pollster::block_on(adapter.request_device(&descriptor)).expect("it has timestamps");
         let module = device.create_shader_module(wgpu::ShaderModuleDescriptor {
             label: None,
             source: wgpu::ShaderSource::Wgsl("@compute @workgroup_size(1) fn main() {}".into()),
@@ -42,7 +47,11 @@ impl Gpu {
             compilation_options: Default::default(),
             cache: None,
         });
-        Self { device, queue, pipeline }
+        Self {
+            device,
+            queue,
+            pipeline,
+        }
     }
 
     fn dispatch(&self, pass: &mut wgpu::ComputePass<'_>) {
@@ -51,7 +60,9 @@ impl Gpu {
     }
 
     fn wait(&self) {
-        self.device.poll(wgpu::PollType::wait_indefinitely()).expect("the device is alive");
+        self.device
+            .poll(wgpu::PollType::wait_indefinitely())
+            .expect("the device is alive");
     }
 }
 
@@ -67,13 +78,16 @@ fn cpu_time(work: impl FnOnce()) -> f64 {
 }
 
 fn main() -> ExitCode {
-    let names: Vec<String> = (0..PASSES).map(|pass| format!("Pass {}", pass % 40)).collect();
+    let names: Vec<String> = (0..PASSES)
+        .map(|pass| format!("Pass {}", pass % 40))
+        .collect();
 
     let gpu = Gpu::new();
     let mut untimed = || {
         cpu_time(|| {
             let mut encoder = gpu.device.create_command_encoder(&Default::default());
-            (0..PASSES).for_each(|_| gpu.dispatch(&mut encoder.begin_compute_pass(&Default::default())));
+            (0..PASSES)
+                .for_each(|_| gpu.dispatch(&mut encoder.begin_compute_pass(&Default::default())));
             gpu.queue.submit([encoder.finish()]);
             gpu.wait();
         })
@@ -86,7 +100,8 @@ fn main() -> ExitCode {
     let mut framelane = || {
         cpu_time(|| {
             let mut encoder = queue.encoder();
-            tags.iter().for_each(|&tag| gpu.dispatch(&mut encoder.compute_pass(tag)));
+            tags.iter()
+                .for_each(|&tag| gpu.dispatch(&mut encoder.compute_pass(tag)));
             queue.submit([encoder.finish()]);
             gpu.wait();
             queue.poll();
@@ -95,7 +110,10 @@ fn main() -> ExitCode {
     };
 
     let gpu = Gpu::new();
-    let settings = GpuProfilerSettings { enable_debug_groups: false, ..Default::default() };
+    let settings = GpuProfilerSettings {
+        enable_debug_groups: false,
+        ..Default::default()
+    };
     let mut peer = GpuProfiler::new(&gpu.device, settings).expect("its settings are valid");
     let mut peer_results = 0;
     let mut wgpu_profiler = || {
@@ -104,7 +122,10 @@ fn main() -> ExitCode {
             for name in &names {
                 let query = peer.begin_pass_query(name, &mut encoder);
                 let timestamp_writes = query.compute_pass_timestamp_writes();
-                let descriptor = wgpu::ComputePassDescriptor { label: None, timestamp_writes };
+                let descriptor = wgpu::ComputePassDescriptor {
+                    label: None,
+                    timestamp_writes,
+                };
                 gpu.dispatch(&mut encoder.begin_compute_pass(&descriptor));
                 peer.end_query(&mut encoder, query);
             }
@@ -113,14 +134,22 @@ fn main() -> ExitCode {
             peer.end_frame().expect("all its queries are closed");
             gpu.wait();
             let results = peer.process_finished_frame(gpu.queue.get_timestamp_period());
-            peer_results += results.iter().flatten().filter(|result| result.time.is_some()).count();
+            peer_results += results
+                .iter()
+                .flatten()
+                .filter(|result| result.time.is_some())
+                .count();
         })
     };
 
     // What wgpu and the driver take for the two timestamps, which no profiler can save.
     let gpu = Gpu::new();
     let (ty, count) = (wgpu::QueryType::Timestamp, 2 * PASSES as u32);
-    let query_set = gpu.device.create_query_set(&wgpu::QuerySetDescriptor { label: None, ty, count });
+    let query_set = gpu.device.create_query_set(&wgpu::QuerySetDescriptor {
+        label: None,
+        ty,
+        count,
+    });
     let mut bare = || {
         cpu_time(|| {
             let mut encoder = gpu.device.create_command_encoder(&Default::default());
@@ -130,7 +159,10 @@ fn main() -> ExitCode {
                     beginning_of_pass_write_index: Some(first),
                     end_of_pass_write_index: Some(first + 1),
                 });
-                let descriptor = wgpu::ComputePassDescriptor { label: None, timestamp_writes };
+                let descriptor = wgpu::ComputePassDescriptor {
+                    label: None,
+                    timestamp_writes,
+                };
                 gpu.dispatch(&mut encoder.begin_compute_pass(&descriptor));
             }
             gpu.queue.submit([encoder.finish()]);
@@ -138,18 +170,41 @@ fn main() -> ExitCode {
         })
     };
 
-    let [untimed, ours, theirs, bare] = race(FRAMES, [&mut untimed, &mut framelane, &mut wgpu_profiler, &mut bare]);
-    let on_queues = profiler.capture().tracks().iter().filter(|track| track.kind() == TrackKind::Queue);
+    let [untimed, ours, theirs, bare] = race(
+        FRAMES,
+        [&mut untimed, &mut framelane, &mut wgpu_profiler, &mut bare],
+    );
+    let on_queues = profiler
+        .capture()
+        .tracks()
+        .iter()
+        .filter(|track| track.kind() == TrackKind::Queue);
     let our_results: usize = on_queues.map(|track| track.range_count()).sum();
-    assert!(our_results.min(peer_results) >= PASSES * FRAMES, "{our_results} and {peer_results} passes were timed");
+    assert!(
+        our_results.min(peer_results) >= PASSES * FRAMES,
+        "{our_results} and {peer_results} passes were timed"
+    );
 
     let adapter = gpu.device.adapter_info().name;
-    let mut table =
-        Table::new(&format!("GPU: 200 passes a frame on {adapter}; CPU time per pass, median / p99 / worst frame"));
+    let mut table = Table::new(&format!(
+        "GPU: 200 passes a frame on {adapter}; CPU time per pass, median / p99 / worst frame"
+    ));
     let [ours, theirs, bare] = [ours, theirs, bare].map(|timed| timed.minus(&untimed).per(PASSES));
     let target = Target::must(AtMost(1.0)).aim(AtMost(0.5));
-    table.times("a timed pass over an untimed one", &ours, "wgpu-profiler", &theirs, target);
-    table.times("(its two timestamps alone, never read)", &bare, "wgpu-profiler", &theirs, Target::NONE);
+    table.times(
+        "a timed pass over an untimed one",
+        &ours,
+        "wgpu-profiler",
+        &theirs,
+        target,
+    );
+    table.times(
+        "(its two timestamps alone, never read)",
+        &bare,
+        "wgpu-profiler",
+        &theirs,
+        Target::NONE,
+    );
     table.alone("(an untimed pass)", &untimed.per(PASSES));
     table.finish()
 }

@@ -19,7 +19,9 @@ game_frame!(frame, scope);
 fn main() -> ExitCode {
     let mut profiler = Profiler::start(Config::default()).expect("the profiler starts");
     // Keeping a hitch allocates, and on a busy machine any frame may be one.
-    profiler.set_hitch_trigger(framelane::HitchTrigger::default().frame_over(framelane::Nanos(i64::MAX)));
+    profiler.set_hitch_trigger(
+        framelane::HitchTrigger::default().frame_over(framelane::Nanos(i64::MAX)),
+    );
     let run = |profiler: &mut Profiler| {
         frame(SCOPES);
         framelane::counter!("Ranges held", profiler.capture().range_count());
@@ -39,10 +41,27 @@ fn main() -> ExitCode {
     let allocations = heap::allocations() - before;
     assert_eq!(profiler.capture().losses().dropped(), 0);
 
-    let mut table = Table::new("Memory: 10,000 scopes a frame, one in ten with a number, default 64 MiB history");
-    table.figure("allocations in 2,000 warm frames", allocations as f64, "calls", Target::must(AtMost(0.0)));
+    let mut table = Table::new(
+        "Memory: 10,000 scopes a frame, one in ten with a number, default 64 MiB history",
+    );
+    table.figure(
+        "allocations in 2,000 warm frames",
+        allocations as f64,
+        "calls",
+        Target::must(AtMost(0.0)),
+    );
     let target = Target::must(AtLeast(2.0)).aim(AtLeast(4.0));
-    table.figure("ranges held, at the fewest", fewest as f64 / 1e6, "million", target);
-    table.figure("the whole process, at its peak", heap::peak_resident_mib(), "MiB", Target::must(Under(96.0)));
+    table.figure(
+        "ranges held, at the fewest",
+        fewest as f64 / 1e6,
+        "million",
+        target,
+    );
+    table.figure(
+        "the whole process, at its peak",
+        heap::peak_resident_mib(),
+        "MiB",
+        Target::must(Under(96.0)),
+    );
     table.finish()
 }

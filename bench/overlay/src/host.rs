@@ -24,8 +24,15 @@ impl Game {
     pub fn start(scopes: usize, history_mib: usize) -> Self {
         let clock = Arc::new(GameClock::new(scopes));
         let read = clock.clone();
-        let config = Config::default().history_bytes(history_mib << 20).clock(move || Nanos(read.read()));
-        Self { profiler: Profiler::start(config).expect("the profiler starts"), clock, scopes, queue: None }
+        let config = Config::default()
+            .history_bytes(history_mib << 20)
+            .clock(move || Nanos(read.read()));
+        Self {
+            profiler: Profiler::start(config).expect("the profiler starts"),
+            clock,
+            scopes,
+            queue: None,
+        }
     }
 
     /// A game whose history is full.
@@ -40,12 +47,19 @@ impl Game {
     /// Plays a frame, and gives the nanoseconds that `end_frame` took.
     pub fn play(&mut self) -> f64 {
         if let Some(queue) = &self.queue {
-            let (root, mut batch, start) = (queue.group("GPU frame", None), queue.hand_over(), queue.now());
+            let (root, mut batch, start) = (
+                queue.group("GPU frame", None),
+                queue.hand_over(),
+                queue.now(),
+            );
             batch.submit();
             for pass in 0..20 {
                 let mut work = queue.work(Tag::new(&format!("Pass {pass}")), Some(root.id()));
                 batch.add(&mut work);
-                work.measured(start + Nanos(pass * 600_000), start + Nanos(pass * 600_000 + 500_000));
+                work.measured(
+                    start + Nanos(pass * 600_000),
+                    start + Nanos(pass * 600_000 + 500_000),
+                );
             }
             batch.complete();
         }
@@ -83,8 +97,12 @@ impl Host {
         context.fonts().build_rgba32_texture();
         let io = context.io_mut();
         (io.display_size, io.delta_time) = ([1920.0, 1080.0], 1.0 / 60.0);
-        io.backend_flags.insert(BackendFlags::RENDERER_HAS_VTX_OFFSET);
-        Self { context, vertices: 0 }
+        io.backend_flags
+            .insert(BackendFlags::RENDERER_HAS_VTX_OFFSET);
+        Self {
+            context,
+            vertices: 0,
+        }
     }
 
     /// The nanoseconds from `new_frame` until the draw lists are ready.
@@ -115,7 +133,9 @@ impl Host {
         io.add_mouse_pos_event(at);
         let hover = self.frame(game, widget);
         let [press, release] = [true, false].map(|down| {
-            self.context.io_mut().add_mouse_button_event(MouseButton::Left, down);
+            self.context
+                .io_mut()
+                .add_mouse_button_event(MouseButton::Left, down);
             self.frame(game, widget)
         });
         self.context.io_mut().add_mouse_pos_event([-f32::MAX; 2]);

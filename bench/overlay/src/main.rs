@@ -20,26 +20,55 @@ const PEER: &str = "puffin-imgui";
 type Part = fn(&mut Host, &mut Table);
 
 fn main() -> ExitCode {
-    let parts: [(&str, Part); 4] =
-        [("live", live), ("panels", panels), ("zoomed-out", zoomed_out), ("freeze", freeze_and_search)];
+    let parts: [(&str, Part); 4] = [
+        ("live", live),
+        ("panels", panels),
+        ("zoomed-out", zoomed_out),
+        ("freeze", freeze_and_search),
+    ];
     let wanted = std::env::args().nth(1);
     let mut host = Host::new();
     let mut table = Table::new("Overlay: UI build at 1920x1080; median / p99 / worst frame");
-    let chosen: Vec<_> = parts.iter().filter(|(name, _)| wanted.as_ref().is_none_or(|wanted| wanted == name)).collect();
-    assert!(!chosen.is_empty(), "the parts are {:?}", parts.map(|(name, _)| name));
-    chosen.iter().for_each(|(_, part)| part(&mut host, &mut table));
+    let chosen: Vec<_> = parts
+        .iter()
+        .filter(|(name, _)| wanted.as_ref().is_none_or(|wanted| wanted == name))
+        .collect();
+    assert!(
+        !chosen.is_empty(),
+        "the parts are {:?}",
+        parts.map(|(name, _)| name)
+    );
+    chosen
+        .iter()
+        .for_each(|(_, part)| part(&mut host, &mut table));
     table.finish()
 }
 
 fn live(host: &mut Host, table: &mut Table) {
-    let sizes = [("10,000", 10_000, 1_000, 0.25, 0.1), ("100,000", 100_000, 300, 0.05, 0.02)];
+    let sizes = [
+        ("10,000", 10_000, 1_000, 0.25, 0.1),
+        ("100,000", 100_000, 300, 0.05, 0.02),
+    ];
     for (name, scopes, frames, must, aim) in sizes {
-        let (mut game, mut peer, mut widget) = (Game::running(scopes, 64), PuffinImgui::start(scopes), widget());
-        let mut rows = vec![(format!("live, {name} scopes a frame"), "", Target::must(AtMost(must)).aim(AtMost(aim)))];
+        let (mut game, mut peer, mut widget) = (
+            Game::running(scopes, 64),
+            PuffinImgui::start(scopes),
+            widget(),
+        );
+        let mut rows = vec![(
+            format!("live, {name} scopes a frame"),
+            "",
+            Target::must(AtMost(must)).aim(AtMost(aim)),
+        )];
         rows.push((format!("live, {name}, searching"), "mesh", Target::NONE));
         for (work, search, target) in rows {
             widget.set_search(search);
-            let [ours, theirs] = race(frames, [&mut || host.frame(&mut game, &mut widget), &mut || peer.frame()]);
+            let [ours, theirs] = race(
+                frames,
+                [&mut || host.frame(&mut game, &mut widget), &mut || {
+                    peer.frame()
+                }],
+            );
             assert!(host.vertices > 1_000, "the widget drew next to nothing");
             table.times(&work, &ours, PEER, &theirs, target);
         }
@@ -63,7 +92,12 @@ fn panels(host: &mut Host, table: &mut Table) {
         }
         game.play();
     }
-    assert!(game.profiler.hitches().iter().any(|hitch| hitch.capture.is_some()));
+    assert!(
+        game.profiler
+            .hitches()
+            .iter()
+            .any(|hitch| hitch.capture.is_some())
+    );
 
     for &panel in Panel::ALL {
         let (mut widget, mut ours, mut theirs) = (widget(), Times::default(), Times::default());
@@ -77,16 +111,28 @@ fn panels(host: &mut Host, table: &mut Table) {
             Panel::Compare => (50..100).map(|line| [40.0, line as f32 * 10.0]).collect(),
             _ => Vec::new(),
         };
-        let mut clicks = places.iter().map(|&at| (host.click(at, &mut game, &mut widget), widget.is_working()));
+        let mut clicks = places
+            .iter()
+            .map(|&at| (host.click(at, &mut game, &mut widget), widget.is_working()));
         match clicks.find(|&(_, landed)| landed) {
             Some((builds, _)) => builds.into_iter().for_each(|nanos| ours.push(nanos)),
-            None => assert!(places.is_empty(), "no click filled the {} panel", panel.title()),
+            None => assert!(
+                places.is_empty(),
+                "no click filled the {} panel",
+                panel.title()
+            ),
         }
         interleave(1_000, 2, |turn| match turn {
             0 => ours.push(host.frame(&mut game, &mut widget)),
             _ => theirs.push(peer.frame()),
         });
-        table.times(&format!("{} panel, from its opening", panel.title()), &ours, PEER, &theirs, Target::NONE);
+        table.times(
+            &format!("{} panel, from its opening", panel.title()),
+            &ours,
+            PEER,
+            &theirs,
+            Target::NONE,
+        );
     }
     table.alone("an `end_frame` that keeps a hitch", &hitches);
 }
@@ -100,8 +146,16 @@ fn history(scopes: usize, frames: usize) -> Arc<Capture> {
 
 /// Ten times the ranges, both as ten times the frames and as ten times the scopes in each.
 fn zoomed_out(host: &mut Host, table: &mut Table) {
-    let captures = [history(10_000, 100), history(10_000, 1_000), history(100_000, 100)];
-    for (search, what) in [("", "no search"), ("mesh", "many hits"), ("network", "one hit a frame")] {
+    let captures = [
+        history(10_000, 100),
+        history(10_000, 1_000),
+        history(100_000, 100),
+    ];
+    for (search, what) in [
+        ("", "no search"),
+        ("mesh", "many hits"),
+        ("network", "one hit a frame"),
+    ] {
         let mut widgets = captures.each_ref().map(|capture| {
             let mut widget = widget();
             host.build(|ui| widget.draw_capture(ui, capture));
@@ -110,7 +164,9 @@ fn zoomed_out(host: &mut Host, table: &mut Table) {
             widget
         });
         let mut times: [Times; 3] = Default::default();
-        interleave(500, 3, |at| times[at].push(host.build(|ui| widgets[at].draw_capture(ui, &captures[at]))));
+        interleave(500, 3, |at| {
+            times[at].push(host.build(|ui| widgets[at].draw_capture(ui, &captures[at])))
+        });
         let target = Target::must(AtMost(1.5)).aim(AtMost(1.1));
         for (shape, ten_million) in [("1,000 frames", &times[1]), ("100 frames", &times[2])] {
             let work = format!("zoomed out, 10 million in {shape}, {what}");
@@ -120,7 +176,11 @@ fn zoomed_out(host: &mut Host, table: &mut Table) {
 }
 
 fn freeze_and_search(host: &mut Host, table: &mut Table) {
-    let (mut game, mut peer, mut widget) = (Game::running(10_000, 162), PuffinImgui::start(10_000), widget());
+    let (mut game, mut peer, mut widget) = (
+        Game::running(10_000, 162),
+        PuffinImgui::start(10_000),
+        widget(),
+    );
     assert!(game.profiler.capture().range_count() >= 10_000_000);
     host.frame(&mut game, &mut widget);
     let target = Target::must(Under(1.0));
@@ -137,7 +197,13 @@ fn freeze_and_search(host: &mut Host, table: &mut Table) {
         nanos
     };
     let [ours, theirs] = race(300, [&mut freeze, &mut || peer.frame()]);
-    table.times("freeze at 10 million, with all of the next `end_frame`", &ours, PEER, &theirs, target);
+    table.times(
+        "freeze at 10 million, with all of the next `end_frame`",
+        &ours,
+        PEER,
+        &theirs,
+        target,
+    );
 
     host.tap(Key::F2, &mut game, &mut widget);
     widget.set_view(game.profiler.capture().span());
@@ -145,7 +211,10 @@ fn freeze_and_search(host: &mut Host, table: &mut Table) {
     host.tap(Key::F, &mut game, &mut widget);
     host.context.io_mut().add_key_event(Key::ModCtrl, false);
     (0..3).for_each(|_| _ = host.frame(&mut game, &mut widget));
-    assert!(widget.is_frozen() && host.context.io().want_text_input, "the search box has no focus");
+    assert!(
+        widget.is_frozen() && host.context.io().want_text_input,
+        "the search box has no focus"
+    );
     // From most names to one, to none, and back. `<` is a backspace.
     let mut keys = "mesh<<<<s*ow<<<<netz<<<<".chars().cycle();
     let mut keystroke = || match keys.next() {
@@ -156,7 +225,13 @@ fn freeze_and_search(host: &mut Host, table: &mut Table) {
         }
     };
     let [ours, theirs] = race(720, [&mut keystroke, &mut || peer.frame()]);
-    table.times("a keystroke in search, zoomed out at 10 million", &ours, PEER, &theirs, target);
+    table.times(
+        "a keystroke in search, zoomed out at 10 million",
+        &ours,
+        PEER,
+        &theirs,
+        target,
+    );
 
     // By now the history has moved past all that is frozen, which only the widget still holds.
     let (mut thaws, mut frozen_ends) = (Times::default(), Times::default());

@@ -11,10 +11,17 @@ pub struct PuffinImgui {
 impl PuffinImgui {
     pub fn start(scopes: usize) -> Self {
         let name = format!("bench-puffin-imgui{}", std::env::consts::EXE_SUFFIX);
-        let program = std::env::current_exe().expect("this program has a path").with_file_name(name);
+        let program = std::env::current_exe()
+            .expect("this program has a path")
+            .with_file_name(name);
         let mut command = Command::new(&program);
-        let child = command.arg(scopes.to_string()).stdin(Stdio::piped()).stdout(Stdio::piped()).spawn();
-        let mut child = child.unwrap_or_else(|error| panic!("{}: {error}; bench/run builds it", program.display()));
+        let child = command
+            .arg(scopes.to_string())
+            .stdin(Stdio::piped())
+            .stdout(Stdio::piped())
+            .spawn();
+        let mut child = child
+            .unwrap_or_else(|error| panic!("{}: {error}; bench/run builds it", program.display()));
         let answers = BufReader::new(child.stdout.take().expect("its output is piped"));
         let mut peer = Self { child, answers };
         (0..10).for_each(|_| _ = peer.ask());
@@ -28,11 +35,17 @@ impl PuffinImgui {
     }
 
     fn ask(&mut self) -> (f64, usize) {
-        writeln!(self.child.stdin.as_mut().expect("its input is piped")).expect("puffin-imgui runs");
+        writeln!(self.child.stdin.as_mut().expect("its input is piped"))
+            .expect("puffin-imgui runs");
         let mut line = String::new();
-        self.answers.read_line(&mut line).expect("puffin-imgui answers");
+        self.answers
+            .read_line(&mut line)
+            .expect("puffin-imgui answers");
         let parse = |(nanos, vertices): (&str, &str)| nanos.parse().ok().zip(vertices.parse().ok());
-        line.trim().split_once(' ').and_then(parse).unwrap_or_else(|| panic!("puffin-imgui answered {line:?}"))
+        line.trim()
+            .split_once(' ')
+            .and_then(parse)
+            .unwrap_or_else(|| panic!("puffin-imgui answered {line:?}"))
     }
 }
 

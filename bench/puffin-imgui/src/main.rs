@@ -10,8 +10,12 @@ use imgui::{BackendFlags, Condition, Context};
 
 const SIZE: [f32; 2] = [1920.0, 1080.0];
 
-static SCOPES: LazyLock<usize> =
-    LazyLock::new(|| std::env::args().nth(1).and_then(|text| text.parse().ok()).expect("give the scopes a frame"));
+static SCOPES: LazyLock<usize> = LazyLock::new(|| {
+    std::env::args()
+        .nth(1)
+        .and_then(|text| text.parse().ok())
+        .expect("give the scopes a frame")
+});
 static CLOCK: LazyLock<GameClock> = LazyLock::new(|| GameClock::new(*SCOPES));
 
 macro_rules! scope {
@@ -30,7 +34,8 @@ fn main() {
     context.fonts().build_rgba32_texture();
     let io = context.io_mut();
     (io.display_size, io.delta_time) = (SIZE, 1.0 / 60.0);
-    io.backend_flags.insert(BackendFlags::RENDERER_HAS_VTX_OFFSET);
+    io.backend_flags
+        .insert(BackendFlags::RENDERER_HAS_VTX_OFFSET);
 
     for _ in std::io::stdin().lines() {
         frame(*SCOPES);
@@ -39,7 +44,10 @@ fn main() {
         let mut vertices = 0;
         let nanos = time(|| {
             let ui = context.new_frame();
-            let window = ui.window("Profiler").position([0.0, 0.0], Condition::Always).size(SIZE, Condition::Always);
+            let window = ui
+                .window("Profiler")
+                .position([0.0, 0.0], Condition::Always)
+                .size(SIZE, Condition::Always);
             window.build(|| profiler_ui.ui(ui));
             vertices = context.render().total_vtx_count;
         });

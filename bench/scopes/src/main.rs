@@ -25,11 +25,16 @@ fn main() -> ExitCode {
         profiler.end_frame();
     }
 
-    let mut table = Table::new("Scopes: 10,000 a frame, history full; per scope, median / p99 / worst frame");
+    let mut table =
+        Table::new("Scopes: 10,000 a frame, history full; per scope, median / p99 / worst frame");
     on_one_thread(&mut profiler, &mut table);
     threads::compare(&mut profiler, &mut table);
     switched_off(&mut profiler, &mut table);
-    assert_eq!(profiler.capture().losses().dropped(), 0, "a dropped range is cheaper than a recorded one");
+    assert_eq!(
+        profiler.capture().losses().dropped(),
+        0,
+        "a dropped range is cheaper than a recorded one"
+    );
     table.finish()
 }
 
@@ -47,7 +52,10 @@ struct Costs {
 /// A frame of work, and what its profiler does when a frame ends.
 type Contestant<'a> = (fn(usize), &'a dyn Fn(&mut Profiler));
 
-fn race_frames<const N: usize>(profiler: &mut Profiler, contestants: [Contestant<'_>; N]) -> [Costs; N] {
+fn race_frames<const N: usize>(
+    profiler: &mut Profiler,
+    contestants: [Contestant<'_>; N],
+) -> [Costs; N] {
     let mut costs = std::array::from_fn(|_| Costs::default());
     let mut turn = |at: usize| {
         let (frame, end_frame) = contestants[at];
@@ -68,7 +76,9 @@ fn puffin_history(packed: bool) -> impl Fn(&mut Profiler) {
     view.lock().expect("nothing panics").set_pack_frames(packed);
     let end_frame = move || {
         let (view, mut puffin) = (view.clone(), puffin::GlobalProfiler::lock());
-        let sink = puffin.add_sink(Box::new(move |frame| view.lock().expect("nothing panics").add_frame(frame)));
+        let sink = puffin.add_sink(Box::new(move |frame| {
+            view.lock().expect("nothing panics").add_frame(frame)
+        }));
         puffin.new_frame();
         puffin.remove_sink(sink);
     };
@@ -93,17 +103,44 @@ fn on_one_thread(profiler: &mut Profiler, table: &mut Table) {
             (tracy_frame, &|_| tracy_client::frame_mark()),
         ],
     );
-    assert_eq!(recorded(profiler) - before, (SCOPES * (FRAMES + FRAMES / 10)) as u64);
+    assert_eq!(
+        recorded(profiler) - before,
+        (SCOPES * (FRAMES + FRAMES / 10)) as u64
+    );
 
     let (reads, shared) = ("two counter reads", "with its share of `end_frame`");
     let target = Target::must(AtMost(1.25)).aim(AtMost(1.05));
-    table.times("a scope on its thread", &ours.recording, reads, &floor.recording, target);
+    table.times(
+        "a scope on its thread",
+        &ours.recording,
+        reads,
+        &floor.recording,
+        target,
+    );
     let target = Target::must(AtMost(0.33)).aim(AtMost(0.25));
     table.times(shared, &ours.whole, "puffin", &puffin.whole, target);
-    table.times(shared, &ours.whole, "puffin with `packing`", &packed.whole, target);
-    table.times(shared, &ours.whole, "tracy-client", &tracy.whole, Target::must(Under(1.0)));
+    table.times(
+        shared,
+        &ours.whole,
+        "puffin with `packing`",
+        &packed.whole,
+        target,
+    );
+    table.times(
+        shared,
+        &ours.whole,
+        "tracy-client",
+        &tracy.whole,
+        Target::must(Under(1.0)),
+    );
     table.alone("that share alone", &ours.whole.minus(&ours.recording));
-    table.times("(two counter reads alone)", &floor.whole, "puffin", &puffin.whole, Target::NONE);
+    table.times(
+        "(two counter reads alone)",
+        &floor.whole,
+        "puffin",
+        &puffin.whole,
+        Target::NONE,
+    );
 
     let [floor, numbered, floor_tree, tree, puffin_tree] = race_frames(
         profiler,
@@ -115,9 +152,27 @@ fn on_one_thread(profiler: &mut Profiler, table: &mut Table) {
             (puffin_tree, &end_puffin),
         ],
     );
-    table.times("every scope with a number", &numbered.recording, reads, &floor.recording, Target::NONE);
-    table.times("random nesting, on its thread", &tree.recording, reads, &floor_tree.recording, Target::NONE);
-    table.times("random nesting, with `end_frame`", &tree.whole, "puffin", &puffin_tree.whole, Target::NONE);
+    table.times(
+        "every scope with a number",
+        &numbered.recording,
+        reads,
+        &floor.recording,
+        Target::NONE,
+    );
+    table.times(
+        "random nesting, on its thread",
+        &tree.recording,
+        reads,
+        &floor_tree.recording,
+        Target::NONE,
+    );
+    table.times(
+        "random nesting, with `end_frame`",
+        &tree.whole,
+        "puffin",
+        &puffin_tree.whole,
+        Target::NONE,
+    );
 }
 
 fn switched_off(profiler: &mut Profiler, table: &mut Table) {
@@ -127,9 +182,18 @@ fn switched_off(profiler: &mut Profiler, table: &mut Table) {
     puffin::set_scopes_on(false);
     let before = recorded(profiler);
     let repeated = |frame: fn(usize)| move || time(|| (0..REPEATS).for_each(|_| frame(SCOPES)));
-    let times = race(FRAMES, [&mut repeated(framelane_frame), &mut repeated(puffin_frame)]);
+    let times = race(
+        FRAMES,
+        [&mut repeated(framelane_frame), &mut repeated(puffin_frame)],
+    );
     let [ours, puffin] = times.map(|times| times.per(SCOPES * REPEATS));
     profiler.end_frame();
     assert_eq!(recorded(profiler), before);
-    table.times("switched off", &ours, "puffin off", &puffin, Target::must(AtMost(1.0)));
+    table.times(
+        "switched off",
+        &ours,
+        "puffin off",
+        &puffin,
+        Target::must(AtMost(1.0)),
+    );
 }

@@ -24,7 +24,11 @@ pub fn compare(profiler: &mut Profiler, table: &mut Table) {
     let [ours_one, ours_two, floor_one, floor_two] = std::thread::scope(|threads| {
         let (ask, requests) = mpsc::channel();
         let (answer, answers) = mpsc::channel();
-        threads.spawn(move || requests.iter().try_for_each(|frame| answer.send(together(frame))));
+        threads.spawn(move || {
+            requests
+                .iter()
+                .try_for_each(|frame| answer.send(together(frame)))
+        });
         let mut times: [Times; 4] = Default::default();
         interleave(FRAMES, 4, |at| {
             let frame: fn(usize) = if at < 2 { framelane_frame } else { floor_frame };
@@ -40,6 +44,18 @@ pub fn compare(profiler: &mut Profiler, table: &mut Table) {
         times
     });
     let target = Target::must(AtMost(1.1)).aim(AtMost(1.0));
-    table.times("two threads at once", &ours_two, "one thread", &ours_one, target);
-    table.times("(bare counter reads on two threads)", &floor_two, "one thread", &floor_one, Target::NONE);
+    table.times(
+        "two threads at once",
+        &ours_two,
+        "one thread",
+        &ours_one,
+        target,
+    );
+    table.times(
+        "(bare counter reads on two threads)",
+        &floor_two,
+        "one thread",
+        &floor_one,
+        Target::NONE,
+    );
 }

@@ -34,8 +34,10 @@ pub enum Command {
     /// Save a capture in another format
     Convert(Convert),
     /// Compare the median of each tag in two captures
-    #[command(after_help = "A difference counts only if it exceeds the noise, which takes at least seven ranges \
-        of the tag\nin each capture. Exit status: 0 fine, 1 regression found, 2 error.")]
+    #[command(
+        after_help = "A difference counts only if it exceeds the noise, which takes at least seven ranges \
+        of the tag\nin each capture. Exit status: 0 fine, 1 regression found, 2 error."
+    )]
     Diff(Diff),
 }
 
@@ -106,12 +108,17 @@ pub struct Diff {
 
 fn size(text: &str) -> Result<[u32; 2], &'static str> {
     let side = |side: &str| side.parse().ok().filter(|side| (1..=8192).contains(side));
-    let sides = text.split_once(['x', 'X']).and_then(|(width, height)| Some([side(width)?, side(height)?]));
+    let sides = text
+        .split_once(['x', 'X'])
+        .and_then(|(width, height)| Some([side(width)?, side(height)?]));
     sides.ok_or("give a width and a height from 1 to 8192, as in 1920x1080")
 }
 
 fn scale(text: &str) -> Result<f32, &'static str> {
-    text.parse().ok().filter(|scale| (0.5..=4.0).contains(scale)).ok_or("give a number from 0.5 to 4")
+    text.parse()
+        .ok()
+        .filter(|scale| (0.5..=4.0).contains(scale))
+        .ok_or("give a number from 0.5 to 4")
 }
 
 fn percent(text: &str) -> Result<f64, &'static str> {
@@ -122,6 +129,11 @@ fn percent(text: &str) -> Result<f64, &'static str> {
 }
 
 fn column() -> impl TypedValueParser<Value = Column> {
-    PossibleValuesParser::new(Column::ALL.iter().map(|column| column.name()))
-        .try_map(|name| Column::ALL.iter().copied().find(|column| column.name() == name).ok_or("no such column"))
+    PossibleValuesParser::new(Column::ALL.iter().map(|column| column.name())).try_map(|name| {
+        Column::ALL
+            .iter()
+            .copied()
+            .find(|column| column.name() == name)
+            .ok_or("no such column")
+    })
 }

@@ -12,8 +12,12 @@ use crate::{Result, arguments, files, output};
 /// Says whether there is a regression.
 pub fn run(arguments: &arguments::Diff) -> Result<bool> {
     // One capture at a time is in memory.
-    let statistics = |path: &Path| files::load(path).map(|loaded| Statistics::of(&loaded.capture, Extent::All));
-    let mut differences = compare(&statistics(&arguments.before)?, &statistics(&arguments.after)?);
+    let statistics =
+        |path: &Path| files::load(path).map(|loaded| Statistics::of(&loaded.capture, Extent::All));
+    let mut differences = compare(
+        &statistics(&arguments.before)?,
+        &statistics(&arguments.after)?,
+    );
     if let Some(text) = &arguments.tag {
         let pattern = Pattern::new(text);
         differences.retain(|difference| matches!(&difference.subject, Subject::Tag(name, _) if pattern.matches(name)));
@@ -26,7 +30,10 @@ pub fn run(arguments: &arguments::Diff) -> Result<bool> {
         warn_of_blind_spots(&differences, gate);
     }
     if arguments.json {
-        let differences = differences.iter().map(|difference| Row::of(difference, gate)).collect();
+        let differences = differences
+            .iter()
+            .map(|difference| Row::of(difference, gate))
+            .collect();
         output::print_json(&Json { differences })?;
     } else {
         output::print(|out| write_table(out, &differences, gate))?;
@@ -40,7 +47,11 @@ struct Gate(Option<f64>);
 
 impl Gate {
     fn is_passed_by(self, difference: &Difference) -> bool {
-        is_tag(difference) && self.0.zip(difference.percent()).is_some_and(|(limit, percent)| percent > limit)
+        is_tag(difference)
+            && self
+                .0
+                .zip(difference.percent())
+                .is_some_and(|(limit, percent)| percent > limit)
     }
 
     fn fails(self, difference: &Difference) -> bool {
@@ -54,18 +65,34 @@ fn is_tag(difference: &Difference) -> bool {
 
 /// A check that could not have failed must not look like one that passed.
 fn warn_of_blind_spots(differences: &[Difference], gate: Gate) {
-    if !differences.iter().any(|difference| is_tag(difference) && difference.percent().is_some()) {
-        output::tell("warning", "the captures have no tag in common, so nothing was checked");
+    if !differences
+        .iter()
+        .any(|difference| is_tag(difference) && difference.percent().is_some())
+    {
+        output::tell(
+            "warning",
+            "the captures have no tag in common, so nothing was checked",
+        );
     }
-    let unsure = differences.iter().filter(|d| d.change == Change::TooFewSamples && gate.is_passed_by(d)).count();
+    let unsure = differences
+        .iter()
+        .filter(|d| d.change == Change::TooFewSamples && gate.is_passed_by(d))
+        .count();
     if unsure > 0 {
-        let message = format!("{} grew past the limit, with too few samples to tell that from noise", tags(unsure));
+        let message = format!(
+            "{} grew past the limit, with too few samples to tell that from noise",
+            tags(unsure)
+        );
         output::tell("warning", message);
     }
 }
 
 fn tags(count: usize) -> String {
-    if count == 1 { "1 tag".into() } else { format!("{count} tags") }
+    if count == 1 {
+        "1 tag".into()
+    } else {
+        format!("{count} tags")
+    }
 }
 
 fn write_table(out: &mut dyn Write, differences: &[Difference], gate: Gate) -> io::Result<()> {
@@ -73,9 +100,19 @@ fn write_table(out: &mut dyn Write, differences: &[Difference], gate: Gate) -> i
         return writeln!(out, "Neither capture has a closed range or a frame.");
     }
     let mut line = |[before, after, change, counts, verdict, name]: [&str; 6]| {
-        writeln!(out, "{before:>10} {after:>10} {change:>10} {counts:>15}  {verdict:<15}  {name}")
+        writeln!(
+            out,
+            "{before:>10} {after:>10} {change:>10} {counts:>15}  {verdict:<15}  {name}"
+        )
     };
-    line(["median A", "median B", "change", "samples A/B", "verdict", "name"])?;
+    line([
+        "median A",
+        "median B",
+        "change",
+        "samples A/B",
+        "verdict",
+        "name",
+    ])?;
     for difference in differences {
         let time = |time: Option<Nanos>| time.map_or("-".into(), |time| time.to_string());
         let change = match difference.percent() {
@@ -84,7 +121,11 @@ fn write_table(out: &mut dyn Write, differences: &[Difference], gate: Gate) -> i
             None => "-".into(),
         };
         let counts = format!("{}/{}", difference.count_before, difference.count_after);
-        let verdict = if gate.fails(difference) { "REGRESSION".into() } else { difference.change.to_string() };
+        let verdict = if gate.fails(difference) {
+            "REGRESSION".into()
+        } else {
+            difference.change.to_string()
+        };
         line([
             &time(difference.before),
             &time(difference.after),
@@ -95,9 +136,19 @@ fn write_table(out: &mut dyn Write, differences: &[Difference], gate: Gate) -> i
         ])?;
     }
     let Some(limit) = gate.0 else { return Ok(()) };
-    let failed = differences.iter().filter(|difference| gate.fails(difference)).count();
-    let subject = if failed == 0 { "No tag".into() } else { tags(failed) };
-    writeln!(out, "\n{subject} grew by more than {limit} % and more than the noise.")
+    let failed = differences
+        .iter()
+        .filter(|difference| gate.fails(difference))
+        .count();
+    let subject = if failed == 0 {
+        "No tag".into()
+    } else {
+        tags(failed)
+    };
+    writeln!(
+        out,
+        "\n{subject} grew by more than {limit} % and more than the noise."
+    )
 }
 
 #[derive(Serialize)]

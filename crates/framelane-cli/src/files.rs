@@ -10,11 +10,15 @@ use crate::{Result, arguments};
 
 pub fn load(path: &Path) -> Result<Loaded> {
     let loaded = if path == Path::new("-") {
-        Loader::new().read(std::io::stdin().lock()).map_err(|error| format!("standard input: {error}"))?
+        Loader::new()
+            .read(std::io::stdin().lock())
+            .map_err(|error| format!("standard input: {error}"))?
     } else {
         let size = path.metadata().map_or(0, |file| file.len());
         let mut progress = Progress::new(format!("Reading {}", short_name(path)));
-        Loader::new().on_progress(|bytes| progress.set(bytes as f64 / size.max(1) as f64)).load(path)?
+        Loader::new()
+            .on_progress(|bytes| progress.set(bytes as f64 / size.max(1) as f64))
+            .load(path)?
     };
     for warning in &loaded.warnings {
         tell("warning", format_args!("{}: {warning}", path.display()));
@@ -27,20 +31,33 @@ pub fn convert(arguments: &arguments::Convert) -> Result<()> {
     Format::from_path(&arguments.output)?;
     if same_file(&arguments.input, &arguments.output) {
         // What a capture does not hold of a trace, or could not be read, would be gone for good.
-        return Err(
-            format!("{}: IN and OUT are the same file; save under another name", arguments.output.display()).into()
-        );
+        return Err(format!(
+            "{}: IN and OUT are the same file; save under another name",
+            arguments.output.display()
+        )
+        .into());
     }
     let capture = load(&arguments.input)?.capture;
     let mut progress = Progress::new(format!("Writing {}", short_name(&arguments.output)));
-    Ok(framelane_io::save_with_progress(&capture, &arguments.output, |fraction| progress.set(fraction))?)
+    Ok(framelane_io::save_with_progress(
+        &capture,
+        &arguments.output,
+        |fraction| progress.set(fraction),
+    )?)
 }
 
 fn same_file(a: &Path, b: &Path) -> bool {
-    a.canonicalize().is_ok_and(|a| b.canonicalize().is_ok_and(|b| a == b))
+    a.canonicalize()
+        .is_ok_and(|a| b.canonicalize().is_ok_and(|b| a == b))
 }
 
 /// The file's name without its folder, safe to show.
 pub fn short_name(path: &Path) -> String {
-    Printable(&path.file_name().unwrap_or(path.as_os_str()).to_string_lossy()).to_string()
+    Printable(
+        &path
+            .file_name()
+            .unwrap_or(path.as_os_str())
+            .to_string_lossy(),
+    )
+    .to_string()
 }

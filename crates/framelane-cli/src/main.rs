@@ -25,9 +25,13 @@ fn main() -> ExitCode {
         Command::View(arguments) => view::run(&arguments).map(|()| ExitCode::SUCCESS),
         Command::Report(arguments) => report::run(&arguments).map(|()| ExitCode::SUCCESS),
         Command::Convert(arguments) => files::convert(&arguments).map(|()| ExitCode::SUCCESS),
-        Command::Diff(arguments) => {
-            diff::run(&arguments).map(|regressed| if regressed { REGRESSION.into() } else { ExitCode::SUCCESS })
-        }
+        Command::Diff(arguments) => diff::run(&arguments).map(|regressed| {
+            if regressed {
+                REGRESSION.into()
+            } else {
+                ExitCode::SUCCESS
+            }
+        }),
     };
     outcome.unwrap_or_else(|error| {
         output::tell("error", error);

@@ -46,7 +46,11 @@ pub fn kind_key(kind: TrackKind) -> &'static str {
 /// Writes one line to standard error.
 pub fn tell(severity: &str, message: impl Display) {
     // With no standard error there is no one left to tell.
-    let _ = writeln!(io::stderr(), "{severity}: {}", Printable(&message.to_string()));
+    let _ = writeln!(
+        io::stderr(),
+        "{severity}: {}",
+        Printable(&message.to_string())
+    );
 }
 
 /// A bar on standard error, if that is a terminal and the work turns out to be long.
@@ -61,16 +65,25 @@ impl Progress {
 
     pub fn new(message: String) -> Self {
         let style = ProgressStyle::with_template("{msg} [{wide_bar}] {percent:>3} %");
-        let style = style.unwrap_or_else(|_| ProgressStyle::default_bar()).progress_chars("=> ");
+        let style = style
+            .unwrap_or_else(|_| ProgressStyle::default_bar())
+            .progress_chars("=> ");
         let bar = ProgressBar::with_draw_target(Some(Self::STEPS), ProgressDrawTarget::hidden());
-        let bar = bar.with_style(style).with_message(message).with_finish(ProgressFinish::AndClear);
-        Self { bar, due: Some(Instant::now() + Duration::from_millis(300)) }
+        let bar = bar
+            .with_style(style)
+            .with_message(message)
+            .with_finish(ProgressFinish::AndClear);
+        Self {
+            bar,
+            due: Some(Instant::now() + Duration::from_millis(300)),
+        }
     }
 
     pub fn set(&mut self, fraction: f64) {
         if self.due.take_if(|due| Instant::now() >= *due).is_some() {
             self.bar.set_draw_target(ProgressDrawTarget::stderr());
         }
-        self.bar.set_position((fraction.clamp(0.0, 1.0) * Self::STEPS as f64) as u64);
+        self.bar
+            .set_position((fraction.clamp(0.0, 1.0) * Self::STEPS as f64) as u64);
     }
 }

@@ -15,7 +15,9 @@ pub fn run(arguments: &arguments::Report) -> Result<()> {
     if arguments.json {
         return output::print_json(&Json::of(&loaded, &Statistics::of(capture, Extent::All)));
     }
-    let mut report = Report::new(capture).ascii(arguments.ascii).root(arguments.root.as_deref().unwrap_or(""));
+    let mut report = Report::new(capture)
+        .ascii(arguments.ascii)
+        .root(arguments.root.as_deref().unwrap_or(""));
     if let Some(index) = arguments.frame {
         check_frame(capture, index)?;
         report = report.extent(Extent::Frame(index));
@@ -26,25 +28,44 @@ pub fn run(arguments: &arguments::Report) -> Result<()> {
     output::print(|out| {
         write!(out, "{report}")?;
         // Why a queue has no times, or what was in flight when its device was lost.
-        for (track, note) in capture.queues().filter_map(|(track, queue)| Some((track, queue.note()?))) {
-            writeln!(out, "\nNote on {}:", printable(track.name(), arguments.ascii))?;
-            note.lines().try_for_each(|line| writeln!(out, "  {}", printable(line, arguments.ascii)))?;
+        for (track, note) in capture
+            .queues()
+            .filter_map(|(track, queue)| Some((track, queue.note()?)))
+        {
+            writeln!(
+                out,
+                "\nNote on {}:",
+                printable(track.name(), arguments.ascii)
+            )?;
+            note.lines()
+                .try_for_each(|line| writeln!(out, "  {}", printable(line, arguments.ascii)))?;
         }
         Ok(())
     })
 }
 
 fn printable(text: &str, ascii: bool) -> String {
-    let escape = |c: char| if ascii && !c.is_ascii() { c.escape_unicode().to_string() } else { c.to_string() };
+    let escape = |c: char| {
+        if ascii && !c.is_ascii() {
+            c.escape_unicode().to_string()
+        } else {
+            c.to_string()
+        }
+    };
     Printable(text).to_string().chars().map(escape).collect()
 }
 
 fn check_frame(capture: &Capture, index: u64) -> Result<()> {
-    match (capture.frame(index), capture.frames().get(0).zip(capture.frames().last())) {
+    match (
+        capture.frame(index),
+        capture.frames().get(0).zip(capture.frames().last()),
+    ) {
         (Some(_), _) => Ok(()),
-        (None, Some((first, last))) => {
-            Err(format!("there is no frame {index}; the capture has frames {} to {}", first.index, last.index).into())
-        }
+        (None, Some((first, last))) => Err(format!(
+            "there is no frame {index}; the capture has frames {} to {}",
+            first.index, last.index
+        )
+        .into()),
         (None, None) => Err("the capture has no frames; leave out --frame".into()),
     }
 }
@@ -126,7 +147,9 @@ impl<'a> Json<'a> {
         });
         let mut tags: Vec<_> = tags.collect();
         tags.sort_by_key(|tag| (std::cmp::Reverse(tag.inclusive_ns), tag.name, tag.kind));
-        let (async_tags, tags) = tags.into_iter().partition(|tag| tag.kind == output::kind_key(TrackKind::Async));
+        let (async_tags, tags) = tags
+            .into_iter()
+            .partition(|tag| tag.kind == output::kind_key(TrackKind::Async));
         let frames = statistics.frames(FrameMetric::FrameTime);
         Self {
             totals: Totals::of(capture),
@@ -134,7 +157,11 @@ impl<'a> Json<'a> {
             tags,
             async_tags,
             gpu: Gpu::of(capture),
-            losses: capture.losses().iter().map(|(loss, count)| (loss.key(), count)).collect(),
+            losses: capture
+                .losses()
+                .iter()
+                .map(|(loss, count)| (loss.key(), count))
+                .collect(),
             warnings: loaded.warnings.iter().map(ToString::to_string).collect(),
         }
     }
@@ -169,9 +196,19 @@ impl Totals {
 impl Spread {
     fn of(durations: &Distribution) -> Self {
         let nanos = |time: Option<Nanos>| time.unwrap_or_default().0;
-        let [p50_ns, p95_ns, p99_ns] = [50.0, 95.0, 99.0].map(|percent| nanos(durations.percentile(percent)));
-        let [min_ns, mean_ns, max_ns] = [durations.min(), durations.mean(), durations.max()].map(nanos);
-        Self { count: durations.count(), min_ns, mean_ns, p50_ns, p95_ns, p99_ns, max_ns }
+        let [p50_ns, p95_ns, p99_ns] =
+            [50.0, 95.0, 99.0].map(|percent| nanos(durations.percentile(percent)));
+        let [min_ns, mean_ns, max_ns] =
+            [durations.min(), durations.mean(), durations.max()].map(nanos);
+        Self {
+            count: durations.count(),
+            min_ns,
+            mean_ns,
+            p50_ns,
+            p95_ns,
+            p99_ns,
+            max_ns,
+        }
     }
 }
 
@@ -181,8 +218,19 @@ impl<'a> Gpu<'a> {
         let queues = capture.queues().map(|(track, queue)| {
             let states = queue.states(span);
             let (busy_ns, wait_ns, idle_ns) = (states.busy.0, states.wait.0, states.idle.0);
-            Queue { name: track.name(), adapter: track.group(), busy_ns, wait_ns, idle_ns, note: queue.note() }
+            Queue {
+                name: track.name(),
+                adapter: track.group(),
+                busy_ns,
+                wait_ns,
+                idle_ns,
+                note: queue.note(),
+            }
         });
-        Self { span_ns: span.duration().0, busy_ns: capture.gpu_busy(span).0, queues: queues.collect() }
+        Self {
+            span_ns: span.duration().0,
+            busy_ns: capture.gpu_busy(span).0,
+            queues: queues.collect(),
+        }
     }
 }

@@ -19,7 +19,12 @@ const REST: Duration = Duration::from_millis(250);
 
 pub fn show(loaded: &Loaded, arguments: &arguments::View) -> Result<()> {
     let no_display = |_| "cannot open a window: there is no display; use --screenshot F.png to save a picture instead";
-    let mut app = App { loaded, arguments, viewer: None, failure: None };
+    let mut app = App {
+        loaded,
+        arguments,
+        viewer: None,
+        failure: None,
+    };
     EventLoop::new().map_err(no_display)?.run_app(&mut app)?;
     app.failure.map_or(Ok(()), Err)
 }
@@ -45,33 +50,66 @@ struct Viewer {
 }
 
 impl Viewer {
-    fn open(event_loop: &ActiveEventLoop, loaded: &Loaded, arguments: &arguments::View) -> Result<Self> {
+    fn open(
+        event_loop: &ActiveEventLoop,
+        loaded: &Loaded,
+        arguments: &arguments::View,
+    ) -> Result<Self> {
         // Someone who opened the file from a desktop sees no standard error.
-        let warning = loaded.warnings.first().map_or(String::new(), |warning| format!(" ({warning})"));
+        let warning = loaded
+            .warnings
+            .first()
+            .map_or(String::new(), |warning| format!(" ({warning})"));
         let attributes = Window::default_attributes()
-            .with_title(format!("{} - Framelane{warning}", files::short_name(&arguments.file)))
-            .with_inner_size(winit::dpi::LogicalSize::new(arguments.size[0], arguments.size[1]));
+            .with_title(format!(
+                "{} - Framelane{warning}",
+                files::short_name(&arguments.file)
+            ))
+            .with_inner_size(winit::dpi::LogicalSize::new(
+                arguments.size[0],
+                arguments.size[1],
+            ));
         let window = Arc::new(event_loop.create_window(attributes)?);
 
         let display = Box::new(event_loop.owned_display_handle());
-        let instance = wgpu::Instance::new(wgpu::InstanceDescriptor::new_with_display_handle_from_env(display));
-        let no_device = |error: &dyn std::error::Error| framelane_overlay::Error::NoDevice(error.to_string());
-        let surface = instance.create_surface(window.clone()).map_err(|error| no_device(&error))?;
-        let options = wgpu::RequestAdapterOptions { compatible_surface: Some(&surface), ..Default::default() };
-        let adapter = pollster::block_on(instance.request_adapter(&options)).map_err(|error| no_device(&error))?;
-        let descriptor = wgpu::DeviceDescriptor { required_limits: adapter.limits(), ..Default::default() };
-        let (device, queue) =
-            pollster::block_on(adapter.request_device(&descriptor)).map_err(|error| no_device(&error))?;
+        let instance = wgpu::Instance::new(
+            wgpu::InstanceDescriptor::new_with_display_handle_from_env(display),
+        );
+        let no_device =
+            |error: &dyn std::error::Error| framelane_overlay::Error::NoDevice(error.to_string());
+        let surface = instance
+            .create_surface(window.clone())
+            .map_err(|error| no_device(&error))?;
+        let options = wgpu::RequestAdapterOptions {
+            compatible_surface: Some(&surface),
+            ..Default::default()
+        };
+        let adapter = pollster::block_on(instance.request_adapter(&options))
+            .map_err(|error| no_device(&error))?;
+        let descriptor = wgpu::DeviceDescriptor {
+            required_limits: adapter.limits(),
+            ..Default::default()
+        };
+        let (device, queue) = pollster::block_on(adapter.request_device(&descriptor))
+            .map_err(|error| no_device(&error))?;
 
-        let mut config =
-            surface.get_default_config(&adapter, 1, 1).ok_or("the graphics device cannot draw to a window")?;
+        let mut config = surface
+            .get_default_config(&adapter, 1, 1)
+            .ok_or("the graphics device cannot draw to a window")?;
         config.present_mode = wgpu::PresentMode::AutoVsync;
         // Dear ImGui's text and translucent colours are made for blending without gamma.
-        if surface.get_capabilities(&adapter).formats.contains(&config.format.remove_srgb_suffix()) {
+        if surface
+            .get_capabilities(&adapter)
+            .formats
+            .contains(&config.format.remove_srgb_suffix())
+        {
             config.format = config.format.remove_srgb_suffix();
         }
         let mut overlay = Overlay::new(window.clone(), &device, &queue, config.format)?;
-        arguments.scale.into_iter().for_each(|scale| overlay.set_scale(scale));
+        arguments
+            .scale
+            .into_iter()
+            .for_each(|scale| overlay.set_scale(scale));
         Ok(Self {
             overlay,
             surface,
@@ -86,22 +124,31 @@ impl Viewer {
     }
 
     fn draw(&mut self, loaded: &Loaded) {
-        let (size, limit) = (self.window.inner_size(), self.device.limits().max_texture_dimension_2d);
+        let (size, limit) = (
+            self.window.inner_size(),
+            self.device.limits().max_texture_dimension_2d,
+        );
         if size.width == 0 || size.height == 0 {
             return;
         }
         if std::mem::take(&mut self.is_stale) {
-            (self.config.width, self.config.height) = (size.width.min(limit), size.height.min(limit));
+            (self.config.width, self.config.height) =
+                (size.width.min(limit), size.height.min(limit));
             self.surface.configure(&self.device, &self.config);
         }
         let frame = match self.surface.get_current_texture() {
-            wgpu::CurrentSurfaceTexture::Success(frame) | wgpu::CurrentSurfaceTexture::Suboptimal(frame) => frame,
+            wgpu::CurrentSurfaceTexture::Success(frame)
+            | wgpu::CurrentSurfaceTexture::Suboptimal(frame) => frame,
             wgpu::CurrentSurfaceTexture::Timeout | wgpu::CurrentSurfaceTexture::Occluded => return,
             _ => return self.is_stale = true,
         };
         let mut encoder = self.device.create_command_encoder(&Default::default());
         // A new frame starts black, and the widget covers all of it.
-        self.overlay.draw(&loaded.capture, &mut encoder, &frame.texture.create_view(&Default::default()));
+        self.overlay.draw(
+            &loaded.capture,
+            &mut encoder,
+            &frame.texture.create_view(&Default::default()),
+        );
         self.queue.submit([encoder.finish()]);
         self.window.pre_present_notify();
         frame.present();
@@ -131,17 +178,25 @@ impl ApplicationHandler for App<'_> {
     }
 
     fn window_event(&mut self, event_loop: &ActiveEventLoop, _: WindowId, event: WindowEvent) {
-        let Some(viewer) = &mut self.viewer else { return };
+        let Some(viewer) = &mut self.viewer else {
+            return;
+        };
         match event {
             // Closing waits for a save under way, unless the user insists.
-            WindowEvent::CloseRequested if viewer.overlay.widget().is_working() && !viewer.is_closing => {
+            WindowEvent::CloseRequested
+                if viewer.overlay.widget().is_working() && !viewer.is_closing =>
+            {
                 viewer.is_closing = true;
             }
             WindowEvent::CloseRequested | WindowEvent::Destroyed => event_loop.exit(),
             WindowEvent::RedrawRequested if !event_loop.exiting() => {
                 viewer.draw(self.loaded);
                 let is_working = viewer.overlay.widget().is_working();
-                let pause = if is_working || viewer.last_input.elapsed() < ACTIVE { FRAME } else { REST };
+                let pause = if is_working || viewer.last_input.elapsed() < ACTIVE {
+                    FRAME
+                } else {
+                    REST
+                };
                 event_loop.set_control_flow(ControlFlow::wait_duration(pause));
                 if viewer.is_closing && !is_working {
                     event_loop.exit();

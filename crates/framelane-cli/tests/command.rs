@@ -26,9 +26,11 @@ fn save_game(folder: &Folder, name: &str) {
     let span = |start, end| Span::new(Nanos(start), Nanos(end));
     let mut builder = CaptureBuilder::new();
     let main = builder.track(TrackKind::Thread, "Main", None);
-    let [graphics, compute] = ["Graphics", "Compute"].map(|name| builder.track(TrackKind::Queue, name, Some("GPU 0")));
+    let [graphics, compute] =
+        ["Graphics", "Compute"].map(|name| builder.track(TrackKind::Queue, name, Some("GPU 0")));
     let loads = builder.track(TrackKind::Async, "Loads", None);
-    let [update, physics, scene, load] = ["Update", "Physics", "Scene", "Load"].map(|name| builder.tag(name));
+    let [update, physics, scene, load] =
+        ["Update", "Physics", "Scene", "Load"].map(|name| builder.tag(name));
     builder.frame(Frame::new(7, span(0, 100)));
     for (track, tag, start, end) in [
         (main, update, 0, 50),
@@ -54,17 +56,50 @@ fn the_json_report_has_totals_tags_and_queues_in_every_format() {
     folder.ok(&["convert", "game.JSON", "game.json.gz"]);
     for file in ["game.flane", "game.JSON", "game.json.gz"] {
         let report = folder.report(file);
-        let totals = ["ranges", "duration_ns", "open_ranges", "async_ranges", "frames", "dropped"];
-        assert_eq!(totals.map(|key| &report["totals"][key]), [4, 170, 1, 1, 1, 3]);
-        let update = report["tags"].as_array().unwrap().iter().find(|tag| tag["name"] == "Update").unwrap();
-        let figures = ["count", "inclusive_ns", "exclusive_ns", "p50_ns", "p99_ns", "max_ns"];
+        let totals = [
+            "ranges",
+            "duration_ns",
+            "open_ranges",
+            "async_ranges",
+            "frames",
+            "dropped",
+        ];
+        assert_eq!(
+            totals.map(|key| &report["totals"][key]),
+            [4, 170, 1, 1, 1, 3]
+        );
+        let update = report["tags"]
+            .as_array()
+            .unwrap()
+            .iter()
+            .find(|tag| tag["name"] == "Update")
+            .unwrap();
+        let figures = [
+            "count",
+            "inclusive_ns",
+            "exclusive_ns",
+            "p50_ns",
+            "p99_ns",
+            "max_ns",
+        ];
         assert_eq!(figures.map(|key| &update[key]), [1, 50, 30, 50, 50, 50]);
-        assert_eq!(report["tags"].as_array().unwrap().iter().map(|tag| tag["count"].as_u64().unwrap()).sum::<u64>(), 4);
+        assert_eq!(
+            report["tags"]
+                .as_array()
+                .unwrap()
+                .iter()
+                .map(|tag| tag["count"].as_u64().unwrap())
+                .sum::<u64>(),
+            4
+        );
         assert_eq!(report["async_tags"][0]["name"], "Load");
         let gpu = &report["gpu"];
         assert_eq!([&gpu["span_ns"], &gpu["busy_ns"]], [80, 80]);
         assert_eq!(gpu["queues"][0]["name"], "Graphics");
-        assert_eq!(["busy_ns", "wait_ns", "idle_ns"].map(|key| &gpu["queues"][0][key]), [50, 15, 15]);
+        assert_eq!(
+            ["busy_ns", "wait_ns", "idle_ns"].map(|key| &gpu["queues"][0][key]),
+            [50, 15, 15]
+        );
     }
 }
 
@@ -73,12 +108,30 @@ fn the_text_report_takes_a_frame_a_root_columns_and_ascii() {
     let folder = Folder::new();
     save_game(&folder, "game.flane");
     let whole = folder.ok(&["report", "game.flane"]);
-    assert!(["Update", "└─ Physics", "Graphics", "Scene: possibly active"].iter().all(|part| whole.contains(part)));
-    let part =
-        folder.ok(&["report", "game.flane", "--frame", "7", "--root", "phys*", "--columns", "max,count", "--ascii"]);
+    assert!(
+        ["Update", "└─ Physics", "Graphics", "Scene: possibly active"]
+            .iter()
+            .all(|part| whole.contains(part))
+    );
+    let part = folder.ok(&[
+        "report",
+        "game.flane",
+        "--frame",
+        "7",
+        "--root",
+        "phys*",
+        "--columns",
+        "max,count",
+        "--ascii",
+    ]);
     assert!(part.is_ascii() && part.contains("Physics") && part.contains("max"));
     assert!(!part.contains("Update") && !part.contains("inclusive"));
-    assert!(folder.run(&["report", "game.flane", "--frame", "8"]).err.contains("frames 7 to 7"));
+    assert!(
+        folder
+            .run(&["report", "game.flane", "--frame", "8"])
+            .err
+            .contains("frames 7 to 7")
+    );
 }
 
 #[test]
@@ -90,9 +143,21 @@ fn a_trace_with_no_frames_or_no_events_works_everywhere() {
         folder.ok(&["convert", "a.json", "a.flane"]);
         assert_eq!(folder.report("a.flane")["totals"]["ranges"], ranges);
         assert_eq!(folder.report("a.json")["totals"]["frames"], 0);
-        assert_eq!(folder.ok(&["report", "a.json"]).contains("Physics"), ranges > 0);
+        assert_eq!(
+            folder.ok(&["report", "a.json"]).contains("Physics"),
+            ranges > 0
+        );
         folder.ok(&["diff", "a.json", "a.flane", "--fail-above", "0"]);
-        folder.ok(&["view", "a.json", "--screenshot", "a.png", "--size", "640x360", "--scale", "1.5"]);
+        folder.ok(&[
+            "view",
+            "a.json",
+            "--screenshot",
+            "a.png",
+            "--size",
+            "640x360",
+            "--scale",
+            "1.5",
+        ]);
         pictures.push(Image::load_png(folder.path("a.png")).unwrap());
     }
     assert_eq!(pictures[0].size(), [960, 540]);
@@ -102,13 +167,22 @@ fn a_trace_with_no_frames_or_no_events_works_everywhere() {
 #[test]
 fn diff_fails_only_for_growth_past_both_the_limit_and_the_noise() {
     let folder = Folder::new();
-    for (name, count, physics) in [("a", 100, 1000), ("same", 100, 1001), ("slow", 100, 1200), ("few", 2, 2000)] {
+    for (name, count, physics) in [
+        ("a", 100, 1000),
+        ("same", 100, 1001),
+        ("slow", 100, 1200),
+        ("few", 2, 2000),
+    ] {
         folder.write(name, trace(count, physics));
     }
     let diff = |a, b, limit| folder.run(&["diff", a, b, "--fail-above", limit]);
     let slow = diff("a", "slow", "10");
     assert_eq!(slow.status, 1);
-    assert!(slow.out.lines().any(|line| ["+20.0 %", "REGRESSION", "Physics"].iter().all(|part| line.contains(part))));
+    assert!(slow.out.lines().any(|line| {
+        ["+20.0 %", "REGRESSION", "Physics"]
+            .iter()
+            .all(|part| line.contains(part))
+    }));
     assert_eq!(diff("a", "slow", "25%").status, 0);
     assert_eq!(diff("slow", "a", "10").status, 0);
     assert_eq!(diff("a", "same", "5").status, 0);
@@ -117,8 +191,12 @@ fn diff_fails_only_for_growth_past_both_the_limit_and_the_noise() {
     folder.ok(&["diff", "a", "slow"]);
     folder.ok(&["diff", "a", "slow", "--fail-above", "10", "--tag", "upd*"]);
 
-    let json: Value =
-        serde_json::from_str(&folder.run(&["diff", "a", "slow", "--fail-above", "10", "--json"]).out).unwrap();
+    let json: Value = serde_json::from_str(
+        &folder
+            .run(&["diff", "a", "slow", "--fail-above", "10", "--json"])
+            .out,
+    )
+    .unwrap();
     let first = &json["differences"][0];
     assert_eq!(
         [&first["name"], &first["change"], &first["regression"]],
@@ -132,7 +210,10 @@ fn mistakes_exit_with_2_and_name_their_cause() {
     folder.write("a.json", trace(1, 10));
     folder.write("broken.json", "[\n{\"ph\" \"X\"}]");
     for (arguments, cause) in [
-        (&["report", "missing.flane"][..], "missing.flane: cannot read"),
+        (
+            &["report", "missing.flane"][..],
+            "missing.flane: cannot read",
+        ),
         (&["report", "."], "cannot read"),
         (&["report", "broken.json"], "line 2, column 7"),
         (&["report", "a.json", "--frame", "0"], "no frames"),
@@ -140,10 +221,19 @@ fn mistakes_exit_with_2_and_name_their_cause() {
         (&["convert", "a.json", "b.txt"], ".flane, .json or .json.gz"),
         (&["convert", "a.json", "./a.json"], "the same file"),
         (&["convert", "broken.json", "a.json"], "broken JSON"),
-        (&["convert", "a.json", "nowhere/b.flane"], "folder does not exist"),
+        (
+            &["convert", "a.json", "nowhere/b.flane"],
+            "folder does not exist",
+        ),
         (&["diff", "a.json", "broken.json"], "broken.json"),
-        (&["diff", "a.json", "a.json", "--fail-above", "NaN"], "percentage"),
-        (&["diff", "a.json", "a.json", "--fail-above", "-5"], "percentage"),
+        (
+            &["diff", "a.json", "a.json", "--fail-above", "NaN"],
+            "percentage",
+        ),
+        (
+            &["diff", "a.json", "a.json", "--fail-above", "-5"],
+            "percentage",
+        ),
         (&["diff", "a.json", "a.json", "--tag", "nothing"], "no tag"),
         (&["view", "a.json", "--screenshot", "a.json"], ".png"),
         (&["view", "a.json", "--size", "0x0"], "1920x1080"),
@@ -152,9 +242,16 @@ fn mistakes_exit_with_2_and_name_their_cause() {
         (&[], "Usage"),
     ] {
         let ran = folder.run(arguments);
-        assert!(ran.status == 2 && ran.out.is_empty() && ran.err.contains(cause), "{arguments:?}: {}", ran.err);
+        assert!(
+            ran.status == 2 && ran.out.is_empty() && ran.err.contains(cause),
+            "{arguments:?}: {}",
+            ran.err
+        );
     }
-    assert_eq!(std::fs::read_to_string(folder.path("a.json")).unwrap(), trace(1, 10));
+    assert_eq!(
+        std::fs::read_to_string(folder.path("a.json")).unwrap(),
+        trace(1, 10)
+    );
 }
 
 #[test]
@@ -163,14 +260,22 @@ fn warnings_go_to_standard_error_and_into_the_json() {
     folder.write("a.json", r#"[{"ph":"E","ts":1}]"#);
     let ran = folder.run(&["report", "a.json", "--json"]);
     assert!(ran.status == 0 && ran.err.starts_with("warning: a.json: 1 event is not shown"));
-    assert!(serde_json::from_str::<Value>(&ran.out).unwrap()["warnings"][0].as_str().unwrap().contains("`E`"));
+    assert!(
+        serde_json::from_str::<Value>(&ran.out).unwrap()["warnings"][0]
+            .as_str()
+            .unwrap()
+            .contains("`E`")
+    );
 }
 
 #[test]
 fn control_characters_in_names_never_reach_the_terminal() {
     let (folder, name) = (Folder::new(), "a\u{1b}[2J\u{7}\r\u{9b}\u{202e}\u{7f}z");
     let named = json!({"ph": "M", "name": "thread_name", "pid": name, "args": {"name": name}});
-    folder.write("a.json", json!([named, {"ph": "X", "name": name, "pid": name, "ts": 0, "dur": 1}]).to_string());
+    folder.write(
+        "a.json",
+        json!([named, {"ph": "X", "name": name, "pid": name, "ts": 0, "dur": 1}]).to_string(),
+    );
     for arguments in [
         &["report", "a.json"][..],
         &["report", "a.json", "--json"],
@@ -181,7 +286,10 @@ fn control_characters_in_names_never_reach_the_terminal() {
         let ran = folder.run(arguments);
         let shown = ran.out + &ran.err;
         assert!(shown.contains("[2J"), "{arguments:?}");
-        assert!(!shown.contains(|c: char| (c.is_control() && c != '\n') || c == '\u{202e}'), "{arguments:?}");
+        assert!(
+            !shown.contains(|c: char| (c.is_control() && c != '\n') || c == '\u{202e}'),
+            "{arguments:?}"
+        );
     }
     assert_eq!(folder.report("a.json")["tags"][0]["name"], name);
 }
@@ -199,8 +307,17 @@ fn a_closed_pipe_is_quiet_and_keeps_the_exit_status() {
     ] {
         let (reader, writer) = std::io::pipe().unwrap();
         drop(reader);
-        let output = folder.command(arguments).stdout(writer).stderr(Stdio::piped()).output().unwrap();
-        assert_eq!((output.status.code(), output.stderr), (Some(status), Vec::new()), "{arguments:?}");
+        let output = folder
+            .command(arguments)
+            .stdout(writer)
+            .stderr(Stdio::piped())
+            .output()
+            .unwrap();
+        assert_eq!(
+            (output.status.code(), output.stderr),
+            (Some(status), Vec::new()),
+            "{arguments:?}"
+        );
     }
 }
 
@@ -209,7 +326,14 @@ fn a_dash_reads_standard_input() {
     let folder = Folder::new();
     folder.write("a.json", trace(3, 10));
     let input = std::fs::File::open(folder.path("a.json")).unwrap();
-    assert!(folder.command(&["convert", "-", "a.flane"]).stdin(input).status().unwrap().success());
+    assert!(
+        folder
+            .command(&["convert", "-", "a.flane"])
+            .stdin(input)
+            .status()
+            .unwrap()
+            .success()
+    );
     assert_eq!(folder.report("a.flane")["totals"]["ranges"], 6);
 }
 

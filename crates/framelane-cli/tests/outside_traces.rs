@@ -8,12 +8,16 @@ mod common;
 #[test]
 #[ignore = "needs a folder of traces in FRAMELANE_TRACES"]
 fn every_trace_gives_its_totals_as_read_and_after_two_conversions() {
-    let traces =
-        std::path::absolute(std::env::var_os("FRAMELANE_TRACES").expect("FRAMELANE_TRACES is not set")).unwrap();
+    let traces = std::path::absolute(
+        std::env::var_os("FRAMELANE_TRACES").expect("FRAMELANE_TRACES is not set"),
+    )
+    .unwrap();
     let expected = std::fs::read_to_string(traces.join("expected.tsv")).unwrap();
     assert!(expected.lines().count() > 1);
     for line in expected.lines().skip(1) {
-        let [file, ranges, duration, ..] = line.split('\t').collect::<Vec<_>>()[..] else { panic!("{line}") };
+        let [file, ranges, duration, ..] = line.split('\t').collect::<Vec<_>>()[..] else {
+            panic!("{line}")
+        };
         let (folder, original) = (common::Folder::new(), traces.join(file));
         let original = original.to_str().unwrap();
         folder.ok(&["convert", original, "once.flane"]);
@@ -23,9 +27,16 @@ fn every_trace_gives_its_totals_as_read_and_after_two_conversions() {
             let report = folder.report(copy);
             let totals = ["ranges", "duration_ns"].map(|key| report["totals"][key].to_string());
             assert_eq!(totals, [ranges, duration], "{file} as {copy}");
-            let counts = report["tags"].as_array().unwrap().iter().map(|tag| tag["count"].as_u64().unwrap());
+            let counts = report["tags"]
+                .as_array()
+                .unwrap()
+                .iter()
+                .map(|tag| tag["count"].as_u64().unwrap());
             assert_eq!(counts.sum::<u64>().to_string(), ranges, "{file} as {copy}");
-            assert!(report["totals"] == first["totals"] && report["tags"] == first["tags"], "{file} as {copy}");
+            assert!(
+                report["totals"] == first["totals"] && report["tags"] == first["tags"],
+                "{file} as {copy}"
+            );
         }
         folder.ok(&["view", original, "--screenshot", "view.png"]);
     }

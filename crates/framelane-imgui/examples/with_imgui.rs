@@ -30,15 +30,24 @@ struct Game {
 impl Game {
     fn new(event_loop: &ActiveEventLoop) -> Result<Self, Box<dyn Error>> {
         let size = winit::dpi::LogicalSize::new(1280, 720);
-        let attributes = Window::default_attributes().with_title("Dear ImGui with Framelane").with_inner_size(size);
+        let attributes = Window::default_attributes()
+            .with_title("Dear ImGui with Framelane")
+            .with_inner_size(size);
         let window = Arc::new(event_loop.create_window(attributes)?);
         let display = Box::new(event_loop.owned_display_handle());
-        let instance = wgpu::Instance::new(wgpu::InstanceDescriptor::new_with_display_handle_from_env(display));
+        let instance = wgpu::Instance::new(
+            wgpu::InstanceDescriptor::new_with_display_handle_from_env(display),
+        );
         let surface = instance.create_surface(window.clone())?;
-        let options = wgpu::RequestAdapterOptions { compatible_surface: Some(&surface), ..Default::default() };
+        let options = wgpu::RequestAdapterOptions {
+            compatible_surface: Some(&surface),
+            ..Default::default()
+        };
         let adapter = pollster::block_on(instance.request_adapter(&options))?;
         let (device, queue) = pollster::block_on(adapter.request_device(&Default::default()))?;
-        let config = surface.get_default_config(&adapter, 1, 1).ok_or("the adapter cannot draw to this window")?;
+        let config = surface
+            .get_default_config(&adapter, 1, 1)
+            .ok_or("the adapter cannot draw to this window")?;
 
         let mut imgui = imgui::Context::create();
         imgui.set_ini_filename(None);
@@ -49,7 +58,10 @@ impl Game {
         } else {
             imgui_wgpu::RendererConfig::new_srgb()
         };
-        let renderer_config = imgui_wgpu::RendererConfig { texture_format: config.format, ..shaders };
+        let renderer_config = imgui_wgpu::RendererConfig {
+            texture_format: config.format,
+            ..shaders
+        };
         let renderer = imgui_wgpu::Renderer::new(&mut imgui, &device, &queue, renderer_config);
 
         let profiler = framelane::Profiler::start(framelane::Config::default())?; // +
@@ -76,10 +88,15 @@ impl Game {
             framelane::scope!("Think", enemy); // +
             std::thread::sleep(Duration::from_micros(500));
         }
-        let Some(frame) = self.acquire() else { return Ok(()) };
+        let Some(frame) = self.acquire() else {
+            return Ok(());
+        };
 
-        self.imgui.io_mut().update_delta_time(std::mem::replace(&mut self.last_frame, Instant::now()).elapsed());
-        self.platform.prepare_frame(self.imgui.io_mut(), &self.window)?;
+        self.imgui
+            .io_mut()
+            .update_delta_time(std::mem::replace(&mut self.last_frame, Instant::now()).elapsed());
+        self.platform
+            .prepare_frame(self.imgui.io_mut(), &self.window)?;
         let ui = self.imgui.new_frame();
         ui.window("The game's own window")
             .always_auto_resize(true)
@@ -89,15 +106,24 @@ impl Game {
 
         let view = frame.texture.create_view(&Default::default());
         let mut encoder = self.device.create_command_encoder(&Default::default());
-        let ops = wgpu::Operations { load: wgpu::LoadOp::Clear(wgpu::Color::BLACK), store: wgpu::StoreOp::Store };
-        let target = wgpu::RenderPassColorAttachment { view: &view, depth_slice: None, resolve_target: None, ops };
+        let ops = wgpu::Operations {
+            load: wgpu::LoadOp::Clear(wgpu::Color::BLACK),
+            store: wgpu::StoreOp::Store,
+        };
+        let target = wgpu::RenderPassColorAttachment {
+            view: &view,
+            depth_slice: None,
+            resolve_target: None,
+            ops,
+        };
         let mut pass = encoder.begin_render_pass(&wgpu::RenderPassDescriptor {
             color_attachments: &[Some(target)],
             ..Default::default()
         });
         let draw_data = self.imgui.render();
         if draw_data.draw_lists_count() > 0 {
-            self.renderer.render(draw_data, &self.queue, &self.device, &mut pass)?;
+            self.renderer
+                .render(draw_data, &self.queue, &self.device, &mut pass)?;
         }
         drop(pass);
         self.queue.submit([encoder.finish()]);
@@ -117,9 +143,11 @@ impl Game {
             self.surface.configure(&self.device, &self.config);
         }
         let io = self.imgui.io_mut();
-        io.display_size = [size.width, size.height].map(|pixels| pixels as f32 / io.display_framebuffer_scale[0]);
+        io.display_size =
+            [size.width, size.height].map(|pixels| pixels as f32 / io.display_framebuffer_scale[0]);
         match self.surface.get_current_texture() {
-            wgpu::CurrentSurfaceTexture::Success(frame) | wgpu::CurrentSurfaceTexture::Suboptimal(frame) => Some(frame),
+            wgpu::CurrentSurfaceTexture::Success(frame)
+            | wgpu::CurrentSurfaceTexture::Suboptimal(frame) => Some(frame),
             _ => {
                 self.config.width = 0;
                 None
@@ -137,11 +165,18 @@ struct App {
 impl ApplicationHandler for App {
     fn resumed(&mut self, event_loop: &ActiveEventLoop) {
         if self.game.is_none() {
-            self.game = Game::new(event_loop).map_err(|error| self.error = Some(error)).ok();
+            self.game = Game::new(event_loop)
+                .map_err(|error| self.error = Some(error))
+                .ok();
         }
     }
 
-    fn window_event(&mut self, event_loop: &ActiveEventLoop, window_id: WindowId, event: WindowEvent) {
+    fn window_event(
+        &mut self,
+        event_loop: &ActiveEventLoop,
+        window_id: WindowId,
+        event: WindowEvent,
+    ) {
         let Some(game) = &mut self.game else { return };
         match event {
             WindowEvent::CloseRequested => event_loop.exit(),

@@ -46,7 +46,9 @@ impl Feed {
         if self.asked != asking && (!moved_on || (cx.tick && self.survey.is_none())) {
             self.asked = asking;
             (self.live, self.survey) = match want {
-                Want::Since(start) if cx.live => (Some(LiveStatistics::since(cx.capture, start)), None),
+                Want::Since(start) if cx.live => {
+                    (Some(LiveStatistics::since(cx.capture, start)), None)
+                }
                 _ => (None, Some(Survey::new(cx.capture, want.extent()))),
             };
             if !moved_on {
@@ -58,7 +60,10 @@ impl Feed {
             live.update(cx.capture, cx.budget);
             self.version += u64::from(cx.tick);
         }
-        if let Some(survey) = self.survey.take_if(|survey| survey.advance(cx.capture, cx.budget)) {
+        if let Some(survey) = self
+            .survey
+            .take_if(|survey| survey.advance(cx.capture, cx.budget))
+        {
             self.finished = Some(survey.into_statistics());
             self.version += 1;
         }
@@ -67,14 +72,19 @@ impl Feed {
 
     /// The figures, unless they are still being worked out.
     pub fn statistics(&self) -> Option<&Statistics> {
-        self.live.as_ref().map(LiveStatistics::statistics).or(self.finished.as_ref())
+        self.live
+            .as_ref()
+            .map(LiveStatistics::statistics)
+            .or(self.finished.as_ref())
     }
 
     /// What the figures cover, or how far the work has come.
     pub fn status(&self) -> String {
         match (self.statistics(), &self.survey) {
             (Some(statistics), _) => format!("over {}", statistics.span().duration()),
-            (None, Some(survey)) => format!("reading: {} so far", survey.statistics().span().duration()),
+            (None, Some(survey)) => {
+                format!("reading: {} so far", survey.statistics().span().duration())
+            }
             (None, None) => String::new(),
         }
     }

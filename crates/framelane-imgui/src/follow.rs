@@ -27,7 +27,9 @@ impl Follow {
     }
 
     pub fn view(&mut self, capture: &Capture, now: f64) -> View {
-        let held = self.anchor.is_some_and(|frame| capture.frame(frame.index.saturating_sub(1)).is_some());
+        let held = self
+            .anchor
+            .is_some_and(|frame| capture.frame(frame.index.saturating_sub(1)).is_some());
         if !held || (now - self.stepped_at).abs() >= STEP {
             self.anchor = capture.latest_complete_frame().copied();
             self.stepped_at = now;
@@ -37,8 +39,15 @@ impl Follow {
             return View::fitting(capture.span());
         };
         // Two frames' worth, and always all of the latest frame's GPU work.
-        let automatic = || View::fitting(Span::new((latency - frame_time - frame_time).min(Nanos::ZERO), latency));
-        self.chosen.unwrap_or_else(automatic).moved(anchor.span.start)
+        let automatic = || {
+            View::fitting(Span::new(
+                (latency - frame_time - frame_time).min(Nanos::ZERO),
+                latency,
+            ))
+        };
+        self.chosen
+            .unwrap_or_else(automatic)
+            .moved(anchor.span.start)
     }
 
     /// The scale changes only when the frames no longer suit it.
@@ -49,8 +58,13 @@ impl Follow {
             values.sort_unstable();
             values.get(values.len() / 2).copied()
         };
-        let Some(typical) = median(Frame::duration).zip(median(|frame| frame.full_span().duration())) else { return };
-        let length = |(frame_time, latency): (Nanos, Nanos)| (frame_time + frame_time).max(latency).0 as f64;
+        let Some(typical) =
+            median(Frame::duration).zip(median(|frame| frame.full_span().duration()))
+        else {
+            return;
+        };
+        let length =
+            |(frame_time, latency): (Nanos, Nanos)| (frame_time + frame_time).max(latency).0 as f64;
         let suits = |fitted: (Nanos, Nanos)| {
             (0.7..=1.15).contains(&(length(typical) / length(fitted)))
                 && (typical.1 - fitted.1).0 as f64 <= length(fitted) * 0.04
@@ -82,9 +96,16 @@ impl Follow {
 /// The complete frames of the last second or so, oldest first.
 fn recent_frames(capture: &Capture) -> impl DoubleEndedIterator<Item = &Frame> + Clone {
     let frames = capture.frames();
-    let since = capture.latest_complete_frame().map_or(capture.span().end, |frame| frame.span.end) - SMOOTHING;
-    let first = frames.partition_point(|frame| frame.span.end <= since).max(frames.len().saturating_sub(512));
-    frames.slice(first..frames.len()).filter(|frame| !frame.gpu_pending)
+    let since = capture
+        .latest_complete_frame()
+        .map_or(capture.span().end, |frame| frame.span.end)
+        - SMOOTHING;
+    let first = frames
+        .partition_point(|frame| frame.span.end <= since)
+        .max(frames.len().saturating_sub(512));
+    frames
+        .slice(first..frames.len())
+        .filter(|frame| !frame.gpu_pending)
 }
 
 pub fn recent_pace(capture: &Capture) -> Option<Pace> {

@@ -20,7 +20,12 @@ pub fn draw(cx: &Cx<'_>, state: &mut State, profiler: Option<&Profiler>, reason:
     }
     let dropped = cx.capture.losses().dropped();
     if dropped > 0 {
-        if theme::button(ui, &format!("{} dropped###dropped", format::Count(dropped)), Some(theme::ALARM), 0.0) {
+        if theme::button(
+            ui,
+            &format!("{} dropped###dropped", format::Count(dropped)),
+            Some(theme::ALARM),
+            0.0,
+        ) {
             state.settings.panel = Some(Panel::Health);
         }
         ui.same_line();
@@ -28,28 +33,51 @@ pub fn draw(cx: &Cx<'_>, state: &mut State, profiler: Option<&Profiler>, reason:
     if let (Some(profiler), Some(newest)) = (profiler, cx.newest)
         && let Some(hitch) = State::new_hitch(profiler, state.seen_hitch)
     {
-        let label = format!("Hitch of {} in frame {}: why?###hitch", hitch.duration, hitch.frame.index);
+        let label = format!(
+            "Hitch of {} in frame {}: why?###hitch",
+            hitch.duration, hitch.frame.index
+        );
         if theme::button(ui, &label, Some(theme::ALARM), 0.0) {
             state.open_hitch(hitch, newest);
-            state.seen_hitch = state.seen_hitch.max(profiler.latest_hitch().map(|latest| latest.frame.index));
+            state.seen_hitch = state
+                .seen_hitch
+                .max(profiler.latest_hitch().map(|latest| latest.frame.index));
         }
         ui.same_line();
     }
 
     let (color, text) = match (state.saver.message(), state.selected(cx.capture)) {
-        (Some((message, failed)), _) => (if failed { theme::BAD } else { theme::GOOD }, message.to_owned()),
-        _ if cx.live && !framelane::is_enabled() => (theme::WARNING, "Recording is switched off.".to_owned()),
-        (None, Some(placed)) => {
-            (theme::TEXT, format!("{}: {}", RangeName(cx.capture, placed.range), placed.range.span.duration()))
+        (Some((message, failed)), _) => (
+            if failed { theme::BAD } else { theme::GOOD },
+            message.to_owned(),
+        ),
+        _ if cx.live && !framelane::is_enabled() => {
+            (theme::WARNING, "Recording is switched off.".to_owned())
         }
+        (None, Some(placed)) => (
+            theme::TEXT,
+            format!(
+                "{}: {}",
+                RangeName(cx.capture, placed.range),
+                placed.range.span.duration()
+            ),
+        ),
         (None, None) => (theme::MUTED, reason.to_owned()),
     };
     let rect = Rect::claim(ui, "##status", ui.frame_height());
     if ui.is_item_clicked() {
         state.saver.dismiss();
     }
-    let whole =
-        Painter::new(ui, cx.font, 0.05).label(Rect { left: rect.left + cx.em * 0.6, ..rect }, color, &text).is_some();
+    let whole = Painter::new(ui, cx.font, 0.05)
+        .label(
+            Rect {
+                left: rect.left + cx.em * 0.6,
+                ..rect
+            },
+            color,
+            &text,
+        )
+        .is_some();
     if !whole && !text.is_empty() {
         theme::hint(ui, text);
     }

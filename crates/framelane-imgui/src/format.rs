@@ -15,7 +15,11 @@ impl fmt::Display for Name<'_> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let shown = &self.0[..self.0.floor_char_boundary(MAX_NAME_BYTES)];
         Printable(shown).fmt(f)?;
-        if shown.len() < self.0.len() { f.write_str("...") } else { Ok(()) }
+        if shown.len() < self.0.len() {
+            f.write_str("...")
+        } else {
+            Ok(())
+        }
     }
 }
 
@@ -26,7 +30,9 @@ pub struct RangeName<'a>(pub &'a Capture, pub Range);
 impl fmt::Display for RangeName<'_> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         Name(self.0.tag(self.1.tag).name()).fmt(f)?;
-        self.1.number.map_or(Ok(()), |number| write!(f, " {number}"))
+        self.1
+            .number
+            .map_or(Ok(()), |number| write!(f, " {number}"))
     }
 }
 
@@ -45,7 +51,11 @@ impl fmt::Display for Count {
 
 /// A count and its noun, which takes an "s" unless there is one.
 pub fn counted(count: u64, noun: &str) -> String {
-    format!("{} {noun}{}", Count(count), if count == 1 { "" } else { "s" })
+    format!(
+        "{} {noun}{}",
+        Count(count),
+        if count == 1 { "" } else { "s" }
+    )
 }
 
 /// A time that may not have been measured.
@@ -63,7 +73,11 @@ impl fmt::Display for Maybe {
 
 /// A range's self time, which is known only for the part of it that the capture covers.
 pub fn self_time(capture: &Capture, placed: framelane::Placed<'_>) -> String {
-    let caveat = if capture.span().encloses(placed.range.span) { "" } else { " in the part that is held" };
+    let caveat = if capture.span().encloses(placed.range.span) {
+        ""
+    } else {
+        " in the part that is held"
+    };
     format!("{}{caveat}", placed.exclusive(capture.span()))
 }
 
@@ -83,7 +97,10 @@ pub fn time_at(time: Nanos, magnitude: Nanos, resolution: Nanos) -> String {
     let dropped = resolution.0.max(1).ilog10().min(digits);
     let (decimals, step) = ((digits - dropped) as usize, 10_u64.pow(dropped));
     let value = (time.0.unsigned_abs() + step / 2) / step;
-    let (sign, one) = (if time.0 < 0 && value > 0 { "-" } else { "" }, 10_u64.pow(decimals as u32));
+    let (sign, one) = (
+        if time.0 < 0 && value > 0 { "-" } else { "" },
+        10_u64.pow(decimals as u32),
+    );
     match decimals {
         0 => format!("{sign}{value} {unit}"),
         _ => format!("{sign}{}.{:0decimals$} {unit}", value / one, value % one),
@@ -92,7 +109,11 @@ pub fn time_at(time: Nanos, magnitude: Nanos, resolution: Nanos) -> String {
 
 /// A duration with at least three digits, and more as a pixel gets shorter.
 pub fn duration_at(duration: Nanos, nanos_per_pixel: f64) -> String {
-    time_at(duration, duration, Nanos((nanos_per_pixel as i64).min(duration.0 / 100)))
+    time_at(
+        duration,
+        duration,
+        Nanos((nanos_per_pixel as i64).min(duration.0 / 100)),
+    )
 }
 
 /// A counter's value.
@@ -100,7 +121,11 @@ pub fn value(value: f64) -> String {
     match value.abs() {
         size if size >= 1e15 || (size < 1e-3 && size > 0.0) => format!("{value:.3e}"),
         size if size >= 1_000.0 || size.fract() == 0.0 => {
-            format!("{}{}", if value < 0.0 { "-" } else { "" }, Count(size.round() as u64))
+            format!(
+                "{}{}",
+                if value < 0.0 { "-" } else { "" },
+                Count(size.round() as u64)
+            )
         }
         size if size >= 10.0 => format!("{value:.1}"),
         _ => format!("{value:.3}"),
@@ -136,7 +161,10 @@ mod tests {
         ] {
             assert_eq!(duration_at(Nanos(nanos), per_pixel), text);
         }
-        assert_eq!(time_at(Nanos(-1_500_000), Nanos(4_000_000), Nanos(500_000)), "-1.5 ms");
+        assert_eq!(
+            time_at(Nanos(-1_500_000), Nanos(4_000_000), Nanos(500_000)),
+            "-1.5 ms"
+        );
         assert_eq!(Count(1_002_030).to_string(), "1,002,030");
     }
 }

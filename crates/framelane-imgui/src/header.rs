@@ -38,14 +38,25 @@ impl Header {
         let right = ui.cursor_screen_pos()[0] + ui.content_region_avail()[0];
         ui.align_text_to_frame_padding();
         if let Some(newest) = cx.newest {
-            let label = if cx.live { "Freeze###freeze" } else { "Resume###freeze" };
-            if theme::button(ui, label, (!cx.live).then_some(theme::CHOSEN), ui.calc_text_size("Resume")[0] + em * 1.2)
-            {
+            let label = if cx.live {
+                "Freeze###freeze"
+            } else {
+                "Resume###freeze"
+            };
+            if theme::button(
+                ui,
+                label,
+                (!cx.live).then_some(theme::CHOSEN),
+                ui.calc_text_size("Resume")[0] + em * 1.2,
+            ) {
                 state.show(cx.live.then(|| newest.clone()));
             }
             theme::hint(
                 ui,
-                format!("{:?}. The game and the recording go on while the view is frozen.", state.settings.freeze_key),
+                format!(
+                    "{:?}. The game and the recording go on while the view is frozen.",
+                    state.settings.freeze_key
+                ),
             );
             ui.same_line_with_spacing(0.0, em * 0.8);
         }
@@ -60,7 +71,9 @@ impl Header {
         self.draw_search(cx, state);
         ui.same_line();
         if ui.button("Save") {
-            state.saver.save(cx.capture.clone(), &state.settings, "capture");
+            state
+                .saver
+                .save(cx.capture.clone(), &state.settings, "capture");
         }
         theme::hint(ui, "Saves all the history that is shown to a .flane file.");
         ui.same_line();
@@ -70,7 +83,10 @@ impl Header {
     fn draw_figures(&mut self, cx: &Cx<'_>, state: &State, right: f32) {
         let ui = cx.ui;
         let frame = state.frame.filter(|_| !cx.live);
-        let key = (cx.generation, frame.or(cx.capture.frames().is_empty().then_some(u64::MAX)));
+        let key = (
+            cx.generation,
+            frame.or(cx.capture.frames().is_empty().then_some(u64::MAX)),
+        );
         let (figures, reason) = self.figures.live(cx, key, || {
             let pace = if cx.live {
                 follow::recent_pace(cx.capture)
@@ -96,11 +112,31 @@ impl Header {
                     theme::text(ui, theme::MUTED, name);
                     ui.same_line_with_spacing(0.0, (cx.em * 0.3).round());
                 }
-                theme::text(ui, if meaning.is_empty() { theme::ACCENT } else { theme::BRIGHT }, value);
+                theme::text(
+                    ui,
+                    if meaning.is_empty() {
+                        theme::ACCENT
+                    } else {
+                        theme::BRIGHT
+                    },
+                    value,
+                );
             });
-            theme::hint(ui, if meaning.is_empty() { reason.as_str() } else { meaning });
+            theme::hint(
+                ui,
+                if meaning.is_empty() {
+                    reason.as_str()
+                } else {
+                    meaning
+                },
+            );
             // Each figure has a fixed place, so that none moves when another changes.
-            ui.same_line_with_spacing(0.0, (left + width - ui.item_rect_max()[0]).max(cx.em * 0.4).floor());
+            ui.same_line_with_spacing(
+                0.0,
+                (left + width - ui.item_rect_max()[0])
+                    .max(cx.em * 0.4)
+                    .floor(),
+            );
         }
     }
 
@@ -109,10 +145,12 @@ impl Header {
         ui.align_text_to_frame_padding();
         let total = match state.search.bins() {
             Some(_) => state.search.total(cx.capture),
-            None => *self.total.live(cx, (cx.generation, state.search.text.clone()), || {
-                state.search.update(cx.capture, 0);
-                state.search.total(cx.capture)
-            }),
+            None => *self
+                .total
+                .live(cx, (cx.generation, state.search.text.clone()), || {
+                    state.search.update(cx.capture, 0);
+                    state.search.total(cx.capture)
+                }),
         };
         hits(ui, state, total, cx.em * HITS_EMS);
 
@@ -120,15 +158,25 @@ impl Header {
             ui.set_keyboard_focus_here();
         }
         ui.set_next_item_width(cx.em * SEARCH_EMS);
-        let hint = if state.search.bins().is_some() { "Histogram bins" } else { "Search (Ctrl+F)" };
-        let input = ui.input_text("##search", &mut state.search.text).hint(hint).auto_select_all(true);
+        let hint = if state.search.bins().is_some() {
+            "Histogram bins"
+        } else {
+            "Search (Ctrl+F)"
+        };
+        let input = ui
+            .input_text("##search", &mut state.search.text)
+            .hint(hint)
+            .auto_select_all(true);
         // Enter takes the keyboard away from the box, so it is given back.
         self.focus_search = input.enter_returns_true(true).build();
         if ui.is_item_deactivated() && ui.is_key_pressed_no_repeat(imgui::Key::Escape) {
             state.search.clear();
         }
         if !ui.is_item_active() {
-            theme::hint(ui, "Any part of a name, in any case. * stands for any text and ? for one character.");
+            theme::hint(
+                ui,
+                "Any part of a name, in any case. * stands for any text and ? for one character.",
+            );
         }
         let mut step = self.focus_search.then(|| !ui.io().key_shift);
         let _disabled = ui.begin_disabled(total.is_none_or(|total| total.count == 0));
@@ -150,24 +198,57 @@ impl Header {
 
 /// The count and total time of the hits, at the right of a space `width` wide.
 fn hits(ui: &Ui, state: &State, total: Option<Total>, width: f32) {
-    let in_frames = || state.search.frames()?.binary_search(&state.frame?).ok().map(|at| at as u64 + 1);
-    let text = match (total, state.search.current.and_then(|(_, number)| number).or_else(in_frames)) {
+    let in_frames = || {
+        state
+            .search
+            .frames()?
+            .binary_search(&state.frame?)
+            .ok()
+            .map(|at| at as u64 + 1)
+    };
+    let text = match (
+        total,
+        state
+            .search
+            .current
+            .and_then(|(_, number)| number)
+            .or_else(in_frames),
+    ) {
         (None, _) => String::new(),
         (Some(Total { count: 0, .. }), _) => "No hits".to_owned(),
-        (Some(total), Some(number)) => format!("{}/{}, {}", Count(number), Count(total.count), total.duration),
-        (Some(total), None) => format!("{}, {}", format::counted(total.count, "hit"), total.duration),
+        (Some(total), Some(number)) => format!(
+            "{}/{}, {}",
+            Count(number),
+            Count(total.count),
+            total.duration
+        ),
+        (Some(total), None) => format!(
+            "{}, {}",
+            format::counted(total.count, "hit"),
+            total.duration
+        ),
     };
     let [x, y] = ui.cursor_screen_pos();
-    ui.set_cursor_screen_pos([(x + width - ui.calc_text_size(&text)[0]).floor().max(ui.window_pos()[0]), y]);
+    ui.set_cursor_screen_pos([
+        (x + width - ui.calc_text_size(&text)[0])
+            .floor()
+            .max(ui.window_pos()[0]),
+        y,
+    ]);
     theme::text(ui, theme::HIT, text);
-    theme::hint(ui, "The hits in the whole history, and the sum of their durations.");
+    theme::hint(
+        ui,
+        "The hits in the whole history, and the sum of their durations.",
+    );
     ui.same_line();
 }
 
 fn frame_figures(pace: &Pace) -> Vec<Figure> {
     const TIME: &str = "00.0 ms";
     let fps = pace.fps();
-    let difference = pace.gpu_time.map_or("-".to_owned(), |gpu: Nanos| format::signed(gpu - pace.cpu_time));
+    let difference = pace.gpu_time.map_or("-".to_owned(), |gpu: Nanos| {
+        format::signed(gpu - pace.cpu_time)
+    });
     let mut figures = vec![
         (
             "",
@@ -175,8 +256,18 @@ fn frame_figures(pace: &Pace) -> Vec<Figure> {
             "00.0 fps",
             "From the frame time. Live figures are means over the last second.",
         ),
-        ("Frame", pace.frame_time.to_string(), TIME, "From one frame mark to the next."),
-        ("CPU", pace.cpu_time.to_string(), TIME, "The frame time less the marked waits for the GPU and the display."),
+        (
+            "Frame",
+            pace.frame_time.to_string(),
+            TIME,
+            "From one frame mark to the next.",
+        ),
+        (
+            "CPU",
+            pace.cpu_time.to_string(),
+            TIME,
+            "The frame time less the marked waits for the GPU and the display.",
+        ),
         (
             "GPU",
             Maybe(pace.gpu_time).to_string(),
@@ -191,13 +282,21 @@ fn frame_figures(pace: &Pace) -> Vec<Figure> {
             "From the frame's start until its GPU work is done and it is presented. Scan-out cannot be seen, and is not included.",
         ),
     ];
-    figures.extend(pace.bottleneck().map(|bottleneck| ("", bottleneck.to_string(), "present-limited", "")));
+    figures.extend(
+        pace.bottleneck()
+            .map(|bottleneck| ("", bottleneck.to_string(), "present-limited", "")),
+    );
     figures
 }
 
 fn capture_figures(cx: &Cx<'_>) -> Vec<Figure> {
     vec![
-        ("Length", cx.capture.span().duration().to_string(), "000.0 ms", "The time that the capture covers."),
+        (
+            "Length",
+            cx.capture.span().duration().to_string(),
+            "000.0 ms",
+            "The time that the capture covers.",
+        ),
         (
             "Ranges",
             Count(cx.capture.range_count() as u64).to_string(),

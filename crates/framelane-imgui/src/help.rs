@@ -12,8 +12,14 @@ const CONTROLS: [(&str, &str); 14] = [
     ("Drag", "Pan and scroll; on a name, move the track"),
     ("Click", "Freeze and select; on a name, collapse the track"),
     ("Double-click", "Fit a range, a frame or a ruler"),
-    ("Right-click", "On a name, hide the track; on a ruler, delete it"),
-    ("Shift+drag", "Measure with a ruler; with Alt, without snapping"),
+    (
+        "Right-click",
+        "On a name, hide the track; on a ruler, delete it",
+    ),
+    (
+        "Shift+drag",
+        "Measure with a ruler; with Alt, without snapping",
+    ),
     ("Delete", "Delete the ruler last touched"),
     ("Left, Right", "Previous and next frame"),
     ("Home", "Fit the whole history; when live, reset the zoom"),
@@ -37,10 +43,20 @@ pub fn draw(cx: &Cx<'_>, state: &mut State, keys: &mut Keys, asked: bool) {
         | WindowFlags::NO_MOVE
         | WindowFlags::NO_SAVED_SETTINGS
         | WindowFlags::NO_NAV;
-    let window = ui.window("Framelane controls").flags(flags).position([width / 2.0, height / 2.0], Condition::Always);
+    let window = ui
+        .window("Framelane controls")
+        .flags(flags)
+        .position([width / 2.0, height / 2.0], Condition::Always);
     let _background = ui.push_style_color(StyleColor::WindowBg, theme::POPUP.to_rgba_f32s());
-    let _padding = ui.push_style_var(StyleVar::WindowPadding([cx.em.round(), (cx.em * 0.7).round()]));
-    let Some(_window) = window.position_pivot([0.5, 0.5]).size_constraints([1.0, 1.0], [width, height]).begin() else {
+    let _padding = ui.push_style_var(StyleVar::WindowPadding([
+        cx.em.round(),
+        (cx.em * 0.7).round(),
+    ]));
+    let Some(_window) = window
+        .position_pivot([0.5, 0.5])
+        .size_constraints([1.0, 1.0], [width, height])
+        .begin()
+    else {
         return;
     };
     // A click anywhere else takes the focus, and closes it.
@@ -58,24 +74,42 @@ pub fn draw(cx: &Cx<'_>, state: &mut State, keys: &mut Keys, asked: bool) {
     ui.separator();
     theme::text(ui, theme::ACCENT, "Settings");
     let settings = &mut state.settings;
-    let bindings =
-        [("Show and hide", Binding::Toggle, settings.toggle_key), ("Freeze", Binding::Freeze, settings.freeze_key)];
+    let bindings = [
+        ("Show and hide", Binding::Toggle, settings.toggle_key),
+        ("Freeze", Binding::Freeze, settings.freeze_key),
+    ];
     for (name, binding, key) in bindings.into_iter().filter(|_| cx.newest.is_some()) {
         setting(name);
         let waiting = keys.rebinding == Some(binding);
-        let label = if waiting { format!("Press a key###{name}") } else { format!("{key:?}###{name}") };
+        let label = if waiting {
+            format!("Press a key###{name}")
+        } else {
+            format!("{key:?}###{name}")
+        };
         if theme::button(ui, &label, waiting.then_some(theme::CHOSEN), cx.em * 7.0) {
             keys.rebinding = (!waiting).then_some(binding);
         }
         ui.same_line();
-        theme::text(ui, theme::MUTED, if waiting { "Escape keeps the old one" } else { "Click to change" });
+        theme::text(
+            ui,
+            theme::MUTED,
+            if waiting {
+                "Escape keeps the old one"
+            } else {
+                "Click to change"
+            },
+        );
     }
     setting("Frame budget");
     milliseconds(cx, "##budget", &mut settings.budget, 7.0);
     setting("Save into");
     let mut directory = settings.save_directory.to_string_lossy().into_owned();
     ui.set_next_item_width(cx.em * 20.0);
-    if ui.input_text("##directory", &mut directory).hint("The working directory").build() {
+    if ui
+        .input_text("##directory", &mut directory)
+        .hint("The working directory")
+        .build()
+    {
         settings.save_directory = directory.into();
     }
     ui.separator();
@@ -86,7 +120,12 @@ pub fn draw(cx: &Cx<'_>, state: &mut State, keys: &mut Keys, asked: bool) {
 pub fn milliseconds(cx: &Cx<'_>, id: &str, time: &mut Nanos, ems: f32) -> bool {
     let mut value = time.as_millis_f64();
     cx.ui.set_next_item_width(cx.em * ems);
-    let changed = cx.ui.input_scalar(id, &mut value).display_format("%.4g ms").auto_select_all(true).build();
+    let changed = cx
+        .ui
+        .input_scalar(id, &mut value)
+        .display_format("%.4g ms")
+        .auto_select_all(true)
+        .build();
     let valid = changed && (0.001..=1e7).contains(&value);
     if valid {
         *time = Nanos((value * 1e6).round() as i64);

@@ -38,8 +38,16 @@ pub struct Keys {
     typing: bool,
 }
 
-const FIXED: [Key; 8] =
-    [Key::F, Key::Slash, Key::F3, Key::LeftArrow, Key::RightArrow, Key::Home, Key::Delete, Key::Escape];
+const FIXED: [Key; 8] = [
+    Key::F,
+    Key::Slash,
+    Key::F3,
+    Key::LeftArrow,
+    Key::RightArrow,
+    Key::Home,
+    Key::Delete,
+    Key::Escape,
+];
 
 impl Keys {
     pub fn command(&self, state: &State, key: Key, ctrl: bool, shift: bool) -> Option<Command> {
@@ -58,12 +66,14 @@ impl Keys {
             Key::Escape if self.help_open => Some(Command::Help),
             Key::Escape if state.menu_open => Some(Command::CloseMenu),
             Key::F3 if searching => Some(Command::StepHit { forward: !shift }),
-            Key::LeftArrow | Key::RightArrow if near && frozen => {
-                Some(Command::StepFrame { forward: key == Key::RightArrow })
-            }
+            Key::LeftArrow | Key::RightArrow if near && frozen => Some(Command::StepFrame {
+                forward: key == Key::RightArrow,
+            }),
             Key::Home if near => Some(Command::FitAll),
             Key::Delete if near && state.rulers.active().is_some() => Some(Command::DeleteRuler),
-            Key::Escape if near && (searching || state.selection.is_some()) => Some(Command::Deselect),
+            Key::Escape if near && (searching || state.selection.is_some()) => {
+                Some(Command::Deselect)
+            }
             _ => None,
         }
     }
@@ -81,13 +91,23 @@ impl Keys {
             .into_iter()
             .filter(|&key| is_bindable(key))
             .chain(FIXED.into_iter().filter(|key| !bound.contains(key)));
-        let repeats = |key| matches!(key, Key::LeftArrow | Key::RightArrow | Key::F3) && !bound.contains(&key);
-        let pressed =
-            keys.filter(|&key| if repeats(key) { ui.is_key_pressed(key) } else { ui.is_key_pressed_no_repeat(key) });
-        let mut commands: Vec<_> =
-            pressed.filter_map(|key| self.command(state, key, io.key_ctrl || io.key_super, io.key_shift)).collect();
+        let repeats = |key| {
+            matches!(key, Key::LeftArrow | Key::RightArrow | Key::F3) && !bound.contains(&key)
+        };
+        let pressed = keys.filter(|&key| {
+            if repeats(key) {
+                ui.is_key_pressed(key)
+            } else {
+                ui.is_key_pressed_no_repeat(key)
+            }
+        });
+        let mut commands: Vec<_> = pressed
+            .filter_map(|key| self.command(state, key, io.key_ctrl || io.key_super, io.key_shift))
+            .collect();
         // Where the question mark is depends on the layout, so it is the character that counts.
-        commands.retain(|&command| command != Command::Help || ui.is_key_pressed_no_repeat(Key::Escape));
+        commands.retain(|&command| {
+            command != Command::Help || ui.is_key_pressed_no_repeat(Key::Escape)
+        });
         if !self.hidden && !self.typing && crate::typed::was_typed(io, '?') {
             commands.push(Command::Help);
         }
@@ -95,13 +115,23 @@ impl Keys {
     }
 
     fn rebind(&mut self, ui: &Ui, state: &mut State, binding: Binding) {
-        let Some(key) = Key::VARIANTS.into_iter().find(|&key| is_bindable(key) && ui.is_key_pressed_no_repeat(key))
+        let Some(key) = Key::VARIANTS
+            .into_iter()
+            .find(|&key| is_bindable(key) && ui.is_key_pressed_no_repeat(key))
         else {
             return;
         };
         self.rebinding = None;
-        let crate::Settings { toggle_key, freeze_key, .. } = &mut state.settings;
-        let (own, other) = if binding == Binding::Toggle { (toggle_key, freeze_key) } else { (freeze_key, toggle_key) };
+        let crate::Settings {
+            toggle_key,
+            freeze_key,
+            ..
+        } = &mut state.settings;
+        let (own, other) = if binding == Binding::Toggle {
+            (toggle_key, freeze_key)
+        } else {
+            (freeze_key, toggle_key)
+        };
         if key == *other {
             std::mem::swap(own, other);
         } else if key != Key::Escape {

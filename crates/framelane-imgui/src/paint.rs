@@ -23,7 +23,12 @@ pub struct Rect {
 
 impl Rect {
     pub fn new([left, right]: [f32; 2], [top, bottom]: [f32; 2]) -> Self {
-        Self { left, top, right, bottom }
+        Self {
+            left,
+            top,
+            right,
+            bottom,
+        }
     }
 
     /// Lays an invisible button of this height over the rest of the line, and gives its place.
@@ -31,7 +36,12 @@ impl Rect {
         let size = [ui.content_region_avail()[0].max(1.0), height.max(1.0)];
         ui.invisible_button(id, size);
         let ([left, top], [right, bottom]) = (ui.item_rect_min(), ui.item_rect_max());
-        Self { left, top, right, bottom }
+        Self {
+            left,
+            top,
+            right,
+            bottom,
+        }
     }
 
     pub fn xs(self) -> [f32; 2] {
@@ -59,11 +69,17 @@ impl Rect {
     }
 
     pub fn overlaps(self, other: Rect) -> bool {
-        self.left < other.right && other.left < self.right && self.top < other.bottom && other.top < self.bottom
+        self.left < other.right
+            && other.left < self.right
+            && self.top < other.bottom
+            && other.top < self.bottom
     }
 
     pub fn grown(self, x: f32, y: f32) -> Self {
-        Self::new([self.left - x, self.right + x], [self.top - y, self.bottom + y])
+        Self::new(
+            [self.left - x, self.right + x],
+            [self.top - y, self.bottom + y],
+        )
     }
 }
 
@@ -79,7 +95,9 @@ impl Font {
         let signature = ui.calc_text_size("Wide millimetres 01");
         if signature != self.signature || self.ascii.is_empty() {
             self.signature = signature;
-            self.ascii = (0..128_u8).map(|byte| measure(ui, char::from(byte))).collect();
+            self.ascii = (0..128_u8)
+                .map(|byte| measure(ui, char::from(byte)))
+                .collect();
         }
     }
 }
@@ -100,8 +118,15 @@ pub struct Painter<'a> {
 }
 
 pub fn vertex_budget(ui: &Ui) -> usize {
-    let has_offsets = ui.io().backend_flags.contains(BackendFlags::RENDERER_HAS_VTX_OFFSET);
-    if has_offsets { LARGE_VERTEX_BUDGET } else { SMALL_VERTEX_BUDGET }
+    let has_offsets = ui
+        .io()
+        .backend_flags
+        .contains(BackendFlags::RENDERER_HAS_VTX_OFFSET);
+    if has_offsets {
+        LARGE_VERTEX_BUDGET
+    } else {
+        SMALL_VERTEX_BUDGET
+    }
 }
 
 impl<'a> Painter<'a> {
@@ -109,12 +134,23 @@ impl<'a> Painter<'a> {
     pub fn new(ui: &'a Ui, font: &'a Font, share: f32) -> Self {
         let vertices_left = Cell::new((vertex_budget(ui) as f32 * share) as usize);
         let (list, em) = (ui.get_window_draw_list(), ui.current_font_size());
-        Self { ui, list, font, em, vertices_left, scratch: RefCell::default() }
+        Self {
+            ui,
+            list,
+            font,
+            em,
+            vertices_left,
+            scratch: RefCell::default(),
+        }
     }
 
     #[inline]
     fn spend(&self, vertices: usize) -> bool {
-        self.vertices_left.get().checked_sub(vertices).map(|left| self.vertices_left.set(left)).is_some()
+        self.vertices_left
+            .get()
+            .checked_sub(vertices)
+            .map(|left| self.vertices_left.set(left))
+            .is_some()
     }
 
     /// Runs `paint` with no more than `vertices` to spend.
@@ -127,24 +163,42 @@ impl<'a> Painter<'a> {
 
     pub fn clipped(&self, rect: Rect, paint: impl FnOnce()) {
         if rect.width() > 0.0 && rect.height() > 0.0 {
-            self.list.with_clip_rect_intersect([rect.left, rect.top], [rect.right, rect.bottom], paint);
+            self.list.with_clip_rect_intersect(
+                [rect.left, rect.top],
+                [rect.right, rect.bottom],
+                paint,
+            );
         }
     }
 
     #[inline]
     pub fn fill(&self, rect: Rect, color: Color) {
         if self.spend(4) {
-            self.list.add_rect([rect.left, rect.top], [rect.right, rect.bottom], color).filled(true).build();
+            self.list
+                .add_rect([rect.left, rect.top], [rect.right, rect.bottom], color)
+                .filled(true)
+                .build();
         }
     }
 
     /// A frame just inside `rect`.
     pub fn outline(&self, rect: Rect, width: f32, color: Color) {
-        let Rect { left, top, right, bottom } = rect;
+        let Rect {
+            left,
+            top,
+            right,
+            bottom,
+        } = rect;
         self.fill(Rect::new([left, right], [top, top + width]), color);
         self.fill(Rect::new([left, right], [bottom - width, bottom]), color);
-        self.fill(Rect::new([left, (left + width).min(right)], [top, bottom]), color);
-        self.fill(Rect::new([(right - width).max(left), right], [top, bottom]), color);
+        self.fill(
+            Rect::new([left, (left + width).min(right)], [top, bottom]),
+            color,
+        );
+        self.fill(
+            Rect::new([(right - width).max(left), right], [top, bottom]),
+            color,
+        );
     }
 
     /// The width of a thin line at this font size.
@@ -170,15 +224,26 @@ impl<'a> Painter<'a> {
 
     pub fn line(&self, from: Point, to: Point, color: Color) {
         if self.spend(8) {
-            self.list.add_line(from, to, color).thickness(self.hair() * 1.5).build();
+            self.list
+                .add_line(from, to, color)
+                .thickness(self.hair() * 1.5)
+                .build();
         }
     }
 
     /// A triangle of `size` with its tip at `tip`, pointing along the unit vector `[dx, dy]`.
     pub fn arrow_head(&self, tip: Point, [dx, dy]: Point, size: f32, color: Color) {
-        let corner = |side: f32| [tip[0] - (dx + dy * side) * size, tip[1] - (dy - dx * side) * size];
+        let corner = |side: f32| {
+            [
+                tip[0] - (dx + dy * side) * size,
+                tip[1] - (dy - dx * side) * size,
+            ]
+        };
         if self.spend(6) {
-            self.list.add_triangle(tip, corner(0.6), corner(-0.6), color).filled(true).build();
+            self.list
+                .add_triangle(tip, corner(0.6), corner(-0.6), color)
+                .filled(true)
+                .build();
         }
     }
 
@@ -222,7 +287,11 @@ impl<'a> Painter<'a> {
         write!(scratch, "{text}").ok()?;
         let (mut width, mut cut) = (0.0, 0);
         let whole = scratch.char_indices().all(|(at, c)| {
-            cut = if width + dots <= rect.width() { at } else { cut };
+            cut = if width + dots <= rect.width() {
+                at
+            } else {
+                cut
+            };
             width += self.advance(c);
             width <= rect.width()
         });
@@ -232,30 +301,54 @@ impl<'a> Painter<'a> {
             scratch.truncate(cut);
             scratch.push_str("..");
         }
-        self.text([rect.left, rect.middle_y() - (self.em / 2.0).floor()], color, &scratch);
-        whole.then_some(Rect { left: rect.left + width, ..rect })
+        self.text(
+            [rect.left, rect.middle_y() - (self.em / 2.0).floor()],
+            color,
+            &scratch,
+        );
+        whole.then_some(Rect {
+            left: rect.left + width,
+            ..rect
+        })
     }
 
     /// Text at the right of `rect`, if all of it fits.
     pub fn label_right(&self, rect: Rect, color: Color, text: &str) {
         let width = self.width(text);
         if width <= rect.width() {
-            self.text([rect.right - width, rect.middle_y() - (self.em / 2.0).floor()], color, text);
+            self.text(
+                [
+                    rect.right - width,
+                    rect.middle_y() - (self.em / 2.0).floor(),
+                ],
+                color,
+                text,
+            );
         }
     }
 
     /// The box that [`Painter::tag`] needs for `text`, centred on `centre` but kept within `xs`.
     pub fn tag_box(&self, centre: Point, xs: [f32; 2], text: &str) -> Rect {
         let width = self.width(text) + (self.em * 0.6).round();
-        let left = (centre[0] - width / 2.0).min(xs[1] - width).max(xs[0]).floor();
+        let left = (centre[0] - width / 2.0)
+            .min(xs[1] - width)
+            .max(xs[0])
+            .floor();
         let top = (centre[1] - self.em / 2.0).floor() - self.hair();
-        Rect::new([left, left + width], [top, top + self.em.ceil() + self.hair() * 2.0])
+        Rect::new(
+            [left, left + width],
+            [top, top + self.em.ceil() + self.hair() * 2.0],
+        )
     }
 
     /// Text in a dark box, legible over anything.
     pub fn tag(&self, rect: Rect, color: Color, text: &str) {
         self.fill(rect, crate::theme::CANVAS);
         self.outline(rect, self.hair(), color);
-        self.text([rect.left + (self.em * 0.3).round(), rect.top + self.hair()], color, text);
+        self.text(
+            [rect.left + (self.em * 0.3).round(), rect.top + self.hair()],
+            color,
+            text,
+        );
     }
 }

@@ -33,7 +33,10 @@ impl Rulers {
     pub fn add(&mut self, at: Nanos) {
         let free = ('A'..='Z').find(|&name| self.0.iter().all(|ruler| ruler.name != name));
         let name = free.unwrap_or_else(|| self.0.remove(0).name);
-        self.0.push(Ruler { name, ends: [at; 2] });
+        self.0.push(Ruler {
+            name,
+            ends: [at; 2],
+        });
     }
 
     pub fn activate(&mut self, name: char) {

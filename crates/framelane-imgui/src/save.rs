@@ -24,9 +24,13 @@ impl Saver {
     pub fn save(&mut self, capture: Arc<Capture>, settings: &Settings, what: &str) {
         if self.saving.is_none() {
             let since_1970 = SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default();
-            let path: PathBuf =
-                settings.save_directory.join(format!("framelane-{what}-{}.flane", since_1970.as_millis()));
-            self.report(format!("Saving {}", Printable(&path.to_string_lossy())), false);
+            let path: PathBuf = settings
+                .save_directory
+                .join(format!("framelane-{what}-{}.flane", since_1970.as_millis()));
+            self.report(
+                format!("Saving {}", Printable(&path.to_string_lossy())),
+                false,
+            );
             self.saving = Some(framelane_io::save_in_background(capture, path));
         }
     }
@@ -37,11 +41,19 @@ impl Saver {
         {
             let path = std::path::absolute(saving.path()).unwrap_or_else(|_| saving.path().into());
             match result {
-                Ok(()) => self.report(format!("Saved {}", Printable(&path.to_string_lossy())), false),
-                Err(error) => self.report(format!("Not saved: {}", Printable(&error.to_string())), true),
+                Ok(()) => self.report(
+                    format!("Saved {}", Printable(&path.to_string_lossy())),
+                    false,
+                ),
+                Err(error) => self.report(
+                    format!("Not saved: {}", Printable(&error.to_string())),
+                    true,
+                ),
             }
         }
-        self.message.take_if(|(_, failed, since)| !*failed && self.saving.is_none() && since.elapsed() > SHOWN_FOR);
+        self.message.take_if(|(_, failed, since)| {
+            !*failed && self.saving.is_none() && since.elapsed() > SHOWN_FOR
+        });
     }
 
     pub fn is_saving(&self) -> bool {
@@ -53,7 +65,9 @@ impl Saver {
     }
 
     pub fn message(&self) -> Option<(&str, bool)> {
-        self.message.as_ref().map(|(message, failed, _)| (message.as_str(), *failed))
+        self.message
+            .as_ref()
+            .map(|(message, failed, _)| (message.as_str(), *failed))
     }
 
     pub fn dismiss(&mut self) {

@@ -52,12 +52,27 @@ pub struct Bins {
 impl Bins {
     fn new(capture: &Capture, subject: Subject, durations: std::ops::Range<Nanos>) -> Self {
         let (rows, unread, tags, frames, total) = Default::default();
-        let mut bins =
-            Self { subject: subject.clone(), durations, rows, unread, tags, frames, total, announced: false };
+        let mut bins = Self {
+            subject: subject.clone(),
+            durations,
+            rows,
+            unread,
+            tags,
+            frames,
+            total,
+            announced: false,
+        };
         match subject {
             Subject::Tag(name, kind) => {
-                bins.tags = capture.find_tag(&name).map(|tag| TagSet::named_like(capture, tag)).unwrap_or_default();
-                let rows = capture.tracks().iter().filter(|track| track.kind() == kind).flat_map(Track::rows);
+                bins.tags = capture
+                    .find_tag(&name)
+                    .map(|tag| TagSet::named_like(capture, tag))
+                    .unwrap_or_default();
+                let rows = capture
+                    .tracks()
+                    .iter()
+                    .filter(|track| track.kind() == kind)
+                    .flat_map(Track::rows);
                 bins.unread = rows.map(|row| (row.track().id(), row.id(), 0)).collect();
             }
             Subject::Frames(metric) => {
@@ -84,8 +99,13 @@ impl Bins {
     /// Looks at up to `budget` more ranges.
     fn read(&mut self, capture: &Capture, mut budget: usize) {
         while let Some((track, id, mut from)) = self.unread.pop() {
-            let Some(row) = capture.track(track).and_then(|track| track.row(id)) else { continue };
-            while let Some(placed) = row.find(from..row.len(), &self.tags).and_then(|index| row.placed(index)) {
+            let Some(row) = capture.track(track).and_then(|track| track.row(id)) else {
+                continue;
+            };
+            while let Some(placed) = row
+                .find(from..row.len(), &self.tags)
+                .and_then(|index| row.placed(index))
+            {
                 if budget == 0 {
                     return self.unread.push((track, id, from));
                 }
@@ -98,7 +118,10 @@ impl Bins {
     }
 
     fn among(&self, row: Row<'_>, indices: Indices<usize>) -> &[usize] {
-        let all = self.rows.get(&(row.track().id(), row.id())).map_or(&[][..], Vec::as_slice);
+        let all = self
+            .rows
+            .get(&(row.track().id(), row.id()))
+            .map_or(&[][..], Vec::as_slice);
         let later = &all[all.partition_point(|&index| index < indices.start)..];
         &later[..later.partition_point(|&index| index < indices.end)]
     }
@@ -146,33 +169,55 @@ impl Search {
 
     /// Forgets what holds only in the capture that was shown until now.
     pub fn forget_capture(&mut self) {
-        *self = Self { text: std::mem::take(&mut self.text), ..Self::default() };
+        *self = Self {
+            text: std::mem::take(&mut self.text),
+            ..Self::default()
+        };
     }
 
     pub fn clear(&mut self) {
         *self = Self::default();
     }
 
-    pub fn light_bins(&mut self, capture: &Capture, subject: Subject, durations: std::ops::Range<Nanos>) {
-        *self = Self { lit: Lit::Bins(Box::new(Bins::new(capture, subject, durations))), ..Self::default() };
+    pub fn light_bins(
+        &mut self,
+        capture: &Capture,
+        subject: Subject,
+        durations: std::ops::Range<Nanos>,
+    ) {
+        *self = Self {
+            lit: Lit::Bins(Box::new(Bins::new(capture, subject, durations))),
+            ..Self::default()
+        };
     }
 
     /// The tags that are lit, if it is by name.
     pub fn tags(&self) -> Option<&TagSet> {
-        if let Lit::Names(tags) = &self.lit { Some(tags) } else { None }
+        if let Lit::Names(tags) = &self.lit {
+            Some(tags)
+        } else {
+            None
+        }
     }
 
     pub fn bins(&self) -> Option<&Bins> {
-        if let Lit::Bins(bins) = &self.lit { Some(bins) } else { None }
+        if let Lit::Bins(bins) = &self.lit {
+            Some(bins)
+        } else {
+            None
+        }
     }
 
     /// The indices of the lit frames, if it is frames that are lit.
     pub fn frames(&self) -> Option<&[u64]> {
-        self.bins().filter(|bins| matches!(bins.subject, Subject::Frames(_))).map(|bins| &bins.frames[..])
+        self.bins()
+            .filter(|bins| matches!(bins.subject, Subject::Frames(_)))
+            .map(|bins| &bins.frames[..])
     }
 
     pub fn lights_frame(&self, frame: &Frame) -> bool {
-        self.frames().is_some_and(|frames| frames.binary_search(&frame.index).is_ok())
+        self.frames()
+            .is_some_and(|frames| frames.binary_search(&frame.index).is_ok())
     }
 
     /// Whether some ranges are lit, and so the rest dimmed.
@@ -193,7 +238,9 @@ impl Search {
         match &self.lit {
             Lit::Nothing => false,
             Lit::Names(tags) => tags.contains(placed.range.tag),
-            Lit::Bins(bins) => !bins.among(placed.row, placed.index..placed.index + 1).is_empty(),
+            Lit::Bins(bins) => !bins
+                .among(placed.row, placed.index..placed.index + 1)
+                .is_empty(),
         }
     }
 
@@ -216,7 +263,12 @@ impl Search {
 
     /// Steps to the next or previous closed hit, from the current one or else from `time`.
     /// Past either end it comes round.
-    pub fn step<'a>(&mut self, capture: &'a Capture, time: Nanos, forward: bool) -> Option<Placed<'a>> {
+    pub fn step<'a>(
+        &mut self,
+        capture: &'a Capture,
+        time: Nanos,
+        forward: bool,
+    ) -> Option<Placed<'a>> {
         let rows = || capture.tracks().iter().flat_map(Track::rows);
         let nearest = |split: &dyn Fn(Row<'a>) -> usize| {
             let hit = |row: Row<'a>| {
@@ -227,20 +279,30 @@ impl Search {
                 };
                 row.placed(index?).map(Spot::of)
             };
-            if forward { rows().filter_map(hit).min() } else { rows().filter_map(hit).max() }
+            if forward {
+                rows().filter_map(hit).min()
+            } else {
+                rows().filter_map(hit).max()
+            }
         };
         let from_here = nearest(&|row| match self.current {
             Some((spot, _)) => {
-                count_before(row, spot) + usize::from(forward && (row.track().id(), row.id()) == (spot.track, spot.row))
+                count_before(row, spot)
+                    + usize::from(forward && (row.track().id(), row.id()) == (spot.track, spot.row))
             }
             None => row.count_before(time),
         });
         let spot = from_here.or_else(|| nearest(&|row| if forward { 0 } else { row.len() }))?;
         let earlier = |row: Row<'a>| {
             let end = count_before(row, spot).min(closed(row));
-            std::iter::successors(self.find(row, 0..end), |&index| self.find(row, index + 1..end)).count() as u64
+            std::iter::successors(self.find(row, 0..end), |&index| {
+                self.find(row, index + 1..end)
+            })
+            .count() as u64
         };
-        let numbered = self.total(capture).is_some_and(|total| total.count <= MAX_NUMBERED_HITS);
+        let numbered = self
+            .total(capture)
+            .is_some_and(|total| total.count <= MAX_NUMBERED_HITS);
         self.current = Some((spot, numbered.then(|| rows().map(earlier).sum::<u64>() + 1)));
         spot.find(capture)
     }

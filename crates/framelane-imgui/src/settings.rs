@@ -79,7 +79,11 @@ pub struct SettingsError {
 
 impl fmt::Display for SettingsError {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "line {} of the profiler's settings: {}", self.line, self.problem)
+        write!(
+            f,
+            "line {} of the profiler's settings: {}",
+            self.line, self.problem
+        )
     }
 }
 
@@ -87,7 +91,12 @@ impl std::error::Error for SettingsError {}
 
 /// Quotes keep the spaces at either end, and escapes keep the text on one line.
 fn quote(text: &str) -> String {
-    format!("\"{}\"", text.replace('\\', "\\\\").replace('\n', "\\n").replace('\r', "\\r"))
+    format!(
+        "\"{}\"",
+        text.replace('\\', "\\\\")
+            .replace('\n', "\\n")
+            .replace('\r', "\\r")
+    )
 }
 
 fn unquote(text: &str) -> Option<String> {
@@ -107,19 +116,51 @@ fn unquote(text: &str) -> Option<String> {
 impl fmt::Display for Settings {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         writeln!(f, "{HEADER} {VERSION}")?;
-        writeln!(f, "toggle_key = {:?}\nfreeze_key = {:?}", self.toggle_key, self.freeze_key)?;
-        writeln!(f, "budget_ns = {}\nfreeze_on_hitch = {}", self.budget.0, self.freeze_on_hitch)?;
-        writeln!(f, "save_directory = {}", quote(&self.save_directory.to_string_lossy()))?;
-        writeln!(f, "height = {}\npanel_height = {}", self.height, self.panel_height)?;
+        writeln!(
+            f,
+            "toggle_key = {:?}\nfreeze_key = {:?}",
+            self.toggle_key, self.freeze_key
+        )?;
+        writeln!(
+            f,
+            "budget_ns = {}\nfreeze_on_hitch = {}",
+            self.budget.0, self.freeze_on_hitch
+        )?;
+        writeln!(
+            f,
+            "save_directory = {}",
+            quote(&self.save_directory.to_string_lossy())
+        )?;
+        writeln!(
+            f,
+            "height = {}\npanel_height = {}",
+            self.height, self.panel_height
+        )?;
         writeln!(f, "all_queues = {}", self.all_queues)?;
-        self.panel.iter().try_for_each(|panel| writeln!(f, "panel = {panel:?}"))?;
+        self.panel
+            .iter()
+            .try_for_each(|panel| writeln!(f, "panel = {panel:?}"))?;
         if let Some(trigger) = &self.hitch_trigger {
-            writeln!(f, "hitch_frame_ns = {}", trigger.frame_time.map_or("auto".into(), |time| time.0.to_string()))?;
-            trigger.tags.iter().try_for_each(|(name, time)| writeln!(f, "hitch_tag = {} {}", time.0, quote(name)))?;
+            writeln!(
+                f,
+                "hitch_frame_ns = {}",
+                trigger
+                    .frame_time
+                    .map_or("auto".into(), |time| time.0.to_string())
+            )?;
+            trigger.tags.iter().try_for_each(|(name, time)| {
+                writeln!(f, "hitch_tag = {} {}", time.0, quote(name))
+            })?;
         }
-        self.order.iter().try_for_each(|key| writeln!(f, "track = {}", quote(key)))?;
-        self.hidden.iter().try_for_each(|key| writeln!(f, "hidden = {}", quote(key)))?;
-        self.collapsed.iter().try_for_each(|key| writeln!(f, "collapsed = {}", quote(key)))
+        self.order
+            .iter()
+            .try_for_each(|key| writeln!(f, "track = {}", quote(key)))?;
+        self.hidden
+            .iter()
+            .try_for_each(|key| writeln!(f, "hidden = {}", quote(key)))?;
+        self.collapsed
+            .iter()
+            .try_for_each(|key| writeln!(f, "collapsed = {}", quote(key)))
     }
 }
 
@@ -130,18 +171,34 @@ impl FromStr for Settings {
         let lines = (1..).zip(text.trim_start_matches('\u{feff}').lines().map(str::trim));
         let mut lines = lines.filter(|(_, line)| !line.is_empty());
         let (line, first) = lines.next().unwrap_or((1, ""));
-        match first.strip_prefix(HEADER).and_then(|version| version.trim().parse::<u32>().ok()) {
-            None => return Err(SettingsError { line, problem: format!("expected \"{HEADER} {VERSION}\"") }),
+        match first
+            .strip_prefix(HEADER)
+            .and_then(|version| version.trim().parse::<u32>().ok())
+        {
+            None => {
+                return Err(SettingsError {
+                    line,
+                    problem: format!("expected \"{HEADER} {VERSION}\""),
+                });
+            }
             Some(version) if version > VERSION => {
-                return Err(SettingsError { line, problem: format!("version {version} is from a newer Framelane") });
+                return Err(SettingsError {
+                    line,
+                    problem: format!("version {version} is from a newer Framelane"),
+                });
             }
             Some(_) => {}
         }
         let mut settings = Settings::default();
         for (line, text) in lines {
-            let problem = || SettingsError { line, problem: format!("cannot read \"{}\"", crate::format::Name(text)) };
+            let problem = || SettingsError {
+                line,
+                problem: format!("cannot read \"{}\"", crate::format::Name(text)),
+            };
             let (name, value) = text.split_once('=').ok_or_else(problem)?;
-            settings.set(name.trim(), value.trim()).ok_or_else(problem)?;
+            settings
+                .set(name.trim(), value.trim())
+                .ok_or_else(problem)?;
         }
         Ok(settings)
     }
@@ -149,7 +206,11 @@ impl FromStr for Settings {
 
 impl Settings {
     fn set(&mut self, name: &str, value: &str) -> Option<()> {
-        let key = || Key::VARIANTS.into_iter().find(|key| format!("{key:?}") == value);
+        let key = || {
+            Key::VARIANTS
+                .into_iter()
+                .find(|key| format!("{key:?}") == value)
+        };
         let time = |text: &str| text.parse().ok().map(Nanos);
         let size = || value.parse().ok().filter(|size: &f32| size.is_finite());
         match name {
@@ -161,14 +222,25 @@ impl Settings {
             "height" => self.height = size()?,
             "panel_height" => self.panel_height = size()?,
             "all_queues" => self.all_queues = value.parse().ok()?,
-            "panel" => self.panel = Panel::ALL.iter().copied().find(|panel| format!("{panel:?}") == value),
+            "panel" => {
+                self.panel = Panel::ALL
+                    .iter()
+                    .copied()
+                    .find(|panel| format!("{panel:?}") == value)
+            }
             "hitch_frame_ns" => {
-                self.hitch_trigger.get_or_insert_default().frame_time =
-                    if value == "auto" { None } else { Some(time(value)?) };
+                self.hitch_trigger.get_or_insert_default().frame_time = if value == "auto" {
+                    None
+                } else {
+                    Some(time(value)?)
+                };
             }
             "hitch_tag" => {
                 let (threshold, tag) = value.split_once(' ')?;
-                self.hitch_trigger.get_or_insert_default().tags.push((unquote(tag)?, time(threshold)?));
+                self.hitch_trigger
+                    .get_or_insert_default()
+                    .tags
+                    .push((unquote(tag)?, time(threshold)?));
             }
             "track" => self.order.push(unquote(value)?),
             "hidden" => _ = self.hidden.insert(unquote(value)?),
@@ -204,10 +276,16 @@ collapsed = "Queue/GPU/Compute"
     #[test]
     fn version_1_is_read_whole_and_written_back() {
         let settings: Settings = VERSION_1.parse().unwrap();
-        assert_eq!((settings.freeze_key, settings.save_directory.to_str()), (Key::Pause, Some(r"C:\captures")));
+        assert_eq!(
+            (settings.freeze_key, settings.save_directory.to_str()),
+            (Key::Pause, Some(r"C:\captures"))
+        );
         assert!(settings.hidden.contains("Thread// odd = \"name\"\n"));
         assert_eq!(settings.to_string(), VERSION_1);
-        let from_windows = format!("\u{feff}{}later_setting = 3\r\n", VERSION_1.replace('\n', "\r\n"));
+        let from_windows = format!(
+            "\u{feff}{}later_setting = 3\r\n",
+            VERSION_1.replace('\n', "\r\n")
+        );
         assert_eq!(from_windows.parse(), Ok(settings));
     }
 

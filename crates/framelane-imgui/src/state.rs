@@ -75,14 +75,19 @@ impl State {
     /// The hitch to tell the user of, if there has been one since the frame `after`. The frames
     /// that follow a hitch are often slow too, and it is the worst of them that was felt.
     pub fn new_hitch(profiler: &Profiler, after: Option<u64>) -> Option<&Hitch> {
-        let latest = profiler.latest_hitch().filter(|hitch| Some(hitch.frame.index) > after)?;
-        let recent = |hitch: &&Hitch| Some(hitch.frame.index) > after && hitch.frame.index + 10 >= latest.frame.index;
+        let latest = profiler
+            .latest_hitch()
+            .filter(|hitch| Some(hitch.frame.index) > after)?;
+        let recent = |hitch: &&Hitch| {
+            Some(hitch.frame.index) > after && hitch.frame.index + 10 >= latest.frame.index
+        };
         profiler.hitches().iter().find(recent).or(Some(latest))
     }
 
     /// Freezes on a hitch: in the history if that still has it, or else in what was kept of it.
     pub fn open_hitch(&mut self, hitch: &Hitch, newest: &Arc<Capture>) {
-        let in_history = Some(newest).filter(|history| history.frame(hitch.frame.index.saturating_sub(3)).is_some());
+        let in_history = Some(newest)
+            .filter(|history| history.frame(hitch.frame.index.saturating_sub(3)).is_some());
         let capture = in_history.or(hitch.capture.as_ref()).unwrap_or(newest);
         self.seen_hitch = self.seen_hitch.max(Some(hitch.frame.index));
         self.settings.panel = Some(Panel::Hitches);
@@ -90,7 +95,13 @@ impl State {
             self.show(Some(capture.clone()));
             self.select_frame(capture, &hitch.frame);
         } else {
-            self.saver.report(format!("Frame {} has left the history, and was not kept.", hitch.frame.index), true);
+            self.saver.report(
+                format!(
+                    "Frame {} has left the history, and was not kept.",
+                    hitch.frame.index
+                ),
+                true,
+            );
         }
     }
 
@@ -106,7 +117,11 @@ impl State {
             Some(index) => frames.partition_point(|frame| frame.index < index),
             None => frames.partition_point(|frame| frame.span.end <= self.view.span().start),
         };
-        let there = if forward { here + usize::from(self.frame.is_some()) } else { here.saturating_sub(1) };
+        let there = if forward {
+            here + usize::from(self.frame.is_some())
+        } else {
+            here.saturating_sub(1)
+        };
         if let Some(frame) = frames.get(there).or(frames.last()) {
             self.select_frame(shown, frame);
         }
@@ -116,7 +131,10 @@ impl State {
         self.freeze(shown);
         self.selection = Some(Spot::of(placed));
         self.frame = frame_of(shown, placed).or(self.frame);
-        self.subject = Some(Subject::Tag(shown.tag(placed.range.tag).name().into(), placed.row.track().kind()));
+        self.subject = Some(Subject::Tag(
+            shown.tag(placed.range.tag).name().into(),
+            placed.row.track().kind(),
+        ));
     }
 
     /// Selects a range and brings it into sight, changing the zoom only if it has to.
@@ -139,8 +157,14 @@ impl State {
         self.search.update(shown, 0);
         if let Some(frames) = self.search.frames() {
             let found = match forward {
-                true => frames.iter().find(|&&index| Some(index) > self.frame).or(frames.first()),
-                false => frames.iter().rfind(|&&index| Some(index) < self.frame).or(frames.last()),
+                true => frames
+                    .iter()
+                    .find(|&&index| Some(index) > self.frame)
+                    .or(frames.first()),
+                false => frames
+                    .iter()
+                    .rfind(|&&index| Some(index) < self.frame)
+                    .or(frames.last()),
             };
             if let Some(frame) = found.and_then(|&index| shown.frame(index)) {
                 self.select_frame(shown, frame);
@@ -148,7 +172,10 @@ impl State {
             return;
         }
         let Span { start, end } = self.view.span();
-        if let Some(placed) = self.search.step(shown, if forward { start } else { end }, forward) {
+        if let Some(placed) = self
+            .search
+            .step(shown, if forward { start } else { end }, forward)
+        {
             self.jump_to(shown, placed);
         }
     }
@@ -162,6 +189,8 @@ impl State {
 pub fn frame_of(capture: &Capture, placed: Placed<'_>) -> Option<u64> {
     match placed.marker() {
         Some(marker) => marker.frame,
-        None => capture.frame_at(placed.range.span.start).map(|frame| frame.index),
+        None => capture
+            .frame_at(placed.range.span.start)
+            .map(|frame| frame.index),
     }
 }

@@ -32,11 +32,19 @@ impl Strip {
         steppers(cx, state, gutter);
         ui.set_cursor_screen_pos([corner[0] + gutter, corner[1]]);
         self.area = Rect::claim(ui, "##frames", height);
-        self.pitch = (cx.em * 0.33).round().max(3.0).max((self.area.width() / 1_000.0).ceil());
+        self.pitch = (cx.em * 0.33)
+            .round()
+            .max(3.0)
+            .max((self.area.width() / 1_000.0).ceil());
 
         let shown = self.scroll(cx, state);
-        let x_of = |position: usize| self.area.right - (shown.end as f32 - position as f32) * self.pitch;
-        let under = |x: f32| shown.end.checked_sub(((self.area.right - x) / self.pitch).max(0.0) as usize + 1);
+        let x_of =
+            |position: usize| self.area.right - (shown.end as f32 - position as f32) * self.pitch;
+        let under = |x: f32| {
+            shown
+                .end
+                .checked_sub(((self.area.right - x) / self.pitch).max(0.0) as usize + 1)
+        };
         let pointed = (ui.is_item_hovered() || ui.is_item_active())
             .then(|| under(ui.io().mouse_pos[0].max(self.area.left)))
             .flatten();
@@ -48,9 +56,9 @@ impl Strip {
                 .filter(|near| near.duration() > exact.duration() + exact.duration())
                 .or(Some(exact))
         });
-        if let Some(frame) =
-            pointed.filter(|_| ui.is_item_clicked() || (ui.is_item_active() && ui.is_mouse_dragging(MouseButton::Left)))
-        {
+        if let Some(frame) = pointed.filter(|_| {
+            ui.is_item_clicked() || (ui.is_item_active() && ui.is_mouse_dragging(MouseButton::Left))
+        }) {
             state.select_frame(cx.capture, frame);
             self.followed = Some(frame.index);
         }
@@ -58,28 +66,47 @@ impl Strip {
         let painter = Painter::new(ui, cx.font, 0.4);
         let (area, budget) = (self.area, state.settings.budget);
         let y_of = |time: Nanos| {
-            (area.bottom - area.height() * (time.0 as f32 / self.top.0.max(1) as f32).clamp(0.0, 1.0)).floor()
+            (area.bottom
+                - area.height() * (time.0 as f32 / self.top.0.max(1) as f32).clamp(0.0, 1.0))
+            .floor()
         };
         painter.fill(area, theme::CANVAS);
         painter.clipped(area, || {
             let view = state.view.span();
             let first = frames.partition_point(|frame| frame.span.end <= view.start);
             let end = frames.partition_point(|frame| frame.span.start < view.end);
-            let window =
-                Rect::new([x_of(first).max(area.left - 9.0) - 1.0, x_of(end).min(area.right + 9.0)], area.ys());
+            let window = Rect::new(
+                [
+                    x_of(first).max(area.left - 9.0) - 1.0,
+                    x_of(end).min(area.right + 9.0),
+                ],
+                area.ys(),
+            );
             painter.fill(window, theme::CONTROL_HOVERED);
             for (position, frame) in (shown.start..).zip(frames.slice(shown.clone())) {
                 let xs = [x_of(position), x_of(position + 1) - 1.0];
                 let color = bar_color(cx, state, frame, pointed);
-                painter.fill(Rect::new(xs, [y_of(frame.duration()).min(area.bottom - 1.0), area.bottom]), color);
+                painter.fill(
+                    Rect::new(
+                        xs,
+                        [y_of(frame.duration()).min(area.bottom - 1.0), area.bottom],
+                    ),
+                    color,
+                );
                 if frame.duration() > self.top {
-                    painter.fill(Rect::new(xs, [area.top, area.top + painter.hair() * 3.0]), theme::BAD);
+                    painter.fill(
+                        Rect::new(xs, [area.top, area.top + painter.hair() * 3.0]),
+                        theme::BAD,
+                    );
                 }
             }
             painter.horizontal(area.xs(), y_of(budget), theme::alpha(theme::BRIGHT, 150));
             painter.outline(window, painter.hair(), theme::MUTED);
         });
-        let label = Rect::new([corner[0], area.left - cx.em * 0.4], [area.bottom - cx.em, area.bottom]);
+        let label = Rect::new(
+            [corner[0], area.left - cx.em * 0.4],
+            [area.bottom - cx.em, area.bottom],
+        );
         painter.label(label, theme::MUTED, format_args!("Budget {budget}"));
         drop(painter);
         if let Some(frame) = pointed {
@@ -91,7 +118,11 @@ impl Strip {
     fn scroll(&mut self, cx: &Cx<'_>, state: &State) -> std::ops::Range<usize> {
         let (ui, frames) = (cx.ui, cx.capture.frames());
         let count = ((self.area.width() / self.pitch) as usize).max(1);
-        let mut end = if cx.live { frames.len() } else { frames.partition_point(|frame| frame.index < self.end) };
+        let mut end = if cx.live {
+            frames.len()
+        } else {
+            frames.partition_point(|frame| frame.index < self.end)
+        };
         let view = state.view.span();
         let middle = frames
             .partition_point(|frame| frame.span.end <= view.start + Nanos(view.duration().0 / 2))
@@ -107,7 +138,9 @@ impl Strip {
             end = end.saturating_add_signed((ui.io().mouse_wheel * count as f32 / -8.0) as isize);
         }
         let end = end.max(count).min(frames.len());
-        self.end = frames.get(end - 1).map_or(0, |frame| frame.index.saturating_add(1));
+        self.end = frames
+            .get(end - 1)
+            .map_or(0, |frame| frame.index.saturating_add(1));
 
         // Typical frames and the budget line both fit, and the scale moves only when it must.
         let shown = end.saturating_sub(count)..end;
@@ -115,7 +148,8 @@ impl Strip {
             let mut times: Vec<_> = frames.slice(shown.clone()).map(Frame::duration).collect();
             let rank = times.len() * 3 / 4;
             let typical = *times.select_nth_unstable(rank).1;
-            let wanted = (typical + typical).max(state.settings.budget + Nanos(state.settings.budget.0 / 2));
+            let wanted =
+                (typical + typical).max(state.settings.budget + Nanos(state.settings.budget.0 / 2));
             if !(0.7..1.4).contains(&(wanted.0 as f64 / self.top.0 as f64)) {
                 self.top = wanted;
             }
@@ -132,7 +166,9 @@ fn bar_color(cx: &Cx<'_>, state: &State, frame: &Frame, pointed: Option<&Frame>)
     };
     match () {
         () if !cx.live && state.frame == Some(frame.index) => theme::BRIGHT,
-        () if pointed.is_some_and(|pointed| pointed.index == frame.index) => theme::mix(plain, theme::BRIGHT, 4),
+        () if pointed.is_some_and(|pointed| pointed.index == frame.index) => {
+            theme::mix(plain, theme::BRIGHT, 4)
+        }
         () if state.search.lights_frame(frame) => theme::HIT,
         () if state.search.frames().is_some() => theme::mix(plain, theme::CANVAS, 5),
         () => plain,
@@ -145,7 +181,12 @@ fn steppers(cx: &Cx<'_>, state: &mut State, gutter: f32) {
     let (size, right) = (ui.frame_height(), left + gutter - (cx.em * 0.4).round());
     for (id, direction, x, hint) in [
         ("##earlier", Direction::Left, left, "Previous frame (Left)"),
-        ("##later", Direction::Right, right - size, "Next frame (Right)"),
+        (
+            "##later",
+            Direction::Right,
+            right - size,
+            "Next frame (Right)",
+        ),
     ] {
         ui.set_cursor_screen_pos([x, top]);
         if ui.arrow_button(id, direction) {
@@ -163,7 +204,14 @@ fn steppers(cx: &Cx<'_>, state: &mut State, gutter: f32) {
         None => "No frame".to_owned(),
     };
     let inset = ((room.width() - painter.width(&text)) / 2.0).max(0.0);
-    painter.label(Rect { left: room.left + inset, ..room }, if cx.live { theme::GOOD } else { theme::TEXT }, text);
+    painter.label(
+        Rect {
+            left: room.left + inset,
+            ..room
+        },
+        if cx.live { theme::GOOD } else { theme::TEXT },
+        text,
+    );
 }
 
 pub fn describe_frame(cx: &Cx<'_>, frame: &Frame) {

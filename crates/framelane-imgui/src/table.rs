@@ -42,8 +42,12 @@ impl Cells<'_> {
         let ui = self.ui;
         ui.table_next_column();
         let [x, y] = ui.cursor_screen_pos();
-        let clicked =
-            ui.selectable_config("##row").selected(selected).span_all_columns(true).allow_double_click(true).build();
+        let clicked = ui
+            .selectable_config("##row")
+            .selected(selected)
+            .span_all_columns(true)
+            .allow_double_click(true)
+            .build();
         let (mut x, em) = (x + indent.min(24) as f32 * self.em * 0.9, self.em);
         let list = ui.get_window_draw_list();
         if let Some(expanded) = expanded {
@@ -53,15 +57,31 @@ impl Cells<'_> {
                 [[0.2, 0.2], [0.6, 0.5], [0.2, 0.8]]
             };
             let [a, b, c] = corners.map(|[dx, dy]| [x + dx * em, y + dy * em]);
-            list.add_triangle(a, b, c, theme::MUTED).filled(true).build();
+            list.add_triangle(a, b, c, theme::MUTED)
+                .filled(true)
+                .build();
         }
-        x += if expanded.is_some() || indent > 0 { em * 0.9 } else { 0.0 };
+        x += if expanded.is_some() || indent > 0 {
+            em * 0.9
+        } else {
+            0.0
+        };
         if let Some(color) = swatch {
             let corner = [x.round(), (y + em * 0.2).round()];
-            list.add_rect(corner, corner.map(|at| at + (em * 0.65).round()), color).filled(true).build();
+            list.add_rect(corner, corner.map(|at| at + (em * 0.65).round()), color)
+                .filled(true)
+                .build();
             x += em;
         }
-        list.add_text([x.round(), y], if swatch.is_some() { theme::TEXT } else { theme::MUTED }, name);
+        list.add_text(
+            [x.round(), y],
+            if swatch.is_some() {
+                theme::TEXT
+            } else {
+                theme::MUTED
+            },
+            name,
+        );
         clicked
     }
 
@@ -77,7 +97,8 @@ impl Cells<'_> {
 
     /// Sets the row apart as a heading or a total.
     pub fn emphasise(&self) {
-        self.ui.table_set_bg_color(TableBgTarget::ROW_BG0, theme::IDLE);
+        self.ui
+            .table_set_bg_color(TableBgTarget::ROW_BG0, theme::IDLE);
     }
 }
 
@@ -109,7 +130,10 @@ pub fn table(
         | TableFlags::ROW_BG
         | TableFlags::NO_SAVED_SETTINGS
         | TableFlags::PAD_OUTER_X;
-    let Some(_table) = ui.begin_table_with_sizing(id, columns.len(), flags, [width, height], 0.0) else { return };
+    let Some(_table) = ui.begin_table_with_sizing(id, columns.len(), flags, [width, height], 0.0)
+    else {
+        return;
+    };
     for &Column(name, ems) in columns {
         let init_width_or_weight = if ems > 0.0 { ems * em } else { names };
         ui.table_setup_column_with(TableColumnSetup {
@@ -125,7 +149,10 @@ pub fn table(
         ui.table_next_column();
         heading(ui, index, column, sort.as_deref_mut());
     }
-    for index in ListClipper::new(rows.min(i32::MAX as usize) as i32).begin(ui).iter() {
+    for index in ListClipper::new(rows.min(i32::MAX as usize) as i32)
+        .begin(ui)
+        .iter()
+    {
         let _id = ui.push_id_int(index);
         ui.table_next_row();
         row(index as usize, &Cells { ui, em });
@@ -138,21 +165,48 @@ fn heading(ui: &Ui, index: usize, Column(name, ems): Column, sort: Option<&mut S
     if let Some(sort) = sort {
         let _id = ui.push_id_usize(index);
         if ui.selectable("##sort") {
-            *sort = Sort { column: index, descending: if sort.column == index { !sort.descending } else { ems > 0.0 } };
+            *sort = Sort {
+                column: index,
+                descending: if sort.column == index {
+                    !sort.descending
+                } else {
+                    ems > 0.0
+                },
+            };
         }
         direction = (sort.column == index).then_some(sort.descending);
         ui.set_cursor_screen_pos(corner);
     }
-    let color = if direction.is_some() { theme::BRIGHT } else { theme::MUTED };
+    let color = if direction.is_some() {
+        theme::BRIGHT
+    } else {
+        theme::MUTED
+    };
     if ems > 0.0 {
         right_aligned(ui, color, name)
     } else {
         theme::text(ui, color, name)
     }
     if let Some(descending) = direction {
-        let x = if ems > 0.0 { ui.item_rect_min()[0] - em * 0.4 } else { ui.item_rect_max()[0] + em * 0.45 };
-        let [base, tip] = if descending { [0.38, 0.72] } else { [0.68, 0.34] }.map(|y| corner[1] + y * em);
+        let x = if ems > 0.0 {
+            ui.item_rect_min()[0] - em * 0.4
+        } else {
+            ui.item_rect_max()[0] + em * 0.45
+        };
+        let [base, tip] = if descending {
+            [0.38, 0.72]
+        } else {
+            [0.68, 0.34]
+        }
+        .map(|y| corner[1] + y * em);
         let list = ui.get_window_draw_list();
-        list.add_triangle([x - em * 0.24, base], [x + em * 0.24, base], [x, tip], theme::ACCENT).filled(true).build();
+        list.add_triangle(
+            [x - em * 0.24, base],
+            [x + em * 0.24, base],
+            [x, tip],
+            theme::ACCENT,
+        )
+        .filled(true)
+        .build();
     }
 }

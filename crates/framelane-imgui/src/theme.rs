@@ -1,6 +1,8 @@
 //! The look: colours, and the style that the widget wears in any host.
 
-use imgui::{ColorStackToken, ImColor32, Key, PopupToken, StyleColor, StyleStackToken, StyleVar, Ui};
+use imgui::{
+    ColorStackToken, ImColor32, Key, PopupToken, StyleColor, StyleStackToken, StyleVar, Ui,
+};
 
 pub type Color = ImColor32;
 
@@ -37,7 +39,11 @@ pub const BAR: Color = rgb(0x4c7fb8);
 /// Waits are dull, so that the eye goes to the work.
 pub fn from_tag(tag: &framelane::TagInfo) -> Color {
     let [r, g, b] = tag.color();
-    if tag.is_wait() { WAITING } else { Color::from_rgb(r, g, b) }
+    if tag.is_wait() {
+        WAITING
+    } else {
+        Color::from_rgb(r, g, b)
+    }
 }
 
 pub const fn alpha(color: Color, alpha: u8) -> Color {
@@ -46,8 +52,11 @@ pub const fn alpha(color: Color, alpha: u8) -> Color {
 
 /// `from`, moved `eighths` of the way to `to`.
 pub fn mix(from: Color, to: Color, eighths: u32) -> Color {
-    let part = |color: Color, shift: u32, weight: u32| (color.to_bits() >> shift & 0x00ff_00ff) * weight;
-    let pair = |shift| ((part(from, shift, 8 - eighths) + part(to, shift, eighths)) >> 3 & 0x00ff_00ff) << shift;
+    let part =
+        |color: Color, shift: u32, weight: u32| (color.to_bits() >> shift & 0x00ff_00ff) * weight;
+    let pair = |shift| {
+        ((part(from, shift, 8 - eighths) + part(to, shift, eighths)) >> 3 & 0x00ff_00ff) << shift
+    };
     Color::from_bits(pair(0) | pair(8))
 }
 
@@ -114,8 +123,11 @@ pub fn push_style(ui: &Ui, em: f32) -> Style<'_> {
 /// A button in `color` if there is one.
 pub fn button(ui: &Ui, label: &str, color: Option<Color>, width: f32) -> bool {
     let _colors = color.map(|color| {
-        [(StyleColor::Button, color), (StyleColor::ButtonHovered, mix(color, BRIGHT, 1))]
-            .map(|(slot, color)| ui.push_style_color(slot, color.to_rgba_f32s()))
+        [
+            (StyleColor::Button, color),
+            (StyleColor::ButtonHovered, mix(color, BRIGHT, 1)),
+        ]
+        .map(|(slot, color)| ui.push_style_color(slot, color.to_rgba_f32s()))
     });
     ui.button_with_size(label, [width, 0.0])
 }
@@ -125,7 +137,10 @@ pub fn choice(ui: &Ui, label: &str, chosen: bool) -> bool {
     let pressed = button(ui, label, chosen.then_some(CHOSEN), 0.0);
     if chosen {
         let ([left, _], [right, bottom]) = (ui.item_rect_min(), ui.item_rect_max());
-        ui.get_window_draw_list().add_rect([left, bottom - 2.0], [right, bottom], ACCENT).filled(true).build();
+        ui.get_window_draw_list()
+            .add_rect([left, bottom - 2.0], [right, bottom], ACCENT)
+            .filled(true)
+            .build();
     }
     pressed
 }

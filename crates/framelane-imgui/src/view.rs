@@ -25,7 +25,12 @@ impl Default for View {
 impl View {
     pub fn exactly(span: Span) -> Self {
         let length = span.duration().0 as f64;
-        Self { start: span.start, fraction: 0.0, length }.resized(length.max(MIN_LENGTH), 0.5)
+        Self {
+            start: span.start,
+            fraction: 0.0,
+            length,
+        }
+        .resized(length.max(MIN_LENGTH), 0.5)
     }
 
     /// Shows `span` with a margin on either side.
@@ -39,11 +44,17 @@ impl View {
 
     /// The whole nanoseconds that enclose it.
     pub fn span(self) -> Span {
-        Span::new(self.start, self.start + Nanos((self.fraction + self.length).ceil() as i64))
+        Span::new(
+            self.start,
+            self.start + Nanos((self.fraction + self.length).ceil() as i64),
+        )
     }
 
     pub fn moved(self, by: Nanos) -> Self {
-        Self { start: self.start + by, ..self }
+        Self {
+            start: self.start + by,
+            ..self
+        }
     }
 
     /// Moved by a share of its length.
@@ -57,7 +68,12 @@ impl View {
     }
 
     pub fn centred_on(self, span: Span) -> Self {
-        Self { start: span.start, fraction: 0.0, ..self }.shifted((span.duration().0 as f64 - self.length) / 2.0)
+        Self {
+            start: span.start,
+            fraction: 0.0,
+            ..self
+        }
+        .shifted((span.duration().0 as f64 - self.length) / 2.0)
     }
 
     /// The longest that a view of `history` may be.
@@ -79,13 +95,22 @@ impl View {
 
     fn shifted(self, nanos: f64) -> Self {
         let shift = self.fraction + nanos;
-        Self { start: self.start + Nanos(shift.floor() as i64), fraction: shift - shift.floor(), ..self }
+        Self {
+            start: self.start + Nanos(shift.floor() as i64),
+            fraction: shift - shift.floor(),
+            ..self
+        }
     }
 
     /// Lays the view over the pixels from `left` to `right`.
     pub fn over(self, left: f32, right: f32) -> Scale {
         let width = f64::from(right - left).max(1.0);
-        Scale { view: self, left, right: left + width as f32, pixels_per_nano: width / self.length }
+        Scale {
+            view: self,
+            left,
+            right: left + width as f32,
+            pixels_per_nano: width / self.length,
+        }
     }
 }
 
@@ -120,7 +145,11 @@ impl Scale {
     }
 
     pub fn time_from_x(&self, x: f32) -> Nanos {
-        self.view.start + Nanos((self.view.fraction + f64::from(x - self.left) / self.pixels_per_nano).round() as i64)
+        self.view.start
+            + Nanos(
+                (self.view.fraction + f64::from(x - self.left) / self.pixels_per_nano).round()
+                    as i64,
+            )
     }
 
     /// How far along the view `x` is, from 0 to 1.

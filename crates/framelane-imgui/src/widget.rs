@@ -80,19 +80,27 @@ impl Widget {
         self.keys.alone = false;
         let end_frame_cost = profiler.end_frame_cost();
         self.run(ui, &newest, Some(profiler));
-        self.panels.health.measure(end_frame_cost, Nanos(started.elapsed().as_nanos() as i64));
+        self.panels
+            .health
+            .measure(end_frame_cost, Nanos(started.elapsed().as_nanos() as i64));
     }
 
     /// Draws a capture, such as one read from a file, over the whole display.
     pub fn draw_capture(&mut self, ui: &Ui, capture: &Capture) {
-        let given =
-            Some((capture.span(), capture.tags().as_ptr() as usize, capture.tracks().len(), capture.range_count()));
+        let given = Some((
+            capture.span(),
+            capture.tags().as_ptr() as usize,
+            capture.tracks().len(),
+            capture.range_count(),
+        ));
         if given != self.given || self.state.frozen.is_none() {
             self.given = given;
             self.start_afresh(Some(Arc::new(capture.clone())));
             self.state.view = View::fitting(capture.span());
             if let Some(frame) = capture.latest_complete_frame() {
-                let before = capture.frame(frame.index.saturating_sub(1)).unwrap_or(frame);
+                let before = capture
+                    .frame(frame.index.saturating_sub(1))
+                    .unwrap_or(frame);
                 self.state.view = View::fitting(before.span.hull(frame.full_span()));
                 self.state.frame = Some(frame.index);
             }
@@ -120,7 +128,12 @@ impl Widget {
         }
         let [width, height] = ui.io().display_size;
         let em = ui.current_font_size();
-        (self.area, self.keys.hovered, self.state.working, self.state.menu_open) = Default::default();
+        (
+            self.area,
+            self.keys.hovered,
+            self.state.working,
+            self.state.menu_open,
+        ) = Default::default();
         if self.keys.hidden || width < em * 8.0 || height < em * 8.0 {
             (self.keys.rebinding, self.keys.help_open) = (None, false);
             return;
@@ -140,8 +153,11 @@ impl Widget {
         let mut font = std::mem::take(&mut self.font);
         font.update(ui);
         // A range takes some 40 ns to read, so this is a few percent of a game's frame.
-        let budget =
-            if self.keys.alone { 400_000 } else { (ui.io().delta_time * 1e6).clamp(8_000.0, 60_000.0) as usize };
+        let budget = if self.keys.alone {
+            400_000
+        } else {
+            (ui.io().delta_time * 1e6).clamp(8_000.0, 60_000.0) as usize
+        };
         let newest = profiler.is_some().then_some(newest);
         let cx = Cx {
             ui,
@@ -160,14 +176,21 @@ impl Widget {
 
         let _style = theme::push_style(ui, em);
         let settings = &mut self.state.settings;
-        settings.height =
-            if settings.height.is_nan() { 1.0 } else { settings.height.clamp((em * 12.0 / height).min(1.0), 1.0) };
+        settings.height = if settings.height.is_nan() {
+            1.0
+        } else {
+            settings.height.clamp((em * 12.0 / height).min(1.0), 1.0)
+        };
         settings.panel_height = settings.panel_height.clamp(6.0, MAX_PANEL_LINES);
-        let panel = settings.panel.map_or(0.0, |_| (settings.panel_height * em).min(height * 0.6).round());
+        let panel = settings.panel.map_or(0.0, |_| {
+            (settings.panel_height * em).min(height * 0.6).round()
+        });
         let own_height = if self.keys.alone {
             height
         } else {
-            (settings.height * height + panel * PANEL_GROWTH).round().min(height)
+            (settings.height * height + panel * PANEL_GROWTH)
+                .round()
+                .min(height)
         };
         let flags = WindowFlags::NO_DECORATION
             | WindowFlags::NO_MOVE
@@ -175,15 +198,25 @@ impl Widget {
             | WindowFlags::NO_NAV
             | WindowFlags::NO_SCROLL_WITH_MOUSE
             | WindowFlags::NO_FOCUS_ON_APPEARING;
-        let window = ui.window("Framelane").flags(flags).position([0.0, height - own_height], Condition::Always);
-        window.size([width, own_height], Condition::Always).bg_alpha(0.0).build(|| {
-            self.area = Some([0.0, height - own_height, width, own_height]);
-            self.background(ui, Rect::new([0.0, width], [height - own_height, height]), [panel, em]);
-            let over =
-                WindowHoveredFlags::ROOT_AND_CHILD_WINDOWS | WindowHoveredFlags::ALLOW_WHEN_BLOCKED_BY_ACTIVE_ITEM;
-            self.keys.hovered = ui.is_window_hovered_with_flags(over);
-            self.contents(&cx, &mut profiler, panel, wants_help);
-        });
+        let window = ui
+            .window("Framelane")
+            .flags(flags)
+            .position([0.0, height - own_height], Condition::Always);
+        window
+            .size([width, own_height], Condition::Always)
+            .bg_alpha(0.0)
+            .build(|| {
+                self.area = Some([0.0, height - own_height, width, own_height]);
+                self.background(
+                    ui,
+                    Rect::new([0.0, width], [height - own_height, height]),
+                    [panel, em],
+                );
+                let over = WindowHoveredFlags::ROOT_AND_CHILD_WINDOWS
+                    | WindowHoveredFlags::ALLOW_WHEN_BLOCKED_BY_ACTIVE_ITEM;
+                self.keys.hovered = ui.is_window_hovered_with_flags(over);
+                self.contents(&cx, &mut profiler, panel, wants_help);
+            });
         self.font = font;
     }
 
@@ -194,28 +227,55 @@ impl Widget {
         let steady = self.laid_out.replace(now) == Some(now);
         let (all, hole) = (window.grown(-1.0, -1.0), now.2.grown(-1.0, -1.0));
         let around = [
-            Rect { bottom: hole.top, ..all },
-            Rect { top: hole.bottom, ..all },
+            Rect {
+                bottom: hole.top,
+                ..all
+            },
+            Rect {
+                top: hole.bottom,
+                ..all
+            },
             Rect::new([all.left, hole.left], hole.ys()),
             Rect::new([hole.right, all.right], hole.ys()),
         ];
         let list = ui.get_window_draw_list();
         // The window's own clip rectangle stops short of its edges.
-        list.with_clip_rect([window.left, window.top], [window.right, window.bottom], || {
-            for rect in if steady && hole.height() > 0.0 { &around[..] } else { std::slice::from_ref(&all) } {
-                list.add_rect([rect.left, rect.top], [rect.right, rect.bottom], theme::WINDOW).filled(true).build();
-            }
-        });
+        list.with_clip_rect(
+            [window.left, window.top],
+            [window.right, window.bottom],
+            || {
+                for rect in if steady && hole.height() > 0.0 {
+                    &around[..]
+                } else {
+                    std::slice::from_ref(&all)
+                } {
+                    list.add_rect(
+                        [rect.left, rect.top],
+                        [rect.right, rect.bottom],
+                        theme::WINDOW,
+                    )
+                    .filled(true)
+                    .build();
+                }
+            },
+        );
     }
 
-    fn contents(&mut self, cx: &Cx<'_>, profiler: &mut Option<&mut Profiler>, panel: f32, wants_help: bool) {
+    fn contents(
+        &mut self,
+        cx: &Cx<'_>,
+        profiler: &mut Option<&mut Profiler>,
+        panel: f32,
+        wants_help: bool,
+    ) {
         let Self { state, keys, .. } = self;
         let (ui, display_height) = (cx.ui, cx.ui.io().display_size[1]);
         if !keys.alone {
             let content = ui.cursor_pos();
             ui.set_cursor_pos([0.0, 0.0]);
             if let Some(y) = splitter(ui, "##top", content[1]) {
-                state.settings.height = (display_height - y - panel * PANEL_GROWTH) / display_height;
+                state.settings.height =
+                    (display_height - y - panel * PANEL_GROWTH) / display_height;
             }
             ui.set_cursor_pos(content);
         }
@@ -224,21 +284,33 @@ impl Widget {
 
         let gap = (cx.em * 0.27).round();
         let footer = ui.frame_height() + gap;
-        self.timeline.draw(cx, state, ui.content_region_avail()[1] - footer - panel);
+        self.timeline
+            .draw(cx, state, ui.content_region_avail()[1] - footer - panel);
         if panel > 0.0 {
             let [x, top] = ui.cursor_screen_pos();
             ui.set_cursor_screen_pos([x, top - gap]);
             if let Some(y) = splitter(ui, "##panel", gap * 2.0) {
                 // The window grows with its panel, which is not what dragging this line asks for.
-                let lines = (state.settings.panel_height + (top - y) / cx.em)
-                    .clamp(6.0, (display_height * 0.6 / cx.em).clamp(6.0, MAX_PANEL_LINES));
-                state.settings.height -= (lines - state.settings.panel_height) * cx.em * PANEL_GROWTH / display_height;
+                let lines = (state.settings.panel_height + (top - y) / cx.em).clamp(
+                    6.0,
+                    (display_height * 0.6 / cx.em).clamp(6.0, MAX_PANEL_LINES),
+                );
+                state.settings.height -=
+                    (lines - state.settings.panel_height) * cx.em * PANEL_GROWTH / display_height;
                 state.settings.panel_height = lines;
             }
             let line = [[x, top], [x + ui.content_region_avail()[0], top + 1.0]];
-            ui.get_window_draw_list().add_rect(line[0], line[1], theme::FOLD).filled(true).build();
+            ui.get_window_draw_list()
+                .add_rect(line[0], line[1], theme::FOLD)
+                .filled(true)
+                .build();
             ui.set_cursor_screen_pos([x, top + gap + 1.0]);
-            self.panels.draw(cx, state, profiler.as_deref_mut(), ui.content_region_avail()[1] - footer);
+            self.panels.draw(
+                cx,
+                state,
+                profiler.as_deref_mut(),
+                ui.content_region_avail()[1] - footer,
+            );
         }
         footer::draw(cx, state, profiler.as_deref(), self.header.reason());
         help::draw(cx, state, keys, wants_help);
@@ -265,7 +337,9 @@ impl Widget {
             Command::Help | Command::CloseMenu => {}
             Command::StepFrame { forward } => self.state.step_frame(&shown, forward),
             Command::StepHit { forward } => self.state.step_hit(&shown, forward),
-            Command::FitAll if self.state.frozen.is_some() => self.state.view = View::fitting(shown.span()),
+            Command::FitAll if self.state.frozen.is_some() => {
+                self.state.view = View::fitting(shown.span())
+            }
             Command::FitAll => self.state.follow.reset_zoom(),
             Command::DeleteRuler => self.state.rulers.remove_active(),
             Command::Deselect => {
@@ -358,7 +432,8 @@ fn splitter(ui: &Ui, id: &str, height: f32) -> Option<f32> {
             .filled(true)
             .build();
     }
-    let dragged =
-        ui.is_item_active() && ui.is_mouse_dragging(imgui::MouseButton::Left) && ui.is_current_mouse_pos_valid();
+    let dragged = ui.is_item_active()
+        && ui.is_mouse_dragging(imgui::MouseButton::Left)
+        && ui.is_current_mouse_pos_valid();
     dragged.then(|| ui.io().mouse_pos[1])
 }

@@ -26,7 +26,9 @@ use crate::{Error, ErrorKind, Format, Saving, save, save_in_background};
 /// ```
 pub fn save_now(reader: &CaptureReader, path: impl AsRef<Path>) -> Result<(), Error> {
     let path = path.as_ref();
-    let capture = reader.snapshot().ok_or_else(|| Error::at(path, ErrorKind::NoProfiler))?;
+    let capture = reader
+        .snapshot()
+        .ok_or_else(|| Error::at(path, ErrorKind::NoProfiler))?;
     save(&capture, path)
 }
 
@@ -37,7 +39,8 @@ pub fn save_now(reader: &CaptureReader, path: impl AsRef<Path>) -> Result<(), Er
 pub fn save_on_panic(reader: CaptureReader, path: impl AsRef<Path>) -> Result<(), Error> {
     Format::from_path(&path)?;
     // The game may change its working folder later.
-    let path = std::path::absolute(&path).map_err(|error| Error::at(path.as_ref(), ErrorKind::Write(error)))?;
+    let path = std::path::absolute(&path)
+        .map_err(|error| Error::at(path.as_ref(), ErrorKind::Write(error)))?;
     if std::thread::panicking() {
         // Changing the hook now would abort the process, and this is the moment it was wanted for.
         return save_now(&reader, path);
@@ -47,7 +50,10 @@ pub fn save_on_panic(reader: CaptureReader, path: impl AsRef<Path>) -> Result<()
         previous(info);
         let _turn = one_at_a_time.lock().unwrap_or_else(PoisonError::into_inner);
         let outcome = match save_now(&reader, &path) {
-            Ok(()) => format!("saved the capture to {}", Printable(&path.to_string_lossy())),
+            Ok(()) => format!(
+                "saved the capture to {}",
+                Printable(&path.to_string_lossy())
+            ),
             Err(error) => error.to_string(),
         };
         // With no standard error there is no one left to tell.
@@ -89,12 +95,22 @@ impl HitchSaver {
     /// number of the slow frame.
     pub fn new(folder: impl Into<PathBuf>) -> Self {
         let pause = Nanos::from_millis(2000);
-        Self { folder: folder.into(), files_left: 10, pause, saved_at: None, saved_until: None, saving: None }
+        Self {
+            folder: folder.into(),
+            files_left: 10,
+            pause,
+            saved_at: None,
+            saved_until: None,
+            saving: None,
+        }
     }
 
     /// Stops after this many saves, so that a slow game cannot fill the disk. The default is 10.
     pub fn max_files(self, files: usize) -> Self {
-        Self { files_left: files, ..self }
+        Self {
+            files_left: files,
+            ..self
+        }
     }
 
     /// Lets this long pass between two saves. Hitches in the pause share the file that is saved when
@@ -116,10 +132,13 @@ impl HitchSaver {
             && self.saved_until.is_none_or(|saved| saved < frame)
             && self.saved_at.is_none_or(|saved| now - saved >= self.pause)
         {
-            let seconds = SystemTime::UNIX_EPOCH.elapsed().map_or(0, |since| since.as_secs());
+            let seconds = SystemTime::UNIX_EPOCH
+                .elapsed()
+                .map_or(0, |since| since.as_secs());
             let path = self.folder.join(format!("hitch-{seconds}-{frame}.flane"));
             self.saving = Some(save_in_background(profiler.snapshot(), path));
-            (self.files_left, self.saved_at, self.saved_until) = (self.files_left - 1, Some(now), Some(frame));
+            (self.files_left, self.saved_at, self.saved_until) =
+                (self.files_left - 1, Some(now), Some(frame));
         }
         None
     }

@@ -23,7 +23,10 @@ impl Error {
     }
 
     pub(crate) fn at(path: &Path, kind: impl Into<ErrorKind>) -> Self {
-        Self { path: Some(path.to_owned()), kind: kind.into() }
+        Self {
+            path: Some(path.to_owned()),
+            kind: kind.into(),
+        }
     }
 }
 

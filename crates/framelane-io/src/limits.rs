@@ -34,14 +34,19 @@ pub(crate) fn check_size(stored: u64, expanded: u64) -> Result<(), ErrorKind> {
 
 pub(crate) fn check_name(bytes: usize) -> Result<(), ErrorKind> {
     if bytes > NAME_BYTES {
-        return Err(exceeded(format!("a name or id is longer than {} MiB", NAME_BYTES >> 20)));
+        return Err(exceeded(format!(
+            "a name or id is longer than {} MiB",
+            NAME_BYTES >> 20
+        )));
     }
     Ok(())
 }
 
 pub(crate) fn check_tracks(count: usize) -> Result<(), ErrorKind> {
     if count > TRACKS {
-        return Err(exceeded(format!("it has more than {TRACKS} threads or tracks")));
+        return Err(exceeded(format!(
+            "it has more than {TRACKS} threads or tracks"
+        )));
     }
     Ok(())
 }
@@ -55,12 +60,19 @@ pub(crate) struct Budget {
 
 impl Budget {
     pub(crate) fn new(max_events: u64) -> Self {
-        Self { max_events, events: 0, name_bytes: 0 }
+        Self {
+            max_events,
+            events: 0,
+            name_bytes: 0,
+        }
     }
 
     pub(crate) fn check_events(&self, count: u64) -> Result<(), ErrorKind> {
         if count > self.max_events {
-            return Err(exceeded(format!("it has more than {} events", self.max_events)));
+            return Err(exceeded(format!(
+                "it has more than {} events",
+                self.max_events
+            )));
         }
         Ok(())
     }
@@ -75,7 +87,10 @@ impl Budget {
     pub(crate) fn name(&mut self, bytes: usize) -> Result<(), ErrorKind> {
         self.name_bytes += bytes + 32;
         if self.name_bytes > ALL_NAMES_BYTES {
-            return Err(exceeded(format!("its distinct names take more than {} MiB", ALL_NAMES_BYTES >> 20)));
+            return Err(exceeded(format!(
+                "its distinct names take more than {} MiB",
+                ALL_NAMES_BYTES >> 20
+            )));
         }
         Ok(())
     }

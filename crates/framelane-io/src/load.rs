@@ -45,13 +45,18 @@ pub struct Loader<'a> {
 
 impl Default for Loader<'_> {
     fn default() -> Self {
-        Self { max_events: limits::EVENTS, progress: Box::new(|_| {}) }
+        Self {
+            max_events: limits::EVENTS,
+            progress: Box::new(|_| {}),
+        }
     }
 }
 
 impl fmt::Debug for Loader<'_> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("Loader").field("max_events", &self.max_events).finish_non_exhaustive()
+        f.debug_struct("Loader")
+            .field("max_events", &self.max_events)
+            .finish_non_exhaustive()
     }
 }
 
@@ -69,7 +74,10 @@ impl<'a> Loader<'a> {
 
     /// Calls `progress` now and then with how many bytes of the file have been read.
     pub fn on_progress(self, progress: impl FnMut(u64) + 'a) -> Self {
-        Self { progress: Box::new(progress), ..self }
+        Self {
+            progress: Box::new(progress),
+            ..self
+        }
     }
 
     /// Reads the file at `path`.
@@ -104,9 +112,15 @@ impl<'a> Loader<'a> {
         if !start.starts_with(&[0x1F, 0x8B]) {
             return read_plain(&start, reader, budget);
         }
-        let reader = Gunzip { member: Some(GzDecoder::new(BufReader::with_capacity(1 << 15, reader))), flaw: &flaw };
-        let (start, mut reader) =
-            peek(Watched { reader, total: 0, watch: |total| limits::check_size(stored.get(), total) })?;
+        let reader = Gunzip {
+            member: Some(GzDecoder::new(BufReader::with_capacity(1 << 15, reader))),
+            flaw: &flaw,
+        };
+        let (start, mut reader) = peek(Watched {
+            reader,
+            total: 0,
+            watch: |total| limits::check_size(stored.get(), total),
+        })?;
         if let Some(flaw) = flaw.get().filter(|_| start.is_empty()) {
             return Err(ErrorKind::Damaged(flaw.into()));
         }
@@ -123,7 +137,11 @@ impl<'a> Loader<'a> {
 }
 
 fn read_plain(start: &[u8], mut reader: impl Read, budget: Budget) -> Result<Loaded, ErrorKind> {
-    let archive = |kind: &str| Err(ErrorKind::NotACapture(format!("it is {kind} data; unpack it first")));
+    let archive = |kind: &str| {
+        Err(ErrorKind::NotACapture(format!(
+            "it is {kind} data; unpack it first"
+        )))
+    };
     match start {
         [] => Err(ErrorKind::NotACapture("it is empty".into())),
         _ if flane::is_capture(start) => flane::read(&mut reader, budget),
@@ -139,7 +157,11 @@ fn read_plain(start: &[u8], mut reader: impl Read, budget: Budget) -> Result<Loa
 /// The first few bytes, and a reader that still begins with them.
 fn peek<R: Read>(mut reader: R) -> Result<(Vec<u8>, impl Read), ErrorKind> {
     let mut start = Vec::new();
-    reader.by_ref().take(8).read_to_end(&mut start).map_err(ErrorKind::reading)?;
+    reader
+        .by_ref()
+        .take(8)
+        .read_to_end(&mut start)
+        .map_err(ErrorKind::reading)?;
     Ok((start.clone(), Cursor::new(start).chain(reader)))
 }
 
@@ -168,11 +190,15 @@ struct Gunzip<'a, R> {
 
 impl<R: BufRead> Gunzip<'_, R> {
     fn start_next_member(&mut self) -> io::Result<()> {
-        let Some(mut input) = self.member.take().map(GzDecoder::into_inner) else { return Ok(()) };
+        let Some(mut input) = self.member.take().map(GzDecoder::into_inner) else {
+            return Ok(());
+        };
         match input.fill_buf()? {
             [0x1F] | [0x1F, 0x8B, ..] => self.member = Some(GzDecoder::new(input)),
             rest if rest.iter().all(|&byte| byte == 0) => {}
-            _ => self.flaw.set(Some("there is more after the gzip data; it was not read")),
+            _ => self
+                .flaw
+                .set(Some("there is more after the gzip data; it was not read")),
         }
         Ok(())
     }
@@ -187,7 +213,12 @@ impl<R: BufRead> Read for Gunzip<'_, R> {
                     self.flaw.set(Some("the gzip data is cut short"));
                     self.member = None;
                 }
-                Err(error) if matches!(error.kind(), io::ErrorKind::InvalidInput | io::ErrorKind::InvalidData) => {
+                Err(error)
+                    if matches!(
+                        error.kind(),
+                        io::ErrorKind::InvalidInput | io::ErrorKind::InvalidData
+                    ) =>
+                {
                     return Err(io::Error::other(ErrorKind::Damaged(error.to_string())));
                 }
                 read => return read,

@@ -5,7 +5,10 @@ use std::io;
 use std::path::Path;
 
 /// Lets `write` fill a file beside `path`, then renames that over it.
-pub(crate) fn replace(path: &Path, write: impl FnOnce(&mut File) -> io::Result<()>) -> io::Result<()> {
+pub(crate) fn replace(
+    path: &Path,
+    write: impl FnOnce(&mut File) -> io::Result<()>,
+) -> io::Result<()> {
     let old = fs::metadata(path).ok();
     if let Some(old) = &old {
         if !old.is_file() {
@@ -13,18 +16,30 @@ pub(crate) fn replace(path: &Path, write: impl FnOnce(&mut File) -> io::Result<(
             return write(&mut File::options().write(true).open(path)?);
         }
         if old.permissions().readonly() {
-            return Err(io::Error::new(io::ErrorKind::PermissionDenied, "the file is read-only"));
+            return Err(io::Error::new(
+                io::ErrorKind::PermissionDenied,
+                "the file is read-only",
+            ));
         }
     }
     // Through a symbolic link, it is the file that is replaced and not the link.
     let path = &fs::canonicalize(path).unwrap_or_else(|_| path.to_owned());
-    let folder = path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."));
+    let folder = path
+        .parent()
+        .filter(|folder| !folder.as_os_str().is_empty())
+        .unwrap_or(Path::new("."));
     if !folder.try_exists()? {
-        return Err(io::Error::new(io::ErrorKind::NotFound, "the folder does not exist"));
+        return Err(io::Error::new(
+            io::ErrorKind::NotFound,
+            "the folder does not exist",
+        ));
     }
     // Opened here for a new file's usual permissions, and for errors that do not name the passing file.
     let create = |path: &Path| File::options().write(true).create_new(true).open(path);
-    let mut new = tempfile::Builder::new().prefix(".framelane-").suffix(".part").make_in(folder, create)?;
+    let mut new = tempfile::Builder::new()
+        .prefix(".framelane-")
+        .suffix(".part")
+        .make_in(folder, create)?;
     if let Some(old) = old {
         // Some file systems have no permissions to keep.
         let _ = new.as_file().set_permissions(old.permissions());
@@ -61,14 +76,20 @@ mod tests {
     fn a_link_and_the_files_permissions_survive() {
         use std::os::unix::fs::{PermissionsExt, symlink};
         let folder = tempfile::tempdir().unwrap();
-        let (path, link) = (folder.path().join("a.flane"), folder.path().join("latest.flane"));
+        let (path, link) = (
+            folder.path().join("a.flane"),
+            folder.path().join("latest.flane"),
+        );
         fs::write(&path, "old").unwrap();
         fs::set_permissions(&path, fs::Permissions::from_mode(0o640)).unwrap();
         symlink("a.flane", &link).unwrap();
         replace(&link, |file| file.write_all(b"new")).unwrap();
         assert!(link.is_symlink());
         assert_eq!(fs::read(&path).unwrap(), b"new");
-        assert_eq!(fs::metadata(&path).unwrap().permissions().mode() & 0o777, 0o640);
+        assert_eq!(
+            fs::metadata(&path).unwrap().permissions().mode() & 0o777,
+            0o640
+        );
 
         fs::set_permissions(&path, fs::Permissions::from_mode(0o440)).unwrap();
         assert!(replace(&path, |file| file.write_all(b"newer")).is_err());

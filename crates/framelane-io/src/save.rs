@@ -27,9 +27,17 @@ impl Format {
     pub fn from_path(path: impl AsRef<Path>) -> Result<Self, Error> {
         let path = path.as_ref();
         let name = path.as_os_str().to_string_lossy().to_ascii_lowercase();
-        let endings = [(".flane", Self::Flane), (".json", Self::Json), (".json.gz", Self::JsonGzip)];
-        let found = endings.into_iter().find(|(ending, _)| name.ends_with(ending));
-        found.map(|(_, format)| format).ok_or_else(|| Error::at(path, ErrorKind::UnknownExtension))
+        let endings = [
+            (".flane", Self::Flane),
+            (".json", Self::Json),
+            (".json.gz", Self::JsonGzip),
+        ];
+        let found = endings
+            .into_iter()
+            .find(|(ending, _)| name.ends_with(ending));
+        found
+            .map(|(_, format)| format)
+            .ok_or_else(|| Error::at(path, ErrorKind::UnknownExtension))
     }
 }
 
@@ -54,7 +62,8 @@ pub fn save_with_progress(
 
 /// Writes `capture` to a stream, which need not be buffered.
 pub fn write(capture: &Capture, format: Format, mut writer: impl Write) -> Result<(), Error> {
-    encode(capture, format, &mut writer, &mut |_| {}).map_err(|error| ErrorKind::Write(error).into())
+    encode(capture, format, &mut writer, &mut |_| {})
+        .map_err(|error| ErrorKind::Write(error).into())
 }
 
 fn encode(
@@ -63,8 +72,17 @@ fn encode(
     mut writer: &mut dyn Write,
     report: &mut dyn FnMut(f64),
 ) -> io::Result<()> {
-    let total = capture.tracks().iter().flat_map(Track::rows).map(|row| row.len()).sum();
-    let progress = &mut Progress { done: 0, total, report };
+    let total = capture
+        .tracks()
+        .iter()
+        .flat_map(Track::rows)
+        .map(|row| row.len())
+        .sum();
+    let progress = &mut Progress {
+        done: 0,
+        total,
+        report,
+    };
     let mut buffered = |writer: &mut dyn Write| {
         let mut writer = BufWriter::with_capacity(1 << 16, writer);
         match format {
@@ -105,8 +123,13 @@ impl Progress<'_> {
 pub fn save_in_background(capture: Arc<Capture>, path: impl AsRef<Path>) -> Saving {
     let path = path.as_ref().to_owned();
     let target = path.clone();
-    let thread = std::thread::Builder::new().name("Framelane save".into()).spawn(move || save(&capture, target));
-    Saving { path, thread: Some(thread) }
+    let thread = std::thread::Builder::new()
+        .name("Framelane save".into())
+        .spawn(move || save(&capture, target));
+    Saving {
+        path,
+        thread: Some(thread),
+    }
 }
 
 /// A save under way. Dropping this lets it go on, but a process that exits does not wait for it:
@@ -140,7 +163,10 @@ impl Saving {
 
     fn join(&mut self) -> Option<Result<(), Error>> {
         let panicked = |_| io::Error::other("the saving thread panicked");
-        let joined = self.thread.take()?.and_then(|thread| thread.join().map_err(panicked));
+        let joined = self
+            .thread
+            .take()?
+            .and_then(|thread| thread.join().map_err(panicked));
         Some(joined.unwrap_or_else(|error| Err(Error::at(&self.path, ErrorKind::Write(error)))))
     }
 }

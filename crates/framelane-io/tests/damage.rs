@@ -8,9 +8,15 @@ use framelane_io::{ErrorKind, Format, Loader};
 
 /// The start and end of every range, sorted.
 fn times(capture: &Capture) -> Vec<(i64, i64)> {
-    let ranges = capture.tracks().iter().flat_map(|track| track.rows()).flat_map(|row| row.iter());
-    let mut times: Vec<_> =
-        ranges.filter(|range| !range.open).map(|range| (range.span.start.0, range.span.end.0)).collect();
+    let ranges = capture
+        .tracks()
+        .iter()
+        .flat_map(|track| track.rows())
+        .flat_map(|row| row.iter());
+    let mut times: Vec<_> = ranges
+        .filter(|range| !range.open)
+        .map(|range| (range.span.start.0, range.span.end.0))
+        .collect();
     times.sort_unstable();
     times
 }
@@ -18,14 +24,22 @@ fn times(capture: &Capture) -> Vec<(i64, i64)> {
 /// Damage must never go unmentioned, and never invent a range.
 #[track_caller]
 fn assert_honest(bytes: &[u8], whole: &[(i64, i64)]) -> bool {
-    let Ok(loaded) = decode(bytes) else { return false };
+    let Ok(loaded) = decode(bytes) else {
+        return false;
+    };
     assert_ne!(warnings(&loaded), "");
-    assert!(times(&loaded.capture).iter().all(|time| whole.binary_search(time).is_ok()));
+    assert!(
+        times(&loaded.capture)
+            .iter()
+            .all(|time| whole.binary_search(time).is_ok())
+    );
     true
 }
 
 fn block_starts(bytes: &[u8]) -> Vec<usize> {
-    (0..bytes.len()).filter(|&at| bytes[at..].starts_with(b"FLbk")).collect()
+    (0..bytes.len())
+        .filter(|&at| bytes[at..].starts_with(b"FLbk"))
+        .collect()
 }
 
 #[test]
@@ -33,7 +47,11 @@ fn a_file_cut_anywhere_gives_an_error_or_part_of_the_truth_with_a_warning() {
     let (bytes, whole) = (encode(&everything(), Format::Flane), times(&everything()));
     let first_block_end = block_starts(&bytes)[1];
     for length in 0..bytes.len() {
-        assert_eq!(assert_honest(&bytes[..length], &whole), length >= first_block_end, "cut at {length}");
+        assert_eq!(
+            assert_honest(&bytes[..length], &whole),
+            length >= first_block_end,
+            "cut at {length}"
+        );
     }
 }
 
@@ -94,8 +112,17 @@ fn a_block_of_a_later_kind_is_passed_over_with_a_warning() {
 #[test]
 fn a_file_copied_as_text_or_joined_to_another_says_so() {
     let bytes = encode(&everything(), Format::Flane);
-    let as_text: Vec<u8> = bytes.iter().copied().filter(|&byte| byte != b'\r').collect();
-    assert!(decode(as_text).unwrap_err().to_string().contains("copied as text"));
+    let as_text: Vec<u8> = bytes
+        .iter()
+        .copied()
+        .filter(|&byte| byte != b'\r')
+        .collect();
+    assert!(
+        decode(as_text)
+            .unwrap_err()
+            .to_string()
+            .contains("copied as text")
+    );
     assert!(warnings(&decode(bytes.repeat(2)).unwrap()).contains("more after the end"));
 }
 
@@ -103,7 +130,11 @@ fn a_file_copied_as_text_or_joined_to_another_says_so() {
 fn a_capture_with_too_many_ranges_is_refused_before_they_are_read() {
     let bytes = encode(&long(4000), Format::Flane);
     let mut read = 0;
-    let error = Loader::new().max_events(79_999).on_progress(|bytes| read = bytes).read(&bytes[..]).unwrap_err();
+    let error = Loader::new()
+        .max_events(79_999)
+        .on_progress(|bytes| read = bytes)
+        .read(&bytes[..])
+        .unwrap_err();
     assert!(matches!(error.kind(), ErrorKind::Limit(_)));
     assert!(read < bytes.len() as u64 / 2);
 }

@@ -50,19 +50,33 @@ fn a_capture_file_knows_which_tags_are_waits() {
     let [_, present] = ["Update", "Present"].map(|name| builder.tag(name));
     builder.wait_tag(present);
     let loaded = decode(encode(&builder.finish().unwrap(), Format::Flane)).unwrap();
-    assert_eq!(loaded.capture.tags().iter().map(|tag| tag.is_wait()).collect::<Vec<_>>(), [false, true]);
+    assert_eq!(
+        loaded
+            .capture
+            .tags()
+            .iter()
+            .map(|tag| tag.is_wait())
+            .collect::<Vec<_>>(),
+        [false, true]
+    );
 }
 
 #[test]
 fn a_marker_without_a_range_is_kept_in_a_capture_file() {
     let mut builder = CaptureBuilder::new();
-    let (queue, tag) = (builder.track(TrackKind::Queue, "Graphics", None), builder.tag("Pass"));
+    let (queue, tag) = (
+        builder.track(TrackKind::Queue, "Graphics", None),
+        builder.tag("Pass"),
+    );
     builder.range(queue, Range::new(tag, span(20, 30)));
     for start in [0, 20, 40] {
         builder.marker(queue, Marker::new(tag, span(start, start + 10)));
     }
     let capture = builder.finish().unwrap();
-    assert_same(&decode(encode(&capture, Format::Flane)).unwrap().capture, &capture);
+    assert_same(
+        &decode(encode(&capture, Format::Flane)).unwrap().capture,
+        &capture,
+    );
 }
 
 #[test]
@@ -75,18 +89,33 @@ fn a_capture_file_is_small() {
 fn an_export_has_named_threads_with_small_ids_and_a_thread_for_each_lane() {
     let events = exported(&everything());
     let named = |name: &str| {
-        let meta = events.iter().find(|event| event["name"] == "thread_name" && event["args"]["name"] == name);
+        let meta = events
+            .iter()
+            .find(|event| event["name"] == "thread_name" && event["args"]["name"] == name);
         meta.map(|event| &event["tid"]).unwrap()
     };
     let thread_of = |name: &str| &events.iter().find(|event| event["name"] == name).unwrap()["tid"];
-    assert!(events.iter().filter(|event| event["name"] == "Scene").all(|event| event["args"].is_null()));
+    assert!(
+        events
+            .iter()
+            .filter(|event| event["name"] == "Scene")
+            .all(|event| event["args"].is_null())
+    );
     assert_eq!(thread_of("Scene"), named("Graphics"));
     assert_eq!(thread_of("Shadows"), named("Graphics (lane 2)"));
-    assert!(events.iter().all(|event| event["pid"].as_u64().unwrap() < 5 && event["tid"].as_u64().unwrap() < 10));
-    assert!(events.iter().any(|event| event["name"] == "process_name" && event["args"]["name"] == "Second GPU"));
     assert!(
-        events.iter().any(|event| event["ph"] == "C" && event["name"] == "Draws" && event["args"]["value"] == 1200.0)
+        events
+            .iter()
+            .all(|event| event["pid"].as_u64().unwrap() < 5 && event["tid"].as_u64().unwrap() < 10)
     );
+    assert!(
+        events
+            .iter()
+            .any(|event| event["name"] == "process_name" && event["args"]["name"] == "Second GPU")
+    );
+    assert!(events.iter().any(|event| event["ph"] == "C"
+        && event["name"] == "Draws"
+        && event["args"]["value"] == 1200.0));
 }
 
 #[test]
@@ -102,12 +131,20 @@ fn a_fence_is_a_flow_from_inside_the_work_that_signalled_to_the_work_that_waited
         events
             .iter()
             .filter(|event| event["name"] == name && event["tid"] == flow["tid"])
-            .any(|range| (0..nanos(&range["dur"])).contains(&(nanos(&flow["ts"]) - nanos(&range["ts"]))))
+            .any(|range| {
+                (0..nanos(&range["dur"])).contains(&(nanos(&flow["ts"]) - nanos(&range["ts"])))
+            })
     };
-    let ends: Vec<_> = events.iter().filter(|event| event["ph"] == "f" && is_inside(event, "Scene")).collect();
+    let ends: Vec<_> = events
+        .iter()
+        .filter(|event| event["ph"] == "f" && is_inside(event, "Scene"))
+        .collect();
     assert_eq!(ends.len(), 3);
     for end in ends {
-        let start = events.iter().find(|event| event["ph"] == "s" && event["id"] == end["id"]).unwrap();
+        let start = events
+            .iter()
+            .find(|event| event["ph"] == "s" && event["id"] == end["id"])
+            .unwrap();
         assert!(is_inside(start, "Particles"));
     }
 }
@@ -117,13 +154,27 @@ fn an_export_that_another_tool_reordered_or_stripped_still_reads() {
     let capture = everything();
     let mut events = exported(&capture);
     events.reverse();
-    assert_same(&decode(serde_json::to_vec(&events).unwrap()).unwrap().capture, &capture);
+    assert_same(
+        &decode(serde_json::to_vec(&events).unwrap())
+            .unwrap()
+            .capture,
+        &capture,
+    );
 
-    let ranges = |events: &[Value]| decode(serde_json::to_vec(events).unwrap()).unwrap().capture.range_count();
+    let ranges = |events: &[Value]| {
+        decode(serde_json::to_vec(events).unwrap())
+            .unwrap()
+            .capture
+            .range_count()
+    };
     let mut bare = events.clone();
-    bare.iter_mut().for_each(|event| (event["args"], event["framelane"]) = (Value::Null, Value::Null));
+    bare.iter_mut()
+        .for_each(|event| (event["args"], event["framelane"]) = (Value::Null, Value::Null));
     assert_eq!(ranges(&bare), capture.range_count());
-    assert_eq!(ranges(&[&events[..], &events[..]].concat()), 2 * capture.range_count());
+    assert_eq!(
+        ranges(&[&events[..], &events[..]].concat()),
+        2 * capture.range_count()
+    );
     events.retain(|event| event["ph"] == "X");
     assert_eq!(ranges(&events), capture.range_count());
 }
@@ -131,12 +182,17 @@ fn an_export_that_another_tool_reordered_or_stripped_still_reads() {
 /// Each entry makes a range inside an earlier one, or at the top. Times are few, so ties are many.
 fn random_capture(entries: &[(usize, i64, i64, u8)], origin: i64) -> Capture {
     let mut builder = CaptureBuilder::new();
-    let tracks = [TrackKind::Thread, TrackKind::Queue, TrackKind::Async].map(|kind| builder.track(kind, "Track", None));
+    let tracks = [TrackKind::Thread, TrackKind::Queue, TrackKind::Async]
+        .map(|kind| builder.track(kind, "Track", None));
     let mut made: Vec<(usize, RangeKey, i64, i64)> = Vec::new();
     for (index, &(parent, start, length, choice)) in entries.iter().enumerate() {
-        let parent = made.get(parent).filter(|parent| parent.3 > parent.2).copied();
-        let (track, from, to) =
-            parent.map_or((usize::from(choice % 3), 0, 40), |parent| (parent.0, parent.2, parent.3));
+        let parent = made
+            .get(parent)
+            .filter(|parent| parent.3 > parent.2)
+            .copied();
+        let (track, from, to) = parent.map_or((usize::from(choice % 3), 0, 40), |parent| {
+            (parent.0, parent.2, parent.3)
+        });
         let start = from + start % (to - from);
         let end = start + length % (to - start + 1);
         let tag = builder.tag(&format!("Range {start} to {end}"));
@@ -146,7 +202,10 @@ fn random_capture(entries: &[(usize, i64, i64, u8)], origin: i64) -> Capture {
         } else {
             Range::new(tag, span(origin + start, origin + end))
         };
-        if made.iter().all(|other| (other.0, other.2, other.3) != (track, start, end)) {
+        if made
+            .iter()
+            .all(|other| (other.0, other.2, other.3) != (track, start, end))
+        {
             let key = builder.range_under(tracks[track], parent.map(|parent| parent.1), range);
             made.push((track, key, start, end));
         }

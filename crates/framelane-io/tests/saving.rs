@@ -24,7 +24,11 @@ impl Game {
         let clock = Arc::new(AtomicI64::new(0));
         let ticking = clock.clone();
         let config = config.clock(move || Nanos(ticking.fetch_add(1000, Ordering::Relaxed)));
-        Self { profiler: Profiler::start(config).unwrap(), clock, _one_profiler }
+        Self {
+            profiler: Profiler::start(config).unwrap(),
+            clock,
+            _one_profiler,
+        }
     }
 
     fn frame(&mut self, millis: i64) {
@@ -78,9 +82,20 @@ fn a_live_history_that_has_wrapped_comes_back() {
 #[test]
 fn a_background_save_tells_its_result_once() {
     let folder = tempfile::tempdir().unwrap();
-    let mut saving = save_in_background(Arc::new(everything()), folder.path().join("missing/a.flane"));
-    let error = std::iter::repeat_with(|| saving.poll()).flatten().next().unwrap().unwrap_err();
-    assert!(error.to_string().ends_with("a.flane: cannot save: the folder does not exist"));
+    let mut saving = save_in_background(
+        Arc::new(everything()),
+        folder.path().join("missing/a.flane"),
+    );
+    let error = std::iter::repeat_with(|| saving.poll())
+        .flatten()
+        .next()
+        .unwrap()
+        .unwrap_err();
+    assert!(
+        error
+            .to_string()
+            .ends_with("a.flane: cannot save: the folder does not exist")
+    );
     assert!(saving.poll().is_none());
 }
 
@@ -109,22 +124,41 @@ fn progress_rises_to_the_end() {
     assert!(done.len() > 2 && done.is_sorted() && done.last() == Some(&1.0));
 
     let mut read = Vec::new();
-    framelane_io::Loader::new().on_progress(|bytes| read.push(bytes)).load(&path).unwrap();
-    assert!(read.len() > 2 && read.is_sorted() && read.last() == Some(&path.metadata().unwrap().len()));
+    framelane_io::Loader::new()
+        .on_progress(|bytes| read.push(bytes))
+        .load(&path)
+        .unwrap();
+    assert!(
+        read.len() > 2 && read.is_sorted() && read.last() == Some(&path.metadata().unwrap().len())
+    );
 }
 
 #[test]
 fn hitches_are_saved_with_a_pause_between_and_up_to_a_limit() {
     let mut game = Game::new(Config::default());
-    game.profiler.set_hitch_trigger(HitchTrigger::default().frame_over(Nanos::from_millis(50)));
+    game.profiler
+        .set_hitch_trigger(HitchTrigger::default().frame_over(Nanos::from_millis(50)));
     let folder = tempfile::tempdir().unwrap();
-    let mut saver = HitchSaver::new(folder.path()).max_files(2).pause(Nanos::from_millis(1000));
+    let mut saver = HitchSaver::new(folder.path())
+        .max_files(2)
+        .pause(Nanos::from_millis(1000));
     let mut longest_saved = |game: &mut Game, millis: i64, expected: bool| {
         game.frame(millis);
         assert!(saver.update(&game.profiler).is_none());
-        let path =
-            expected.then(|| std::iter::repeat_with(|| saver.update(&game.profiler)).flatten().next())??.unwrap();
-        load(path).unwrap().capture.frames().iter().map(|frame| frame.duration().0 / 1_000_000).max()
+        let path = expected
+            .then(|| {
+                std::iter::repeat_with(|| saver.update(&game.profiler))
+                    .flatten()
+                    .next()
+            })??
+            .unwrap();
+        load(path)
+            .unwrap()
+            .capture
+            .frames()
+            .iter()
+            .map(|frame| frame.duration().0 / 1_000_000)
+            .max()
     };
     assert_eq!(longest_saved(&mut game, 10, false), None);
     assert_eq!(longest_saved(&mut game, 80, true), Some(80));
@@ -138,7 +172,10 @@ fn hitches_are_saved_with_a_pause_between_and_up_to_a_limit() {
 #[test]
 fn a_lost_device_is_saved_with_what_was_in_flight() {
     let mut game = Game::new(Config::default());
-    let (queue, reader) = (game.profiler.add_gpu("Test GPU").queue("Graphics"), game.profiler.reader());
+    let (queue, reader) = (
+        game.profiler.add_gpu("Test GPU").queue("Graphics"),
+        game.profiler.reader(),
+    );
     game.frame(10);
     let (mut work, mut batch) = (queue.work("Shadows", None), queue.hand_over());
     batch.add(&mut work);
@@ -147,14 +184,26 @@ fn a_lost_device_is_saved_with_what_was_in_flight() {
 
     let folder = tempfile::tempdir().unwrap();
     let path = folder.path().join("lost.flane");
-    std::thread::scope(|threads| threads.spawn(|| framelane_io::save_now(&reader, &path)).join()).unwrap().unwrap();
+    std::thread::scope(|threads| {
+        threads
+            .spawn(|| framelane_io::save_now(&reader, &path))
+            .join()
+    })
+    .unwrap()
+    .unwrap();
     let capture = load(&path).unwrap().capture;
     let note = capture.queues().next().unwrap().1.note().unwrap();
-    assert!(note.contains("the driver was reset") && note.contains("Shadows"), "{note}");
+    assert!(
+        note.contains("the driver was reset") && note.contains("Shadows"),
+        "{note}"
+    );
     assert_eq!(capture.frames().len(), 1);
 
     drop(game);
-    assert!(matches!(framelane_io::save_now(&reader, &path).unwrap_err().kind(), ErrorKind::NoProfiler));
+    assert!(matches!(
+        framelane_io::save_now(&reader, &path).unwrap_err().kind(),
+        ErrorKind::NoProfiler
+    ));
 }
 
 /// A panic hook is for the whole process, so the test runs itself again to be the game that dies.
@@ -170,15 +219,24 @@ fn a_panic_saves_the_history_with_its_scopes_open() {
     let folder = tempfile::tempdir().unwrap();
     let path = folder.path().join("crash.flane");
     let game = Command::new(std::env::current_exe().unwrap())
-        .args(["--exact", "a_panic_saves_the_history_with_its_scopes_open", "--nocapture"])
+        .args([
+            "--exact",
+            "a_panic_saves_the_history_with_its_scopes_open",
+            "--nocapture",
+        ])
         .env("FRAMELANE_TEST_PANIC", &path)
         .output()
         .unwrap();
     let said = String::from_utf8_lossy(&game.stderr);
-    assert!(!game.status.success() && said.contains("out of cheese") && said.contains("crash.flane"), "{said}");
+    assert!(
+        !game.status.success() && said.contains("out of cheese") && said.contains("crash.flane"),
+        "{said}"
+    );
 
     let capture = load(&path).unwrap().capture;
     let ranges = capture.tracks()[0].rows().flat_map(|row| row.iter());
-    let ranges: Vec<_> = ranges.map(|range| (capture.tag(range.tag).name(), range.open)).collect();
+    let ranges: Vec<_> = ranges
+        .map(|range| (capture.tag(range.tag).name(), range.open))
+        .collect();
     assert_eq!(ranges, [("Update", false), ("Doomed", true)]);
 }

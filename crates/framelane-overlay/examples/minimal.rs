@@ -29,9 +29,14 @@ impl Game {
             .with_inner_size(winit::dpi::LogicalSize::new(1280, 720));
         let window = Arc::new(event_loop.create_window(attributes)?);
         let display = Box::new(event_loop.owned_display_handle());
-        let instance = wgpu::Instance::new(wgpu::InstanceDescriptor::new_with_display_handle_from_env(display));
+        let instance = wgpu::Instance::new(
+            wgpu::InstanceDescriptor::new_with_display_handle_from_env(display),
+        );
         let surface = instance.create_surface(window.clone())?;
-        let options = wgpu::RequestAdapterOptions { compatible_surface: Some(&surface), ..Default::default() };
+        let options = wgpu::RequestAdapterOptions {
+            compatible_surface: Some(&surface),
+            ..Default::default()
+        };
         let adapter = pollster::block_on(instance.request_adapter(&options))?;
         let (device, queue) = pollster::block_on(adapter.request_device(&Default::default()))?;
         let size = window.inner_size();
@@ -43,7 +48,16 @@ impl Game {
 
         let profiler = framelane::Profiler::start(framelane::Config::default())?; // +
         let overlay = framelane_overlay::Overlay::new(window.clone(), &device, &queue, format)?; // +
-        Ok(Self { profiler, overlay, surface, config, device, queue, window, started: Instant::now() })
+        Ok(Self {
+            profiler,
+            overlay,
+            surface,
+            config,
+            device,
+            queue,
+            window,
+            started: Instant::now(),
+        })
     }
 
     fn event(&mut self, event_loop: &ActiveEventLoop, event: WindowEvent) {
@@ -72,7 +86,12 @@ impl Game {
         framelane::scope!("Simulate"); // +
         std::thread::sleep(Duration::from_millis(4));
         let daylight = 0.5 + 0.5 * self.started.elapsed().as_secs_f64().sin();
-        wgpu::Color { r: 0.02, g: 0.05 + 0.1 * daylight, b: 0.1 + 0.3 * daylight, a: 1.0 }
+        wgpu::Color {
+            r: 0.02,
+            g: 0.05 + 0.1 * daylight,
+            b: 0.1 + 0.3 * daylight,
+            a: 1.0,
+        }
     }
 
     fn render(&mut self, sky: wgpu::Color) {
@@ -87,7 +106,10 @@ impl Game {
                 view: &view,
                 depth_slice: None,
                 resolve_target: None,
-                ops: wgpu::Operations { load: wgpu::LoadOp::Clear(sky), store: wgpu::StoreOp::Store },
+                ops: wgpu::Operations {
+                    load: wgpu::LoadOp::Clear(sky),
+                    store: wgpu::StoreOp::Store,
+                },
             })],
             ..Default::default()
         });

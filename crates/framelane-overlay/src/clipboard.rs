@@ -10,7 +10,10 @@ pub(crate) struct Clipboard {
 
 impl Clipboard {
     pub(crate) fn new(use_system: bool) -> Self {
-        Self { use_system, ..Self::default() }
+        Self {
+            use_system,
+            ..Self::default()
+        }
     }
 
     fn system(&mut self) -> Option<&mut arboard::Clipboard> {
@@ -25,11 +28,15 @@ impl imgui::ClipboardBackend for Clipboard {
     fn get(&mut self) -> Option<String> {
         let system = self.system().and_then(|system| system.get_text().ok());
         // The bindings abort the process on a NUL.
-        system.or_else(|| self.private.clone()).map(|text| text.replace('\0', ""))
+        system
+            .or_else(|| self.private.clone())
+            .map(|text| text.replace('\0', ""))
     }
 
     fn set(&mut self, text: &str) {
-        let shared = self.system().is_some_and(|system| system.set_text(text).is_ok());
+        let shared = self
+            .system()
+            .is_some_and(|system| system.set_text(text).is_ok());
         self.private = (!shared).then(|| text.to_owned());
     }
 }

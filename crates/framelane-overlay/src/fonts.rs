@@ -40,18 +40,28 @@ pub(crate) struct Fonts {
 impl Fonts {
     pub(crate) fn new() -> Self {
         let data = Cow::Borrowed(dejavu::sans::regular());
-        Self { faces: vec![Face { data, glyphs: FontGlyphRanges::from_slice(GLYPHS) }] }
+        Self {
+            faces: vec![Face {
+                data,
+                glyphs: FontGlyphRanges::from_slice(GLYPHS),
+            }],
+        }
     }
 
     /// Checks the font first, because Dear ImGui aborts the process on one it cannot read.
-    pub(crate) fn add(&mut self, data: Cow<'static, [u8]>, glyphs: FontGlyphRanges) -> Result<(), Error> {
+    pub(crate) fn add(
+        &mut self,
+        data: Cow<'static, [u8]>,
+        glyphs: FontGlyphRanges,
+    ) -> Result<(), Error> {
         let refuse = |cause: &str| Err(Error::Font(cause.to_owned()));
         let face = match ttf_parser::Face::parse(&data, 0) {
             Ok(face) => face,
             Err(error) => return refuse(&format!("it is not TrueType or OpenType ({error})")),
         };
-        let cut =
-            |table: ttf_parser::TableRecord| u64::from(table.offset) + u64::from(table.length) > data.len() as u64;
+        let cut = |table: ttf_parser::TableRecord| {
+            u64::from(table.offset) + u64::from(table.length) > data.len() as u64
+        };
         if face.raw_face().table_records.into_iter().any(cut) {
             return refuse("the file is cut short");
         }
@@ -59,7 +69,10 @@ impl Fonts {
         if tables.hmtx.is_none() || (tables.glyf.is_none() && tables.cff.is_none()) {
             return refuse("it has no glyf or CFF outlines");
         }
-        if !tables.cmap.is_some_and(|map| map.subtables.into_iter().any(|map| map.is_unicode())) {
+        if !tables
+            .cmap
+            .is_some_and(|map| map.subtables.into_iter().any(|map| map.is_unicode()))
+        {
             return refuse("it has no Unicode character map");
         }
         self.faces.push(Face { data, glyphs });
@@ -91,8 +104,16 @@ impl Fonts {
 
 impl Face {
     fn source(&self, size_pixels: f32) -> FontSource<'_> {
-        let config =
-            FontConfig { glyph_ranges: self.glyphs.clone(), oversample_h: 2, oversample_v: 1, ..FontConfig::default() };
-        FontSource::TtfData { data: &self.data, size_pixels, config: Some(config) }
+        let config = FontConfig {
+            glyph_ranges: self.glyphs.clone(),
+            oversample_h: 2,
+            oversample_v: 1,
+            ..FontConfig::default()
+        };
+        FontSource::TtfData {
+            data: &self.data,
+            size_pixels,
+            config: Some(config),
+        }
     }
 }

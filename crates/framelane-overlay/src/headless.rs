@@ -3,7 +3,12 @@ use std::time::Duration;
 use crate::{Error, Image, Offscreen, Overlay, Source};
 
 const FORMAT: wgpu::TextureFormat = wgpu::TextureFormat::Rgba8Unorm;
-const BACKGROUND: wgpu::Color = wgpu::Color { r: 0.04, g: 0.045, b: 0.055, a: 1.0 };
+const BACKGROUND: wgpu::Color = wgpu::Color {
+    r: 0.04,
+    g: 0.045,
+    b: 0.055,
+    a: 1.0,
+};
 
 /// An overlay with a graphics device and a target of its own, for screenshots and tests.
 ///
@@ -30,17 +35,26 @@ pub struct Headless {
 impl Headless {
     /// Opens the default adapter and makes a target of `size` pixels, with text at `scale`.
     pub fn new(size: [u32; 2], scale: f32) -> Result<Self, Error> {
-        let instance = wgpu::Instance::new(wgpu::InstanceDescriptor::new_without_display_handle_from_env());
+        let instance =
+            wgpu::Instance::new(wgpu::InstanceDescriptor::new_without_display_handle_from_env());
         let adapter = pollster::block_on(instance.request_adapter(&Default::default()))
             .map_err(|error| Error::NoDevice(error.to_string()))?;
-        let descriptor = wgpu::DeviceDescriptor { required_limits: adapter.limits(), ..Default::default() };
+        let descriptor = wgpu::DeviceDescriptor {
+            required_limits: adapter.limits(),
+            ..Default::default()
+        };
         let (device, queue) = pollster::block_on(adapter.request_device(&descriptor))
             .map_err(|error| Error::NoDevice(error.to_string()))?;
         let target = Offscreen::new(&device, &queue, size, FORMAT)?;
         let mut overlay = Overlay::windowless(&device, &queue, FORMAT)?;
         overlay.set_scale(scale);
         overlay.fixed_step = Some(Duration::from_secs(1) / 60);
-        Ok(Self { overlay, target, device, queue })
+        Ok(Self {
+            overlay,
+            target,
+            device,
+            queue,
+        })
     }
 
     /// The overlay, for its widget, fonts and scale.
@@ -65,10 +79,20 @@ impl Headless {
     }
 
     /// As [`frame`](Self::frame), with windows of the caller's own.
-    pub fn frame_with<'a>(&mut self, source: impl Into<Source<'a>>, windows: impl FnOnce(&imgui::Ui)) {
+    pub fn frame_with<'a>(
+        &mut self,
+        source: impl Into<Source<'a>>,
+        windows: impl FnOnce(&imgui::Ui),
+    ) {
         let mut encoder = self.device.create_command_encoder(&Default::default());
         let clear = wgpu::LoadOp::Clear(BACKGROUND);
-        self.overlay.draw_over(clear, source.into(), &mut encoder, self.target.view(), windows);
+        self.overlay.draw_over(
+            clear,
+            source.into(),
+            &mut encoder,
+            self.target.view(),
+            windows,
+        );
         self.queue.submit([encoder.finish()]);
         // No swap chain holds a fast caller back. A failure shows when the picture is read.
         let _ = self.device.poll(wgpu::PollType::wait_indefinitely());

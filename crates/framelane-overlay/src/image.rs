@@ -45,14 +45,21 @@ impl Image {
         let mut decoder = png::Decoder::new(Cursor::new(bytes));
         decoder.set_transformations(png::Transformations::ALPHA | png::Transformations::STRIP_16);
         let mut reader = decoder.read_info().map_err(|error| failure(path, error))?;
-        let length = reader.output_buffer_size().filter(|&length| length <= 1 << 30);
+        let length = reader
+            .output_buffer_size()
+            .filter(|&length| length <= 1 << 30);
         let mut rgba = vec![0; length.ok_or_else(|| failure(path, "the picture is over 1 GiB"))?];
-        let frame = reader.next_frame(&mut rgba).map_err(|error| failure(path, error))?;
+        let frame = reader
+            .next_frame(&mut rgba)
+            .map_err(|error| failure(path, error))?;
         if frame.color_type != png::ColorType::Rgba {
             return Err(failure(path, "the picture is not in colour"));
         }
         rgba.truncate(frame.buffer_size());
-        Ok(Self { size: [frame.width, frame.height], rgba })
+        Ok(Self {
+            size: [frame.width, frame.height],
+            rgba,
+        })
     }
 
     fn encode(&self) -> Result<Vec<u8>, png::EncodingError> {
@@ -74,5 +81,8 @@ impl fmt::Debug for Image {
 }
 
 fn failure(path: &Path, cause: impl fmt::Display) -> Error {
-    Error::Png { path: path.to_owned(), cause: cause.to_string() }
+    Error::Png {
+        path: path.to_owned(),
+        cause: cause.to_string(),
+    }
 }

@@ -20,8 +20,14 @@ impl Offscreen {
         size: [u32; 2],
         format: wgpu::TextureFormat,
     ) -> Result<Self, Error> {
-        if !matches!(format, Rgba8Unorm | Rgba8UnormSrgb | Bgra8Unorm | Bgra8UnormSrgb) {
-            return Err(Error::Format { format, needed: "8-bit RGBA or BGRA" });
+        if !matches!(
+            format,
+            Rgba8Unorm | Rgba8UnormSrgb | Bgra8Unorm | Bgra8UnormSrgb
+        ) {
+            return Err(Error::Format {
+                format,
+                needed: "8-bit RGBA or BGRA",
+            });
         }
         let limits = device.limits();
         // The whole picture must also fit one read-back buffer.
@@ -32,7 +38,11 @@ impl Offscreen {
         }
         let texture = device.create_texture(&wgpu::TextureDescriptor {
             label: Some("Framelane offscreen target"),
-            size: wgpu::Extent3d { width: size[0], height: size[1], depth_or_array_layers: 1 },
+            size: wgpu::Extent3d {
+                width: size[0],
+                height: size[1],
+                depth_or_array_layers: 1,
+            },
             mip_level_count: 1,
             sample_count: 1,
             dimension: wgpu::TextureDimension::D2,
@@ -41,7 +51,11 @@ impl Offscreen {
             view_formats: &[],
         });
         let view = texture.create_view(&wgpu::TextureViewDescriptor::default());
-        Ok(Self { device: device.clone(), queue: queue.clone(), view })
+        Ok(Self {
+            device: device.clone(),
+            queue: queue.clone(),
+            view,
+        })
     }
 
     /// The view to draw to.
@@ -60,18 +74,28 @@ impl Offscreen {
             usage: wgpu::BufferUsages::COPY_DST | wgpu::BufferUsages::MAP_READ,
             mapped_at_creation: false,
         });
-        let layout = wgpu::TexelCopyBufferLayout { bytes_per_row: Some(padded_row), ..Default::default() };
+        let layout = wgpu::TexelCopyBufferLayout {
+            bytes_per_row: Some(padded_row),
+            ..Default::default()
+        };
         let mut encoder = self.device.create_command_encoder(&Default::default());
         encoder.copy_texture_to_buffer(
             texture.as_image_copy(),
-            wgpu::TexelCopyBufferInfo { buffer: &buffer, layout },
+            wgpu::TexelCopyBufferInfo {
+                buffer: &buffer,
+                layout,
+            },
             texture.size(),
         );
         self.queue.submit([encoder.finish()]);
 
         let (sender, mapped) = mpsc::channel();
-        buffer.map_async(wgpu::MapMode::Read, .., move |result| drop(sender.send(result)));
-        self.device.poll(wgpu::PollType::wait_indefinitely()).map_err(failure)?;
+        buffer.map_async(wgpu::MapMode::Read, .., move |result| {
+            drop(sender.send(result))
+        });
+        self.device
+            .poll(wgpu::PollType::wait_indefinitely())
+            .map_err(failure)?;
         mapped.recv().map_err(failure)?.map_err(failure)?;
 
         let blue_first = matches!(texture.format(), Bgra8Unorm | Bgra8UnormSrgb);
@@ -85,7 +109,10 @@ impl Offscreen {
             }
             pixel[3] = u8::MAX;
         }
-        Ok(Image { size: [texture.width(), texture.height()], rgba })
+        Ok(Image {
+            size: [texture.width(), texture.height()],
+            rgba,
+        })
     }
 }
 

@@ -71,7 +71,11 @@ impl Overlay {
 
     /// Makes an overlay with no window, to draw to an [`Offscreen`](crate::Offscreen) or any other
     /// texture. It leaves the system's clipboard alone.
-    pub fn windowless(device: &wgpu::Device, queue: &wgpu::Queue, format: wgpu::TextureFormat) -> Result<Self, Error> {
+    pub fn windowless(
+        device: &wgpu::Device,
+        queue: &wgpu::Queue,
+        format: wgpu::TextureFormat,
+    ) -> Result<Self, Error> {
         Self::create(None, device, queue, format)
     }
 
@@ -85,7 +89,9 @@ impl Overlay {
         let mut context = context::create()?;
         context.set_clipboard_backend(Clipboard::new(window.is_some()));
         let renderer = Renderer::new(&mut context, device, queue, config);
-        let scale = window.as_ref().map_or(1.0, |window| window.scale_factor() as f32);
+        let scale = window
+            .as_ref()
+            .map_or(1.0, |window| window.scale_factor() as f32);
         let mut overlay = Self {
             widget: Widget::new(),
             router: Router::default(),
@@ -121,7 +127,11 @@ impl Overlay {
             return false;
         };
         self.router.route(event, |key, held| {
-            self.widget.uses_key(key, held.control_key() || held.super_key(), held.shift_key())
+            self.widget.uses_key(
+                key,
+                held.control_key() || held.super_key(),
+                held.shift_key(),
+            )
         })
     }
 
@@ -182,7 +192,11 @@ impl Overlay {
     /// Sets the size of text and controls, from 0.5 to 4. It follows the window's scale factor
     /// whenever that changes.
     pub fn set_scale(&mut self, scale: f32) {
-        let scale = if scale.is_finite() { scale.clamp(0.5, 4.0) } else { 1.0 };
+        let scale = if scale.is_finite() {
+            scale.clamp(0.5, 4.0)
+        } else {
+            1.0
+        };
         self.fonts_are_stale |= scale != self.scale;
         self.scale = scale;
     }
@@ -220,7 +234,10 @@ impl Overlay {
                 view,
                 depth_slice: None,
                 resolve_target: None,
-                ops: wgpu::Operations { load, store: wgpu::StoreOp::Store },
+                ops: wgpu::Operations {
+                    load,
+                    store: wgpu::StoreOp::Store,
+                },
             })],
             ..Default::default()
         });
@@ -230,11 +247,19 @@ impl Overlay {
     }
 
     /// Runs one frame of the interface, and says whether there is anything to paint.
-    fn build(&mut self, source: Source<'_>, size: [u32; 2], windows: impl FnOnce(&imgui::Ui)) -> bool {
+    fn build(
+        &mut self,
+        source: Source<'_>,
+        size: [u32; 2],
+        windows: impl FnOnce(&imgui::Ui),
+    ) -> bool {
         self.refresh_fonts();
         let now = Instant::now();
         let elapsed = self.last_frame.replace(now).map(|last| now - last);
-        let step = self.fixed_step.or(elapsed).unwrap_or(Duration::from_millis(16));
+        let step = self
+            .fixed_step
+            .or(elapsed)
+            .unwrap_or(Duration::from_millis(16));
 
         let io = self.context.io_mut();
         io.display_size = size.map(|side| side as f32);
@@ -262,12 +287,18 @@ impl Overlay {
     fn paint(&mut self, pass: &mut wgpu::RenderPass<'_>) {
         // Rendering a finished frame again only lists its windows again.
         let draw_data = self.context.render();
-        if let Err(error) = self.renderer.render(draw_data, &self.queue, &self.device, pass) {
+        if let Err(error) = self
+            .renderer
+            .render(draw_data, &self.queue, &self.device, pass)
+        {
             // Only a game's window that shows an image gets here: the font is the one texture.
             static TOLD: std::sync::Once = std::sync::Once::new();
             TOLD.call_once(|| {
                 use std::io::Write;
-                let _ = writeln!(std::io::stderr(), "framelane: the overlay is incomplete: {error}");
+                let _ = writeln!(
+                    std::io::stderr(),
+                    "framelane: the overlay is incomplete: {error}"
+                );
             });
         }
     }
@@ -277,8 +308,10 @@ impl Overlay {
             return;
         }
         let longest_side = self.device.limits().max_texture_dimension_2d;
-        self.fonts.build(&mut self.context, self.scale, longest_side);
-        self.renderer.reload_font_texture(&mut self.context, &self.device, &self.queue);
+        self.fonts
+            .build(&mut self.context, self.scale, longest_side);
+        self.renderer
+            .reload_font_texture(&mut self.context, &self.device, &self.queue);
         let style = self.context.style_mut();
         *style = self.unscaled_style;
         style.scale_all_sizes(self.scale);
@@ -299,21 +332,41 @@ impl Overlay {
 
 impl fmt::Debug for Overlay {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("Overlay").field("scale", &self.scale).finish_non_exhaustive()
+        f.debug_struct("Overlay")
+            .field("scale", &self.scale)
+            .finish_non_exhaustive()
     }
 }
 
-fn renderer_config(device: &wgpu::Device, format: wgpu::TextureFormat) -> Result<RendererConfig<'static>, Error> {
+fn renderer_config(
+    device: &wgpu::Device,
+    format: wgpu::TextureFormat,
+) -> Result<RendererConfig<'static>, Error> {
     use wgpu::TextureFormat::{Rg11b10Ufloat, Rgba16Float, Rgba32Float};
     let features = format.guaranteed_format_features(device.features());
-    if !features.allowed_usages.contains(wgpu::TextureUsages::RENDER_ATTACHMENT)
-        || !features.flags.contains(wgpu::TextureFormatFeatureFlags::BLENDABLE)
+    if !features
+        .allowed_usages
+        .contains(wgpu::TextureUsages::RENDER_ATTACHMENT)
+        || !features
+            .flags
+            .contains(wgpu::TextureFormatFeatureFlags::BLENDABLE)
         || !format.has_color_aspect()
     {
-        return Err(Error::Format { format, needed: "a colour format that can be blended" });
+        return Err(Error::Format {
+            format,
+            needed: "a colour format that can be blended",
+        });
     }
     // imgui-wgpu names its two set-ups after what the shader writes, not after the target.
-    let takes_linear_light = format.is_srgb() || matches!(format, Rgba16Float | Rgba32Float | Rg11b10Ufloat);
-    let config = if takes_linear_light { RendererConfig::new() } else { RendererConfig::new_srgb() };
-    Ok(RendererConfig { texture_format: format, ..config })
+    let takes_linear_light =
+        format.is_srgb() || matches!(format, Rgba16Float | Rgba32Float | Rg11b10Ufloat);
+    let config = if takes_linear_light {
+        RendererConfig::new()
+    } else {
+        RendererConfig::new_srgb()
+    };
+    Ok(RendererConfig {
+        texture_format: format,
+        ..config
+    })
 }

@@ -35,12 +35,23 @@ impl Game {
     fn new() -> Self {
         let clock = Arc::new(AtomicI64::new(0));
         let time = clock.clone();
-        let config = Config::default().clock(move || Nanos::from_micros(time.load(Ordering::SeqCst)));
+        let config =
+            Config::default().clock(move || Nanos::from_micros(time.load(Ordering::SeqCst)));
         let profiler = Profiler::start(config).unwrap();
         framelane::set_thread_name("Main");
         let gpu = profiler.add_gpu("Scripted GPU");
-        let (queues, fence) = (["Graphics", "Compute"].map(|name| gpu.queue(name)), gpu.fence("Particles"));
-        Self { profiler, clock, queues, fence, frame: 0, shadows: 2_600 }
+        let (queues, fence) = (
+            ["Graphics", "Compute"].map(|name| gpu.queue(name)),
+            gpu.fence("Particles"),
+        );
+        Self {
+            profiler,
+            clock,
+            queues,
+            fence,
+            frame: 0,
+            shadows: 2_600,
+        }
     }
 
     fn now(&self) -> i64 {
@@ -49,8 +60,12 @@ impl Game {
 
     /// About `time`, differently in each frame but the same in each run.
     fn about(&self, time: i64) -> i64 {
-        let noise =
-            |salt: i64| ((self.frame * salt + time) as u64).wrapping_mul(0x9e37_79b9_7f4a_7c15).wrapping_pow(3) >> 57;
+        let noise = |salt: i64| {
+            ((self.frame * salt + time) as u64)
+                .wrapping_mul(0x9e37_79b9_7f4a_7c15)
+                .wrapping_pow(3)
+                >> 57
+        };
         time + time * (noise(3) + noise(7)) as i64 / 1_500
     }
 
@@ -65,18 +80,26 @@ impl Game {
             let _update = Scope::enter(tag("Update"));
             self.work(tag("Physics"), 2_100);
             (0..60).for_each(|chunk| self.work(tag("Chunk").with(chunk), 20));
-            self.work(tag("Collect garbage"), if self.frame == 70 { 48_000 } else { 150 });
+            self.work(
+                tag("Collect garbage"),
+                if self.frame == 70 { 48_000 } else { 150 },
+            );
             self.work(tag("Анимация 100%##"), 1_500);
         }
         std::thread::scope(|threads| {
             let worker = std::thread::Builder::new().name("Worker".into());
-            worker.spawn_scoped(threads, || self.work(tag("Cull"), 900)).unwrap().join().unwrap();
+            worker
+                .spawn_scoped(threads, || self.work(tag("Cull"), 900))
+                .unwrap()
+                .join()
+                .unwrap();
         });
         self.render();
         framelane::counter!("Draw calls", 800 + self.about(300));
         {
             framelane::wait_for_present!("Present");
-            self.clock.fetch_max(start + 16_000 + self.about(500), Ordering::SeqCst);
+            self.clock
+                .fetch_max(start + 16_000 + self.about(500), Ordering::SeqCst);
         }
         self.profiler.end_frame();
         self.frame += 1;
@@ -85,33 +108,44 @@ impl Game {
     fn render(&self) {
         let [graphics, compute] = &self.queues;
         let root = graphics.group(tag("Render").with(self.frame), None);
-        let submit = |queue: &Queue, passes: &[(&str, i64, i64)], fence: Option<bool>, from: i64| {
-            let record = |&(name, ..): &(&str, i64, i64)| {
-                let _scope = Scope::enter(tag(name));
-                let work = queue.work(tag(name), (fence != Some(true)).then(|| root.id()));
-                self.clock.fetch_add(200, Ordering::SeqCst);
-                work
+        let submit =
+            |queue: &Queue, passes: &[(&str, i64, i64)], fence: Option<bool>, from: i64| {
+                let record = |&(name, ..): &(&str, i64, i64)| {
+                    let _scope = Scope::enter(tag(name));
+                    let work = queue.work(tag(name), (fence != Some(true)).then(|| root.id()));
+                    self.clock.fetch_add(200, Ordering::SeqCst);
+                    work
+                };
+                let mut work: Vec<_> = passes.iter().map(record).collect();
+                let mut batch = queue.hand_over();
+                work.iter_mut().for_each(|work| batch.add(work));
+                match fence {
+                    Some(true) => batch.signal(&self.fence, self.frame as u64),
+                    Some(false) => batch.wait(&self.fence, self.frame as u64),
+                    None => {}
+                }
+                batch.submit();
+                let (from, mut end) = (from.max(self.now()) + 400, 0);
+                for (work, &(_, offset, time)) in work.into_iter().zip(passes) {
+                    let [start, stop] = [from + offset, from + offset + self.about(time)];
+                    work.measured(Nanos::from_micros(start), Nanos::from_micros(stop));
+                    end = end.max(stop);
+                }
+                end
             };
-            let mut work: Vec<_> = passes.iter().map(record).collect();
-            let mut batch = queue.hand_over();
-            work.iter_mut().for_each(|work| batch.add(work));
-            match fence {
-                Some(true) => batch.signal(&self.fence, self.frame as u64),
-                Some(false) => batch.wait(&self.fence, self.frame as u64),
-                None => {}
-            }
-            batch.submit();
-            let (from, mut end) = (from.max(self.now()) + 400, 0);
-            for (work, &(_, offset, time)) in work.into_iter().zip(passes) {
-                let [start, stop] = [from + offset, from + offset + self.about(time)];
-                work.measured(Nanos::from_micros(start), Nanos::from_micros(stop));
-                end = end.max(stop);
-            }
-            end
-        };
         let simulated = submit(compute, &[("Simulate", 0, 5_000)], Some(true), 0);
-        submit(graphics, &[("Shadows", 0, self.shadows), ("Depth", 900, 1_300)], None, 0);
-        submit(graphics, &[("Scene", 0, 3_000), ("Bloom", 3_600, 1_200)], Some(false), simulated);
+        submit(
+            graphics,
+            &[("Shadows", 0, self.shadows), ("Depth", 900, 1_300)],
+            None,
+            0,
+        );
+        submit(
+            graphics,
+            &[("Scene", 0, 3_000), ("Bloom", 3_600, 1_200)],
+            Some(false),
+            simulated,
+        );
     }
 }
 
@@ -146,7 +180,9 @@ impl Session {
         for (at, down) in [(from, true), (to, false)] {
             self.screen.io_mut().add_mouse_pos_event(at);
             self.frames(1);
-            self.screen.io_mut().add_mouse_button_event(MouseButton::Left, down);
+            self.screen
+                .io_mut()
+                .add_mouse_button_event(MouseButton::Left, down);
             self.frames(1);
         }
         self.screen.io_mut().add_mouse_pos_event([5.0, 5.0]);
@@ -165,12 +201,20 @@ impl Session {
         }
         let expected = Image::load_png(&path).unwrap();
         let pixels = image.rgba().chunks(4).zip(expected.rgba().chunks(4));
-        let differing =
-            pixels.filter(|(a, b)| a.iter().zip(*b).any(|(a, b)| a.abs_diff(*b) > CHANNEL_TOLERANCE)).count();
+        let differing = pixels
+            .filter(|(a, b)| {
+                a.iter()
+                    .zip(*b)
+                    .any(|(a, b)| a.abs_diff(*b) > CHANNEL_TOLERANCE)
+            })
+            .count();
         if differing > PIXEL_TOLERANCE || image.size() != expected.size() {
             let seen = Path::new(env!("CARGO_TARGET_TMPDIR")).join(format!("{name}.png"));
             image.save_png(&seen).unwrap();
-            self.failures.push(format!("{name}: {differing} pixels differ, see {}", seen.display()));
+            self.failures.push(format!(
+                "{name}: {differing} pixels differ, see {}",
+                seen.display()
+            ));
         }
     }
 }
@@ -199,7 +243,11 @@ fn the_main_views_look_as_they_did() {
     screen.overlay_mut().widget_mut().freeze(&game.profiler);
     session.check("compare");
 
-    for (panel, name) in [(Panel::Statistics, "statistics"), (Panel::Histogram, "histogram"), (Panel::Gpu, "gpu")] {
+    for (panel, name) in [
+        (Panel::Statistics, "statistics"),
+        (Panel::Histogram, "histogram"),
+        (Panel::Gpu, "gpu"),
+    ] {
         session.widget().show_panel(Some(panel));
         session.check(name);
     }
@@ -212,7 +260,9 @@ fn the_main_views_look_as_they_did() {
     // The Tracks button, "All queues" in its list, and away from the menu.
     session.widget().show_panel(None);
     session.frames(2);
-    [[35.0, 360.0], [55.0, 480.0], [900.0, 100.0]].into_iter().for_each(|at| session.click(at));
+    [[35.0, 360.0], [55.0, 480.0], [900.0, 100.0]]
+        .into_iter()
+        .for_each(|at| session.click(at));
     session.widget().set_search("s*d");
     session.screen.io_mut().add_key_event(Key::ModShift, true);
     session.frames(2);
@@ -233,5 +283,9 @@ fn the_main_views_look_as_they_did() {
     session.file = Some(session.game.profiler.snapshot());
     session.check("viewer-health");
 
-    assert!(session.failures.is_empty(), "{}", session.failures.join("\n"));
+    assert!(
+        session.failures.is_empty(),
+        "{}",
+        session.failures.join("\n")
+    );
 }

@@ -25,23 +25,36 @@ fn hidden(size: [u32; 2], scale: f32) -> Headless {
 }
 
 fn device(limits: wgpu::Limits) -> (wgpu::Device, wgpu::Queue) {
-    let instance = wgpu::Instance::new(wgpu::InstanceDescriptor::new_without_display_handle_from_env());
+    let instance =
+        wgpu::Instance::new(wgpu::InstanceDescriptor::new_without_display_handle_from_env());
     let adapter = pollster::block_on(instance.request_adapter(&Default::default())).unwrap();
-    let descriptor = wgpu::DeviceDescriptor { required_limits: limits, ..Default::default() };
+    let descriptor = wgpu::DeviceDescriptor {
+        required_limits: limits,
+        ..Default::default()
+    };
     pollster::block_on(adapter.request_device(&descriptor)).unwrap()
 }
 
 fn fill(ui: &Ui, from: [f32; 2], to: [f32; 2], colour: [f32; 4]) {
-    ui.get_foreground_draw_list().add_rect(from, to, colour).filled(true).build();
+    ui.get_foreground_draw_list()
+        .add_rect(from, to, colour)
+        .filled(true)
+        .build();
 }
 
 fn text_picture(headless: &mut Headless, profiler: &mut Profiler, text: &str) -> Image {
-    headless.frame_with(profiler, |ui| ui.get_foreground_draw_list().add_text([4.0, 4.0], RED, text));
+    headless.frame_with(profiler, |ui| {
+        ui.get_foreground_draw_list()
+            .add_text([4.0, 4.0], RED, text)
+    });
     headless.image().unwrap()
 }
 
 fn is_blank(image: &Image) -> bool {
-    image.rgba().chunks(4).all(|pixel| pixel == &image.rgba()[..4])
+    image
+        .rgba()
+        .chunks(4)
+        .all(|pixel| pixel == &image.rgba()[..4])
 }
 
 #[test]
@@ -55,7 +68,14 @@ fn one_draw_list_may_hold_more_than_65535_vertices() {
         }
     });
     assert!(headless.io_mut().metrics_render_vertices >= 160_000);
-    assert!(headless.image().unwrap().rgba().chunks(4).all(|pixel| pixel == [255, 0, 0, 255]));
+    assert!(
+        headless
+            .image()
+            .unwrap()
+            .rgba()
+            .chunks(4)
+            .all(|pixel| pixel == [255, 0, 0, 255])
+    );
 }
 
 #[test]
@@ -66,7 +86,9 @@ fn the_picture_follows_the_target_when_the_window_reports_another_size() {
         let stale = WindowEvent::Resized(PhysicalSize::new(4000, 3000));
         assert!(!headless.overlay_mut().handle_event(&stale));
         headless.resize([width, height]).unwrap();
-        headless.frame_with(&mut profiler, |ui| fill(ui, [0.0; 2], ui.io().display_size, RED));
+        headless.frame_with(&mut profiler, |ui| {
+            fill(ui, [0.0; 2], ui.io().display_size, RED)
+        });
         let corner = headless.image().unwrap().pixel(width - 1, height - 1);
         assert_eq!(corner, Some([255, 0, 0, 255]));
     }
@@ -89,7 +111,9 @@ fn a_minimised_window_draws_nothing() {
             })],
             ..Default::default()
         });
-        overlay.draw_in_pass(&mut profiler, &mut pass, size, |ui| fill(ui, [0.0; 2], [9.0; 2], RED));
+        overlay.draw_in_pass(&mut profiler, &mut pass, size, |ui| {
+            fill(ui, [0.0; 2], [9.0; 2], RED)
+        });
         drop(pass);
         queue.submit([encoder.finish()]);
     }
@@ -122,10 +146,15 @@ fn a_click_lands_on_what_the_picture_shows_at_every_scale() {
                 headless.frame_with(&mut profiler, |ui| {
                     assert_eq!(ui.current_font_size(), font_size);
                     let _colour = ui.push_style_color(imgui::StyleColor::Button, RED);
-                    let corner = ui.window("Corner").position(ui.io().display_size, Condition::Always);
-                    corner.position_pivot([1.0; 2]).always_auto_resize(true).build(|| {
-                        clicks += u32::from(ui.button_with_size("##button", [font_size; 2]));
-                    });
+                    let corner = ui
+                        .window("Corner")
+                        .position(ui.io().display_size, Condition::Always);
+                    corner
+                        .position_pivot([1.0; 2])
+                        .always_auto_resize(true)
+                        .build(|| {
+                            clicks += u32::from(ui.button_with_size("##button", [font_size; 2]));
+                        });
                 });
             }
         };
@@ -135,15 +164,26 @@ fn a_click_lands_on_what_the_picture_shows_at_every_scale() {
             .map(|index| (index % 800, index / 800))
             .filter(|&(x, y)| image.pixel(x, y) == Some([255, 0, 0, 255]))
             .collect();
-        assert!(red.len() as f32 > 0.7 * font_size * font_size, "the button is cropped at {scale}");
+        assert!(
+            red.len() as f32 > 0.7 * font_size * font_size,
+            "the button is cropped at {scale}"
+        );
 
         let ((left, top), (right, bottom)) = (red[0], red[red.len() - 1]);
-        let position = PhysicalPosition::new(f64::from(left + right) / 2.0, f64::from(top + bottom) / 2.0);
+        let position =
+            PhysicalPosition::new(f64::from(left + right) / 2.0, f64::from(top + bottom) / 2.0);
         let (device_id, button) = (DeviceId::dummy(), winit::event::MouseButton::Left);
         let overlay = headless.overlay_mut();
-        overlay.handle_event(&WindowEvent::CursorMoved { device_id, position });
+        overlay.handle_event(&WindowEvent::CursorMoved {
+            device_id,
+            position,
+        });
         for state in [ElementState::Pressed, ElementState::Released] {
-            assert!(overlay.handle_event(&WindowEvent::MouseInput { device_id, state, button }));
+            assert!(overlay.handle_event(&WindowEvent::MouseInput {
+                device_id,
+                state,
+                button
+            }));
         }
         overlay.handle_event(&WindowEvent::CursorLeft { device_id });
         frames(&mut headless);
@@ -165,11 +205,17 @@ fn colours_are_the_same_on_every_target_format() {
         });
         queue.submit([encoder.finish()]);
         let pixel = target.read().unwrap().pixel(4, 4).unwrap();
-        let close = pixel.iter().zip([51, 102, 204]).all(|(&got, wanted)| got.abs_diff(wanted) <= 1);
+        let close = pixel
+            .iter()
+            .zip([51, 102, 204])
+            .all(|(&got, wanted)| got.abs_diff(wanted) <= 1);
         assert!(close, "{format:?} gave {pixel:?}");
     }
     for format in [Depth32Float, Rgba8Uint] {
-        assert!(matches!(Overlay::windowless(&device, &queue, format), Err(Error::Format { .. })));
+        assert!(matches!(
+            Overlay::windowless(&device, &queue, format),
+            Err(Error::Format { .. })
+        ));
     }
 }
 
@@ -181,7 +227,10 @@ fn the_font_covers_european_scripts_and_symbols() {
     assert!(!is_blank(&missing));
     for glyph in "?éłếµΩЖя…—→≤∑│├█▏▶●⚠✓".chars() {
         let picture = text_picture(&mut headless, &mut profiler, &glyph.to_string());
-        assert!(picture != missing && !is_blank(&picture), "{glyph} is missing");
+        assert!(
+            picture != missing && !is_blank(&picture),
+            "{glyph} is missing"
+        );
     }
 }
 
@@ -190,11 +239,15 @@ fn an_added_font_fills_in_missing_glyphs_and_survives_a_change_of_scale() {
     let (_turn, mut profiler) = turn();
     let mut headless = hidden([48, 48], 1.0);
     let mut has_armenian = |headless: &mut Headless| {
-        text_picture(headless, &mut profiler, "Ա") != text_picture(headless, &mut profiler, "\u{E000}")
+        text_picture(headless, &mut profiler, "Ա")
+            != text_picture(headless, &mut profiler, "\u{E000}")
     };
     assert!(!has_armenian(&mut headless));
     let armenian = FontGlyphRanges::from_slice(&[0x531, 0x58F, 0]);
-    headless.overlay_mut().add_font(dejavu::sans::bold(), armenian).unwrap();
+    headless
+        .overlay_mut()
+        .add_font(dejavu::sans::bold(), armenian)
+        .unwrap();
     assert!(has_armenian(&mut headless));
     headless.overlay_mut().set_scale(2.0);
     assert!(has_armenian(&mut headless));
@@ -205,8 +258,14 @@ fn bytes_that_are_no_font_are_refused() {
     let (_turn, _profiler) = turn();
     let mut headless = hidden([8, 8], 1.0);
     let whole = dejavu::sans::bold();
-    for bytes in [&b""[..], b"<html>Not found</html>", &whole[..whole.len() - 5000]] {
-        let added = headless.overlay_mut().add_font(bytes, FontGlyphRanges::japanese());
+    for bytes in [
+        &b""[..],
+        b"<html>Not found</html>",
+        &whole[..whole.len() - 5000],
+    ] {
+        let added = headless
+            .overlay_mut()
+            .add_font(bytes, FontGlyphRanges::japanese());
         assert!(matches!(added, Err(Error::Font(_))));
     }
 }
@@ -214,7 +273,10 @@ fn bytes_that_are_no_font_are_refused() {
 #[test]
 fn a_font_atlas_too_large_for_the_device_still_gives_text_of_the_right_size() {
     let (_turn, mut profiler) = turn();
-    let (device, queue) = device(wgpu::Limits { max_texture_dimension_2d: 2048, ..Default::default() });
+    let (device, queue) = device(wgpu::Limits {
+        max_texture_dimension_2d: 2048,
+        ..Default::default()
+    });
     let target = Offscreen::new(&device, &queue, [64, 64], TextureFormat::Rgba8Unorm).unwrap();
     let mut overlay = Overlay::windowless(&device, &queue, TextureFormat::Rgba8Unorm).unwrap();
     overlay.widget_mut().set_visible(false);
@@ -233,7 +295,10 @@ fn a_font_atlas_too_large_for_the_device_still_gives_text_of_the_right_size() {
 fn a_second_context_is_an_error_and_leaves_the_first_working() {
     let (_turn, mut profiler) = turn();
     let mut first = hidden([32, 32], 1.0);
-    assert!(matches!(Headless::new([8, 8], 1.0), Err(Error::ContextExists)));
+    assert!(matches!(
+        Headless::new([8, 8], 1.0),
+        Err(Error::ContextExists)
+    ));
     assert!(!is_blank(&text_picture(&mut first, &mut profiler, "A")));
 }
 
@@ -241,8 +306,12 @@ fn a_second_context_is_an_error_and_leaves_the_first_working() {
 fn injected_input_and_the_clipboard_work_without_a_window() {
     let (_turn, mut profiler) = turn();
     let mut headless = hidden([32, 32], 1.0);
-    headless.io_mut().add_mouse_button_event(MouseButton::Left, true);
-    headless.io_mut().add_mouse_button_event(MouseButton::Left, false);
+    headless
+        .io_mut()
+        .add_mouse_button_event(MouseButton::Left, true);
+    headless
+        .io_mut()
+        .add_mouse_button_event(MouseButton::Left, false);
     let mut pasted = None;
     for _ in 0..2 {
         headless.frame_with(&mut profiler, |ui| {
@@ -262,9 +331,14 @@ fn a_screenshot_reads_back_as_it_was_saved() {
     let folder = tempfile::tempdir().unwrap();
     image.save_png(folder.path().join("a.png")).unwrap();
     assert_eq!(Image::load_png(folder.path().join("a.png")).unwrap(), image);
-    let error = image.save_png(folder.path().join("missing/a.png")).unwrap_err();
+    let error = image
+        .save_png(folder.path().join("missing/a.png"))
+        .unwrap_err();
     assert!(error.to_string().contains("a.png"));
-    assert!(matches!(Headless::new([0, 8], 1.0), Err(Error::Size { .. })));
+    assert!(matches!(
+        Headless::new([0, 8], 1.0),
+        Err(Error::Size { .. })
+    ));
 }
 
 #[test]
@@ -272,6 +346,10 @@ fn the_example_adds_the_profiler_in_ten_lines() {
     let example = include_str!("../examples/minimal.rs");
     let code = || example.lines().filter(|line| !line.starts_with("//"));
     assert!((1..=10).contains(&code().filter(|line| line.ends_with("// +")).count()));
-    let uses = |line: &&str| ["framelane", ".profiler", ".overlay"].iter().any(|word| line.contains(word));
+    let uses = |line: &&str| {
+        ["framelane", ".profiler", ".overlay"]
+            .iter()
+            .any(|word| line.contains(word))
+    };
     assert!(code().filter(uses).all(|line| line.ends_with("// +")));
 }

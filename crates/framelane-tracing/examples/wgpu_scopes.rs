@@ -22,7 +22,8 @@ fn record() -> Result<Arc<Capture>, Box<dyn Error>> {
     let layer = framelane_tracing::FramelaneLayer::new();
     tracing::subscriber::set_global_default(tracing_subscriber::registry().with(layer))?;
 
-    let instance = wgpu::Instance::new(wgpu::InstanceDescriptor::new_without_display_handle_from_env());
+    let instance =
+        wgpu::Instance::new(wgpu::InstanceDescriptor::new_without_display_handle_from_env());
     let adapter = pollster::block_on(instance.request_adapter(&Default::default()))?;
     let (device, queue) = pollster::block_on(adapter.request_device(&Default::default()))?;
     for _ in 0..FRAMES {
@@ -37,7 +38,11 @@ fn draw(device: &wgpu::Device, queue: &wgpu::Queue) -> Result<(), wgpu::PollErro
     profiling::function_scope!();
     let target = device.create_texture(&wgpu::TextureDescriptor {
         label: None,
-        size: wgpu::Extent3d { width: 256, height: 256, depth_or_array_layers: 1 },
+        size: wgpu::Extent3d {
+            width: 256,
+            height: 256,
+            depth_or_array_layers: 1,
+        },
         mip_level_count: 1,
         sample_count: 1,
         dimension: wgpu::TextureDimension::D2,
@@ -61,7 +66,10 @@ fn draw(device: &wgpu::Device, queue: &wgpu::Queue) -> Result<(), wgpu::PollErro
 
 fn main() -> Result<(), Box<dyn Error>> {
     let capture = record()?;
-    println!("{}", Report::new(&capture).extent(Extent::Frame(FRAMES - 1)));
+    println!(
+        "{}",
+        Report::new(&capture).extent(Extent::Frame(FRAMES - 1))
+    );
     if let Some(path) = std::env::args_os().nth(1) {
         framelane_io::save(&capture, path)?;
     }

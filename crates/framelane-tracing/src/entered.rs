@@ -20,7 +20,15 @@ thread_local! {
 
 /// Does nothing while the thread is being torn down, or if an allocator's own spans lead back here.
 fn with_stack<R>(work: impl FnOnce(&mut Vec<Entered>) -> R) -> Option<R> {
-    STACK.try_with(|stack| stack.try_borrow_mut().ok().map(|mut stack| work(&mut stack))).ok().flatten()
+    STACK
+        .try_with(|stack| {
+            stack
+                .try_borrow_mut()
+                .ok()
+                .map(|mut stack| work(&mut stack))
+        })
+        .ok()
+        .flatten()
 }
 
 pub(crate) fn contains(id: &Id) -> bool {
@@ -30,7 +38,11 @@ pub(crate) fn contains(id: &Id) -> bool {
 pub(crate) fn enter(id: &Id, label: Label) {
     with_stack(|stack| {
         // Entered even when it is not kept, so that the profiler counts it as too deep.
-        let entered = Entered { id: id.clone(), label, _range: Scope::enter(label) };
+        let entered = Entered {
+            id: id.clone(),
+            label,
+            _range: Scope::enter(label),
+        };
         if stack.len() < MAX_DEPTH {
             stack.push(entered);
         }
@@ -40,11 +52,20 @@ pub(crate) fn enter(id: &Id, label: Label) {
 /// Spans may be exited in any order but ranges must nest, so those inside it end and begin again.
 pub(crate) fn exit(id: &Id) {
     with_stack(|stack| {
-        let Some(depth) = stack.iter().rposition(|entered| entered.id == *id) else { return };
-        let inside: Vec<(Id, Label)> = stack[depth + 1..].iter().map(|inner| (inner.id.clone(), inner.label)).collect();
+        let Some(depth) = stack.iter().rposition(|entered| entered.id == *id) else {
+            return;
+        };
+        let inside: Vec<(Id, Label)> = stack[depth + 1..]
+            .iter()
+            .map(|inner| (inner.id.clone(), inner.label))
+            .collect();
         while stack.len() > depth {
             stack.pop();
         }
-        stack.extend(inside.into_iter().map(|(id, label)| Entered { id, label, _range: Scope::enter(label) }));
+        stack.extend(inside.into_iter().map(|(id, label)| Entered {
+            id,
+            label,
+            _range: Scope::enter(label),
+        }));
     });
 }

@@ -14,10 +14,17 @@ const FRAME_FIELD: &str = "tracy.frame_mark";
 
 pub(crate) fn label(attributes: &Attributes<'_>) -> Label {
     let site = attributes.metadata();
-    let mut fields = Fields { is_function: site.name() == FUNCTION_SPAN, function: None, number: None };
+    let mut fields = Fields {
+        is_function: site.name() == FUNCTION_SPAN,
+        function: None,
+        number: None,
+    };
     attributes.record(&mut fields);
     // Shortened as `framelane::function!` shortens it.
-    let name = fields.function.as_deref().map_or(site.name(), CallSite::function_name);
+    let name = fields
+        .function
+        .as_deref()
+        .map_or(site.name(), CallSite::function_name);
     let tag = Tag::at(name, site.file().unwrap_or(""), site.line().unwrap_or(0));
     fields.number.map_or(tag.into(), |number| tag.with(number))
 }

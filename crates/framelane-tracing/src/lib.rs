@@ -53,7 +53,11 @@ struct State {
 impl<S: Subscriber + for<'a> LookupSpan<'a>> Layer<S> for FramelaneLayer {
     fn on_new_span(&self, attributes: &Attributes<'_>, id: &Id, context: Context<'_, S>) {
         // Fields can be read only now, and the span may be entered after recording has begun.
-        let state = State { label: fields::label(attributes), life: None, is_async: false };
+        let state = State {
+            label: fields::label(attributes),
+            life: None,
+            is_async: false,
+        };
         if let Some(span) = context.span(id) {
             // Not `insert`, which panics if the layer was added twice.
             span.extensions_mut().replace(state);
@@ -66,7 +70,9 @@ impl<S: Subscriber + for<'a> LookupSpan<'a>> Layer<S> for FramelaneLayer {
         }
         let Some(span) = context.span(id) else { return };
         let mut extensions = span.extensions_mut();
-        let Some(state) = extensions.get_mut::<State>() else { return };
+        let Some(state) = extensions.get_mut::<State>() else {
+            return;
+        };
         match state.life {
             None => state.life = Some(AsyncScope::begin(state.label)),
             Some(_) => state.is_async = state.is_async || !entered::contains(id),
@@ -85,9 +91,15 @@ impl<S: Subscriber + for<'a> LookupSpan<'a>> Layer<S> for FramelaneLayer {
     }
 
     fn on_close(&self, id: Id, context: Context<'_, S>) {
-        let state = context.span(&id).and_then(|span| span.extensions_mut().remove::<State>());
+        let state = context
+            .span(&id)
+            .and_then(|span| span.extensions_mut().remove::<State>());
         match state {
-            Some(State { life: Some(life), is_async: false, .. }) => life.cancel(),
+            Some(State {
+                life: Some(life),
+                is_async: false,
+                ..
+            }) => life.cancel(),
             ended => drop(ended),
         }
     }

@@ -13,7 +13,9 @@ fn record(program: impl FnOnce(&mut Profiler)) -> Arc<Capture> {
     static TURN: Mutex<()> = Mutex::new(());
     let _turn = TURN.lock().unwrap_or_else(PoisonError::into_inner);
     // Fails from the second test on, when it is set already.
-    let _ = tracing::subscriber::set_global_default(tracing_subscriber::registry().with(FramelaneLayer::new()));
+    let _ = tracing::subscriber::set_global_default(
+        tracing_subscriber::registry().with(FramelaneLayer::new()),
+    );
     let mut profiler = Profiler::start(Config::default()).unwrap();
     program(&mut profiler);
     profiler.end_frame();
@@ -22,12 +24,20 @@ fn record(program: impl FnOnce(&mut Profiler)) -> Arc<Capture> {
 }
 
 fn ranges(capture: &Capture, kind: TrackKind) -> Vec<(usize, Range)> {
-    let rows = capture.tracks().iter().filter(|track| track.kind() == kind).flat_map(|track| track.rows());
-    rows.flat_map(|row| row.iter().map(move |range| (row.depth(), range))).collect()
+    let rows = capture
+        .tracks()
+        .iter()
+        .filter(|track| track.kind() == kind)
+        .flat_map(|track| track.rows());
+    rows.flat_map(|row| row.iter().map(move |range| (row.depth(), range)))
+        .collect()
 }
 
 fn names(capture: &Capture) -> Vec<(usize, &str)> {
-    ranges(capture, TrackKind::Thread).iter().map(|(depth, range)| (*depth, capture.tag(range.tag).name())).collect()
+    ranges(capture, TrackKind::Thread)
+        .iter()
+        .map(|(depth, range)| (*depth, capture.tag(range.tag).name()))
+        .collect()
 }
 
 #[test]
@@ -37,7 +47,10 @@ fn spans_nest_with_scopes_and_keep_their_location_and_first_number() {
         framelane::scope!("Native");
         info_span!("Physics").in_scope(|| tracing::info!("an ordinary event"));
     });
-    assert_eq!(names(&capture), [(0, "Update"), (1, "Native"), (2, "Physics")]);
+    assert_eq!(
+        names(&capture),
+        [(0, "Update"), (1, "Native"), (2, "Physics")]
+    );
     let update = ranges(&capture, TrackKind::Thread)[0].1;
     assert_eq!(update.number, Some(12));
     assert_eq!(capture.tag(update.tag).location().unwrap().0, file!());
@@ -51,18 +64,34 @@ fn a_future_that_moves_between_threads_gets_a_track_of_its_own() {
         let mut polls = 0;
         let download = std::future::poll_fn(move |_| {
             polls += 1;
-            if polls < 2 { Poll::Pending } else { Poll::Ready(()) }
+            if polls < 2 {
+                Poll::Pending
+            } else {
+                Poll::Ready(())
+            }
         });
         let mut task = Box::pin(download.instrument(info_span!("Download")));
         for name in ["First", "Second"] {
             std::thread::scope(|threads| {
                 let poll = || task.as_mut().poll(&mut Context::from_waker(Waker::noop()));
-                std::thread::Builder::new().name(name.into()).spawn_scoped(threads, poll).unwrap();
+                std::thread::Builder::new()
+                    .name(name.into())
+                    .spawn_scoped(threads, poll)
+                    .unwrap();
             });
         }
     });
-    let track = |name: &str| capture.tracks().iter().find(|track| track.name() == name).unwrap();
-    assert_eq!((track("Download").kind(), track("Download").range_count()), (TrackKind::Async, 1));
+    let track = |name: &str| {
+        capture
+            .tracks()
+            .iter()
+            .find(|track| track.name() == name)
+            .unwrap()
+    };
+    assert_eq!(
+        (track("Download").kind(), track("Download").range_count()),
+        (TrackKind::Async, 1)
+    );
     let life = ranges(&capture, TrackKind::Async)[0].1.span;
     for thread in ["First", "Second"] {
         let polls: Vec<_> = track(thread).rows().flat_map(|row| row.iter()).collect();
@@ -126,6 +155,9 @@ fn the_profiling_crate_gives_real_function_names_and_frames() {
     });
     let mut names = names(&capture);
     names.dedup();
-    assert_eq!(names, [(0, "World::step"), (1, "Broad phase"), (2, "solve")]);
+    assert_eq!(
+        names,
+        [(0, "World::step"), (1, "Broad phase"), (2, "solve")]
+    );
     assert_eq!((capture.range_count(), capture.frames().len()), (9, 3));
 }

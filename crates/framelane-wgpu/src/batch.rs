@@ -24,7 +24,10 @@ pub struct Batch {
 }
 
 impl Batch {
-    pub(crate) fn new(queue: &TimedQueue, buffers: impl IntoIterator<Item = CommandBuffer>) -> Self {
+    pub(crate) fn new(
+        queue: &TimedQueue,
+        buffers: impl IntoIterator<Item = CommandBuffer>,
+    ) -> Self {
         // Collected first: the iterator may be what does the recording.
         let mut all_samples = Vec::new();
         let buffers = buffers.into_iter().map(|buffer| {
@@ -43,7 +46,12 @@ impl Batch {
         for sample in all_samples.iter_mut().flat_map(|samples| &mut samples.list) {
             submission.add(&mut sample.work);
         }
-        Self { queue: queue.clone(), buffers, samples: all_samples, submission }
+        Self {
+            queue: queue.clone(),
+            buffers,
+            samples: all_samples,
+            submission,
+        }
     }
 
     /// Notes that this work may not start until `fence` reaches `value`.
@@ -60,7 +68,12 @@ impl Batch {
 
     /// Submits the work, and gathers the results of earlier work that is done.
     pub fn submit(self) -> wgpu::SubmissionIndex {
-        let Self { queue, mut buffers, mut samples, mut submission } = self;
+        let Self {
+            queue,
+            mut buffers,
+            mut samples,
+            mut submission,
+        } = self;
         if queue.is_lost() {
             for samples in &mut samples {
                 samples.fate = Loss::DeviceLost;

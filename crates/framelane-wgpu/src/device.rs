@@ -51,7 +51,9 @@ impl Canary {
                 mapped_at_creation: false,
             })
         });
-        Self { buffer: Mutex::new(buffer) }
+        Self {
+            buffer: Mutex::new(buffer),
+        }
     }
 
     pub fn is_dead(&self, device: &wgpu::Device) -> bool {

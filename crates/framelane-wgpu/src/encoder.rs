@@ -23,9 +23,14 @@ impl Encoder {
     pub(crate) fn new(queue: &TimedQueue, parent: Option<&Group>) -> Self {
         let Plan { profile, debug } = queue.settings().plan(Verbosity::Passes);
         if profile && queue.can_time(wgpu::Features::TIMESTAMP_QUERY) {
-            queue.pools().fetch_encoders.get_or_insert_with(|| FetchEncoders::new(queue.device()));
+            queue
+                .pools()
+                .fetch_encoders
+                .get_or_insert_with(|| FetchEncoders::new(queue.device()));
         }
-        let label = parent.filter(|_| debug).map(|group| group.label().tag.name());
+        let label = parent
+            .filter(|_| debug)
+            .map(|group| group.label().tag.name());
         let descriptor = wgpu::CommandEncoderDescriptor { label };
         let mut encoder = Self {
             raw: queue.device().create_command_encoder(&descriptor),
@@ -59,7 +64,9 @@ impl Encoder {
             end_of_pass_write_index: Some(slot.first + 1),
         });
         let raw = self.raw.begin_render_pass(&wgpu::RenderPassDescriptor {
-            label: descriptor.label.or(label.map(|label| recording.text(label))),
+            label: descriptor
+                .label
+                .or(label.map(|label| recording.text(label))),
             timestamp_writes: writes.or_else(|| descriptor.timestamp_writes.clone()),
             ..descriptor.clone()
         });
@@ -83,7 +90,11 @@ impl Encoder {
 
     /// Gives the CPU scope, the queries, and the label to show debuggers.
     #[inline]
-    fn open_pass(&mut self, label: Label, free: bool) -> (Option<Scope>, Option<Slot>, Option<Label>) {
+    fn open_pass(
+        &mut self,
+        label: Label,
+        free: bool,
+    ) -> (Option<Scope>, Option<Slot>, Option<Label>) {
         let queue = &self.recording.queue;
         let plan = queue.settings().plan(Verbosity::Passes);
         let possible = free && queue.can_time(wgpu::Features::TIMESTAMP_QUERY);
@@ -100,12 +111,21 @@ impl Encoder {
     ///
     /// This takes `TIMESTAMP_QUERY_INSIDE_ENCODERS`. Without it the commands are recorded all the
     /// same, and have a CPU scope and a debug group but no GPU time.
-    pub fn timed<T>(&mut self, label: impl Into<Label>, record: impl FnOnce(&mut wgpu::CommandEncoder) -> T) -> T {
+    pub fn timed<T>(
+        &mut self,
+        label: impl Into<Label>,
+        record: impl FnOnce(&mut wgpu::CommandEncoder) -> T,
+    ) -> T {
         let depth = self.recording.open.len();
         let needs = wgpu::Features::TIMESTAMP_QUERY_INSIDE_ENCODERS;
-        let scope = (self.recording).open_inline(label.into(), Verbosity::Passes, needs, &mut self.raw);
+        let scope =
+            (self.recording).open_inline(label.into(), Verbosity::Passes, needs, &mut self.raw);
         // As a guard, so that the end timestamp is written even if `record` unwinds.
-        let guard = EncoderGroup { encoder: self, depth, _scope: scope };
+        let guard = EncoderGroup {
+            encoder: self,
+            depth,
+            _scope: scope,
+        };
         record(&mut guard.encoder.raw)
     }
 
@@ -116,7 +136,11 @@ impl Encoder {
     pub fn group(&mut self, label: impl Into<Label>) -> EncoderGroup<'_> {
         let depth = self.recording.open.len();
         let scope = self.recording.open_group(label.into(), None, &mut self.raw);
-        EncoderGroup { encoder: self, depth, _scope: scope }
+        EncoderGroup {
+            encoder: self,
+            depth,
+            _scope: scope,
+        }
     }
 
     /// Begins a group where a guard will not do. End it with [`Self::end_group`] on this encoder.
@@ -124,7 +148,11 @@ impl Encoder {
         static TICKETS: AtomicU64 = AtomicU64::new(0);
         let ticket = TICKETS.fetch_add(1, Ordering::Relaxed);
         let scope = (self.recording).open_group(label.into(), Some(ticket), &mut self.raw);
-        OpenGroup { ticket, queue: self.recording.queue.clone(), fault: scope.map(|_| Loss::GpuLeftOpen) }
+        OpenGroup {
+            ticket,
+            queue: self.recording.queue.clone(),
+            fault: scope.map(|_| Loss::GpuLeftOpen),
+        }
     }
 
     /// Ends a group, and any begun inside it that are still open.
@@ -141,7 +169,12 @@ impl Encoder {
     }
 
     fn close_from(&mut self, depth: usize) {
-        let pops = self.recording.open.iter().skip(depth).any(|open| open.debug);
+        let pops = self
+            .recording
+            .open
+            .iter()
+            .skip(depth)
+            .any(|open| open.debug);
         self.recording.close_from(depth, &mut self.raw);
         if pops && self.recording.queue.0.fragile_debug_groups {
             // An empty pass makes wgpu start a new command buffer, where a push is safe again.
@@ -151,14 +184,20 @@ impl Encoder {
 
     /// Finishes recording. Groups still open end here, so debug groups are always balanced.
     pub fn finish(self) -> CommandBuffer {
-        let Self { mut raw, mut recording } = self;
+        let Self {
+            mut raw,
+            mut recording,
+        } = self;
         while !recording.open.is_empty() {
             recording.close_last(true, &mut raw);
         }
         for _ in 0..recording.inherited_debug_groups {
             raw.pop_group();
         }
-        CommandBuffer { raw: raw.finish(), samples: Some(recording.samples) }
+        CommandBuffer {
+            raw: raw.finish(),
+            samples: Some(recording.samples),
+        }
     }
 }
 

@@ -38,8 +38,17 @@ fn blocks(samples: &[Samples]) -> impl Iterator<Item = &Block> {
 
 impl Flight {
     /// Appends to `buffers` the commands that fetch the timestamps of `samples`.
-    pub fn prepare(queue: &TimedQueue, samples: Vec<Samples>, buffers: &mut Vec<wgpu::CommandBuffer>) -> Self {
-        let mut flight = Self { samples, readback: None, submitted: Nanos::ZERO, notes: Arc::default() };
+    pub fn prepare(
+        queue: &TimedQueue,
+        samples: Vec<Samples>,
+        buffers: &mut Vec<wgpu::CommandBuffer>,
+    ) -> Self {
+        let mut flight = Self {
+            samples,
+            readback: None,
+            submitted: Nanos::ZERO,
+            notes: Arc::default(),
+        };
         if lock(&queue.0.flights.waiting).len() >= MOST_FLIGHTS {
             // Their queries can be lent again at once: any later use runs after this one.
             flight.give_up(Loss::GpuBacklog);
@@ -49,7 +58,9 @@ impl Flight {
             let readback = queue.pools().readbacks.take(queue.device(), count);
             let encoders = queue.pools().fetch_encoders.take();
             let encoders = encoders.unwrap_or_else(|| FetchEncoders::new(queue.device()));
-            let fetch = |readback: &Readback| readback.fetch(queue.device(), encoders, blocks(&flight.samples));
+            let fetch = |readback: &Readback| {
+                readback.fetch(queue.device(), encoders, blocks(&flight.samples))
+            };
             match readback.as_ref().and_then(fetch) {
                 Some(commands) => {
                     buffers.extend(commands);
@@ -105,7 +116,8 @@ impl Flight {
         reader.pairs.clear();
         if let Some(mut readback) = self.readback.take() {
             let read = self.notes.mapped.get() == Some(&true)
-                && (readback.read(queue.device(), blocks(&self.samples), &mut reader.pairs)).is_some();
+                && (readback.read(queue.device(), blocks(&self.samples), &mut reader.pairs))
+                    .is_some();
             if !read {
                 return self.give_up(Loss::GpuReadBack);
             }
@@ -201,8 +213,14 @@ impl Flights {
     /// Their queries stay on loan, because wgpu may report a lost device from inside any call,
     /// including one made while the pools are locked.
     pub fn abandon(&self, fate: Loss) {
-        for samples in lock(&self.waiting).iter_mut().flat_map(|flight| &mut flight.samples) {
-            samples.list.drain(..).for_each(|sample| sample.work.lost(fate));
+        for samples in lock(&self.waiting)
+            .iter_mut()
+            .flat_map(|flight| &mut flight.samples)
+        {
+            samples
+                .list
+                .drain(..)
+                .for_each(|sample| sample.work.lost(fate));
         }
     }
 

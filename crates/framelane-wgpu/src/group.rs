@@ -46,7 +46,12 @@ impl Group {
             let _here = Scope::enter(label);
             queue.core().group(label, parent.and_then(Group::id))
         });
-        Self(Arc::new(Node { label, marker, parent: parent.cloned(), queue: queue.clone() }))
+        Self(Arc::new(Node {
+            label,
+            marker,
+            parent: parent.cloned(),
+            queue: queue.clone(),
+        }))
     }
 
     /// A group inside this one.

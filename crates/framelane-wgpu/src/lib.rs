@@ -90,5 +90,7 @@ const _: () = {
 
 /// Locks a mutex whose contents stay sound if a holder panicked, as all of this crate's do.
 fn lock<T>(mutex: &std::sync::Mutex<T>) -> std::sync::MutexGuard<'_, T> {
-    mutex.lock().unwrap_or_else(std::sync::PoisonError::into_inner)
+    mutex
+        .lock()
+        .unwrap_or_else(std::sync::PoisonError::into_inner)
 }

@@ -31,7 +31,12 @@ impl<'a, P: RawPass> Pass<'a, P> {
     /// Takes charge of the marker just opened in `recording`.
     #[inline]
     pub(crate) fn new(raw: P, recording: &'a mut Recording, scope: Option<Scope>) -> Self {
-        Self { raw, depth: recording.open.len().saturating_sub(1), recording, _scope: scope }
+        Self {
+            raw,
+            depth: recording.open.len().saturating_sub(1),
+            recording,
+            _scope: scope,
+        }
     }
 
     /// Times what is recorded through the returned guard, at [`Verbosity::Scopes`] and above.
@@ -51,7 +56,11 @@ impl<'a, P: RawPass> Pass<'a, P> {
         let depth = self.recording.open.len();
         let needs = wgpu::Features::TIMESTAMP_QUERY_INSIDE_PASSES;
         let scope = (self.recording).open_inline(label, level, needs, &mut self.raw);
-        PassScope { pass: self, depth, _scope: scope }
+        PassScope {
+            pass: self,
+            depth,
+            _scope: scope,
+        }
     }
 }
 

@@ -25,11 +25,19 @@ pub(crate) fn calibrate(
 ) -> Option<()> {
     // Pass timestamps are the one kind that every backend has, and Metal skips empty passes.
     let pipeline = attempt(device, || empty_pipeline(device))?;
-    let block = Block { set: create_set(device, BLOCK)?, set_index: 0, first: 0, used: BLOCK };
+    let block = Block {
+        set: create_set(device, BLOCK)?,
+        set_index: 0,
+        first: 0,
+        used: BLOCK,
+    };
     let mut readback = Readback::new(device, 1)?;
     let mut pairs = Vec::new();
     let wait = |index| {
-        let until_done = wgpu::PollType::Wait { submission_index: Some(index), timeout: Some(PATIENCE) };
+        let until_done = wgpu::PollType::Wait {
+            submission_index: Some(index),
+            timeout: Some(PATIENCE),
+        };
         device.poll(until_done).ok()
     };
 
@@ -43,7 +51,11 @@ pub(crate) fn calibrate(
             let end = clock.now();
             windows.push(Span { start, end });
         }
-        let fetched = queue.submit(readback.fetch(device, FetchEncoders::new(device), [&block].into_iter())?);
+        let fetched = queue.submit(readback.fetch(
+            device,
+            FetchEncoders::new(device),
+            [&block].into_iter(),
+        )?);
         let map = || readback.mappable.map_async(wgpu::MapMode::Read, .., drop);
         attempt(device, map)?;
         wait(fetched)?;

@@ -45,7 +45,12 @@ impl QueryPool {
         let set = &mut self.sets[set_index];
         let block = set.free.trailing_zeros();
         set.free &= !(1 << block);
-        Some(Block { set: set.raw.clone(), set_index, first: block * BLOCK, used: 0 })
+        Some(Block {
+            set: set.raw.clone(),
+            set_index,
+            first: block * BLOCK,
+            used: 0,
+        })
     }
 
     pub fn give_back(&mut self, block: Block) {
@@ -58,7 +63,10 @@ impl QueryPool {
         let count = *SET_SIZES.get(self.sets.len()).filter(|_| !self.refused)?;
         let raw = create_set(device, count);
         self.refused = raw.is_none();
-        self.sets.push(Set { raw: raw?, free: u128::MAX >> (u128::BITS - count / BLOCK) });
+        self.sets.push(Set {
+            raw: raw?,
+            free: u128::MAX >> (u128::BITS - count / BLOCK),
+        });
         Some(self.sets.len() - 1)
     }
 

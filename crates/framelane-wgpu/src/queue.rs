@@ -126,7 +126,10 @@ impl TimedQueue {
     }
 
     /// Submits command buffers, as [`wgpu::Queue::submit`] does.
-    pub fn submit(&self, buffers: impl IntoIterator<Item = CommandBuffer>) -> wgpu::SubmissionIndex {
+    pub fn submit(
+        &self,
+        buffers: impl IntoIterator<Item = CommandBuffer>,
+    ) -> wgpu::SubmissionIndex {
         self.hand_over(buffers).submit()
     }
 

@@ -24,7 +24,10 @@ pub(crate) struct FetchEncoders {
 impl FetchEncoders {
     pub fn new(device: &wgpu::Device) -> Self {
         let copy = device.create_command_encoder(&Default::default());
-        Self { resolve: device.create_command_encoder(&Default::default()), copy }
+        Self {
+            resolve: device.create_command_encoder(&Default::default()),
+            copy,
+        }
     }
 }
 
@@ -69,7 +72,10 @@ impl Readback {
         encoders: FetchEncoders,
         blocks: impl Iterator<Item = &'a Block>,
     ) -> Option<[wgpu::CommandBuffer; 2]> {
-        let FetchEncoders { mut resolve, mut copy } = encoders;
+        let FetchEncoders {
+            mut resolve,
+            mut copy,
+        } = encoders;
         attempt(device, || {
             let mut bytes = 0;
             for_each_run(blocks, |block, queries, position| {
@@ -115,13 +121,16 @@ impl Readback {
 
 /// Calls `run` with the first block, the number of queries and the position of each stretch of
 /// blocks whose written queries are consecutive.
-pub(crate) fn for_each_run<'a>(blocks: impl Iterator<Item = &'a Block>, mut run: impl FnMut(&Block, u32, usize)) {
+pub(crate) fn for_each_run<'a>(
+    blocks: impl Iterator<Item = &'a Block>,
+    mut run: impl FnMut(&Block, u32, usize),
+) {
     let mut blocks = blocks.enumerate().peekable();
     while let Some((position, head)) = blocks.next() {
         let mut queries = head.used;
-        while let Some((_, block)) =
-            blocks.next_if(|(_, next)| next.set_index == head.set_index && next.first == head.first + queries)
-        {
+        while let Some((_, block)) = blocks.next_if(|(_, next)| {
+            next.set_index == head.set_index && next.first == head.first + queries
+        }) {
             queries += block.used;
         }
         run(head, queries, position);

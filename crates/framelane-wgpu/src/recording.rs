@@ -93,7 +93,12 @@ impl Recording {
         let list = lock(&home).take_spare();
         Self {
             queue: queue.clone(),
-            samples: Samples { list, blocks: Vec::new(), fate: Loss::GpuNeverSubmitted, home },
+            samples: Samples {
+                list,
+                blocks: Vec::new(),
+                fate: Loss::GpuNeverSubmitted,
+                home,
+            },
             open: Vec::new(),
             parent,
             inherited_debug_groups: 0,
@@ -109,7 +114,12 @@ impl Recording {
     }
 
     /// Opens a group, and the CPU scope that is its other end.
-    pub fn open_group(&mut self, label: Label, ticket: Option<u64>, commands: &mut impl Commands) -> Option<Scope> {
+    pub fn open_group(
+        &mut self,
+        label: Label,
+        ticket: Option<u64>,
+        commands: &mut impl Commands,
+    ) -> Option<Scope> {
         let plan = self.queue.settings().plan(Verbosity::Passes);
         let scope = plan.profile.then(|| Scope::enter(label));
         let parent = self.parent_id();
@@ -129,8 +139,18 @@ impl Recording {
     /// Opens a pass, and the CPU scope that is its other end. If it is `possible` to time it, and
     /// queries are free, gives the slot for its descriptor.
     #[inline]
-    pub fn open_work(&mut self, label: Label, plan: Plan, possible: bool) -> (Option<Scope>, Option<Slot>) {
-        let mut open = Open { kind: Kind::Plain, id: self.parent_id(), debug: false, ticket: None };
+    pub fn open_work(
+        &mut self,
+        label: Label,
+        plan: Plan,
+        possible: bool,
+    ) -> (Option<Scope>, Option<Slot>) {
+        let mut open = Open {
+            kind: Kind::Plain,
+            id: self.parent_id(),
+            debug: false,
+            ticket: None,
+        };
         if !plan.profile {
             self.open.push(open);
             return (None, None);
@@ -181,7 +201,10 @@ impl Recording {
         let index = blocks.len() - 1;
         let block = &mut blocks[index];
         block.used += 2;
-        Some(Slot { block: index, first: block.first + block.used - 2 })
+        Some(Slot {
+            block: index,
+            first: block.first + block.used - 2,
+        })
     }
 
     pub fn query_set(&self, slot: Slot) -> &wgpu::QuerySet {
@@ -268,4 +291,8 @@ macro_rules! commands {
     )*};
 }
 
-commands!(wgpu::CommandEncoder, wgpu::RenderPass<'_>, wgpu::ComputePass<'_>);
+commands!(
+    wgpu::CommandEncoder,
+    wgpu::RenderPass<'_>,
+    wgpu::ComputePass<'_>
+);

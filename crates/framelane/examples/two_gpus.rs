@@ -10,7 +10,9 @@ use std::time::Duration;
 
 use framelane::analysis::{Extent, Report};
 use framelane::gpu::{self, Calibration, ScopeId, Work};
-use framelane::{Config, Loss, Nanos, Profiler, Scope, Span, StartError, Tag, scope, tag, wait_for_gpu};
+use framelane::{
+    Config, Loss, Nanos, Profiler, Scope, Span, StartError, Tag, scope, tag, wait_for_gpu,
+};
 
 /// A fence of the engine's, and the profiler's description of it.
 struct Fence(driver::Fence, gpu::Fence);
@@ -37,11 +39,22 @@ impl Queue {
         // Tiny submissions, closely watched, pin the clock down. Later ones only keep it there.
         for _ in 0..32 {
             let submitted = track.now();
-            raw.submit(driver::Commands { passes: vec![Duration::ZERO], wait: None, signal: None });
+            raw.submit(driver::Commands {
+                passes: vec![Duration::ZERO],
+                wait: None,
+                signal: None,
+            });
             let ticks = raw.wait();
-            clock.place(Span::new(submitted, track.now()), &ticks).for_each(drop);
+            clock
+                .place(Span::new(submitted, track.now()), &ticks)
+                .for_each(drop);
         }
-        Self { raw, track, clock, in_flight: VecDeque::new() }
+        Self {
+            raw,
+            track,
+            clock,
+            in_flight: VecDeque::new(),
+        }
     }
 
     /// Records and submits passes, each of which takes the GPU so many microseconds.
@@ -68,17 +81,32 @@ impl Queue {
             batch.signal(&fence.1, value);
         }
         batch.submit();
-        self.in_flight.push_back(InFlight { batch, work, submitted: self.track.now() });
+        self.in_flight.push_back(InFlight {
+            batch,
+            work,
+            submitted: self.track.now(),
+        });
 
         let raw = |(fence, value): (&Fence, u64)| (fence.0.clone(), value);
-        let passes = passes.iter().map(|&(_, micros)| Duration::from_micros(micros)).collect();
-        self.raw.submit(driver::Commands { passes, wait: wait.map(raw), signal: signal.map(raw) });
+        let passes = passes
+            .iter()
+            .map(|&(_, micros)| Duration::from_micros(micros))
+            .collect();
+        self.raw.submit(driver::Commands {
+            passes,
+            wait: wait.map(raw),
+            signal: signal.map(raw),
+        });
     }
 
     /// Hands the profiler the timestamps that have come back.
     fn collect(&mut self) {
         while let Some(ticks) = self.raw.finished()
-            && let Some(InFlight { batch, work, submitted }) = self.in_flight.pop_front()
+            && let Some(InFlight {
+                batch,
+                work,
+                submitted,
+            }) = self.in_flight.pop_front()
         {
             let window = Span::new(submitted, self.track.now());
             batch.complete();
@@ -97,25 +125,41 @@ impl Queue {
 
 fn run(frames: u64) -> Result<Profiler, StartError> {
     let mut profiler = Profiler::start(Config::default())?;
-    let (discrete, integrated) = (profiler.add_gpu("Discrete GPU"), profiler.add_gpu("Integrated GPU"));
+    let (discrete, integrated) = (
+        profiler.add_gpu("Discrete GPU"),
+        profiler.add_gpu("Integrated GPU"),
+    );
     let (fast, slow) = (driver::Clock::new(1.0, 64), driver::Clock::new(52.083, 36));
     let mut graphics = Queue::new(&discrete, "Graphics", fast);
     let mut compute = Queue::new(&discrete, "Compute", fast);
     let mut display = Queue::new(&integrated, "Display", slow);
-    let [depth, light, image] = ["Depth", "Light", "Image"].map(|name| Fence(Default::default(), discrete.fence(name)));
+    let [depth, light, image] =
+        ["Depth", "Light", "Image"].map(|name| Fence(Default::default(), discrete.fence(name)));
 
     for frame in 1..=frames {
         {
             scope!("Record", frame);
-            let root = graphics.track.group(tag!("Render").with(frame as i64), None);
+            let root = graphics
+                .track
+                .group(tag!("Render").with(frame as i64), None);
             let root = Some(root.id());
-            graphics.submit(root, &[(tag!("Depth prepass"), 1_500)], None, Some((&depth, frame)));
+            graphics.submit(
+                root,
+                &[(tag!("Depth prepass"), 1_500)],
+                None,
+                Some((&depth, frame)),
+            );
             let passes = [(tag!("Occlusion"), 2_000), (tag!("Light culling"), 2_500)];
             compute.submit(None, &passes, Some((&depth, frame)), Some((&light, frame)));
             graphics.submit(root, &[(tag!("Shadows"), 2_500)], None, None);
             let passes = [(tag!("Shading"), 4_000), (tag!("Post"), 1_000)];
             graphics.submit(root, &passes, Some((&light, frame)), Some((&image, frame)));
-            display.submit(None, &[(tag!("Compose"), 1_200)], Some((&image, frame)), None);
+            display.submit(
+                None,
+                &[(tag!("Compose"), 1_200)],
+                Some((&image, frame)),
+                None,
+            );
         }
         {
             wait_for_gpu!("Wait for GPU");
@@ -133,12 +177,28 @@ fn run(frames: u64) -> Result<Profiler, StartError> {
 fn main() -> Result<(), StartError> {
     let profiler = run(30)?;
     let capture = profiler.capture();
-    let Some(frame) = capture.latest_complete_frame() else { return Ok(()) };
-    println!("{}", Report::new(capture).extent(Extent::Frame(frame.index)));
+    let Some(frame) = capture.latest_complete_frame() else {
+        return Ok(());
+    };
+    println!(
+        "{}",
+        Report::new(capture).extent(Extent::Frame(frame.index))
+    );
     for (track, queue) in capture.queues() {
-        for wait in queue.waits().iter().filter(|wait| wait.frame == Some(frame.index)) {
-            let (fence, held) = (capture.tag(wait.fence).name(), wait.signalled - wait.handed_over);
-            println!("{} waited for {fence} {}, signalled {held} after the hand-over", track.name(), wait.value);
+        for wait in queue
+            .waits()
+            .iter()
+            .filter(|wait| wait.frame == Some(frame.index))
+        {
+            let (fence, held) = (
+                capture.tag(wait.fence).name(),
+                wait.signalled - wait.handed_over,
+            );
+            println!(
+                "{} waited for {fence} {}, signalled {held} after the hand-over",
+                track.name(),
+                wait.value
+            );
         }
     }
     Ok(())
@@ -148,11 +208,17 @@ fn main() -> Result<(), StartError> {
 fn every_queue_works_and_waits() {
     let profiler = run(5).unwrap();
     let capture = profiler.capture();
-    let queues: Vec<_> =
-        capture.queues().map(|(track, _)| (track.group().unwrap(), track.name(), track.range_count())).collect();
+    let queues: Vec<_> = capture
+        .queues()
+        .map(|(track, _)| (track.group().unwrap(), track.name(), track.range_count()))
+        .collect();
     assert_eq!(
         queues,
-        [("Discrete GPU", "Graphics", 25), ("Discrete GPU", "Compute", 10), ("Integrated GPU", "Display", 5)]
+        [
+            ("Discrete GPU", "Graphics", 25),
+            ("Discrete GPU", "Compute", 10),
+            ("Integrated GPU", "Display", 5)
+        ]
     );
     for (_, queue) in capture.queues() {
         assert_eq!(queue.waits().len(), 5);
@@ -180,7 +246,11 @@ mod driver {
 
     impl Clock {
         pub fn new(period_ns: f64, valid_bits: u32) -> Self {
-            Self { period_ns, valid_bits, powered_on: Instant::now() }
+            Self {
+                period_ns,
+                valid_bits,
+                powered_on: Instant::now(),
+            }
         }
 
         fn read(&self) -> Ticks {
@@ -201,8 +271,16 @@ mod driver {
         pub fn new(clock: Clock) -> Self {
             let ((submit, submitted), (finish, finished)) = (mpsc::channel(), mpsc::channel());
             std::thread::spawn(move || {
-                for Commands { passes, wait, signal } in submitted {
-                    while wait.as_ref().is_some_and(|(fence, value)| fence.load(Ordering::Acquire) < *value) {
+                for Commands {
+                    passes,
+                    wait,
+                    signal,
+                } in submitted
+                {
+                    while wait
+                        .as_ref()
+                        .is_some_and(|(fence, value)| fence.load(Ordering::Acquire) < *value)
+                    {
                         std::thread::sleep(Duration::from_micros(50));
                     }
                     let execute = |pass| {

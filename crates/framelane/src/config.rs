@@ -24,7 +24,12 @@ pub struct Config {
 
 impl Default for Config {
     fn default() -> Self {
-        Self { history_bytes: 64 * MIB, queue_bytes: 4 * MIB, max_threads: 256, clock: None }
+        Self {
+            history_bytes: 64 * MIB,
+            queue_bytes: 4 * MIB,
+            max_threads: 256,
+            clock: None,
+        }
     }
 }
 
@@ -58,13 +63,23 @@ impl Config {
 
     pub(crate) fn check(&self) -> Result<(), StartError> {
         let limits = [
-            ("history_bytes", self.history_bytes, 256 * KIB, isize::MAX as usize),
+            (
+                "history_bytes",
+                self.history_bytes,
+                256 * KIB,
+                isize::MAX as usize,
+            ),
             ("queue_bytes", self.queue_bytes, 64 * KIB, 1024 * MIB),
             ("max_threads", self.max_threads, 1, 65_536),
         ];
         for (setting, value, min, max) in limits {
             if !(min..=max).contains(&value) {
-                return Err(StartError::OutOfRange { setting, value, min, max });
+                return Err(StartError::OutOfRange {
+                    setting,
+                    value,
+                    min,
+                    max,
+                });
             }
         }
         Ok(())
@@ -104,13 +119,26 @@ pub enum StartError {
 impl fmt::Display for StartError {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
-            Self::AlreadyRunning => {
-                f.write_str("a profiler is already running in this process; drop it before starting another")
+            Self::AlreadyRunning => f.write_str(
+                "a profiler is already running in this process; drop it before starting another",
+            ),
+            Self::OutOfRange {
+                setting,
+                value,
+                min,
+                ..
+            } if value < min => {
+                write!(
+                    f,
+                    "Config::{setting} is {value}, and must be at least {min}"
+                )
             }
-            Self::OutOfRange { setting, value, min, .. } if value < min => {
-                write!(f, "Config::{setting} is {value}, and must be at least {min}")
-            }
-            Self::OutOfRange { setting, value, max, .. } => {
+            Self::OutOfRange {
+                setting,
+                value,
+                max,
+                ..
+            } => {
                 write!(f, "Config::{setting} is {value}, and must be at most {max}")
             }
         }

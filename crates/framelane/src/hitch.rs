@@ -28,7 +28,10 @@ pub struct HitchTrigger {
 impl HitchTrigger {
     /// A frame longer than `threshold` is a hitch, and no shorter one.
     pub fn frame_over(self, threshold: Nanos) -> Self {
-        Self { frame_time: Some(threshold), ..self }
+        Self {
+            frame_time: Some(threshold),
+            ..self
+        }
     }
 
     /// A frame is also a hitch if a CPU or GPU range called `name` is longer than `threshold`.
@@ -54,7 +57,9 @@ pub struct Hitch {
 
 impl Hitch {
     fn bytes(&self) -> usize {
-        self.capture.as_ref().map_or(0, |capture| capture.memory_bytes() + size_of_val(&*capture.totals))
+        self.capture.as_ref().map_or(0, |capture| {
+            capture.memory_bytes() + size_of_val(&*capture.totals)
+        })
     }
 }
 
@@ -85,18 +90,37 @@ impl Hitches {
 
     /// Checks a frame that has just become complete. The hitches kept take at most `budget` bytes.
     pub fn check(&mut self, capture: &Capture, frame: Frame, budget: usize) {
-        let threshold = self.trigger.frame_time.or_else(|| automatic_threshold(capture, &frame));
-        let slow_frame =
-            threshold.is_some_and(|threshold| frame.duration() > threshold).then(|| (None, frame.duration()));
-        let slow_ranges = (0..self.tags.len()).filter_map(|watched| self.slow_range(watched, capture, &frame));
-        let Some((tag, duration)) = slow_ranges.chain(slow_frame).max_by_key(|&(_, duration)| duration) else { return };
-        let mut hitch = Hitch { frame, tag, duration, capture: None };
+        let threshold = self
+            .trigger
+            .frame_time
+            .or_else(|| automatic_threshold(capture, &frame));
+        let slow_frame = threshold
+            .is_some_and(|threshold| frame.duration() > threshold)
+            .then(|| (None, frame.duration()));
+        let slow_ranges =
+            (0..self.tags.len()).filter_map(|watched| self.slow_range(watched, capture, &frame));
+        let Some((tag, duration)) = slow_ranges
+            .chain(slow_frame)
+            .max_by_key(|&(_, duration)| duration)
+        else {
+            return;
+        };
+        let mut hitch = Hitch {
+            frame,
+            tag,
+            duration,
+            capture: None,
+        };
         self.latest = Some(hitch.clone());
 
         // A new hitch must be clearly worse to displace one, or a steady slow stretch would be
         // copied again and again.
         let rank = self.kept.partition_point(|kept| kept.duration >= duration);
-        if self.kept.get(MAX_KEPT - 1).is_some_and(|least| duration <= least.duration + Nanos(least.duration.0 / 16)) {
+        if self
+            .kept
+            .get(MAX_KEPT - 1)
+            .is_some_and(|least| duration <= least.duration + Nanos(least.duration.0 / 16))
+        {
             return;
         }
         let room = budget.saturating_sub(self.kept[..rank].iter().map(Hitch::bytes).sum());
@@ -113,9 +137,18 @@ impl Hitches {
     }
 
     /// The longest range of a watched tag that ended in the frame or is part of its GPU work.
-    fn slow_range(&mut self, watched: usize, capture: &Capture, frame: &Frame) -> Option<(Option<TagId>, Nanos)> {
-        let ((name, threshold), known) = (self.trigger.tags.get(watched)?, self.tags.get_mut(watched)?);
-        if known.as_ref().is_none_or(|(_, tags)| tags.is_stale(capture)) {
+    fn slow_range(
+        &mut self,
+        watched: usize,
+        capture: &Capture,
+        frame: &Frame,
+    ) -> Option<(Option<TagId>, Nanos)> {
+        let ((name, threshold), known) =
+            (self.trigger.tags.get(watched)?, self.tags.get_mut(watched)?);
+        if known
+            .as_ref()
+            .is_none_or(|(_, tags)| tags.is_stale(capture))
+        {
             let tag = capture.find_tag(name)?;
             *known = Some((tag, TagSet::named_like(capture, tag)));
         }
@@ -123,13 +156,20 @@ impl Hitches {
         let mut longest = Nanos::ZERO;
         for track in capture.tracks() {
             if let Some(queue) = track.queue() {
-                let markers = queue.markers_of(frame).filter(|marker| tags.contains(marker.tag));
-                longest = markers.fold(longest, |longest, marker| longest.max(marker.span.duration()));
+                let markers = queue
+                    .markers_of(frame)
+                    .filter(|marker| tags.contains(marker.tag));
+                longest = markers.fold(longest, |longest, marker| {
+                    longest.max(marker.span.duration())
+                });
                 continue;
             }
             for row in track.rows() {
                 let mut indices = row.overlapping(frame.span);
-                while let Some(placed) = row.find(indices.clone(), tags).and_then(|index| row.placed(index)) {
+                while let Some(placed) = row
+                    .find(indices.clone(), tags)
+                    .and_then(|index| row.placed(index))
+                {
                     indices.start = placed.index + 1;
                     if !placed.range.open && placed.range.span.end <= frame.span.end {
                         longest = longest.max(placed.range.span.duration());
@@ -151,7 +191,10 @@ fn automatic_threshold(capture: &Capture, frame: &Frame) -> Option<Nanos> {
     let mut recent = [Nanos::ZERO; RECENT_FRAMES];
     let recent = &mut recent[..position.min(RECENT_FRAMES)];
     let frames = capture.frames().slice(position - recent.len()..position);
-    recent.iter_mut().zip(frames).for_each(|(slot, frame)| *slot = frame.duration());
+    recent
+        .iter_mut()
+        .zip(frames)
+        .for_each(|(slot, frame)| *slot = frame.duration());
     recent.sort_unstable();
     let median = *recent.get(recent.len() / 2).filter(|_| recent.len() >= 5)?;
     Some((median + MARGIN).max(median + median + Nanos(median.0 / 2)))
@@ -160,7 +203,9 @@ fn automatic_threshold(capture: &Capture, frame: &Frame) -> Option<Nanos> {
 /// The frame with as many of those before it as fit in `room` bytes.
 fn excerpt(capture: &Capture, frame: &Frame, room: usize) -> Option<Capture> {
     let position = capture.frame_position(frame.index);
-    let firsts = capture.frames().slice(position.saturating_sub(CONTEXT_FRAMES)..position + 1);
+    let firsts = capture
+        .frames()
+        .slice(position.saturating_sub(CONTEXT_FRAMES)..position + 1);
     let mut spans = firsts.map(|first| Span::new(first.span.start, frame.full_span().end));
     let span = spans.find(|&span| {
         let count = capture.count_overlapping(span);

@@ -33,9 +33,9 @@ mod time;
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
 pub use capture::{
-    BuildError, Capture, CaptureBuilder, Counter, FenceWait, Frame, Mark, Marker, Placed, QueueHistory, QueueState,
-    Range, RangeKey, Row, Sample, Series, StateTimes, Submission, TagId, TagInfo, TagSet, Total, Track, TrackId,
-    TrackKind,
+    BuildError, Capture, CaptureBuilder, Counter, FenceWait, Frame, Mark, Marker, Placed,
+    QueueHistory, QueueState, Range, RangeKey, Row, Sample, Series, StateTimes, Submission, TagId,
+    TagInfo, TagSet, Total, Track, TrackId, TrackKind,
 };
 pub use config::{Config, StartError};
 pub use hitch::{Hitch, HitchTrigger};
@@ -44,8 +44,8 @@ pub use loss::{Loss, Losses};
 pub use macros::Number;
 pub use profiler::{CaptureReader, Profiler};
 pub use record::{
-    AsyncScope, Scope, begin, end, install_panic_hook, instant, is_enabled, mark_frame, sample, set_enabled,
-    set_thread_name,
+    AsyncScope, Scope, begin, end, install_panic_hook, instant, is_enabled, mark_frame, sample,
+    set_enabled, set_thread_name,
 };
 #[doc(hidden)]
 pub use tag::CallSite;

@@ -95,7 +95,11 @@ impl Losses {
 
     /// Every cause that occurred, with its count.
     pub fn iter(&self) -> impl Iterator<Item = (Loss, u64)> + '_ {
-        Loss::ALL.iter().copied().zip(self.0).filter(|&(_, count)| count > 0)
+        Loss::ALL
+            .iter()
+            .copied()
+            .zip(self.0)
+            .filter(|&(_, count)| count > 0)
     }
 
     pub(crate) fn add(&mut self, loss: Loss, count: u64) {

@@ -61,14 +61,21 @@ macro_rules! scope {
         $crate::__guard!($crate::Scope::enter_enabled($crate::tag!($name)));
     };
     ($name:literal, $number:expr $(,)?) => {
-        $crate::__guard!($crate::Scope::enter_enabled($crate::tag!($name).with($crate::Number::get($number))), $number);
+        $crate::__guard!(
+            $crate::Scope::enter_enabled($crate::tag!($name).with($crate::Number::get($number))),
+            $number
+        );
     };
     ($name:expr $(,)?) => {
         $crate::__guard!($crate::Scope::enter_enabled($name), $name);
     };
     ($name:expr, $number:expr $(,)?) => {
         $crate::__guard!(
-            $crate::Scope::enter_enabled($crate::Label::from($name).tag.with($crate::Number::get($number))),
+            $crate::Scope::enter_enabled(
+                $crate::Label::from($name)
+                    .tag
+                    .with($crate::Number::get($number))
+            ),
             $name,
             $number
         );

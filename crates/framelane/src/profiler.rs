@@ -33,7 +33,11 @@ impl Profiler {
             crate::record::unrecorded(|| std::sync::LazyLock::force(&crate::tag::TABLE));
         }
         let session = Session::start(&config)?;
-        let registry = Arc::new(Registry { session, new_queues: Mutex::default(), cpu_signals: Mutex::default() });
+        let registry = Arc::new(Registry {
+            session,
+            new_queues: Mutex::default(),
+            cpu_signals: Mutex::default(),
+        });
         let collector = Collector::new(&config, registry.clone());
         Ok(Profiler {
             registry,
@@ -83,7 +87,10 @@ impl Profiler {
 
     /// Adds a GPU, from which its queues and fences are made.
     pub fn add_gpu(&self, name: &str) -> Gpu {
-        Gpu { name: name.into(), registry: self.registry.clone() }
+        Gpu {
+            name: name.into(),
+            registry: self.registry.clone(),
+        }
     }
 
     /// The GPU time of the latest frame that has one: the union of its work over all queues.
@@ -149,7 +156,9 @@ impl Drop for Profiler {
 
 impl std::fmt::Debug for Profiler {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        f.debug_struct("Profiler").field("ranges", &self.capture.range_count()).finish_non_exhaustive()
+        f.debug_struct("Profiler")
+            .field("ranges", &self.capture.range_count())
+            .finish_non_exhaustive()
     }
 }
 

@@ -51,7 +51,10 @@ impl Tag {
     /// This tag with a number beside it, as in "Chunk 12". Statistics ignore the number.
     #[inline]
     pub fn with(self, number: i64) -> Label {
-        Label { tag: self, number: Some(number) }
+        Label {
+            tag: self,
+            number: Some(number),
+        }
     }
 }
 
@@ -108,7 +111,12 @@ impl CallSite {
     pub const DISABLED: Tag = Tag::OVERFLOW;
 
     pub const fn new(name: fn() -> &'static str, file: &'static str, line: u32) -> Self {
-        Self { tag: AtomicU32::new(Self::UNSET), name, file, line }
+        Self {
+            tag: AtomicU32::new(Self::UNSET),
+            name,
+            file,
+            line,
+        }
     }
 
     #[inline]
@@ -124,12 +132,15 @@ impl CallSite {
     fn intern(&self) -> Tag {
         let name = (self.name)();
         let tag = unrecorded(|| TABLE.intern(name, self.file, self.line, false));
-        tag.inspect(|tag| self.tag.store(tag.0, Ordering::Release)).unwrap_or(Tag::OVERFLOW)
+        tag.inspect(|tag| self.tag.store(tag.0, Ordering::Release))
+            .unwrap_or(Tag::OVERFLOW)
     }
 
     /// Turns the type name of a marker closure inside a static into its function's short name.
     pub fn function_name(marker: &str) -> &str {
-        let mut path = marker.rsplit_once("::SITE").map_or(marker, |(path, _)| path);
+        let mut path = marker
+            .rsplit_once("::SITE")
+            .map_or(marker, |(path, _)| path);
         while let Some(outer) = path.strip_suffix("::{{closure}}") {
             path = outer;
         }
@@ -206,7 +217,8 @@ impl Table {
                 Ok(tag) => return tag,
                 Err(slot) if has_room() => {
                     let tag = self.push(name, file, line);
-                    self.run_time_names.fetch_add(usize::from(run_time), Ordering::Relaxed);
+                    self.run_time_names
+                        .fetch_add(usize::from(run_time), Ordering::Relaxed);
                     slot.store(tag.0, Ordering::Release);
                     return tag;
                 }
@@ -236,8 +248,13 @@ impl Table {
 
     fn push(&self, name: &str, file: &str, line: u32) -> Tag {
         let id = self.len.fetch_add(1, Ordering::Relaxed);
-        let chunk = self.chunks[id / CHUNK].get_or_init(|| (0..CHUNK).map(|_| OnceLock::new()).collect());
-        chunk[id % CHUNK].get_or_init(|| Entry { name: name.into(), file: file.into(), line });
+        let chunk =
+            self.chunks[id / CHUNK].get_or_init(|| (0..CHUNK).map(|_| OnceLock::new()).collect());
+        chunk[id % CHUNK].get_or_init(|| Entry {
+            name: name.into(),
+            file: file.into(),
+            line,
+        });
         Tag(id as u32)
     }
 }
@@ -251,7 +268,10 @@ mod tests {
         let table = Table::new();
         let first = table.intern("name 0", "", 0, true);
         for n in 1..MAX_RUN_TIME_NAMES {
-            assert_ne!(table.intern(&format!("name {n}"), "", 0, true), Tag::OVERFLOW);
+            assert_ne!(
+                table.intern(&format!("name {n}"), "", 0, true),
+                Tag::OVERFLOW
+            );
         }
         assert_eq!(table.intern("one more", "", 0, true), Tag::OVERFLOW);
         assert_eq!(table.intern("name 0", "", 0, true), first);
@@ -268,8 +288,14 @@ mod tests {
     #[test]
     fn function_names_keep_two_segments() {
         for (marker, name) in [
-            ("game::world::World::step::SITE::{{closure}}::f", "World::step"),
-            ("game::main::{{closure}}::SITE::{{closure}}::f", "game::main"),
+            (
+                "game::world::World::step::SITE::{{closure}}::f",
+                "World::step",
+            ),
+            (
+                "game::main::{{closure}}::SITE::{{closure}}::f",
+                "game::main",
+            ),
             ("game::Pool<a::B>::run::SITE::f", "Pool<a::B>::run"),
             ("<a::B as c::D>::run::SITE::f", "<a::B as c::D>::run"),
         ] {

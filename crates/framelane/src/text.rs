@@ -40,7 +40,11 @@ impl Pattern {
     /// Reads a pattern. An empty one matches everything.
     pub fn new(text: &str) -> Self {
         let parts = text.split('*').filter(|part| !part.is_empty());
-        Self { parts: parts.map(|part| part.chars().map(lower).collect()).collect() }
+        Self {
+            parts: parts
+                .map(|part| part.chars().map(lower).collect())
+                .collect(),
+        }
     }
 
     /// Whether the pattern occurs in `name`.
@@ -50,7 +54,11 @@ impl Pattern {
         self.parts.iter().all(|part| {
             loop {
                 let mut attempt = rest.clone();
-                if part.iter().all(|&want| attempt.next().is_some_and(|c| want == '?' || lower(c) == want)) {
+                if part.iter().all(|&want| {
+                    attempt
+                        .next()
+                        .is_some_and(|c| want == '?' || lower(c) == want)
+                }) {
                     rest = attempt;
                     break true;
                 }
@@ -64,5 +72,9 @@ impl Pattern {
 
 #[inline]
 fn lower(c: char) -> char {
-    if c.is_ascii() { c.to_ascii_lowercase() } else { c.to_lowercase().next().unwrap_or(c) }
+    if c.is_ascii() {
+        c.to_ascii_lowercase()
+    } else {
+        c.to_lowercase().next().unwrap_or(c)
+    }
 }

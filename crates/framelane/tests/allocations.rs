@@ -45,7 +45,10 @@ impl Renderer {
     fn new(profiler: &Profiler) -> Self {
         let gpu = profiler.add_gpu("GPU");
         let queues = ["Graphics", "Compute"].map(|name| (gpu.queue(name), gpu.fence(name)));
-        Self { queues, in_flight: VecDeque::with_capacity(8) }
+        Self {
+            queues,
+            in_flight: VecDeque::with_capacity(8),
+        }
     }
 
     fn frame(&mut self, frame: i64) {
@@ -76,7 +79,8 @@ impl Renderer {
 #[test]
 fn everything_at_once_allocates_nothing_when_the_history_is_full() {
     let mut game = Game::with(Config::default().history_bytes(4 << 20));
-    game.profiler.set_hitch_trigger(HitchTrigger::default().tag_over("Chunk", Nanos::from_millis(1)));
+    game.profiler
+        .set_hitch_trigger(HitchTrigger::default().tag_over("Chunk", Nanos::from_millis(1)));
     let mut renderer = Renderer::new(&game.profiler);
     let mut run = |frames: std::ops::Range<i64>| {
         allocations_in(|| {
@@ -92,8 +96,14 @@ fn everything_at_once_allocates_nothing_when_the_history_is_full() {
     assert_eq!(run(1_000..2_500), 0);
 
     let capture = game.profiler.capture();
-    assert!(capture.frames().get(0).unwrap().index > 2_000, "the history did not go round");
-    assert!(capture.queues().any(|(_, queue)| !queue.waits().is_empty()) && game.profiler.gpu_time().is_some());
+    assert!(
+        capture.frames().get(0).unwrap().index > 2_000,
+        "the history did not go round"
+    );
+    assert!(
+        capture.queues().any(|(_, queue)| !queue.waits().is_empty())
+            && game.profiler.gpu_time().is_some()
+    );
     assert!(!capture.marks().is_empty() && !capture.counters().is_empty());
     assert_eq!(capture.losses().iter().collect::<Vec<_>>(), []);
 }
@@ -103,7 +113,8 @@ fn scopes_on_two_threads_allocate_nothing_from_the_second_frame_on() {
     const FRAMES: usize = 400;
     let mut game = Game::on_the_real_clock(Config::default().history_bytes(16 << 20));
     // Keeping a hitch copies its frame, and on a busy machine any frame may be one.
-    game.profiler.set_hitch_trigger(HitchTrigger::default().frame_over(Nanos(i64::MAX)));
+    game.profiler
+        .set_hitch_trigger(HitchTrigger::default().frame_over(Nanos(i64::MAX)));
     let barrier = Barrier::new(2);
     let frame = || {
         scope!("Update");
@@ -133,7 +144,10 @@ fn scopes_on_two_threads_allocate_nothing_from_the_second_frame_on() {
     assert_eq!(allocations, (0, 0));
     let capture = game.frame_after(0);
     assert!(capture.evicted() > 0);
-    assert_eq!(capture.range_count() as u64 + capture.evicted(), 2 * 2_001 * FRAMES as u64);
+    assert_eq!(
+        capture.range_count() as u64 + capture.evicted(),
+        2 * 2_001 * FRAMES as u64
+    );
 }
 
 #[test]

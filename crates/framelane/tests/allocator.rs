@@ -41,9 +41,21 @@ fn an_allocator_with_scopes_neither_deadlocks_nor_loses_the_games_allocations() 
         }
         framelane::set_enabled(false);
         let capture = profiler.capture();
-        let ranges = capture.tracks().iter().flat_map(|track| track.rows()).flat_map(|row| row.iter());
-        assert_eq!(ranges.filter(|range| range.number == Some(12_345)).count(), 20);
-        assert_eq!(capture.total(&TagSet::matching(capture, &Pattern::new("too many names"))).count, 0);
+        let ranges = capture
+            .tracks()
+            .iter()
+            .flat_map(|track| track.rows())
+            .flat_map(|row| row.iter());
+        assert_eq!(
+            ranges.filter(|range| range.number == Some(12_345)).count(),
+            20
+        );
+        assert_eq!(
+            capture
+                .total(&TagSet::matching(capture, &Pattern::new("too many names")))
+                .count,
+            0
+        );
         drop(profiler);
         framelane::set_enabled(true);
     }

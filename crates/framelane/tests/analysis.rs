@@ -20,14 +20,22 @@ struct Plain {
 
 /// A forest whose siblings may overlap, with recursion and empty ranges.
 fn forest() -> impl Strategy<Value = Vec<Plain>> {
-    prop::collection::vec((0..3_usize, 0..100_usize, 0..1_000_i64, 0..1_000_i64), 0..60).prop_map(|seeds| {
+    prop::collection::vec(
+        (0..3_usize, 0..100_usize, 0..1_000_i64, 0..1_000_i64),
+        0..60,
+    )
+    .prop_map(|seeds| {
         let mut ranges: Vec<Plain> = Vec::new();
         for (name, parent, a, b) in seeds {
-            let parent =
-                Some(parent % (ranges.len() + 3)).filter(|&p| ranges.get(p).is_some_and(|p| p.span.duration().0 > 1));
+            let parent = Some(parent % (ranges.len() + 3))
+                .filter(|&p| ranges.get(p).is_some_and(|p| p.span.duration().0 > 1));
             let outer = parent.map_or(span(0, 400), |parent| ranges[parent].span);
             let start = outer.start.0 + a % outer.duration().0;
-            ranges.push(Plain { name, span: span(start, start + b % (outer.end.0 - start + 1)), parent });
+            ranges.push(Plain {
+                name,
+                span: span(start, start + b % (outer.end.0 - start + 1)),
+                parent,
+            });
         }
         ranges
     })
@@ -39,7 +47,11 @@ fn build(ranges: &[Plain]) -> Capture {
     let mut keys: Vec<RangeKey> = Vec::new();
     for (line, range) in (0..).zip(ranges) {
         let tag = builder.tag_at(NAMES[range.name], "game.rs", line % 2);
-        keys.push(builder.range_under(track, range.parent.map(|parent| keys[parent]), Range::new(tag, range.span)));
+        keys.push(builder.range_under(
+            track,
+            range.parent.map(|parent| keys[parent]),
+            Range::new(tag, range.span),
+        ));
     }
     builder.span(span(0, 400));
     builder.finish().unwrap()
@@ -52,29 +64,44 @@ fn brute_force(ranges: &[Plain], bounds: Span) -> (Figures, i64) {
     let holds = |range: &Plain, time: i64| range.span.start.0 <= time && time < range.span.end.0;
     let mut figures = Figures::new();
     for (index, range) in ranges.iter().enumerate() {
-        if range.span.start >= bounds.end || (range.span.end <= bounds.start && range.span.start < bounds.start) {
+        if range.span.start >= bounds.end
+            || (range.span.end <= bounds.start && range.span.start < bounds.start)
+        {
             continue;
         }
-        let (inclusive, exclusive, durations) = figures.entry(NAMES[range.name].into()).or_default();
-        let recursive =
-            std::iter::successors(range.parent, |&p| ranges[p].parent).any(|p| ranges[p].name == range.name);
+        let (inclusive, exclusive, durations) =
+            figures.entry(NAMES[range.name].into()).or_default();
+        let recursive = std::iter::successors(range.parent, |&p| ranges[p].parent)
+            .any(|p| ranges[p].name == range.name);
         for time in (bounds.start.0..bounds.end.0).filter(|&time| holds(range, time)) {
             *inclusive += i64::from(!recursive);
-            *exclusive += i64::from(!ranges.iter().any(|child| child.parent == Some(index) && holds(child, time)));
+            *exclusive += i64::from(
+                !ranges
+                    .iter()
+                    .any(|child| child.parent == Some(index) && holds(child, time)),
+            );
         }
         durations.push(range.span.duration().0);
         durations.sort();
     }
-    let uncovered = (bounds.start.0..bounds.end.0).filter(|&time| !ranges.iter().any(|range| holds(range, time)));
+    let uncovered = (bounds.start.0..bounds.end.0)
+        .filter(|&time| !ranges.iter().any(|range| holds(range, time)));
     (figures, uncovered.count() as i64)
 }
 
 fn figures(statistics: &Statistics) -> Figures {
     let figures = |tag: &TagStatistics| {
         let count = tag.durations.count();
-        let ranks =
-            (1..=count).map(|rank| tag.durations.percentile((rank as f64 - 0.5) * 100.0 / count as f64).unwrap().0);
-        (tag.name.to_string(), (tag.inclusive.0, tag.exclusive.0, ranks.collect()))
+        let ranks = (1..=count).map(|rank| {
+            tag.durations
+                .percentile((rank as f64 - 0.5) * 100.0 / count as f64)
+                .unwrap()
+                .0
+        });
+        (
+            tag.name.to_string(),
+            (tag.inclusive.0, tag.exclusive.0, ranks.collect()),
+        )
     };
     statistics.tags().iter().map(figures).collect()
 }
@@ -122,8 +149,16 @@ fn one_sample_equal_samples_and_zeros_lie_inside_their_axis() {
     for values in [&[16_000_000][..], &[5, 5, 5], &[0, 0], &[1], &[0, 1 << 62]] {
         let distribution: Distribution = values.iter().map(|&value| Nanos(value)).collect();
         let bins = LogBins::covering([&distribution], 40).unwrap();
-        assert_eq!(bins.counts(&distribution).iter().sum::<u64>(), values.len() as u64);
-        assert!(values.iter().all(|&value| (0.01..0.99).contains(&bins.position(Nanos(value)))), "{values:?}");
+        assert_eq!(
+            bins.counts(&distribution).iter().sum::<u64>(),
+            values.len() as u64
+        );
+        assert!(
+            values
+                .iter()
+                .all(|&value| (0.01..0.99).contains(&bins.position(Nanos(value)))),
+            "{values:?}"
+        );
     }
     assert_eq!(LogBins::covering([&Distribution::default()], 40), None);
 }
@@ -149,12 +184,21 @@ fn live_statistics_equal_a_fresh_count_and_follow_the_eviction() {
         live.update(capture, 500);
         if frame == 40 {
             let same_time = Extent::Span(live.statistics().span());
-            assert_eq!(figures(live.statistics()), figures(&Statistics::of(capture, same_time)));
+            assert_eq!(
+                figures(live.statistics()),
+                figures(&Statistics::of(capture, same_time))
+            );
         }
     }
     let (history, covered) = (game.profiler.capture().span(), live.statistics().span());
-    assert!(history.start.0 > history.duration().0 * 2, "the history must have turned over");
-    assert_eq!(covered.end, game.profiler.capture().frames().last().unwrap().span.start);
+    assert!(
+        history.start.0 > history.duration().0 * 2,
+        "the history must have turned over"
+    );
+    assert_eq!(
+        covered.end,
+        game.profiler.capture().frames().last().unwrap().span.start
+    );
     assert!(covered.start <= history.start && covered.duration().0 < history.duration().0 * 3);
 }
 
@@ -168,12 +212,22 @@ fn run(seed: u64, count: usize, percent: i64) -> Statistics {
         (state >> 40) as i64 % 100
     };
     let mut builder = CaptureBuilder::new();
-    let (track, tag) = (builder.track(TrackKind::Thread, "Main", None), builder.tag("Work"));
+    let (track, tag) = (
+        builder.track(TrackKind::Thread, "Main", None),
+        builder.tag("Work"),
+    );
     let mut slowness = 0;
     for index in 0..count as i64 {
-        slowness = if index % 10 == 0 || count < 160 { random() } else { slowness };
+        slowness = if index % 10 == 0 || count < 160 {
+            random()
+        } else {
+            slowness
+        };
         let duration = (10_000 + slowness * 20 + random().pow(3) / 500) * percent / 100;
-        builder.range(track, Range::new(tag, span(index * 100_000, index * 100_000 + duration)));
+        builder.range(
+            track,
+            Range::new(tag, span(index * 100_000, index * 100_000 + duration)),
+        );
     }
     Statistics::of(&builder.finish().unwrap(), Extent::All)
 }
@@ -183,7 +237,8 @@ fn two_samples_of_one_distribution_are_not_called_different() {
     let sizes = [(20, 20), (30, 700), (400, 400), (3_000, 200)];
     let called = (0..400).filter(|&seed| {
         let (before, after) = sizes[seed as usize % 4];
-        compare(&run(seed, before, 100), &run(seed + 1_000, after, 100))[0].change != Change::WithinNoise
+        compare(&run(seed, before, 100), &run(seed + 1_000, after, 100))[0].change
+            != Change::WithinNoise
     });
     assert!(called.count() <= 2, "the test allows 1 in 1,000");
 }
@@ -195,7 +250,10 @@ fn a_real_change_is_found_with_its_direction() {
     assert!((change(2_000, 110).percent().unwrap() - 10.0).abs() < 3.0);
     assert_eq!(change(40, 70).change, Change::Faster);
     assert_eq!(change(3, 500).change, Change::TooFewSamples);
-    assert_eq!(compare(&run(1, 0, 100), &run(2, 9, 100))[0].change, Change::Added);
+    assert_eq!(
+        compare(&run(1, 0, 100), &run(2, 9, 100))[0].change,
+        Change::Added
+    );
 }
 
 #[test]
@@ -228,12 +286,22 @@ fn a_hitch_is_kept_after_the_history_moves_on_and_names_its_cause() {
     });
     assert!(game.profiler.capture().frame(30).is_none());
     assert!(game.profiler.memory_bytes() <= 1 << 20);
-    let [hitch] = game.profiler.hitches() else { panic!("{:?}", game.profiler.hitches().len()) };
+    let [hitch] = game.profiler.hitches() else {
+        panic!("{:?}", game.profiler.hitches().len())
+    };
     assert_eq!((hitch.frame.index, hitch.duration), (30, Nanos(91 * MS)));
     let kept = hitch.capture.as_ref().unwrap();
-    let causes: Vec<_> =
-        causes(kept, 30).iter().map(|c| (kept.tag(c.tag.unwrap()).name(), c.growth().0, c.background)).collect();
-    assert_eq!(causes, [("Collect garbage", 79 * MS, false), ("Background load", 91 * MS, true)]);
+    let causes: Vec<_> = causes(kept, 30)
+        .iter()
+        .map(|c| (kept.tag(c.tag.unwrap()).name(), c.growth().0, c.background))
+        .collect();
+    assert_eq!(
+        causes,
+        [
+            ("Collect garbage", 79 * MS, false),
+            ("Background load", 91 * MS, true)
+        ]
+    );
 }
 
 #[test]
@@ -246,7 +314,8 @@ fn a_slow_pass_is_named_before_the_wait_it_causes_a_frame_later() {
         game.clock.advance(2);
         {
             framelane::wait_for_gpu!("Wait for the frame before");
-            game.clock.set(gpu_done.max(game.profiler.now().0) + if frame == 11 { 3 } else { 1 });
+            game.clock
+                .set(gpu_done.max(game.profiler.now().0) + if frame == 11 { 3 } else { 1 });
         }
         let start = game.profiler.now();
         gpu_done = start.0 + if frame == 10 { 90 } else { 10 };
@@ -254,16 +323,27 @@ fn a_slow_pass_is_named_before_the_wait_it_causes_a_frame_later() {
         game.frame_after(0);
     }
     let capture = game.profiler.capture();
-    assert_eq!(capture.frames().iter().max_by_key(|frame| frame.duration()).unwrap().index, 11);
-    let found: Vec<_> =
-        causes(capture, 11).iter().map(|c| (capture.tag(c.tag.unwrap()).name(), c.growth().0)).collect();
+    assert_eq!(
+        capture
+            .frames()
+            .iter()
+            .max_by_key(|frame| frame.duration())
+            .unwrap()
+            .index,
+        11
+    );
+    let found: Vec<_> = causes(capture, 11)
+        .iter()
+        .map(|c| (capture.tag(c.tag.unwrap()).name(), c.growth().0))
+        .collect();
     assert_eq!(found, [("Fog", 80), ("Wait for the frame before", 82)]);
 }
 
 #[test]
 fn a_tag_on_the_gpu_triggers_only_once_its_time_is_in() {
     let mut game = Game::start();
-    game.profiler.set_hitch_trigger(framelane::HitchTrigger::default().tag_over("Bloom", Nanos(50)));
+    game.profiler
+        .set_hitch_trigger(framelane::HitchTrigger::default().tag_over("Bloom", Nanos(50)));
     let queue = game.profiler.add_gpu("GPU").queue("Graphics");
     let bloom = queue.work("Bloom", None);
     game.end_frame_at(100);
@@ -271,7 +351,10 @@ fn a_tag_on_the_gpu_triggers_only_once_its_time_is_in() {
     bloom.measured(Nanos(90), Nanos(150));
     game.end_frame_at(200);
     let hitch = game.profiler.latest_hitch().unwrap();
-    assert_eq!((hitch.frame.index, hitch.duration, hitch.frame.gpu_time), (0, Nanos(60), Some(Nanos(60))));
+    assert_eq!(
+        (hitch.frame.index, hitch.duration, hitch.frame.gpu_time),
+        (0, Nanos(60), Some(Nanos(60)))
+    );
 }
 
 #[test]
@@ -303,10 +386,25 @@ fn the_gpu_table_accumulates_a_tag_and_a_journey_links_both_ends() {
     }
     let capture = game.profiler.capture();
     let table = GpuTable::of(capture, Extent::All);
-    let [total, frame, blur] = table.queues()[0].rows[..] else { panic!() };
-    let states = capture.queues().next().unwrap().1.states(capture.gpu_span().unwrap());
+    let [total, frame, blur] = table.queues()[0].rows[..] else {
+        panic!()
+    };
+    let states = capture
+        .queues()
+        .next()
+        .unwrap()
+        .1
+        .states(capture.gpu_span().unwrap());
     assert_eq!([total.total, frame.total, blur.total], [states; 3]);
-    assert_eq!((blur.average().busy.0, blur.max.busy.0, blur.average().wait.0, blur.depth), (200, 250, 50, 1));
+    assert_eq!(
+        (
+            blur.average().busy.0,
+            blur.max.busy.0,
+            blur.average().wait.0,
+            blur.depth
+        ),
+        (200, 250, 50, 1)
+    );
 
     let recorded = capture.tracks()[0].row(0).unwrap().placed(3).unwrap();
     let journey = Journey::of(capture, recorded).unwrap();
@@ -315,18 +413,35 @@ fn the_gpu_table_accumulates_a_tag_and_a_journey_links_both_ends() {
         [journey.handed_over, journey.submitted, journey.completed],
         [1_022, 1_072, 1_500].map(|t| Some(Nanos(t)))
     );
-    assert_eq!(Journey::of(capture, journey.execute).unwrap().record.unwrap().range, recorded.range);
-    assert_eq!(Journey::of(capture, journey.execute.parent().unwrap()).unwrap().submitted, Some(Nanos(1_072)));
+    assert_eq!(
+        Journey::of(capture, journey.execute)
+            .unwrap()
+            .record
+            .unwrap()
+            .range,
+        recorded.range
+    );
+    assert_eq!(
+        Journey::of(capture, journey.execute.parent().unwrap())
+            .unwrap()
+            .submitted,
+        Some(Nanos(1_072))
+    );
 }
 
 #[test]
 fn the_verdict_follows_where_the_time_goes() {
     let verdict = |gpu: Option<i64>, gpu_wait, present_wait| {
         let mut frame = Frame::new(0, span(0, 100));
-        (frame.gpu_time, frame.gpu_wait, frame.present_wait) = (gpu.map(Nanos), Nanos(gpu_wait), Nanos(present_wait));
+        (frame.gpu_time, frame.gpu_wait, frame.present_wait) =
+            (gpu.map(Nanos), Nanos(gpu_wait), Nanos(present_wait));
         Pace::of([&frame]).unwrap().bottleneck()
     };
-    assert_eq!(verdict(Some(95), 0, 60), Some(Bottleneck::Gpu), "a full GPU also blocks present");
+    assert_eq!(
+        verdict(Some(95), 0, 60),
+        Some(Bottleneck::Gpu),
+        "a full GPU also blocks present"
+    );
     assert_eq!(verdict(Some(95), 0, 0), Some(Bottleneck::Gpu));
     assert_eq!(verdict(Some(70), 70, 2), Some(Bottleneck::Gpu));
     assert_eq!(verdict(Some(30), 1, 2), Some(Bottleneck::Cpu));
@@ -338,7 +453,12 @@ fn the_verdict_follows_where_the_time_goes() {
 fn the_report_draws_trees_filters_roots_and_keeps_names_harmless() {
     let mut builder = CaptureBuilder::new();
     let main = builder.track(TrackKind::Thread, "Main", None);
-    for (name, start, end) in [("Update", 0, 8), ("Physics", 0, 5), ("Solve", 1, 3), ("Ж\u{1b}[2J", 5, 6)] {
+    for (name, start, end) in [
+        ("Update", 0, 8),
+        ("Physics", 0, 5),
+        ("Solve", 1, 3),
+        ("Ж\u{1b}[2J", 5, 6),
+    ] {
         let tag = builder.tag(name);
         builder.range(main, Range::new(tag, span(start * 1_000, end * 1_000)));
     }
@@ -359,14 +479,19 @@ Main
 "
     );
     let filtered = report().root("ph*s").columns(&[Column::Max]).to_string();
-    assert!(filtered.ends_with("max  name\n    5.00 µs  Physics\n    2.00 µs  └─ Solve\n"), "{filtered}");
+    assert!(
+        filtered.ends_with("max  name\n    5.00 µs  Physics\n    2.00 µs  └─ Solve\n"),
+        "{filtered}"
+    );
 }
 
 #[test]
 fn advice_names_each_kind_of_poor_marker() {
     let mut builder = CaptureBuilder::new();
-    let (main, queue) =
-        (builder.track(TrackKind::Thread, "Main", None), builder.track(TrackKind::Queue, "Graphics", None));
+    let (main, queue) = (
+        builder.track(TrackKind::Thread, "Main", None),
+        builder.track(TrackKind::Queue, "Graphics", None),
+    );
     let tiny = builder.tag("Tiny");
     for n in 0..201 {
         let tag = builder.tag(&format!("Frame {n}"));
@@ -377,7 +502,10 @@ fn advice_names_each_kind_of_poor_marker() {
     builder.loss(framelane::Loss::StrayEnd, 2);
     builder.loss(framelane::Loss::GpuSplitAcrossQueues, 3);
     assert_eq!(
-        advice(&builder.finish().unwrap()).iter().map(|advice| format!("{advice:?}")).collect::<Vec<_>>(),
+        advice(&builder.finish().unwrap())
+            .iter()
+            .map(|advice| format!("{advice:?}"))
+            .collect::<Vec<_>>(),
         [
             "Unbalanced { count: 2 }",
             r#"ChangingNames { example: "Frame 0", count: 201 }"#,
@@ -402,14 +530,21 @@ fn live_statistics_wait_for_a_frame_that_completes_late() {
         }
         live.update(game.frame_after(100), 1_000);
     }
-    assert_eq!(live.statistics().frames(FrameMetric::GpuTime).max(), Some(Nanos(470)));
+    assert_eq!(
+        live.statistics().frames(FrameMetric::GpuTime).max(),
+        Some(Nanos(470))
+    );
 }
 
 #[test]
 fn a_watched_tag_does_not_hide_a_worse_frame_and_one_frame_alone_has_no_causes() {
     let mut game = Game::start();
     let trigger = framelane::HitchTrigger::default().frame_over(Nanos(100));
-    game.profiler.set_hitch_trigger(trigger.tag_over("Physics", Nanos(10)).tag_over("Audio", Nanos(10)));
+    game.profiler.set_hitch_trigger(
+        trigger
+            .tag_over("Physics", Nanos(10))
+            .tag_over("Audio", Nanos(10)),
+    );
     for (name, rest) in [("Physics", 489), ("Physics", 1), ("Audio", 1)] {
         {
             scope!(name);
@@ -418,7 +553,18 @@ fn a_watched_tag_does_not_hide_a_worse_frame_and_one_frame_alone_has_no_causes()
         game.frame_after(rest);
     }
     let name = |tag| game.profiler.capture().tag(tag).name();
-    let hitches: Vec<_> = game.profiler.hitches().iter().map(|hitch| (hitch.tag.map(name), hitch.duration.0)).collect();
-    assert_eq!(hitches, [(None, 500), (Some("Physics"), 11), (Some("Audio"), 11)]);
-    assert_eq!(causes(game.profiler.hitches()[0].capture.as_ref().unwrap(), 0), []);
+    let hitches: Vec<_> = game
+        .profiler
+        .hitches()
+        .iter()
+        .map(|hitch| (hitch.tag.map(name), hitch.duration.0))
+        .collect();
+    assert_eq!(
+        hitches,
+        [(None, 500), (Some("Physics"), 11), (Some("Audio"), 11)]
+    );
+    assert_eq!(
+        causes(game.profiler.hitches()[0].capture.as_ref().unwrap(), 0),
+        []
+    );
 }

@@ -10,9 +10,13 @@ use proptest::prelude::*;
 fn nesting_is_rebuilt_from_times_and_partial_overlap_goes_to_a_lane() {
     let mut builder = CaptureBuilder::new();
     let main = builder.track(TrackKind::Thread, "Main", None);
-    for (name, start, end) in
-        [("Child", 2, 4), ("Overlap", 8, 15), ("Parent", 0, 10), ("Empty", 15, 15), ("In", 21, 22)]
-    {
+    for (name, start, end) in [
+        ("Child", 2, 4),
+        ("Overlap", 8, 15),
+        ("Parent", 0, 10),
+        ("Empty", 15, 15),
+        ("In", 21, 22),
+    ] {
         let tag = builder.tag(name);
         builder.range(main, Range::new(tag, span(start, end)));
     }
@@ -21,21 +25,45 @@ fn nesting_is_rebuilt_from_times_and_partial_overlap_goes_to_a_lane() {
     let capture = builder.finish().unwrap();
     assert_eq!(
         rows(&capture, &capture.tracks()[0]),
-        ["0.0: Parent 0-10, Empty 15-15, Open 20-", "1.0: Child 2-4, In 21-22", "0.1: Overlap 8-15"]
+        [
+            "0.0: Parent 0-10, Empty 15-15, Open 20-",
+            "1.0: Child 2-4, In 21-22",
+            "0.1: Overlap 8-15"
+        ]
     );
     assert_eq!((capture.span(), capture.range_count()), (span(0, 22), 5));
-    let parent = capture.tracks()[0].rows().next().unwrap().placed(0).unwrap();
+    let parent = capture.tracks()[0]
+        .rows()
+        .next()
+        .unwrap()
+        .placed(0)
+        .unwrap();
     assert_eq!(parent.exclusive(capture.span()), Nanos(8));
-    assert_eq!(parent.children().map(|child| child.parent().unwrap().range).collect::<Vec<_>>(), [parent.range]);
+    assert_eq!(
+        parent
+            .children()
+            .map(|child| child.parent().unwrap().range)
+            .collect::<Vec<_>>(),
+        [parent.range]
+    );
 }
 
 #[test]
 fn very_long_ranges_and_epoch_times_are_kept_exactly() {
     let mut builder = CaptureBuilder::new();
-    let (main, tag) = (builder.track(TrackKind::Thread, "Main", None), builder.tag("Day"));
+    let (main, tag) = (
+        builder.track(TrackKind::Thread, "Main", None),
+        builder.tag("Day"),
+    );
     let (epoch, day) = (1_797_000_000_000_000_001, 86_400_000_000_003);
-    let ranges: Vec<_> =
-        (0..1_500).map(|n| Range::new(tag, span(epoch + n * day, epoch + (n + 1) * day - n % 2 * (day - 1)))).collect();
+    let ranges: Vec<_> = (0..1_500)
+        .map(|n| {
+            Range::new(
+                tag,
+                span(epoch + n * day, epoch + (n + 1) * day - n % 2 * (day - 1)),
+            )
+        })
+        .collect();
     ranges.iter().for_each(|&range| builder.range(main, range));
     let capture = builder.finish().unwrap();
     let row = capture.tracks()[0].rows().next().unwrap();
@@ -47,7 +75,10 @@ fn very_long_ranges_and_epoch_times_are_kept_exactly() {
 fn mistakes_are_named() {
     let build = |add: fn(&mut CaptureBuilder, framelane::TrackId, framelane::TagId)| {
         let mut builder = CaptureBuilder::new();
-        let (main, tag) = (builder.track(TrackKind::Thread, "Main", None), builder.tag("A"));
+        let (main, tag) = (
+            builder.track(TrackKind::Thread, "Main", None),
+            builder.tag("A"),
+        );
         add(&mut builder, main, tag);
         builder.finish().unwrap_err()
     };
@@ -63,7 +94,10 @@ fn mistakes_are_named() {
         build(|b, main, tag| (0..20_000).for_each(|_| b.range(main, Range::new(tag, span(0, 1))))),
         BuildError::TooDeep
     );
-    assert_eq!(build(|b, main, tag| b.marker(main, framelane::Marker::new(tag, span(0, 1)))), BuildError::UnknownId);
+    assert_eq!(
+        build(|b, main, tag| b.marker(main, framelane::Marker::new(tag, span(0, 1)))),
+        BuildError::UnknownId
+    );
     let outside = build(|b, main, tag| {
         let parent = b.range_under(main, None, Range::new(tag, span(0, 5)));
         b.range_under(main, Some(parent), Range::new(tag, span(4, 6)));
@@ -75,7 +109,9 @@ fn glob(pattern: &[char], name: &[char]) -> bool {
     match pattern.split_first() {
         None => true,
         Some(('*', rest)) => (0..=name.len()).any(|skip| glob(rest, &name[skip..])),
-        Some((&want, rest)) => name.first().is_some_and(|&c| want == '?' || want == c) && glob(rest, &name[1..]),
+        Some((&want, rest)) => {
+            name.first().is_some_and(|&c| want == '?' || want == c) && glob(rest, &name[1..])
+        }
     }
 }
 

@@ -69,18 +69,41 @@ impl Game {
     fn build(&self, source: &str, profile: &str, features: &str) -> (Vec<u8>, String) {
         std::fs::write(self.0.join("src/main.rs"), source).unwrap();
         let mut cargo = Command::new(env!("CARGO"));
-        cargo.args(["run", "--offline", "--target-dir", "target", "--profile", profile, "--features", features]);
+        cargo.args([
+            "run",
+            "--offline",
+            "--target-dir",
+            "target",
+            "--profile",
+            profile,
+            "--features",
+            features,
+        ]);
         let output = cargo.current_dir(&self.0).output().unwrap();
         let messages = String::from_utf8_lossy(&output.stderr);
-        assert!(output.status.success() && !messages.contains("warning"), "{messages}");
+        assert!(
+            output.status.success() && !messages.contains("warning"),
+            "{messages}"
+        );
         let folder = if profile == "dev" { "debug" } else { profile };
-        let binary = self.0.join("target").join(folder).join("game").with_extension(std::env::consts::EXE_EXTENSION);
-        (std::fs::read(binary).unwrap(), String::from_utf8(output.stdout).unwrap().trim().to_owned())
+        let binary = self
+            .0
+            .join("target")
+            .join(folder)
+            .join("game")
+            .with_extension(std::env::consts::EXE_EXTENSION);
+        (
+            std::fs::read(binary).unwrap(),
+            String::from_utf8(output.stdout).unwrap().trim().to_owned(),
+        )
     }
 }
 
 fn names_in(binary: &[u8]) -> usize {
-    binary.windows(6).filter(|bytes| matches!(*bytes, b"SECRET" | b"secret")).count()
+    binary
+        .windows(6)
+        .filter(|bytes| matches!(*bytes, b"SECRET" | b"secret"))
+        .count()
 }
 
 #[test]
@@ -89,15 +112,29 @@ fn without_the_feature_a_binary_has_no_names_and_the_bytes_it_would_have_with_no
     let game = Game::new();
     let (enabled, printed) = game.build(GAME, "dev", "framelane/enable");
     assert_eq!(printed, "6 15");
-    assert!(names_in(&enabled) >= 10, "names are not found even where they are");
+    assert!(
+        names_in(&enabled) >= 10,
+        "names are not found even where they are"
+    );
 
     let (debug, printed) = game.build(GAME, "dev", "");
     assert_eq!((names_in(&debug), printed.as_str()), (0, "6 0"));
 
-    let bare: Vec<&str> = GAME.lines().map(|line| if line.ends_with("//") { "" } else { line }).collect();
+    let bare: Vec<&str> = GAME
+        .lines()
+        .map(|line| if line.ends_with("//") { "" } else { line })
+        .collect();
     let (bare, _) = game.build(&bare.join("\n"), "release", "");
     let (release, printed) = game.build(GAME, "release", "");
     assert_eq!((names_in(&release), printed.as_str()), (0, "6 0"));
-    assert!(release == bare, "the scopes left a trace: {} bytes against {}", release.len(), bare.len());
-    println!("compiled out: no names, and the same {} bytes as with the scopes deleted", release.len());
+    assert!(
+        release == bare,
+        "the scopes left a trace: {} bytes against {}",
+        release.len(),
+        bare.len()
+    );
+    println!(
+        "compiled out: no names, and the same {} bytes as with the scopes deleted",
+        release.len()
+    );
 }

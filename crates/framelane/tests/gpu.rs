@@ -35,7 +35,10 @@ fn overlap_goes_to_lanes_and_only_a_given_parent_nests() {
         ]
     );
     let frame = capture.frames().last().unwrap();
-    assert_eq!((frame.gpu_time, frame.latency()), (Some(Nanos(37)), Some(Nanos(60))));
+    assert_eq!(
+        (frame.gpu_time, frame.latency()),
+        (Some(Nanos(37)), Some(Nanos(60)))
+    );
     assert_eq!(game.profiler.gpu_time(), Some(Nanos(37)));
 }
 
@@ -43,7 +46,11 @@ fn overlap_goes_to_lanes_and_only_a_given_parent_nests() {
 fn a_fence_across_gpus_gives_a_wait_and_gpu_time_is_the_union() {
     let mut game = Game::start();
     let (first, second) = (game.profiler.add_gpu("A"), game.profiler.add_gpu("B"));
-    let (graphics, compute, fence) = (first.queue("Graphics"), second.queue("Compute"), second.fence("Ready"));
+    let (graphics, compute, fence) = (
+        first.queue("Graphics"),
+        second.queue("Compute"),
+        second.fence("Ready"),
+    );
     let (mut simulate, mut draw) = (compute.work("Simulate", None), graphics.work("Draw", None));
     pass(&graphics, "Shadows", None, 10, 30);
     game.clock.set(5);
@@ -68,7 +75,10 @@ fn a_fence_across_gpus_gives_a_wait_and_gpu_time_is_the_union() {
     assert_eq!(queue.state_at(Nanos(30)), (QueueState::Wait, Nanos(60)));
     assert_eq!(queue.state_at(Nanos(60)), (QueueState::Idle, Nanos(70)));
     let wait = queue.waits().get(0).unwrap();
-    assert_eq!((wait.value, wait.signalled, wait.resumed), (12, Nanos(60), Some(Nanos(70))));
+    assert_eq!(
+        (wait.value, wait.signalled, wait.resumed),
+        (12, Nanos(60), Some(Nanos(70)))
+    );
     assert_eq!(wait.source, Some(track(capture, "Compute").id()));
 }
 
@@ -82,7 +92,9 @@ fn each_fault_costs_its_own_sample_and_the_next_frame_is_right() {
     pass(&queue, "Backwards", Some(root.id()), 5, 4);
     pass(&queue, "Far future", Some(root.id()), 5, i64::MAX);
     drop(queue.work("Dropped", Some(root.id())));
-    other.hand_over().add(&mut queue.work("Split", Some(root.id())));
+    other
+        .hand_over()
+        .add(&mut queue.work("Split", Some(root.id())));
     queue.hand_over().wait(&gpu.fence("Unknown"), 1);
     std::mem::forget(queue.work("Leaked", Some(root.id())));
     std::mem::forget(root);
@@ -90,12 +102,20 @@ fn each_fault_costs_its_own_sample_and_the_next_frame_is_right() {
 
     pass(&queue, "Next", None, 11, 14);
     let capture = game.end_frame_at(20);
-    assert_eq!(capture.latest_complete_frame().map(|f| (f.index, f.gpu_time)), Some((1, Some(Nanos(3)))));
+    assert_eq!(
+        capture
+            .latest_complete_frame()
+            .map(|f| (f.index, f.gpu_time)),
+        Some((1, Some(Nanos(3))))
+    );
     for _ in 0..31 {
         game.frame_after(10);
     }
     let capture = game.profiler.capture();
-    assert_eq!(rows(capture, track(capture, "Graphics")), ["0.0: Frame 1-2, Next 11-14", "1.0: Good 1-2"]);
+    assert_eq!(
+        rows(capture, track(capture, "Graphics")),
+        ["0.0: Frame 1-2, Next 11-14", "1.0: Good 1-2"]
+    );
     assert_eq!(
         capture.losses().iter().collect::<Vec<_>>(),
         [
@@ -117,7 +137,12 @@ fn work_that_is_collected_before_its_frame_ends_counts_for_that_frame() {
     pass(&queue, "Early", None, 12, 15);
     game.profiler.reader().snapshot().unwrap();
     game.end_frame_at(20);
-    let times: Vec<_> = game.end_frame_at(30).frames().iter().map(|frame| frame.gpu_time).collect();
+    let times: Vec<_> = game
+        .end_frame_at(30)
+        .frames()
+        .iter()
+        .map(|frame| frame.gpu_time)
+        .collect();
     assert_eq!(times, [None, Some(Nanos(3)), None]);
 }
 
@@ -137,37 +162,70 @@ fn breadcrumbs_tell_how_far_each_scope_came() {
     first.complete();
 
     let crumbs = queue.device_lost("reset");
-    let progress: Vec<_> = crumbs.scopes.iter().map(|c| (c.label.tag.name(), c.depth, c.progress)).collect();
+    let progress: Vec<_> = crumbs
+        .scopes
+        .iter()
+        .map(|c| (c.label.tag.name(), c.depth, c.progress))
+        .collect();
     use Progress::*;
     assert_eq!(
         progress,
-        [("Frame", 0, PossiblyActive), ("Shadows", 1, Finished), ("Scene", 1, PossiblyActive), ("Post", 1, NotStarted)]
+        [
+            ("Frame", 0, PossiblyActive),
+            ("Shadows", 1, Finished),
+            ("Scene", 1, PossiblyActive),
+            ("Post", 1, NotStarted)
+        ]
     );
     drop(work);
     let capture = game.end_frame_at(10);
     assert_eq!(capture.losses().count(Loss::DeviceLost), 3);
-    assert!(track(capture, "Graphics").queue().unwrap().note().unwrap().contains("possibly active    Scene"));
+    assert!(
+        track(capture, "Graphics")
+            .queue()
+            .unwrap()
+            .note()
+            .unwrap()
+            .contains("possibly active    Scene")
+    );
 }
 
 #[test]
 fn a_fence_signalled_once_can_be_waited_on_after_thousands_of_other_signals() {
     let mut game = Game::start();
     let gpu = game.profiler.add_gpu("GPU");
-    let (queue, upload, other) = (gpu.queue("Graphics"), gpu.fence("Upload"), gpu.fence("Frame"));
+    let (queue, upload, other) = (
+        gpu.queue("Graphics"),
+        gpu.fence("Upload"),
+        gpu.fence("Frame"),
+    );
     upload.signal(1);
     for frame in 0..10 {
         (0..1_000).for_each(|n| other.signal(frame * 1_000 + n));
         queue.hand_over().wait(&upload, 1);
         game.frame_after(10);
     }
-    assert_eq!(game.profiler.capture().queues().next().unwrap().1.waits().len(), 10);
+    assert_eq!(
+        game.profiler
+            .capture()
+            .queues()
+            .next()
+            .unwrap()
+            .1
+            .waits()
+            .len(),
+        10
+    );
 }
 
 #[test]
 fn dropped_queues_with_a_note_do_not_pile_up() {
     let mut game = Game::start();
     for _ in 0..300 {
-        game.profiler.add_gpu("GPU").queue("Graphics").set_unavailable("no timestamps");
+        game.profiler
+            .add_gpu("GPU")
+            .queue("Graphics")
+            .set_unavailable("no timestamps");
         game.frame_after(10);
     }
     assert_eq!(game.profiler.capture().tracks().len(), 128);

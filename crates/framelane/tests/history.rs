@@ -12,32 +12,69 @@ type Query = (f64, f64, i64);
 fn check(capture: &Capture, recorded: &[(Tag, Span)], queries: &[Query]) {
     let row = capture.tracks()[0].row(0).unwrap();
     let ranges: Vec<Range> = row.iter().collect();
-    let held = recorded.iter().filter(|(_, span)| span.end > capture.span().start);
-    assert!(ranges.iter().map(|r| (capture.tag(r.tag).name(), r.span)).eq(held.map(|(tag, span)| (tag.name(), *span))));
+    let held = recorded
+        .iter()
+        .filter(|(_, span)| span.end > capture.span().start);
+    assert!(
+        ranges
+            .iter()
+            .map(|r| (capture.tag(r.tag).name(), r.span))
+            .eq(held.map(|(tag, span)| (tag.name(), *span)))
+    );
 
     let rare = TagSet::matching(capture, &Pattern::new("rare"));
     let usual = TagSet::matching(capture, &Pattern::new("usual"));
-    let hits: Vec<usize> = (0..ranges.len()).filter(|&at| rare.contains(ranges[at].tag)).collect();
-    assert_eq!(capture.total(&rare).duration, hits.iter().map(|&at| ranges[at].span.duration()).sum());
+    let hits: Vec<usize> = (0..ranges.len())
+        .filter(|&at| rare.contains(ranges[at].tag))
+        .collect();
+    assert_eq!(
+        capture.total(&rare).duration,
+        hits.iter().map(|&at| ranges[at].span.duration()).sum()
+    );
     for &(a, b, step) in queries.iter().chain(&[(0.0, 0.999_999, 500)]) {
-        let [first, last] = [a.min(b), a.max(b)].map(|share| (share * ranges.len() as f64) as usize);
+        let [first, last] =
+            [a.min(b), a.max(b)].map(|share| (share * ranges.len() as f64) as usize);
         let indices = first..last + 1;
         let window = Span::new(ranges[first].span.start, ranges[last].span.end);
         assert_eq!(row.count_before(window.start), first);
-        assert_eq!(row.covered(window), ranges[indices.clone()].iter().map(|range| range.span.duration()).sum());
-        assert_eq!(row.find(indices.clone(), &rare), hits.iter().copied().find(|at| indices.contains(at)));
-        assert_eq!(row.rfind(indices.clone(), &rare), hits.iter().copied().rfind(|at| indices.contains(at)));
+        assert_eq!(
+            row.covered(window),
+            ranges[indices.clone()]
+                .iter()
+                .map(|range| range.span.duration())
+                .sum()
+        );
+        assert_eq!(
+            row.find(indices.clone(), &rare),
+            hits.iter().copied().find(|at| indices.contains(at))
+        );
+        assert_eq!(
+            row.rfind(indices.clone(), &rare),
+            hits.iter().copied().rfind(|at| indices.contains(at))
+        );
         // Common and rare tags, with steps both shorter and longer than a page.
         for (tags, step) in [(&rare, step), (&usual, step % 5_000 + 1), (&usual, step)] {
-            let among = ranges[indices.clone()].iter().filter(|range| tags.contains(range.tag));
-            let (starts, mut marks): (Vec<_>, Vec<_>) = (among.map(|range| range.span.start).collect(), Vec::new());
+            let among = ranges[indices.clone()]
+                .iter()
+                .filter(|range| tags.contains(range.tag));
+            let (starts, mut marks): (Vec<_>, Vec<_>) =
+                (among.map(|range| range.span.start).collect(), Vec::new());
             row.mark_starts(indices.clone(), tags, Nanos(step), |time| marks.push(time));
             let soon_after = |mark: Nanos, start: Nanos| (0..step).contains(&(start - mark).0);
-            assert!(marks.is_sorted() && marks.windows(3).all(|three| (three[2] - three[0]).0 >= step));
-            assert!(marks.iter().all(|&mark| soon_after(mark, starts[starts.partition_point(|&start| start < mark)])));
             assert!(
-                starts.iter().all(|&start| soon_after(marks[marks.partition_point(|&mark| mark <= start) - 1], start))
+                marks.is_sorted()
+                    && marks
+                        .windows(3)
+                        .all(|three| (three[2] - three[0]).0 >= step)
             );
+            assert!(marks.iter().all(|&mark| soon_after(
+                mark,
+                starts[starts.partition_point(|&start| start < mark)]
+            )));
+            assert!(starts.iter().all(|&start| soon_after(
+                marks[marks.partition_point(|&mark| mark <= start) - 1],
+                start
+            )));
         }
         let breaks = |&at: &usize| (ranges[at].span.start - ranges[at - 1].span.start).0 >= step;
         assert_eq!(
@@ -62,8 +99,15 @@ fn many_rows_that_hold_little_still_leave_a_history() {
         nest(256, frame, &game);
         let capture = game.frame_after(10);
         let held = capture.frames().len() as i64;
-        assert!(held >= (frame + 1).min(40) && capture.memory_bytes() <= 1 << 20, "{held} frames at {frame}");
-        let numbers = capture.tracks()[0].row(100).unwrap().iter().map(|range| range.number.unwrap().abs());
+        assert!(
+            held >= (frame + 1).min(40) && capture.memory_bytes() <= 1 << 20,
+            "{held} frames at {frame}"
+        );
+        let numbers = capture.tracks()[0]
+            .row(100)
+            .unwrap()
+            .iter()
+            .map(|range| range.number.unwrap().abs());
         assert!(numbers.eq(frame + 1 - held..=frame));
     }
 }

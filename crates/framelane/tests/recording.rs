@@ -3,11 +3,18 @@
 mod common;
 
 use common::{Game, rows, span, track};
-use framelane::{AsyncScope, Config, Loss, Nanos, Pattern, Profiler, StartError, TagSet, TrackKind, scope};
+use framelane::{
+    AsyncScope, Config, Loss, Nanos, Pattern, Profiler, StartError, TagSet, TrackKind, scope,
+};
 
 fn on_thread(name: &str, work: impl FnOnce() + Send) {
     std::thread::scope(|threads| {
-        std::thread::Builder::new().name(name.into()).spawn_scoped(threads, work).unwrap().join().unwrap();
+        std::thread::Builder::new()
+            .name(name.into())
+            .spawn_scoped(threads, work)
+            .unwrap()
+            .join()
+            .unwrap();
     });
 }
 
@@ -32,9 +39,16 @@ fn scopes_nest_and_carry_their_numbers_and_locations() {
     let function = "recording::scopes_nest_and_carry_their_numbers_and_locations";
     assert_eq!(
         rows(capture, track(capture, "Main")),
-        ["0.0: Update 0-31", "1.0: Chunk#-1 10-15, Chunk#7 25-30, rock.png 30-31", &format!("2.0: {function} 30-31")]
+        [
+            "0.0: Update 0-31",
+            "1.0: Chunk#-1 10-15, Chunk#7 25-30, rock.png 30-31",
+            &format!("2.0: {function} 30-31")
+        ]
     );
-    assert_eq!(capture.tag(capture.find_tag("Update").unwrap()).location(), Some((file!(), line)));
+    assert_eq!(
+        capture.tag(capture.find_tag("Update").unwrap()).location(),
+        Some((file!(), line))
+    );
     assert_eq!(capture.frames().last().unwrap().span, span(0, 100));
     assert_eq!(capture.losses().iter().count(), 0);
 }
@@ -47,13 +61,21 @@ fn a_range_that_outlives_frames_is_visible_while_open_and_frames_stay_short() {
     for frame in 1..=3 {
         let capture = game.end_frame_at(frame * 10);
         assert_eq!(rows(capture, track(capture, "Main")), ["0.0: Load 0-"]);
-        assert_eq!(track(capture, "Main").row(0).unwrap().get(0).unwrap().span, span(0, frame * 10));
+        assert_eq!(
+            track(capture, "Main").row(0).unwrap().get(0).unwrap().span,
+            span(0, frame * 10)
+        );
         assert_eq!(capture.range_count(), 0);
     }
     framelane::end();
     let capture = game.end_frame_at(40);
     assert_eq!(rows(capture, track(capture, "Main")), ["0.0: Load 0-30"]);
-    assert!(capture.frames().iter().all(|frame| frame.duration() == Nanos(10)));
+    assert!(
+        capture
+            .frames()
+            .iter()
+            .all(|frame| frame.duration() == Nanos(10))
+    );
 }
 
 #[test]
@@ -71,13 +93,23 @@ fn unbalanced_pairs_are_counted_and_do_not_disturb_their_neighbours() {
         game.clock.advance(1);
     });
     let capture = game.end_frame_at(10);
-    assert_eq!(rows(capture, track(capture, "Main")), ["0.0: Outer 0-2, Next 2-3", "1.0: Forgotten 1-2"]);
-    assert_eq!(capture.losses().iter().collect::<Vec<_>>(), [(Loss::StrayEnd, 1), (Loss::LeftOpen, 1)]);
+    assert_eq!(
+        rows(capture, track(capture, "Main")),
+        ["0.0: Outer 0-2, Next 2-3", "1.0: Forgotten 1-2"]
+    );
+    assert_eq!(
+        capture.losses().iter().collect::<Vec<_>>(),
+        [(Loss::StrayEnd, 1), (Loss::LeftOpen, 1)]
+    );
 }
 
 #[test]
 fn a_full_queue_drops_whole_ranges_and_counts_them() {
-    let mut game = Game::with(Config::default().history_bytes(4 << 20).queue_bytes(64 << 10));
+    let mut game = Game::with(
+        Config::default()
+            .history_bytes(4 << 20)
+            .queue_bytes(64 << 10),
+    );
     {
         scope!("Outer");
         for _ in 0..10_000 {
@@ -131,7 +163,13 @@ fn finished_threads_pass_their_track_on_and_it_goes_with_its_last_range() {
         }
         game.frame_after(1);
     }
-    assert!(game.profiler.capture().tracks().iter().all(|track| track.name() != "Loader"));
+    assert!(
+        game.profiler
+            .capture()
+            .tracks()
+            .iter()
+            .all(|track| track.name() != "Loader")
+    );
 }
 
 #[test]
@@ -147,12 +185,25 @@ fn history_keeps_to_its_budget_and_a_frozen_capture_does_not_change() {
         }
         let capture = game.frame_after(100);
         assert!(capture.memory_bytes() <= budget);
-        assert_eq!(capture.range_count() as u64 + capture.evicted(), (frame + 1) * 1_000);
-        assert_eq!(capture.range_count(), capture.frames().len() * 1_000, "whole frames are evicted");
+        assert_eq!(
+            capture.range_count() as u64 + capture.evicted(),
+            (frame + 1) * 1_000
+        );
+        assert_eq!(
+            capture.range_count(),
+            capture.frames().len() * 1_000,
+            "whole frames are evicted"
+        );
         let steps = capture.total(&TagSet::matching(capture, &Pattern::new("step")));
-        assert_eq!((steps.count * 2, steps.duration.0), (capture.range_count() as u64, steps.count as i64 * 10));
+        assert_eq!(
+            (steps.count * 2, steps.duration.0),
+            (capture.range_count() as u64, steps.count as i64 * 10)
+        );
         if frame == 20 {
-            frozen = Some((rows(capture, &capture.tracks()[0]), game.profiler.snapshot()));
+            frozen = Some((
+                rows(capture, &capture.tracks()[0]),
+                game.profiler.snapshot(),
+            ));
         }
     }
     assert!(game.profiler.capture().range_count() > budget / 32);
@@ -173,8 +224,14 @@ fn waits_on_the_frame_thread_are_not_cpu_time() {
         game.clock.advance(30);
     }
     let frame = *game.end_frame_at(100).frames().last().unwrap();
-    assert_eq!((frame.cpu_time(), frame.present_wait, frame.gpu_wait), (Nanos(70), Nanos(30), Nanos(0)));
-    assert_eq!(game.end_frame_at(200).frames().last().unwrap().cpu_time(), Nanos(100));
+    assert_eq!(
+        (frame.cpu_time(), frame.present_wait, frame.gpu_wait),
+        (Nanos(70), Nanos(30), Nanos(0))
+    );
+    assert_eq!(
+        game.end_frame_at(200).frames().last().unwrap().cpu_time(),
+        Nanos(100)
+    );
 }
 
 #[test]
@@ -193,12 +250,26 @@ fn counters_marks_and_async_ranges_arrive_in_order_of_time() {
     framelane::counter!("Draws", 3);
     drop(second);
     let capture = game.end_frame_at(10);
-    let values: Vec<_> = capture.counters()[0].samples.iter().map(|sample| (sample.time.0, sample.value)).collect();
+    let values: Vec<_> = capture.counters()[0]
+        .samples
+        .iter()
+        .map(|sample| (sample.time.0, sample.value))
+        .collect();
     assert_eq!(values, [(0, 1.0), (5, 2.5), (8, 3.0)]);
     assert_eq!(capture.losses().count(Loss::SampleDropped), 1);
-    assert_eq!(capture.marks().get(0).map(|mark| (mark.time, mark.number)), Some((Nanos(5), Some(3))));
+    assert_eq!(
+        capture.marks().get(0).map(|mark| (mark.time, mark.number)),
+        Some((Nanos(5), Some(3)))
+    );
     let requests = track(capture, "Request");
-    assert_eq!((requests.kind(), requests.range_count(), requests.rows().count()), (TrackKind::Async, 2, 2));
+    assert_eq!(
+        (
+            requests.kind(),
+            requests.range_count(),
+            requests.rows().count()
+        ),
+        (TrackKind::Async, 2, 2)
+    );
     assert_eq!(capture.range_count(), 0);
 }
 
@@ -209,7 +280,12 @@ fn frames_marked_by_the_program_replace_those_of_end_frame() {
         game.clock.set(time);
         framelane::mark_frame();
     }
-    let spans: Vec<_> = game.end_frame_at(30).frames().iter().map(|frame| frame.span).collect();
+    let spans: Vec<_> = game
+        .end_frame_at(30)
+        .frames()
+        .iter()
+        .map(|frame| frame.span)
+        .collect();
     assert_eq!(spans, [span(0, 10), span(10, 25)]);
 }
 
@@ -230,9 +306,15 @@ fn a_reader_on_another_thread_sees_the_unfinished_frame() {
 #[test]
 fn a_bad_start_names_its_cause() {
     let _game = Game::start();
-    assert_eq!(Profiler::start(Config::default()).unwrap_err(), StartError::AlreadyRunning);
+    assert_eq!(
+        Profiler::start(Config::default()).unwrap_err(),
+        StartError::AlreadyRunning
+    );
     let error = Profiler::start(Config::default().history_bytes(1)).unwrap_err();
-    assert_eq!(error.to_string(), "Config::history_bytes is 1, and must be at least 262144");
+    assert_eq!(
+        error.to_string(),
+        "Config::history_bytes is 1, and must be at least 262144"
+    );
 }
 
 #[test]
@@ -247,8 +329,18 @@ fn the_panic_hook_lists_open_scopes_after_the_earlier_hook() {
         panic!();
     }
     let mut child = std::process::Command::new(std::env::current_exe().unwrap());
-    let output = child.args(["--exact", NAME, "--nocapture"]).env("FRAMELANE_TEST_PANIC", "1").output().unwrap();
+    let output = child
+        .args(["--exact", NAME, "--nocapture"])
+        .env("FRAMELANE_TEST_PANIC", "1")
+        .output()
+        .unwrap();
     let stderr = String::from_utf8(output.stderr).unwrap();
-    let at = |text: &str| stderr.find(text).unwrap_or_else(|| panic!("no {text:?} in {stderr}"));
-    assert!(at("the earlier hook") < at("  Update (") && at("  Update (") < at("  Bad\\u{1b}[2Jname ("));
+    let at = |text: &str| {
+        stderr
+            .find(text)
+            .unwrap_or_else(|| panic!("no {text:?} in {stderr}"))
+    };
+    assert!(
+        at("the earlier hook") < at("  Update (") && at("  Update (") < at("  Bad\\u{1b}[2Jname (")
+    );
 }

@@ -29,7 +29,10 @@ struct Random(u64);
 
 impl Random {
     fn below(&mut self, limit: u64) -> u64 {
-        self.0 = self.0.wrapping_mul(6_364_136_223_846_793_005).wrapping_add(1_442_695_040_888_963_407);
+        self.0 = self
+            .0
+            .wrapping_mul(6_364_136_223_846_793_005)
+            .wrapping_add(1_442_695_040_888_963_407);
         (self.0 >> 33) % limit
     }
 }
@@ -38,7 +41,11 @@ impl Random {
 fn nest(count: u64, depth: u32, random: &mut Random) {
     let mut left = count;
     while left > 0 {
-        let inside = if depth < 6 { random.below(left.min(200)) } else { 0 };
+        let inside = if depth < 6 {
+            random.below(left.min(200))
+        } else {
+            0
+        };
         left -= 1 + inside;
         match random.below(50) {
             0 => {
@@ -76,14 +83,24 @@ impl Soak<'_> {
     /// recording when `end_frame` runs.
     fn frame(&mut self, ends: bool) {
         let (size, recorded) = (self.size, self.recorded);
-        let share = |all: u64| (all * recorded.load(Ordering::Relaxed)).div_ceil(size.ranges).min(all);
+        let share = |all: u64| {
+            (all * recorded.load(Ordering::Relaxed))
+                .div_ceil(size.ranges)
+                .min(all)
+        };
         std::thread::scope(|scope| {
             let threads = (self.threads..share(size.threads)).map(|number| {
                 // Half of them have a name that never comes again.
-                let name = if number % 2 == 0 { "Loader".to_owned() } else { format!("Task {number}") };
+                let name = if number % 2 == 0 {
+                    "Loader".to_owned()
+                } else {
+                    format!("Task {number}")
+                };
                 let (count, seed) = (1 + self.random.below(2_000), self.random.0);
                 let thread = std::thread::Builder::new().name(name);
-                thread.spawn_scoped(scope, move || record(count, seed, recorded)).unwrap()
+                thread
+                    .spawn_scoped(scope, move || record(count, seed, recorded))
+                    .unwrap()
             });
             let threads: Vec<_> = threads.collect();
             self.threads += threads.len() as u64;
@@ -99,7 +116,9 @@ impl Soak<'_> {
                 self.profiler.end_frame();
                 assert!(self.profiler.memory_bytes() <= size.history_bytes);
             }
-            threads.into_iter().for_each(|thread| thread.join().unwrap());
+            threads
+                .into_iter()
+                .for_each(|thread| thread.join().unwrap());
         });
     }
 
@@ -118,7 +137,11 @@ impl Soak<'_> {
         soundness::assert_sound(self.profiler.capture());
         self.profiler.end_frame();
         let capture = self.profiler.capture();
-        let (held, evicted, dropped) = (capture.range_count() as u64, capture.evicted(), capture.losses().dropped());
+        let (held, evicted, dropped) = (
+            capture.range_count() as u64,
+            capture.evicted(),
+            capture.losses().dropped(),
+        );
         let recorded = self.recorded.load(Ordering::Relaxed);
         let resident = resident_mib().map_or(String::new(), |mib| format!(", {mib} MiB resident"));
         println!(
@@ -132,38 +155,70 @@ impl Soak<'_> {
 
 fn resident_mib() -> Option<u64> {
     let status = std::fs::read_to_string("/proc/self/status").ok()?;
-    let line = status.lines().find_map(|line| line.strip_prefix("VmRSS:"))?;
+    let line = status
+        .lines()
+        .find_map(|line| line.strip_prefix("VmRSS:"))?;
     Some(line.split_whitespace().next()?.parse::<u64>().ok()? / 1024)
 }
 
 fn soak(size: &Size) {
-    let mut game =
-        Game::on_the_real_clock(Config::default().history_bytes(size.history_bytes).queue_bytes(size.queue_bytes));
+    let mut game = Game::on_the_real_clock(
+        Config::default()
+            .history_bytes(size.history_bytes)
+            .queue_bytes(size.queue_bytes),
+    );
     std::mem::forget(framelane::Scope::enter("Never closes"));
     let recorded = AtomicU64::new(0);
-    let mut soak =
-        Soak { size, profiler: &mut game.profiler, random: Random(0xf1a9e), recorded: &recorded, threads: 0, names: 0 };
+    let mut soak = Soak {
+        size,
+        profiler: &mut game.profiler,
+        random: Random(0xf1a9e),
+        recorded: &recorded,
+        threads: 0,
+        names: 0,
+    };
     let heap: Vec<usize> = (0..ERAS).map(|era| soak.era(era)).collect();
     assert_eq!((soak.threads, soak.names), (size.threads, size.names));
 
     // How many threads overlap, and which frames are kept as hitches, is up to the scheduler.
-    let (early, late) = (heap[2..5].iter().max().unwrap(), heap[7..].iter().min().unwrap());
-    assert!(*late <= early + size.history_bytes / 16 + size.queue_bytes, "the heap grew: {heap:?}");
+    let (early, late) = (
+        heap[2..5].iter().max().unwrap(),
+        heap[7..].iter().min().unwrap(),
+    );
+    assert!(
+        *late <= early + size.history_bytes / 16 + size.queue_bytes,
+        "the heap grew: {heap:?}"
+    );
     let limit = size.history_bytes * 5 / 4 + 8 * size.queue_bytes + 16 * MIB;
-    assert!(heap.iter().all(|&bytes| bytes <= limit), "the heap passed {limit}: {heap:?}");
+    assert!(
+        heap.iter().all(|&bytes| bytes <= limit),
+        "the heap passed {limit}: {heap:?}"
+    );
 
     let capture = game.profiler.capture();
-    let mut ranges = capture.tracks().iter().filter_map(|track| track.row(0)?.iter().next_back());
+    let mut ranges = capture
+        .tracks()
+        .iter()
+        .filter_map(|track| track.row(0)?.iter().next_back());
     assert!(ranges.any(|range| range.open && capture.tag(range.tag).name() == "Never closes"));
     assert!(capture.tracks().len() <= 140 && capture.tags().len() < 17_000);
     assert!(capture.evicted() > size.ranges / 2);
     let causes: Vec<Loss> = capture.losses().iter().map(|(loss, _)| loss).collect();
-    assert_eq!(causes, [Loss::QueueFull, Loss::TooManyNames, Loss::SampleDropped]);
+    assert_eq!(
+        causes,
+        [Loss::QueueFull, Loss::TooManyNames, Loss::SampleDropped]
+    );
 }
 
 #[test]
 fn a_short_soak_stays_flat_and_accounts_for_every_range() {
-    soak(&Size { ranges: 3_000_000, threads: 500, names: 100_000, history_bytes: 4 * MIB, queue_bytes: MIB / 2 });
+    soak(&Size {
+        ranges: 3_000_000,
+        threads: 500,
+        names: 100_000,
+        history_bytes: 4 * MIB,
+        queue_bytes: MIB / 2,
+    });
 }
 
 #[test]

@@ -34,7 +34,10 @@ impl Flock {
                 velocity: Vec3::new(-sin, 0.0, cos) * SPEED,
             }
         });
-        Self { birds: birds.collect(), before: Vec::new() }
+        Self {
+            birds: birds.collect(),
+            before: Vec::new(),
+        }
     }
 
     pub fn update(&mut self, island: &Island, time: f32, seconds: f32) {
@@ -95,7 +98,9 @@ fn avoid_ground(bird: &Bird, island: &Island) -> Vec3 {
     let push = |ray: i8| {
         let heading = bird.velocity + sideways * f32::from(ray);
         let ahead = (0..48_u8).map(|step| bird.position + heading * f32::from(step) * 0.025);
-        let danger = ahead.map(|point| island.height_at(point.xz()) + 2.0 - point.y).fold(0.0, f32::max);
+        let danger = ahead
+            .map(|point| island.height_at(point.xz()) + 2.0 - point.y)
+            .fold(0.0, f32::max);
         (Vec3::Y - sideways * f32::from(ray) * 0.3) * danger * 0.6
     };
     (-5..=5).map(push).sum()

@@ -90,9 +90,18 @@ pub struct Wisp {
 
 impl Wisp {
     pub fn new(id: u32, island: &Island) -> Self {
-        let mut navigator = Navigator { seed: id * 100_003, ..Navigator::default() };
+        let mut navigator = Navigator {
+            seed: id * 100_003,
+            ..Navigator::default()
+        };
         let start = navigator.dry_cell(island);
-        Self { id, position: above(island, start), heading_for: start, goal: navigator.dry_cell(island), navigator }
+        Self {
+            id,
+            position: above(island, start),
+            heading_for: start,
+            goal: navigator.dry_cell(island),
+            navigator,
+        }
     }
 
     pub fn update(&mut self, island: &Island, seconds: f32) {
@@ -100,7 +109,8 @@ impl Wisp {
         let waypoint = above(island, self.heading_for);
         let next = {
             scope!("Find path");
-            self.navigator.next_step(island, self.heading_for, self.goal)
+            self.navigator
+                .next_step(island, self.heading_for, self.goal)
         };
         scope!("Walk");
         match next {

@@ -26,7 +26,12 @@ pub struct Watch {
 
 impl Watch {
     /// Watches what was last submitted to `queue`.
-    pub fn begin(queue: &TimedQueue, frame: u64, signals: Option<(Fence, Cargo)>, ends_frame: bool) -> Self {
+    pub fn begin(
+        queue: &TimedQueue,
+        frame: u64,
+        signals: Option<(Fence, Cargo)>,
+        ends_frame: bool,
+    ) -> Self {
         let cargo = signals.as_ref().map_or(&[][..], |(_, cargo)| cargo);
         let outstanding = Arc::new(AtomicUsize::new(1 + cargo.len()));
         let count_down = || {
@@ -36,10 +41,17 @@ impl Watch {
         for (staging, _) in cargo {
             let done = count_down();
             // A mapping fails only with its device, and the lost callback ends the demo.
-            staging.map_async(wgpu::MapMode::Read, .., move |mapped| _ = mapped.map(|()| done()));
+            staging.map_async(wgpu::MapMode::Read, .., move |mapped| {
+                _ = mapped.map(|()| done())
+            });
         }
         queue.raw().on_submitted_work_done(count_down());
-        Self { frame, signals, ends_frame, outstanding }
+        Self {
+            frame,
+            signals,
+            ends_frame,
+            outstanding,
+        }
     }
 }
 
@@ -50,8 +62,16 @@ pub struct Watcher {
 }
 
 impl Watcher {
-    pub(super) fn new(queues: Vec<TimedQueue>, outbox: Sender<Message>, progress: Arc<Progress>) -> Self {
-        Self { queues, outbox, progress }
+    pub(super) fn new(
+        queues: Vec<TimedQueue>,
+        outbox: Sender<Message>,
+        progress: Arc<Progress>,
+    ) -> Self {
+        Self {
+            queues,
+            outbox,
+            progress,
+        }
     }
 
     /// Runs until the submission thread is gone.

@@ -79,7 +79,10 @@ impl Queues {
         let (outbox, inbox) = channel();
         let (to_watch, watch_list) = channel();
         // Indexed by `Which`.
-        let queues: Vec<_> = [graphics.clone()].into_iter().chain(compute.clone()).collect();
+        let queues: Vec<_> = [graphics.clone()]
+            .into_iter()
+            .chain(compute.clone())
+            .collect();
         let submit = submission::Submitter::new(queues.clone(), to_watch, progress.clone());
         let complete = completion::Watcher::new(queues, outbox.clone(), progress.clone());
         let threads = vec![
@@ -107,7 +110,9 @@ impl Queues {
             batch = batch.signals(&self.fences[fence as usize], packet.frame);
         }
         // If the thread is gone, `progress` says why.
-        _ = self.outbox.send(Message::HandOver(which, Box::new((batch, packet))));
+        _ = self
+            .outbox
+            .send(Message::HandOver(which, Box::new((batch, packet))));
     }
 }
 
@@ -126,10 +131,12 @@ fn spawn(
     run: impl FnOnce() + Send + 'static,
 ) -> std::io::Result<JoinHandle<()>> {
     let progress = Arc::clone(progress);
-    std::thread::Builder::new().name(name.into()).spawn(move || {
-        // The main thread must not wait for ever on a thread that is gone.
-        if std::panic::catch_unwind(std::panic::AssertUnwindSafe(run)).is_err() {
-            progress.fail(format!("the {name} thread panicked"));
-        }
-    })
+    std::thread::Builder::new()
+        .name(name.into())
+        .spawn(move || {
+            // The main thread must not wait for ever on a thread that is gone.
+            if std::panic::catch_unwind(std::panic::AssertUnwindSafe(run)).is_err() {
+                progress.fail(format!("the {name} thread panicked"));
+            }
+        })
 }

@@ -45,7 +45,8 @@ impl Progress {
 
     /// Waits until `frames` frames have passed `stage`.
     pub fn wait(&self, stage: Stage, frames: u64) -> Result<(), String> {
-        let pending = |state: &mut State| state.failure.is_none() && state.frames[stage as usize] < frames;
+        let pending =
+            |state: &mut State| state.failure.is_none() && state.frames[stage as usize] < frames;
         let state = self.changed.wait_while(self.state(), pending);
         let state = state.unwrap_or_else(PoisonError::into_inner);
         state.failure.clone().map_or(Ok(()), Err)

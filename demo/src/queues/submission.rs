@@ -24,7 +24,13 @@ pub struct Submitter {
 
 impl Submitter {
     pub fn new(queues: Vec<TimedQueue>, to_watch: Sender<Watch>, progress: Arc<Progress>) -> Self {
-        Self { queues, held: Default::default(), fences: Default::default(), to_watch, progress }
+        Self {
+            queues,
+            held: Default::default(),
+            fences: Default::default(),
+            to_watch,
+            progress,
+        }
     }
 
     pub fn run(mut self, inbox: &Receiver<Message>) {
@@ -42,25 +48,39 @@ impl Submitter {
                 Message::HandOver(which, work) => {
                     self.held[which as usize].push_back(*work);
                 }
-                Message::Signal(fence, value, data) => self.fences[fence as usize].push_back((value, data)),
+                Message::Signal(fence, value, data) => {
+                    self.fences[fence as usize].push_back((value, data))
+                }
                 Message::Stop => break,
             }
         }
         // Work is left only after a failure. wgpu panics if a lost device's image is just dropped.
-        for image in self.held.into_iter().flatten().filter_map(|(_, packet)| packet.presents) {
+        for image in self
+            .held
+            .into_iter()
+            .flatten()
+            .filter_map(|(_, packet)| packet.presents)
+        {
             image.present();
         }
     }
 
     /// A queue whose oldest work is not held by a fence.
     fn next_ready(&self) -> Option<Which> {
-        [Which::Compute, Which::Graphics].into_iter().find(|&which| {
-            self.held[which as usize].front().is_some_and(|(_, packet)| {
-                let reached =
-                    |fence| self.fences[fence as usize].front().is_some_and(|(value, _)| *value >= packet.frame);
-                packet.waits_for.is_none_or(reached)
+        [Which::Compute, Which::Graphics]
+            .into_iter()
+            .find(|&which| {
+                self.held[which as usize]
+                    .front()
+                    .is_some_and(|(_, packet)| {
+                        let reached = |fence| {
+                            self.fences[fence as usize]
+                                .front()
+                                .is_some_and(|(value, _)| *value >= packet.frame)
+                        };
+                        packet.waits_for.is_none_or(reached)
+                    })
             })
-        })
     }
 
     fn submit(&mut self, which: Which) {
@@ -68,7 +88,9 @@ impl Submitter {
             return;
         };
         let queue = &self.queues[which as usize];
-        let fence = packet.waits_for.map(|fence| &mut self.fences[fence as usize]);
+        let fence = packet
+            .waits_for
+            .map(|fence| &mut self.fences[fence as usize]);
         let carried = fence.and_then(VecDeque::pop_front).map(|(_, data)| data);
         for write in packet.uploads.iter().chain(carried.iter().flatten()) {
             scope!("Upload");

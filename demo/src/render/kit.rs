@@ -26,20 +26,42 @@ impl Kit<'_> {
     }
 
     pub fn buffer(self, name: &str, size: u64, usage: wgpu::BufferUsages) -> wgpu::Buffer {
-        self.0.create_buffer(&wgpu::BufferDescriptor { label: Some(name), size, usage, mapped_at_creation: false })
+        self.0.create_buffer(&wgpu::BufferDescriptor {
+            label: Some(name),
+            size,
+            usage,
+            mapped_at_creation: false,
+        })
     }
 
-    pub fn buffer_of(self, name: &str, items: &[impl bytemuck::Pod], usage: wgpu::BufferUsages) -> wgpu::Buffer {
-        let descriptor =
-            wgpu::util::BufferInitDescriptor { label: Some(name), contents: bytemuck::cast_slice(items), usage };
+    pub fn buffer_of(
+        self,
+        name: &str,
+        items: &[impl bytemuck::Pod],
+        usage: wgpu::BufferUsages,
+    ) -> wgpu::Buffer {
+        let descriptor = wgpu::util::BufferInitDescriptor {
+            label: Some(name),
+            contents: bytemuck::cast_slice(items),
+            usage,
+        };
         self.0.create_buffer_init(&descriptor)
     }
 
     /// A texture to draw into and then sample.
-    pub fn target(self, name: &str, size: [u32; 2], format: wgpu::TextureFormat) -> wgpu::TextureView {
+    pub fn target(
+        self,
+        name: &str,
+        size: [u32; 2],
+        format: wgpu::TextureFormat,
+    ) -> wgpu::TextureView {
         let texture = self.0.create_texture(&wgpu::TextureDescriptor {
             label: Some(name),
-            size: wgpu::Extent3d { width: size[0].max(1), height: size[1].max(1), depth_or_array_layers: 1 },
+            size: wgpu::Extent3d {
+                width: size[0].max(1),
+                height: size[1].max(1),
+                depth_or_array_layers: 1,
+            },
             mip_level_count: 1,
             sample_count: 1,
             dimension: wgpu::TextureDimension::D2,
@@ -56,9 +78,17 @@ impl Kit<'_> {
         visibility: wgpu::ShaderStages,
         types: impl IntoIterator<Item = wgpu::BindingType>,
     ) -> wgpu::BindGroupLayout {
-        let entry = |(binding, ty)| wgpu::BindGroupLayoutEntry { binding, visibility, ty, count: None };
+        let entry = |(binding, ty)| wgpu::BindGroupLayoutEntry {
+            binding,
+            visibility,
+            ty,
+            count: None,
+        };
         let entries: Vec<_> = (0..).zip(types).map(entry).collect();
-        let descriptor = wgpu::BindGroupLayoutDescriptor { label: None, entries: &entries };
+        let descriptor = wgpu::BindGroupLayoutDescriptor {
+            label: None,
+            entries: &entries,
+        };
         self.0.create_bind_group_layout(&descriptor)
     }
 
@@ -67,7 +97,11 @@ impl Kit<'_> {
         visibility: wgpu::ShaderStages,
         types: &[wgpu::BufferBindingType],
     ) -> wgpu::BindGroupLayout {
-        let binding = |&ty| wgpu::BindingType::Buffer { ty, has_dynamic_offset: false, min_binding_size: None };
+        let binding = |&ty| wgpu::BindingType::Buffer {
+            ty,
+            has_dynamic_offset: false,
+            min_binding_size: None,
+        };
         self.layout(visibility, types.iter().map(binding))
     }
 
@@ -84,7 +118,11 @@ impl Kit<'_> {
         })
     }
 
-    pub fn bind_buffers(self, layout: &wgpu::BindGroupLayout, buffers: &[&wgpu::Buffer]) -> wgpu::BindGroup {
+    pub fn bind_buffers(
+        self,
+        layout: &wgpu::BindGroupLayout,
+        buffers: &[&wgpu::Buffer],
+    ) -> wgpu::BindGroup {
         self.bind(layout, buffers.iter().map(|b| b.as_entire_binding()))
     }
 
@@ -105,10 +143,17 @@ impl Kit<'_> {
         self.0.create_compute_pipeline(&descriptor)
     }
 
-    pub fn render_pipeline(self, module: &wgpu::ShaderModule, draw: Draw<'_>) -> wgpu::RenderPipeline {
+    pub fn render_pipeline(
+        self,
+        module: &wgpu::ShaderModule,
+        draw: Draw<'_>,
+    ) -> wgpu::RenderPipeline {
         let (fragment, target) = draw.fragment.unzip();
         let targets = [target];
-        let options = wgpu::PipelineCompilationOptions { constants: draw.constants, ..Default::default() };
+        let options = wgpu::PipelineCompilationOptions {
+            constants: draw.constants,
+            ..Default::default()
+        };
         let descriptor = wgpu::RenderPipelineDescriptor {
             label: Some(fragment.unwrap_or(draw.vertex)),
             layout: Some(&self.pipeline_layout(draw.bindings)),
@@ -134,19 +179,29 @@ impl Kit<'_> {
     }
 
     fn pipeline_layout(self, groups: &[Option<&wgpu::BindGroupLayout>]) -> wgpu::PipelineLayout {
-        let descriptor = wgpu::PipelineLayoutDescriptor { label: None, bind_group_layouts: groups, immediate_size: 0 };
+        let descriptor = wgpu::PipelineLayoutDescriptor {
+            label: None,
+            bind_group_layouts: groups,
+            immediate_size: 0,
+        };
         self.0.create_pipeline_layout(&descriptor)
     }
 }
 
 /// A colour attachment that is cleared to black, or else kept.
-pub fn attach(view: &wgpu::TextureView, clear: bool) -> Option<wgpu::RenderPassColorAttachment<'_>> {
+pub fn attach(
+    view: &wgpu::TextureView,
+    clear: bool,
+) -> Option<wgpu::RenderPassColorAttachment<'_>> {
     let black = wgpu::LoadOp::Clear(wgpu::Color::BLACK);
     Some(wgpu::RenderPassColorAttachment {
         view,
         depth_slice: None,
         resolve_target: None,
-        ops: wgpu::Operations { load: if clear { black } else { wgpu::LoadOp::Load }, store: wgpu::StoreOp::Store },
+        ops: wgpu::Operations {
+            load: if clear { black } else { wgpu::LoadOp::Load },
+            store: wgpu::StoreOp::Store,
+        },
     })
 }
 
@@ -157,5 +212,11 @@ pub fn additive(format: wgpu::TextureFormat) -> wgpu::ColorTargetState {
         dst_factor: wgpu::BlendFactor::One,
         operation: wgpu::BlendOperation::Add,
     };
-    wgpu::ColorTargetState { blend: Some(wgpu::BlendState { color: add, alpha: add }), ..format.into() }
+    wgpu::ColorTargetState {
+        blend: Some(wgpu::BlendState {
+            color: add,
+            alpha: add,
+        }),
+        ..format.into()
+    }
 }

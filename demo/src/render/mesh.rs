@@ -26,15 +26,26 @@ impl Mesh {
             Vec3::new(cos * CELL_RADIUS * 0.94, y, sin * CELL_RADIUS * 0.94)
         };
         let top = (0..6).rev().map(|index| corner(index, 1.0)).collect();
-        let sides = (-2..1).map(|i| vec![corner(i, 0.0), corner(i, 1.0), corner(i + 1, 1.0), corner(i + 1, 0.0)]);
+        let sides = (-2..1).map(|i| {
+            vec![
+                corner(i, 0.0),
+                corner(i, 1.0),
+                corner(i + 1, 1.0),
+                corner(i + 1, 0.0),
+            ]
+        });
         Self::from_faces(kit, "Column", std::iter::once(top).chain(sides))
     }
 
     /// An octahedron.
     pub fn crystal(kit: Kit<'_>) -> Self {
         let ring = [Vec3::X, Vec3::Z, Vec3::NEG_X, Vec3::NEG_Z, Vec3::X];
-        let faces =
-            ring.windows(2).flat_map(|edge| [vec![edge[0], Vec3::Y, edge[1]], vec![edge[1], Vec3::NEG_Y, edge[0]]]);
+        let faces = ring.windows(2).flat_map(|edge| {
+            [
+                vec![edge[0], Vec3::Y, edge[1]],
+                vec![edge[1], Vec3::NEG_Y, edge[0]],
+            ]
+        });
         Self::from_faces(kit, "Crystal", faces)
     }
 

@@ -65,7 +65,10 @@ pub struct Write {
 
 impl Write {
     fn new(buffer: &wgpu::Buffer, items: &[impl bytemuck::Pod]) -> Self {
-        Self { buffer: buffer.clone(), bytes: bytemuck::cast_slice(items).to_vec() }
+        Self {
+            buffer: buffer.clone(),
+            bytes: bytemuck::cast_slice(items).to_vec(),
+        }
     }
 }
 
@@ -109,31 +112,57 @@ pub struct Renderer {
 }
 
 impl Renderer {
-    pub fn new(device: &wgpu::Device, output: wgpu::TextureFormat, island: &Island, detail: Detail) -> Self {
+    pub fn new(
+        device: &wgpu::Device,
+        output: wgpu::TextureFormat,
+        island: &Island,
+        detail: Detail,
+    ) -> Self {
         let kit = Kit(device);
-        let (pipelines, post, culler) = (Pipelines::new(kit), Post::new(kit, output), Culler::new(kit));
+        let (pipelines, post, culler) = (
+            Pipelines::new(kit),
+            Post::new(kit, output),
+            Culler::new(kit),
+        );
         let particles = Particles::new(kit, detail.particles);
 
         let rest = island.heights.iter().enumerate();
         let rest = rest.map(|(cell, &y)| {
-            let lowest_neighbour = neighbours(cell).map(|other| island.heights[other]).fold(y, f32::min);
+            let lowest_neighbour = neighbours(cell)
+                .map(|other| island.heights[other])
+                .fold(y, f32::min);
             [center(cell).x, center(cell).y, y, lowest_neighbour]
         });
         let rest = kit.buffer_of("Columns at rest", &rest.collect::<Vec<_>>(), Usage::STORAGE);
         let columns = kit.buffer("Columns", CELLS as u64 * COLUMN_BYTES, Usage::STORAGE);
-        let openness = kit.buffer_of("Lightmap", &[1.0_f32; CELLS], Usage::STORAGE | Usage::COPY_DST);
-        let view = kit.buffer("View", size_of::<View>() as u64, Usage::UNIFORM | Usage::COPY_DST);
+        let openness = kit.buffer_of(
+            "Lightmap",
+            &[1.0_f32; CELLS],
+            Usage::STORAGE | Usage::COPY_DST,
+        );
+        let view = kit.buffer(
+            "View",
+            size_of::<View>() as u64,
+            Usage::UNIFORM | Usage::COPY_DST,
+        );
         let crystal_bytes = (MOST_CRYSTALS * size_of::<Crystal>()) as u64;
         let terrain = [&view, &rest, &openness, &columns, &particles.heights];
 
-        let shadow_map = kit.target("Shadow map", [detail.shadow_map, detail.shadow_map / 2], DEPTH);
+        let shadow_map = kit.target(
+            "Shadow map",
+            [detail.shadow_map, detail.shadow_map / 2],
+            DEPTH,
+        );
         let comparison = device.create_sampler(&wgpu::SamplerDescriptor {
             mag_filter: wgpu::FilterMode::Linear,
             min_filter: wgpu::FilterMode::Linear,
             compare: Some(wgpu::CompareFunction::LessEqual),
             ..Default::default()
         });
-        let shadow = [wgpu::BindingResource::TextureView(&shadow_map), wgpu::BindingResource::Sampler(&comparison)];
+        let shadow = [
+            wgpu::BindingResource::TextureView(&shadow_map),
+            wgpu::BindingResource::Sampler(&comparison),
+        ];
         let column_mesh = Mesh::column(kit);
         Self {
             device: device.clone(),
@@ -189,9 +218,15 @@ impl Renderer {
         };
         vec![
             Write::new(&self.view, &[view]),
-            Write::new(&self.seen_by_camera.planes, &frustum_planes(clip_from_world)),
+            Write::new(
+                &self.seen_by_camera.planes,
+                &frustum_planes(clip_from_world),
+            ),
             Write::new(&self.seen_by_sun.planes, &frustum_planes(shadow_from_world)),
-            Write::new(&self.crystals, &shot.crystals[..crystal_count(shot) as usize]),
+            Write::new(
+                &self.crystals,
+                &shot.crystals[..crystal_count(shot) as usize],
+            ),
         ]
     }
 
@@ -235,7 +270,10 @@ impl Renderer {
             self.draw_crystals(&mut pass, &pipelines.crystal, shot);
         }
         let fog = (shot.fog_steps > 0).then(|| (tag!("Volumetric fog"), &pipelines.fog));
-        for (name, pipeline) in [(tag!("Sea and sky"), &pipelines.sea_and_sky)].into_iter().chain(fog) {
+        for (name, pipeline) in [(tag!("Sea and sky"), &pipelines.sea_and_sky)]
+            .into_iter()
+            .chain(fog)
+        {
             let mut pass = self.scene_pass(&mut encoder, name, false);
             pass.set_pipeline(pipeline);
             pass.draw(0..3, 0..1);
@@ -267,13 +305,23 @@ impl Renderer {
         self.post.tonemap(encoder, &self.targets, output, area);
     }
 
-    fn draw_columns(&self, pass: &mut wgpu::RenderPass<'_>, pipeline: &wgpu::RenderPipeline, list: &DrawList) {
+    fn draw_columns(
+        &self,
+        pass: &mut wgpu::RenderPass<'_>,
+        pipeline: &wgpu::RenderPipeline,
+        list: &DrawList,
+    ) {
         pass.set_pipeline(pipeline);
         self.column_mesh.bind(pass, &list.kept);
         pass.draw_indexed_indirect(&list.draw, 0);
     }
 
-    fn draw_crystals(&self, pass: &mut wgpu::RenderPass<'_>, pipeline: &wgpu::RenderPipeline, shot: &Shot<'_>) {
+    fn draw_crystals(
+        &self,
+        pass: &mut wgpu::RenderPass<'_>,
+        pipeline: &wgpu::RenderPipeline,
+        shot: &Shot<'_>,
+    ) {
         pass.set_pipeline(pipeline);
         self.crystal_mesh.bind(pass, &self.crystals);
         pass.draw_indexed(0..self.crystal_mesh.index_count, 0, 0..crystal_count(shot));
@@ -284,11 +332,18 @@ fn crystal_count(shot: &Shot<'_>) -> u32 {
     shot.crystals.len().min(MOST_CRYSTALS) as u32
 }
 
-fn attach_depth(view: &wgpu::TextureView, clear: bool) -> Option<wgpu::RenderPassDepthStencilAttachment<'_>> {
+fn attach_depth(
+    view: &wgpu::TextureView,
+    clear: bool,
+) -> Option<wgpu::RenderPassDepthStencilAttachment<'_>> {
     Some(wgpu::RenderPassDepthStencilAttachment {
         view,
         depth_ops: Some(wgpu::Operations {
-            load: if clear { wgpu::LoadOp::Clear(1.0) } else { wgpu::LoadOp::Load },
+            load: if clear {
+                wgpu::LoadOp::Clear(1.0)
+            } else {
+                wgpu::LoadOp::Load
+            },
             store: wgpu::StoreOp::Store,
         }),
         stencil_ops: None,

@@ -40,10 +40,21 @@ impl Particles {
         let bytes = u64::from(count) * PARTICLE_BYTES;
         let state = kit.buffer("Particles", bytes, carried | Usage::VERTEX);
         let heights = kit.buffer("Heights", CELLS as u64 * 4, carried);
-        let step = kit.buffer("Step", size_of::<Step>() as u64, Usage::UNIFORM | Usage::COPY_DST);
-        let types = [Uniform, Storage { read_only: true }, Storage { read_only: false }];
+        let step = kit.buffer(
+            "Step",
+            size_of::<Step>() as u64,
+            Usage::UNIFORM | Usage::COPY_DST,
+        );
+        let types = [
+            Uniform,
+            Storage { read_only: true },
+            Storage { read_only: false },
+        ];
         let layout = kit.buffer_layout(wgpu::ShaderStages::COMPUTE, &types);
-        let module = kit.shader("particles", &[include_str!("../../../shaders/particles.wgsl")]);
+        let module = kit.shader(
+            "particles",
+            &[include_str!("../../../shaders/particles.wgsl")],
+        );
         Self {
             count,
             pipeline: kit.compute_pipeline(&module, "simulate", &layout),
@@ -56,7 +67,14 @@ impl Particles {
 
     /// The upload that must come before [`Self::simulate`].
     pub fn step(&self, time: f32, seconds: f32, substeps: u32) -> Write {
-        let step = Step { time, seconds, substeps, grid: GRID as u32, spacing: SPACING, padding: Vec2::ZERO };
+        let step = Step {
+            time,
+            seconds,
+            substeps,
+            grid: GRID as u32,
+            spacing: SPACING,
+            padding: Vec2::ZERO,
+        };
         Write::new(&self.step, &[step])
     }
 

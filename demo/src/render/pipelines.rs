@@ -48,7 +48,8 @@ impl Pipelines {
         use wgpu::CompareFunction::{Always, LessEqual};
 
         let (read, write) = (Storage { read_only: true }, Storage { read_only: false });
-        let terrain_layout = kit.buffer_layout(ShaderStages::COMPUTE, &[Uniform, read, read, write, write]);
+        let terrain_layout =
+            kit.buffer_layout(ShaderStages::COMPUTE, &[Uniform, read, read, write, write]);
         let view_layout = kit.buffer_layout(ShaderStages::VERTEX_FRAGMENT, &[Uniform]);
         let shadow_map = wgpu::BindingType::Texture {
             sample_type: wgpu::TextureSampleType::Depth,
@@ -59,8 +60,14 @@ impl Pipelines {
         let shadow_layout = kit.layout(ShaderStages::FRAGMENT, [shadow_map, comparison]);
         let bindings = [Some(&view_layout), Some(&shadow_layout)];
 
-        let terrain = kit.shader("terrain", &[COMMON, include_str!("../../../shaders/terrain.wgsl")]);
-        let scene = kit.shader("scene", &[COMMON, include_str!("../../../shaders/scene.wgsl")]);
+        let terrain = kit.shader(
+            "terrain",
+            &[COMMON, include_str!("../../../shaders/terrain.wgsl")],
+        );
+        let scene = kit.shader(
+            "scene",
+            &[COMMON, include_str!("../../../shaders/scene.wgsl")],
+        );
 
         let solid = |vertex, instances, lit: bool| {
             let draw = Draw {
@@ -68,7 +75,10 @@ impl Pipelines {
                 fragment: lit.then(|| ("lit", HDR.into())),
                 bindings: &bindings[..1 + usize::from(lit)],
                 buffers: &[VERTEX_LAYOUT, instances],
-                primitive: wgpu::PrimitiveState { cull_mode: Some(wgpu::Face::Back), ..Default::default() },
+                primitive: wgpu::PrimitiveState {
+                    cull_mode: Some(wgpu::Face::Back),
+                    ..Default::default()
+                },
                 depth: depth(true, LessEqual),
                 ..Draw::default()
             };
@@ -86,7 +96,10 @@ impl Pipelines {
         let ember = Draw {
             vertex: "ember",
             buffers: &[EMBERS],
-            primitive: wgpu::PrimitiveState { topology: wgpu::PrimitiveTopology::PointList, ..Default::default() },
+            primitive: wgpu::PrimitiveState {
+                topology: wgpu::PrimitiveTopology::PointList,
+                ..Default::default()
+            },
             ..whole_view(("glow", additive(HDR)), LessEqual)
         };
         Self {

@@ -83,15 +83,23 @@ impl Post {
     pub fn bloom(&self, encoder: &mut Encoder, targets: &Targets) {
         let mut encoder = encoder.group(tag!("Bloom"));
         let mut filter = |label: Label, pipeline, from: &Layer, to: &Layer, clear| {
-            let descriptor =
-                wgpu::RenderPassDescriptor { color_attachments: &[attach(&to.view, clear)], ..Default::default() };
+            let descriptor = wgpu::RenderPassDescriptor {
+                color_attachments: &[attach(&to.view, clear)],
+                ..Default::default()
+            };
             let mut pass = encoder.render_pass(label, &descriptor);
             pass.set_pipeline(pipeline);
             pass.set_bind_group(0, &from.sampled, &[]);
             pass.draw(0..3, 0..1);
         };
         let (scene, levels) = (&targets.color, &targets.bloom);
-        filter(tag!("Extract").into(), &self.extract, scene, &levels[0], true);
+        filter(
+            tag!("Extract").into(),
+            &self.extract,
+            scene,
+            &levels[0],
+            true,
+        );
         for (level, pair) in levels.windows(2).enumerate() {
             let label = tag!("Downsample").with(level as i64 + 1);
             filter(label, &self.shrink, &pair[0], &pair[1], true);
@@ -103,9 +111,17 @@ impl Post {
     }
 
     /// Clears `output` and draws the finished scene over its top-left `area`.
-    pub fn tonemap(&self, encoder: &mut Encoder, targets: &Targets, output: &wgpu::TextureView, area: [u32; 2]) {
-        let descriptor =
-            wgpu::RenderPassDescriptor { color_attachments: &[attach(output, true)], ..Default::default() };
+    pub fn tonemap(
+        &self,
+        encoder: &mut Encoder,
+        targets: &Targets,
+        output: &wgpu::TextureView,
+        area: [u32; 2],
+    ) {
+        let descriptor = wgpu::RenderPassDescriptor {
+            color_attachments: &[attach(output, true)],
+            ..Default::default()
+        };
         let mut pass = encoder.render_pass(tag!("Tonemap"), &descriptor);
         pass.set_viewport(0.0, 0.0, area[0] as f32, area[1] as f32, 0.0, 1.0);
         pass.set_pipeline(&self.tonemap);

@@ -55,36 +55,62 @@ impl ComparePanel {
                 format!("{}{rulers}", if cx.newest.is_some() { live } else { "" }),
             );
         };
-        baseline.unread.take_if(|capture| baseline.survey.advance(capture, cx.budget));
+        baseline
+            .unread
+            .take_if(|capture| baseline.survey.advance(capture, cx.budget));
         let other = ruler.filter(|ruler| ruler.span() != baseline.span);
-        state.working |= self
-            .after
-            .update(cx, other.map_or(Want::Since(self.since), |ruler| Want::Part(Extent::Span(ruler.span()))));
+        state.working |= self.after.update(
+            cx,
+            other.map_or(Want::Since(self.since), |ruler| {
+                Want::Part(Extent::Span(ruler.span()))
+            }),
+        );
         state.working |= baseline.unread.is_some();
-        let after = other.map_or("After".to_owned(), |ruler| format!("After, ruler {}", ruler.name));
+        let after = other.map_or("After".to_owned(), |ruler| {
+            format!("After, ruler {}", ruler.name)
+        });
         aside(
             ui,
-            format!("Before: over {}. {after}: {}. Times are medians.", baseline.span.duration(), self.after.status()),
+            format!(
+                "Before: over {}. {after}: {}. Times are medians.",
+                baseline.span.duration(),
+                self.after.status()
+            ),
         );
         theme::hint(ui, METHOD);
 
-        let (None, Some(after)) = (&baseline.unread, self.after.statistics()) else { return };
-        let (before, version) = (baseline.survey.statistics(), (self.pins, self.after.version));
+        let (None, Some(after)) = (&baseline.unread, self.after.statistics()) else {
+            return;
+        };
+        let (before, version) = (
+            baseline.survey.statistics(),
+            (self.pins, self.after.version),
+        );
         let differences = self.differences.get((version, self.filter.clone()), || {
-            let (mut differences, pattern) = (analysis::compare(before, after), Pattern::new(&self.filter));
+            let (mut differences, pattern) =
+                (analysis::compare(before, after), Pattern::new(&self.filter));
             differences.retain(|difference| pattern.matches(&difference.subject.to_string()));
             differences
         });
-        let changed =
-            differences.iter().find(|difference| matches!(difference.change, Change::Slower | Change::Faster));
-        let shown = self.chosen.clone().or_else(|| changed.or(differences.first()).map(|first| first.subject.clone()));
-        column(ui, "##differences", 0.58, 50.0, || list(cx, differences, shown.as_ref(), &mut self.chosen));
+        let changed = differences
+            .iter()
+            .find(|difference| matches!(difference.change, Change::Slower | Change::Faster));
+        let shown = self.chosen.clone().or_else(|| {
+            changed
+                .or(differences.first())
+                .map(|first| first.subject.clone())
+        });
+        column(ui, "##differences", 0.58, 50.0, || {
+            list(cx, differences, shown.as_ref(), &mut self.chosen)
+        });
         if let Some(subject) = shown {
             column(ui, "##overlaid", 1.0, f32::MAX, || {
                 let bins = Plot::bins_for(cx);
                 let plot = self
                     .plot
-                    .get((version.0, version.1, subject.clone(), bins), || overlaid(&subject, [before, after], bins));
+                    .get((version.0, version.1, subject.clone(), bins), || {
+                        overlaid(&subject, [before, after], bins)
+                    });
                 draw_plot(cx, &subject, plot.as_ref());
             });
         }
@@ -92,9 +118,19 @@ impl ComparePanel {
 
     fn buttons(&mut self, cx: &Cx<'_>, ruler: Option<(char, Span)>) {
         let (ui, history) = (cx.ui, cx.capture.span());
-        let label = ruler.map_or("Pin baseline".to_owned(), |(name, _)| format!("Pin ruler {name}")) + "###pin";
-        if theme::button(ui, &label, self.baseline.is_none().then_some(theme::CHOSEN), 0.0) {
-            let end = cx.capture.latest_settled_frame().map_or(history.end, |frame| frame.span.start);
+        let label = ruler.map_or("Pin baseline".to_owned(), |(name, _)| {
+            format!("Pin ruler {name}")
+        }) + "###pin";
+        if theme::button(
+            ui,
+            &label,
+            self.baseline.is_none().then_some(theme::CHOSEN),
+            0.0,
+        ) {
+            let end = cx
+                .capture
+                .latest_settled_frame()
+                .map_or(history.end, |frame| frame.span.start);
             // What came before the last pin or restart belongs to another experiment.
             let start = (end - BASELINE).max(if self.baseline.is_some() && self.since < end {
                 self.since
@@ -107,14 +143,24 @@ impl ComparePanel {
                 unread: Some(cx.capture.clone()),
                 span,
             });
-            (self.since, self.pins) = (if ruler.is_some() { span.end } else { history.end }, self.pins + 1);
+            (self.since, self.pins) = (
+                if ruler.is_some() {
+                    span.end
+                } else {
+                    history.end
+                },
+                self.pins + 1,
+            );
         }
         ui.same_line();
         if self.baseline.is_some() && cx.live {
             if ui.button("Restart after") {
                 self.since = history.end;
             }
-            theme::hint(ui, "Forgets the frames since the pin. Press it once the change is made.");
+            theme::hint(
+                ui,
+                "Forgets the frames since the pin. Press it once the change is made.",
+            );
             ui.same_line();
         }
         if self.baseline.is_some() {
@@ -128,28 +174,57 @@ impl ComparePanel {
     }
 }
 
-fn list(cx: &Cx<'_>, differences: &[Difference], shown: Option<&Subject>, chosen: &mut Option<Subject>) {
-    let columns = [NAME, time("Before"), time("After"), Column("Change", 4.4), Column("Verdict", 7.4)];
-    table::table(cx.ui, "##differences", &columns, None, differences.len(), |index, cells| {
-        let difference = &differences[index];
-        let (subject, name) = (&difference.subject, Name(&difference.subject.to_string()).to_string());
-        if cells.name(0, Some(subject_swatch(cx.capture, subject)), None, shown == Some(subject), &name) {
-            *chosen = Some(subject.clone());
-        }
-        let color = match difference.change {
-            Change::Slower => theme::BAD,
-            Change::Faster => theme::GOOD,
-            _ => theme::MUTED,
-        };
-        cells.number(Maybe(difference.before));
-        cells.number(Maybe(difference.after));
-        let percent = difference.percent().filter(|percent| percent.is_finite());
-        cells.colored(
-            color,
-            percent.map_or("-".to_owned(), |percent| format!("{percent:+.*} %", usize::from(percent.abs() < 99.95))),
-        );
-        cells.colored(color, difference.change);
-    });
+fn list(
+    cx: &Cx<'_>,
+    differences: &[Difference],
+    shown: Option<&Subject>,
+    chosen: &mut Option<Subject>,
+) {
+    let columns = [
+        NAME,
+        time("Before"),
+        time("After"),
+        Column("Change", 4.4),
+        Column("Verdict", 7.4),
+    ];
+    table::table(
+        cx.ui,
+        "##differences",
+        &columns,
+        None,
+        differences.len(),
+        |index, cells| {
+            let difference = &differences[index];
+            let (subject, name) = (
+                &difference.subject,
+                Name(&difference.subject.to_string()).to_string(),
+            );
+            if cells.name(
+                0,
+                Some(subject_swatch(cx.capture, subject)),
+                None,
+                shown == Some(subject),
+                &name,
+            ) {
+                *chosen = Some(subject.clone());
+            }
+            let color = match difference.change {
+                Change::Slower => theme::BAD,
+                Change::Faster => theme::GOOD,
+                _ => theme::MUTED,
+            };
+            cells.number(Maybe(difference.before));
+            cells.number(Maybe(difference.after));
+            let percent = difference.percent().filter(|percent| percent.is_finite());
+            cells.colored(
+                color,
+                percent.map_or("-".to_owned(), |percent| {
+                    format!("{percent:+.*} %", usize::from(percent.abs() < 99.95))
+                }),
+            );
+            cells.colored(color, difference.change);
+        },
+    );
 }
 
 fn overlaid(subject: &Subject, sides: [&Statistics; 2], bins: usize) -> Option<Plot> {
@@ -157,19 +232,30 @@ fn overlaid(subject: &Subject, sides: [&Statistics; 2], bins: usize) -> Option<P
     let [before, after] = sides.map(|side| subject.durations(side).unwrap_or(&nothing));
     Plot::new(
         bins,
-        &[(before, theme::BAR, &[("before", before.median())]), (after, theme::WARNING, &[("after", after.median())])],
+        &[
+            (before, theme::BAR, &[("before", before.median())]),
+            (after, theme::WARNING, &[("after", after.median())]),
+        ],
     )
 }
 
 fn draw_plot(cx: &Cx<'_>, subject: &Subject, plot: Option<&Plot>) {
-    let (ui, Some(plot)) = (cx.ui, plot) else { return };
+    let (ui, Some(plot)) = (cx.ui, plot) else {
+        return;
+    };
     super::heading(ui, Name(&subject.to_string()).to_string());
     ui.same_line();
     let [before, after] = [0, 1].map(|side| format::Count(plot.series[side].total));
-    theme::text(ui, theme::MUTED, format!("solid: {before} before, hollow: {after} after"));
+    theme::text(
+        ui,
+        theme::MUTED,
+        format!("solid: {before} before, hollow: {after} after"),
+    );
     let rect = Rect::claim(ui, "##overlaid", ui.content_region_avail()[1]);
     if ui.is_item_hovered() {
-        ui.tooltip(|| ui.text(plot.describe_bin(plot.bin_at(Plot::bars_area(cx, rect), ui.io().mouse_pos[0]))));
+        ui.tooltip(|| {
+            ui.text(plot.describe_bin(plot.bin_at(Plot::bars_area(cx, rect), ui.io().mouse_pos[0])))
+        });
     }
     plot.paint(cx, rect, false, |_| false);
 }

@@ -39,11 +39,20 @@ impl GpuPanel {
         column(ui, "##table", 0.74, 66.0, || {
             if cx.live {
                 self.follow(cx);
-                aside(ui, format!("Per frame, over the last {}.", format::counted(self.frames, "frame")));
+                aside(
+                    ui,
+                    format!(
+                        "Per frame, over the last {}.",
+                        format::counted(self.frames, "frame")
+                    ),
+                );
             } else {
                 let want = self.scope.choose(cx, state);
                 state.working |= self.read(cx, want);
-                aside(ui, format!("Per frame, over {}.", format::counted(self.frames, "frame")));
+                aside(
+                    ui,
+                    format!("Per frame, over {}.", format::counted(self.frames, "frame")),
+                );
             }
             self.draw_table(cx, state);
         });
@@ -52,9 +61,15 @@ impl GpuPanel {
 
     /// Adds each frame as it completes, and shows and restarts the table at every other tick or so.
     fn follow(&mut self, cx: &Cx<'_>) {
-        let end = cx.capture.latest_settled_frame().map_or(0, |frame| frame.index + 1);
-        if self.asked.replace((cx.generation, Want::HISTORY)) != self.asked || end > self.unread.end + 1_000 {
-            (self.table, self.unread.start, self.frames) = (GpuTable::default(), end.saturating_sub(10), 0);
+        let end = cx
+            .capture
+            .latest_settled_frame()
+            .map_or(0, |frame| frame.index + 1);
+        if self.asked.replace((cx.generation, Want::HISTORY)) != self.asked
+            || end > self.unread.end + 1_000
+        {
+            (self.table, self.unread.start, self.frames) =
+                (GpuTable::default(), end.saturating_sub(10), 0);
         }
         self.unread.end = end;
         self.add_frames(cx);
@@ -78,7 +93,11 @@ impl GpuPanel {
                 Extent::Span(span) => from(span.start)..from(span.end),
                 _ => 0..u64::MAX,
             };
-            self.table = if frames.is_empty() { GpuTable::of(cx.capture, want.extent()) } else { GpuTable::default() };
+            self.table = if frames.is_empty() {
+                GpuTable::of(cx.capture, want.extent())
+            } else {
+                GpuTable::default()
+            };
         } else if self.unread.is_empty() {
             return false;
         }
@@ -97,52 +116,79 @@ impl GpuPanel {
             }
             self.table.add_frame(cx.capture, frame);
             budget = budget.saturating_sub(
-                1 + cx.capture.queues().map(|(_, queue)| queue.markers_of(frame).count()).sum::<usize>(),
+                1 + cx
+                    .capture
+                    .queues()
+                    .map(|(_, queue)| queue.markers_of(frame).count())
+                    .sum::<usize>(),
             );
         }
         self.unread.start = self.unread.end;
     }
 
     fn publish(&mut self) {
-        self.rows =
-            self.table.queues().iter().flat_map(|queue| queue.rows.iter().map(|&row| (queue.track, row))).collect();
+        self.rows = self
+            .table
+            .queues()
+            .iter()
+            .flat_map(|queue| queue.rows.iter().map(|&row| (queue.track, row)))
+            .collect();
         self.frames = self.table.frames();
     }
 
     fn draw_table(&self, cx: &Cx<'_>, state: &mut State) {
-        let times =
-            ["Busy avg", "Busy max", "Wait avg", "Wait max", "Idle avg", "Idle max"].map(|name| Column(name, 4.8));
+        let times = [
+            "Busy avg", "Busy max", "Wait avg", "Wait max", "Idle avg", "Idle max",
+        ]
+        .map(|name| Column(name, 4.8));
         let columns: Vec<_> = [NAME].into_iter().chain(times).collect();
-        table::table(cx.ui, "##gpu", &columns, None, self.rows.len(), |index, cells| {
-            let (track, row) = self.rows[index];
-            if let Some(tag) = row.tag {
-                let name = cx.capture.tag(tag).name();
-                if cells.name(
-                    row.depth + 1,
-                    Some(swatch(cx.capture, tag)),
-                    None,
-                    state.search.text == name,
-                    &Name(name).to_string(),
-                ) {
-                    name.clone_into(&mut state.search.text);
+        table::table(
+            cx.ui,
+            "##gpu",
+            &columns,
+            None,
+            self.rows.len(),
+            |index, cells| {
+                let (track, row) = self.rows[index];
+                if let Some(tag) = row.tag {
+                    let name = cx.capture.tag(tag).name();
+                    if cells.name(
+                        row.depth + 1,
+                        Some(swatch(cx.capture, tag)),
+                        None,
+                        state.search.text == name,
+                        &Name(name).to_string(),
+                    ) {
+                        name.clone_into(&mut state.search.text);
+                    }
+                } else {
+                    cells.emphasise();
+                    let name = cx.capture.track(track).map_or("", |track| track.name());
+                    cells.name(
+                        0,
+                        Some(theme::GOOD),
+                        None,
+                        false,
+                        &format!("{}: total", Name(name)),
+                    );
                 }
-            } else {
-                cells.emphasise();
-                let name = cx.capture.track(track).map_or("", |track| track.name());
-                cells.name(0, Some(theme::GOOD), None, false, &format!("{}: total", Name(name)));
-            }
-            let (average, max) = (row.average(), row.max);
-            for (time, color) in [
-                (average.busy, theme::TEXT),
-                (max.busy, theme::TEXT),
-                (average.wait, theme::WARNING),
-                (max.wait, theme::WARNING),
-                (average.idle, theme::TEXT),
-                (max.idle, theme::TEXT),
-            ] {
-                if time == Nanos::ZERO { cells.colored(theme::MUTED, "0") } else { cells.colored(color, time) }
-            }
-        });
+                let (average, max) = (row.average(), row.max);
+                for (time, color) in [
+                    (average.busy, theme::TEXT),
+                    (max.busy, theme::TEXT),
+                    (average.wait, theme::WARNING),
+                    (max.wait, theme::WARNING),
+                    (average.idle, theme::TEXT),
+                    (max.idle, theme::TEXT),
+                ] {
+                    if time == Nanos::ZERO {
+                        cells.colored(theme::MUTED, "0")
+                    } else {
+                        cells.colored(color, time)
+                    }
+                }
+            },
+        );
     }
 }
 
@@ -150,12 +196,23 @@ fn notes(cx: &Cx<'_>) {
     let ui = cx.ui;
     for (track, queue) in cx.capture.queues().take(16) {
         heading(ui, Name(track.name()).to_string());
-        track.group().into_iter().for_each(|gpu| theme::paragraph(ui, theme::MUTED, Name(gpu).to_string()));
+        track
+            .group()
+            .into_iter()
+            .for_each(|gpu| theme::paragraph(ui, theme::MUTED, Name(gpu).to_string()));
         if let Some(uncertainty) = queue.uncertainty() {
-            theme::paragraph(ui, theme::TEXT, format!("Clock within ±{uncertainty} of the CPU's"));
+            theme::paragraph(
+                ui,
+                theme::TEXT,
+                format!("Clock within ±{uncertainty} of the CPU's"),
+            );
         }
         for line in queue.note().into_iter().flat_map(str::lines).take(500) {
-            theme::paragraph(ui, theme::WARNING, Printable(&line[..line.floor_char_boundary(400)]).to_string());
+            theme::paragraph(
+                ui,
+                theme::WARNING,
+                Printable(&line[..line.floor_char_boundary(400)]).to_string(),
+            );
         }
     }
     ui.separator();

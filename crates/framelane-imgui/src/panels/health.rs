@@ -29,8 +29,18 @@ impl HealthPanel {
     pub fn draw(&mut self, cx: &Cx<'_>, profiler: Option<&Profiler>) {
         let ui = cx.ui;
         column(ui, "##cost", 0.38, 30.0, || {
-            heading(ui, if profiler.is_some() { "Cost and memory" } else { "Size" });
-            for (name, value) in self.facts.live(cx, cx.generation, || facts(cx, profiler, &self.costs)) {
+            heading(
+                ui,
+                if profiler.is_some() {
+                    "Cost and memory"
+                } else {
+                    "Size"
+                },
+            );
+            for (name, value) in self
+                .facts
+                .live(cx, cx.generation, || facts(cx, profiler, &self.costs))
+            {
                 theme::fact(ui, cx.em * 6.5, name, value);
             }
         });
@@ -46,20 +56,31 @@ impl HealthPanel {
                 } else {
                     format!("{}×", Count(count))
                 };
-                theme::paragraph(ui, theme::WARNING, format!("{what}: {}", loss.description()));
+                theme::paragraph(
+                    ui,
+                    theme::WARNING,
+                    format!("{what}: {}", loss.description()),
+                );
             }
         });
         column(ui, "##advice", 1.0, 50.0, || {
             heading(ui, "Advice on markers");
-            let advice = self
-                .advice
-                .live(cx, cx.generation, || analysis::advice(cx.capture).iter().map(ToString::to_string).collect());
+            let advice = self.advice.live(cx, cx.generation, || {
+                analysis::advice(cx.capture)
+                    .iter()
+                    .map(ToString::to_string)
+                    .collect()
+            });
             if advice.is_empty() {
                 theme::text(ui, theme::GOOD, "None.");
             }
-            advice
-                .iter()
-                .for_each(|advice| theme::paragraph(ui, theme::TEXT, &advice[..advice.floor_char_boundary(1_000)]));
+            advice.iter().for_each(|advice| {
+                theme::paragraph(
+                    ui,
+                    theme::TEXT,
+                    &advice[..advice.floor_char_boundary(1_000)],
+                )
+            });
         });
     }
 }
@@ -71,34 +92,56 @@ fn facts(
 ) -> Vec<(&'static str, String)> {
     let capture = cx.capture;
     let mut facts = Vec::new();
-    for (name, which) in [("end_frame", 0), ("This window", 1)].into_iter().filter(|_| profiler.is_some()) {
+    for (name, which) in [("end_frame", 0), ("This window", 1)]
+        .into_iter()
+        .filter(|_| profiler.is_some())
+    {
         let times = || costs.iter().map(|cost| cost[which]);
         if let Some(worst) = times().max() {
             facts.push((
                 name,
-                format!("{} a frame, worst {worst}", Nanos(times().sum::<Nanos>().0 / costs.len() as i64)),
+                format!(
+                    "{} a frame, worst {worst}",
+                    Nanos(times().sum::<Nanos>().0 / costs.len() as i64)
+                ),
             ));
         }
     }
     if let Some(frame) = capture.latest_complete_frame() {
         let rows = capture.tracks().iter().flat_map(|track| track.rows());
-        let begun: usize = rows.map(|row| row.count_before(frame.span.end) - row.count_before(frame.span.start)).sum();
-        facts.push(("Recording", format!("{} a frame", format::counted(begun as u64, "range"))));
+        let begun: usize = rows
+            .map(|row| row.count_before(frame.span.end) - row.count_before(frame.span.start))
+            .sum();
+        facts.push((
+            "Recording",
+            format!("{} a frame", format::counted(begun as u64, "range")),
+        ));
     }
     facts.push((
         "Memory",
         match profiler {
             Some(profiler) => {
-                format!("{} of {}", format::bytes(profiler.memory_bytes()), format::bytes(profiler.history_bytes()))
+                format!(
+                    "{} of {}",
+                    format::bytes(profiler.memory_bytes()),
+                    format::bytes(profiler.history_bytes())
+                )
             }
             None => format::bytes(capture.memory_bytes()),
         },
     ));
     facts.push((
         "History",
-        format!("{}, {}", capture.span().duration(), format::counted(capture.frames().len() as u64, "frame")),
+        format!(
+            "{}, {}",
+            capture.span().duration(),
+            format::counted(capture.frames().len() as u64, "frame")
+        ),
     ));
-    facts.push(("Held", format::counted(capture.range_count() as u64, "range")));
+    facts.push((
+        "Held",
+        format::counted(capture.range_count() as u64, "range"),
+    ));
     facts.push(("Evicted", format::counted(capture.evicted(), "range")));
     facts.push(("Names", Count(capture.tags().len() as u64).to_string()));
     facts

@@ -29,19 +29,23 @@ impl HistogramPanel {
         let ui = cx.ui;
         state.working |= history.update(cx, Want::HISTORY);
         let mut shown = None;
-        column(ui, "##subjects", 0.3, 21.0, || shown = self.list(cx, state, history));
-        column(ui, "##plot", 1.0, f32::MAX, || match (history.statistics(), shown) {
-            (Some(statistics), Some(subject)) => self.plot(cx, state, statistics, history.version, subject),
-            (Some(_), None) => aside(ui, "Nothing has been measured."),
-            // The last plot stays while a freshly frozen history is read, so bins can be chosen in it.
-            (None, _) => match self
-                .plot
-                .last()
-                .and_then(|(key, _)| Some(key.1.clone()).filter(|subject| state.subject.as_ref() == Some(subject)))
-            {
-                Some(subject) => self.show(cx, state, &subject),
-                None => aside(ui, history.status()),
-            },
+        column(ui, "##subjects", 0.3, 21.0, || {
+            shown = self.list(cx, state, history)
+        });
+        column(ui, "##plot", 1.0, f32::MAX, || {
+            match (history.statistics(), shown) {
+                (Some(statistics), Some(subject)) => {
+                    self.plot(cx, state, statistics, history.version, subject)
+                }
+                (Some(_), None) => aside(ui, "Nothing has been measured."),
+                // The last plot stays while a freshly frozen history is read, so bins can be chosen in it.
+                (None, _) => match self.plot.last().and_then(|(key, _)| {
+                    Some(key.1.clone()).filter(|subject| state.subject.as_ref() == Some(subject))
+                }) {
+                    Some(subject) => self.show(cx, state, &subject),
+                    None => aside(ui, history.status()),
+                },
+            }
         });
     }
 
@@ -52,28 +56,65 @@ impl HistogramPanel {
             aside(cx.ui, history.status());
             return None;
         };
-        let subjects = self.subjects.get((history.version, self.filter.clone()), || {
-            let pattern = Pattern::new(&self.filter);
-            let mut tags: Vec<_> = statistics.tags().iter().filter(|tag| pattern.matches(&tag.name)).collect();
-            tags.sort_by_cached_key(|tag| (tag.name.to_lowercase(), format::side(tag.kind)));
-            let frames = FrameMetric::ALL.iter().filter(|metric| pattern.matches(&metric.to_string()));
-            let frames = frames.map(|&metric| (Subject::Frames(metric), statistics.frames(metric).count()));
-            let tags = tags.into_iter().map(|tag| (Subject::Tag(tag.name.clone(), tag.kind), tag.durations.count()));
-            frames.filter(|&(_, count)| count > 0).chain(tags).collect()
-        });
-        let shown = state.subject.clone().or_else(|| subjects.first().map(|(subject, _)| subject.clone()));
-        table::table(cx.ui, "##subjects", &[NAME, Column("Count", 4.2)], None, subjects.len(), |index, cells| {
-            let (subject, count) = &subjects[index];
-            let name = Name(&subject.to_string()).to_string();
-            if cells.name(0, Some(subject_swatch(cx.capture, subject)), None, shown.as_ref() == Some(subject), &name) {
-                state.subject = Some(subject.clone());
-            }
-            cells.number(Count(*count));
-        });
+        let subjects = self
+            .subjects
+            .get((history.version, self.filter.clone()), || {
+                let pattern = Pattern::new(&self.filter);
+                let mut tags: Vec<_> = statistics
+                    .tags()
+                    .iter()
+                    .filter(|tag| pattern.matches(&tag.name))
+                    .collect();
+                tags.sort_by_cached_key(|tag| (tag.name.to_lowercase(), format::side(tag.kind)));
+                let frames = FrameMetric::ALL
+                    .iter()
+                    .filter(|metric| pattern.matches(&metric.to_string()));
+                let frames = frames
+                    .map(|&metric| (Subject::Frames(metric), statistics.frames(metric).count()));
+                let tags = tags.into_iter().map(|tag| {
+                    (
+                        Subject::Tag(tag.name.clone(), tag.kind),
+                        tag.durations.count(),
+                    )
+                });
+                frames.filter(|&(_, count)| count > 0).chain(tags).collect()
+            });
+        let shown = state
+            .subject
+            .clone()
+            .or_else(|| subjects.first().map(|(subject, _)| subject.clone()));
+        table::table(
+            cx.ui,
+            "##subjects",
+            &[NAME, Column("Count", 4.2)],
+            None,
+            subjects.len(),
+            |index, cells| {
+                let (subject, count) = &subjects[index];
+                let name = Name(&subject.to_string()).to_string();
+                if cells.name(
+                    0,
+                    Some(subject_swatch(cx.capture, subject)),
+                    None,
+                    shown.as_ref() == Some(subject),
+                    &name,
+                ) {
+                    state.subject = Some(subject.clone());
+                }
+                cells.number(Count(*count));
+            },
+        );
         shown
     }
 
-    fn plot(&mut self, cx: &Cx<'_>, state: &mut State, statistics: &Statistics, version: u64, subject: Subject) {
+    fn plot(
+        &mut self,
+        cx: &Cx<'_>,
+        state: &mut State,
+        statistics: &Statistics,
+        version: u64,
+        subject: Subject,
+    ) {
         let bins = Plot::bins_for(cx);
         // The bins must not move under a drag.
         if self.dragged_from.is_none() {
@@ -119,8 +160,9 @@ impl HistogramPanel {
         if ui.is_item_activated() {
             self.dragged_from = Some(pointed);
         }
-        let dragged =
-            self.dragged_from.map(|from| plot.bins.edge(from.min(pointed))..plot.bins.edge(from.max(pointed) + 1));
+        let dragged = self
+            .dragged_from
+            .map(|from| plot.bins.edge(from.min(pointed))..plot.bins.edge(from.max(pointed) + 1));
         if ui.is_item_hovered() {
             ui.tooltip(|| {
                 ui.text(plot.describe_bin(pointed));
@@ -131,12 +173,20 @@ impl HistogramPanel {
             self.dragged_from = None;
             state.freeze(cx.capture);
             state.subject = Some(subject.clone());
-            state.search.light_bins(cx.capture, subject.clone(), durations);
+            state
+                .search
+                .light_bins(cx.capture, subject.clone(), durations);
         }
-        let chosen = state.search.bins().filter(|bins| bins.subject == *subject).map(|bins| bins.durations.clone());
+        let chosen = state
+            .search
+            .bins()
+            .filter(|bins| bins.subject == *subject)
+            .map(|bins| bins.durations.clone());
         let lit = dragged.or(chosen);
         plot.paint(cx, rect, self.log_counts, |bin| {
-            lit.as_ref().is_some_and(|lit| lit.start < plot.bins.edge(bin + 1) && plot.bins.edge(bin) < lit.end)
+            lit.as_ref().is_some_and(|lit| {
+                lit.start < plot.bins.edge(bin + 1) && plot.bins.edge(bin) < lit.end
+            })
         });
     }
 }

@@ -39,8 +39,15 @@ pub enum Panel {
 
 impl Panel {
     /// Every panel, in the order of the tabs.
-    pub const ALL: &[Panel] =
-        &[Self::Selection, Self::Statistics, Self::Histogram, Self::Gpu, Self::Hitches, Self::Compare, Self::Health];
+    pub const ALL: &[Panel] = &[
+        Self::Selection,
+        Self::Statistics,
+        Self::Histogram,
+        Self::Gpu,
+        Self::Hitches,
+        Self::Compare,
+        Self::Health,
+    ];
 
     /// The text of its tab.
     pub fn title(self) -> &'static str {
@@ -70,19 +77,31 @@ pub struct Panels {
 }
 
 impl Panels {
-    pub fn draw(&mut self, cx: &Cx<'_>, state: &mut State, profiler: Option<&mut Profiler>, height: f32) {
-        let Some(panel) = state.settings.panel else { return };
-        let window =
-            cx.ui.child_window(panel.title()).flags(WindowFlags::NO_SCROLLBAR | WindowFlags::NO_SCROLL_WITH_MOUSE);
-        window.size([0.0, height.floor().max(1.0)]).build(|| match panel {
-            Panel::Selection => self.selection.draw(cx, state, &mut self.history),
-            Panel::Statistics => self.statistics.draw(cx, state, &mut self.history),
-            Panel::Histogram => self.histogram.draw(cx, state, &mut self.history),
-            Panel::Gpu => self.gpu.draw(cx, state),
-            Panel::Hitches => self.hitches.draw(cx, state, profiler),
-            Panel::Compare => self.compare.draw(cx, state),
-            Panel::Health => self.health.draw(cx, profiler.as_deref()),
-        });
+    pub fn draw(
+        &mut self,
+        cx: &Cx<'_>,
+        state: &mut State,
+        profiler: Option<&mut Profiler>,
+        height: f32,
+    ) {
+        let Some(panel) = state.settings.panel else {
+            return;
+        };
+        let window = cx
+            .ui
+            .child_window(panel.title())
+            .flags(WindowFlags::NO_SCROLLBAR | WindowFlags::NO_SCROLL_WITH_MOUSE);
+        window
+            .size([0.0, height.floor().max(1.0)])
+            .build(|| match panel {
+                Panel::Selection => self.selection.draw(cx, state, &mut self.history),
+                Panel::Statistics => self.statistics.draw(cx, state, &mut self.history),
+                Panel::Histogram => self.histogram.draw(cx, state, &mut self.history),
+                Panel::Gpu => self.gpu.draw(cx, state),
+                Panel::Hitches => self.hitches.draw(cx, state, profiler),
+                Panel::Compare => self.compare.draw(cx, state),
+                Panel::Health => self.health.draw(cx, profiler.as_deref()),
+            });
     }
 }
 
@@ -90,7 +109,10 @@ impl Panels {
 /// to its right.
 fn column(ui: &Ui, id: &str, share: f32, ems: f32, contents: impl FnOnce()) {
     let em = ui.current_font_size();
-    let width = (ui.content_region_avail()[0] * share).min(ems * em).floor().max(1.0);
+    let width = (ui.content_region_avail()[0] * share)
+        .min(ems * em)
+        .floor()
+        .max(1.0);
     ui.child_window(id).size([width, 0.0]).build(contents);
     if share < 1.0 {
         ui.same_line_with_spacing(0.0, em.round());
@@ -108,7 +130,11 @@ fn aside(ui: &Ui, text: impl AsRef<str>) {
 }
 
 fn filter_box(cx: &Cx<'_>, text: &mut String, ems: f32) {
-    cx.ui.set_next_item_width((cx.em * ems).min(cx.ui.content_region_avail()[0]).max(cx.em));
+    cx.ui.set_next_item_width(
+        (cx.em * ems)
+            .min(cx.ui.content_region_avail()[0])
+            .max(cx.em),
+    );
     cx.ui.input_text("##filter", text).hint("Filter").build();
 }
 
@@ -118,9 +144,9 @@ fn swatch(capture: &Capture, tag: TagId) -> Color {
 
 fn subject_swatch(capture: &Capture, subject: &framelane::analysis::Subject) -> Color {
     match subject {
-        framelane::analysis::Subject::Tag(name, _) => {
-            capture.find_tag(name).map_or(theme::FOLD, |tag| swatch(capture, tag))
-        }
+        framelane::analysis::Subject::Tag(name, _) => capture
+            .find_tag(name)
+            .map_or(theme::FOLD, |tag| swatch(capture, tag)),
         _ => theme::TEXT,
     }
 }

@@ -36,16 +36,30 @@ impl Plot {
     pub fn new(bins: usize, series: &[(&Distribution, Color, &[Mark])]) -> Option<Self> {
         let bins = LogBins::covering(series.iter().map(|series| series.0), bins)?;
         let series = series.iter().map(|&(all, color, marks)| {
-            let mut marks: Vec<_> = marks.iter().filter_map(|&(name, time)| Some((name, time?))).collect();
+            let mut marks: Vec<_> = marks
+                .iter()
+                .filter_map(|&(name, time)| Some((name, time?)))
+                .collect();
             marks.sort_by_key(|&(_, time)| time);
-            Series { counts: bins.counts(all), total: all.count(), color, marks }
+            Series {
+                counts: bins.counts(all),
+                total: all.count(),
+                color,
+                marks,
+            }
         });
-        Some(Self { bins, series: series.collect() })
+        Some(Self {
+            bins,
+            series: series.collect(),
+        })
     }
 
     /// The part of `rect` that holds the bars.
     pub fn bars_area(cx: &Cx<'_>, rect: Rect) -> Rect {
-        let (left, top) = (rect.left + (cx.em * 3.6).round(), rect.top + (cx.em * 2.4).round());
+        let (left, top) = (
+            rect.left + (cx.em * 3.6).round(),
+            rect.top + (cx.em * 2.4).round(),
+        );
         Rect::new(
             [left, (rect.right - cx.em).max(left + 1.0)],
             [top, (rect.bottom - (cx.em * 1.4).round()).max(top + 1.0)],
@@ -53,7 +67,8 @@ impl Plot {
     }
 
     pub fn bin_at(&self, area: Rect, x: f32) -> usize {
-        (((x - area.left) / area.width() * self.bins.count() as f32) as usize).min(self.bins.count() - 1)
+        (((x - area.left) / area.width() * self.bins.count() as f32) as usize)
+            .min(self.bins.count() - 1)
     }
 
     /// One series shows counts. Two show their shares, so that a longer run does not dwarf a shorter.
@@ -61,28 +76,49 @@ impl Plot {
         let (painter, area) = (Painter::new(cx.ui, cx.font, 0.5), Self::bars_area(cx, rect));
         let as_shares = self.series.len() > 1;
         let value = |series: &Series, count: u64| {
-            count as f64 * if as_shares { 100.0 / series.total.max(1) as f64 } else { 1.0 }
+            count as f64
+                * if as_shares {
+                    100.0 / series.total.max(1) as f64
+                } else {
+                    1.0
+                }
         };
-        let most =
-            self.series.iter().flat_map(|s| s.counts.iter().map(move |&count| value(s, count))).fold(1.0, f64::max);
+        let most = self
+            .series
+            .iter()
+            .flat_map(|s| s.counts.iter().map(move |&count| value(s, count)))
+            .fold(1.0, f64::max);
         let y = |value: f64| {
-            let share = if log_counts { (1.0 + value).ln() / (1.0 + most).ln() } else { value / most };
+            let share = if log_counts {
+                (1.0 + value).ln() / (1.0 + most).ln()
+            } else {
+                value / most
+            };
             (area.bottom - area.height() * share as f32).floor()
         };
         let x = |share: f64| (area.left + area.width() * share as f32).round();
         painter.fill(rect, theme::CANVAS);
         painter.clipped(rect, || {
-            let step =
-                crate::timeline::axis::round_step(Nanos((most * f64::from(cx.em * 1.6 / area.height())).ceil() as i64));
+            let step = crate::timeline::axis::round_step(Nanos(
+                (most * f64::from(cx.em * 1.6 / area.height())).ceil() as i64,
+            ));
             let levels = std::iter::successors(Some(if log_counts { 1 } else { step }), |level| {
-                if log_counts { level.checked_mul(10) } else { level.checked_add(step) }
+                if log_counts {
+                    level.checked_mul(10)
+                } else {
+                    level.checked_add(step)
+                }
             });
             let mut free_below = area.bottom;
             for level in levels.take_while(|&level| level as f64 <= most) {
                 let y = y(level as f64);
                 painter.horizontal(area.xs(), y, theme::alpha(theme::LINE, 150));
                 if y + cx.em * 0.5 <= free_below {
-                    let text = if as_shares { format!("{level} %") } else { short_count(level as u64) };
+                    let text = if as_shares {
+                        format!("{level} %")
+                    } else {
+                        short_count(level as u64)
+                    };
                     painter.label_right(
                         Rect::new([rect.left, area.left - cx.em * 0.3], [y - cx.em, y + cx.em]),
                         theme::MUTED,
@@ -105,7 +141,9 @@ impl Plot {
                     );
                     match (count, index) {
                         (0, _) => {}
-                        (_, 0) => painter.fill(bar, if lit(bin) { theme::HIT } else { series.color }),
+                        (_, 0) => {
+                            painter.fill(bar, if lit(bin) { theme::HIT } else { series.color })
+                        }
                         // The second is hollow, so that both can be seen and told apart without colour.
                         _ => {
                             painter.fill(bar, theme::alpha(series.color, 50));
@@ -123,15 +161,25 @@ impl Plot {
         let mut taken: Vec<[f32; 2]> = Vec::new();
         for (time, resolution) in self.tick_candidates() {
             let x = (area.left + area.width() * self.bins.position(time) as f32).round();
-            let text = if time == Nanos::ZERO { "0".to_owned() } else { format::time_at(time, time, resolution) };
+            let text = if time == Nanos::ZERO {
+                "0".to_owned()
+            } else {
+                format::time_at(time, time, resolution)
+            };
             let half = painter.width(&text) / 2.0 + painter.em * 0.5;
             if (area.left..=area.right).contains(&x)
                 && x + half <= rect.right + painter.em * 0.5
-                && taken.iter().all(|&[left, right]| x + half <= left || right <= x - half)
+                && taken
+                    .iter()
+                    .all(|&[left, right]| x + half <= left || right <= x - half)
             {
                 taken.push([x - half, x + half]);
                 painter.vertical(x, [area.top, area.bottom + 4.0], theme::LINE);
-                painter.text([x - half + painter.em * 0.5, area.bottom + painter.em * 0.25], theme::MUTED, &text);
+                painter.text(
+                    [x - half + painter.em * 0.5, area.bottom + painter.em * 0.25],
+                    theme::MUTED,
+                    &text,
+                );
             }
         }
     }
@@ -139,19 +187,28 @@ impl Plot {
     /// Round times with their precision, the roundest first: they get the labels if room is short.
     fn tick_candidates(&self) -> Vec<(Nanos, Nanos)> {
         let (low, high) = (self.bins.edge(0).0, self.bins.edge(self.bins.count()).0);
-        let decades = || (low.max(1).ilog10()..=high.max(1).ilog10()).map(|power| 10_i64.pow(power));
+        let decades =
+            || (low.max(1).ilog10()..=high.max(1).ilog10()).map(|power| 10_i64.pow(power));
         let multiples = |factors: &'static [i64]| {
             decades().flat_map(move |decade| {
-                factors.iter().map(move |factor| (Nanos(decade.saturating_mul(*factor)), Nanos(decade)))
+                factors
+                    .iter()
+                    .map(move |factor| (Nanos(decade.saturating_mul(*factor)), Nanos(decade)))
             })
         };
-        let mut ticks: Vec<_> = (low == 0).then_some((Nanos::ZERO, Nanos(1))).into_iter().collect();
+        let mut ticks: Vec<_> = (low == 0)
+            .then_some((Nanos::ZERO, Nanos(1)))
+            .into_iter()
+            .collect();
         if high / low.max(1) < 5 {
             let step = crate::timeline::axis::round_step(Nanos((high - low) / 10));
-            ticks.extend((low / step..=high / step).map(|index| (Nanos(index * step), Nanos(step))));
+            ticks
+                .extend((low / step..=high / step).map(|index| (Nanos(index * step), Nanos(step))));
         } else {
             ticks.extend(
-                multiples(&[1]).chain(multiples(&[5, 2])).chain(multiples(&[3, 7]).filter(|_| high / low.max(1) < 100)),
+                multiples(&[1])
+                    .chain(multiples(&[5, 2]))
+                    .chain(multiples(&[3, 7]).filter(|_| high / low.max(1) < 100)),
             );
         }
         ticks
@@ -159,23 +216,45 @@ impl Plot {
 
     /// Labels stand in two rows above the bars, pushed apart where their lines are close.
     fn marks(&self, painter: &Painter<'_>, area: Rect, rect: Rect, x: impl Fn(f64) -> f32) {
-        let mut marks: Vec<_> =
-            self.series.iter().flat_map(|series| series.marks.iter().map(move |mark| (mark, series.color))).collect();
+        let mut marks: Vec<_> = self
+            .series
+            .iter()
+            .flat_map(|series| series.marks.iter().map(move |mark| (mark, series.color)))
+            .collect();
         marks.sort_by_key(|((_, time), _)| *time);
-        let texts: Vec<_> = marks.iter().map(|((name, time), _)| format!("{name} {time}")).collect();
-        let widths: Vec<_> = texts.iter().map(|text| painter.width(text) + painter.em).collect();
+        let texts: Vec<_> = marks
+            .iter()
+            .map(|((name, time), _)| format!("{name} {time}"))
+            .collect();
+        let widths: Vec<_> = texts
+            .iter()
+            .map(|text| painter.width(text) + painter.em)
+            .collect();
         let (mut free_from, mut still_needed) = (area.left, widths.iter().sum::<f32>());
         for ((((_, time), color), text), width) in marks.into_iter().zip(&texts).zip(widths) {
-            let (x, color) = (x(self.bins.position(*time)), theme::mix(color, theme::BRIGHT, 5));
-            let left = (x - width / 2.0).min(rect.right - still_needed).max(free_from);
+            let (x, color) = (
+                x(self.bins.position(*time)),
+                theme::mix(color, theme::BRIGHT, 5),
+            );
+            let left = (x - width / 2.0)
+                .min(rect.right - still_needed)
+                .max(free_from);
             (free_from, still_needed) = (left + width, still_needed - width);
-            painter.text([left + painter.em / 2.0, rect.top + painter.em * 0.2], color, text);
+            painter.text(
+                [left + painter.em / 2.0, rect.top + painter.em * 0.2],
+                color,
+                text,
+            );
             painter.line(
                 [left + width / 2.0, rect.top + painter.em * 1.35],
                 [x, area.top - painter.em * 0.2],
                 theme::alpha(color, 150),
             );
-            painter.vertical(x, [area.top - painter.em * 0.2, area.bottom], theme::alpha(color, 200));
+            painter.vertical(
+                x,
+                [area.top - painter.em * 0.2, area.bottom],
+                theme::alpha(color, 200),
+            );
         }
     }
 
@@ -186,7 +265,10 @@ impl Plot {
             .iter()
             .map(|series| format!("{} of {}", Count(series.counts[bin]), Count(series.total)))
             .collect();
-        format!("{low} to {high}: {}", counts.join(" before, ") + if counts.len() > 1 { " after" } else { "" })
+        format!(
+            "{low} to {high}: {}",
+            counts.join(" before, ") + if counts.len() > 1 { " after" } else { "" }
+        )
     }
 }
 

@@ -28,8 +28,14 @@ const TAG_COLUMNS: [Column; 11] = [
     time("p99"),
     time("Max"),
 ];
-const TREE_COLUMNS: [Column; 6] =
-    [NAME, Column("Count", 4.7), time("Inclusive"), time("Exclusive"), Column("Share", 4.0), time("Max")];
+const TREE_COLUMNS: [Column; 6] = [
+    NAME,
+    Column("Count", 4.7),
+    time("Inclusive"),
+    time("Exclusive"),
+    Column("Share", 4.0),
+    time("Max"),
+];
 
 #[derive(Debug)]
 pub struct TagRow {
@@ -83,7 +89,10 @@ impl Default for StatisticsPanel {
             part,
             tree,
             filter,
-            sort: Sort { column: 4, descending: true },
+            sort: Sort {
+                column: 4,
+                descending: true,
+            },
             folded,
             tag_rows,
             tree_rows,
@@ -107,25 +116,42 @@ impl StatisticsPanel {
         ui.same_line_with_spacing(0.0, cx.em);
         let copy = self.report_buttons(cx, state);
 
-        let feed = if want == Want::HISTORY { history } else { &mut self.part };
+        let feed = if want == Want::HISTORY {
+            history
+        } else {
+            &mut self.part
+        };
         state.working |= feed.update(cx, want);
         let source = (want == Want::HISTORY, feed.version);
         aside(ui, feed.status());
-        let Some(statistics) = feed.statistics() else { return };
+        let Some(statistics) = feed.statistics() else {
+            return;
+        };
         if copy {
-            let report = Report::new(cx.capture).statistics(statistics).root(&self.filter);
-            let text = report.columns(&self.report_columns).ascii(self.ascii).to_string();
+            let report = Report::new(cx.capture)
+                .statistics(statistics)
+                .root(&self.filter);
+            let text = report
+                .columns(&self.report_columns)
+                .ascii(self.ascii)
+                .to_string();
             ui.set_clipboard_text(&text);
             let lines = format::counted(text.lines().count() as u64, "line");
-            state.saver.report(format!("Copied a report of {lines}."), false);
+            state
+                .saver
+                .report(format!("Copied a report of {lines}."), false);
         }
         if self.tree {
             let key = (source.0, source.1, self.filter.clone(), self.folded.len());
-            let rows = self.tree_rows.get(key, || tree_rows(cx.capture, statistics, &self.filter, &self.folded));
+            let rows = self.tree_rows.get(key, || {
+                tree_rows(cx.capture, statistics, &self.filter, &self.folded)
+            });
             draw_trees(cx, rows, &mut self.folded);
         } else {
             let key = (source.0, source.1, self.filter.clone(), self.sort);
-            let rows = self.tag_rows.get(key, || tag_rows(cx.capture, statistics, &self.filter, self.sort));
+            let rows = self.tag_rows.get(key, || {
+                tag_rows(cx.capture, statistics, &self.filter, self.sort)
+            });
             draw_tags(cx, state, rows, &mut self.sort);
         }
     }
@@ -134,7 +160,10 @@ impl StatisticsPanel {
     fn report_buttons(&mut self, cx: &Cx<'_>, state: &mut State) -> bool {
         let ui = cx.ui;
         let copy = ui.button("Copy report");
-        theme::hint(ui, "Copies the call trees as text. The filter chooses their roots.");
+        theme::hint(
+            ui,
+            "Copies the call trees as text. The filter chooses their roots.",
+        );
         ui.same_line_with_spacing(0.0, 1.0);
         if ui.arrow_button("##options", imgui::Direction::Down) {
             ui.open_popup("##report");
@@ -143,7 +172,9 @@ impl StatisticsPanel {
         if let Some(_popup) = theme::menu(ui, "##report", &mut state.menu_open) {
             for column in ReportColumn::ALL {
                 if ui.checkbox(column.name(), &mut self.report_columns.contains(column)) {
-                    let kept = |other: &ReportColumn| self.report_columns.contains(other) != (other == column);
+                    let kept = |other: &ReportColumn| {
+                        self.report_columns.contains(other) != (other == column)
+                    };
                     self.report_columns = ReportColumn::ALL.iter().copied().filter(kept).collect();
                 }
             }
@@ -157,19 +188,46 @@ impl StatisticsPanel {
 
 fn tag_rows(capture: &Capture, statistics: &Statistics, filter: &str, sort: Sort) -> Vec<TagRow> {
     let pattern = Pattern::new(filter);
-    let tags = statistics.tags().iter().filter(|tag| pattern.matches(&tag.name)).map(|tag| {
-        let all = &tag.durations;
-        let [p50, p95, p99] = [50.0, 95.0, 99.0].map(|percent| all.percentile(percent));
-        let times = [Some(tag.inclusive), Some(tag.exclusive), all.min(), all.mean(), p50, p95, p99, all.max()];
-        TagRow { tag: Some(tag.tag), name: tag.name.clone(), kind: tag.kind, count: all.count(), times }
-    });
+    let tags = statistics
+        .tags()
+        .iter()
+        .filter(|tag| pattern.matches(&tag.name))
+        .map(|tag| {
+            let all = &tag.durations;
+            let [p50, p95, p99] = [50.0, 95.0, 99.0].map(|percent| all.percentile(percent));
+            let times = [
+                Some(tag.inclusive),
+                Some(tag.exclusive),
+                all.min(),
+                all.mean(),
+                p50,
+                p95,
+                p99,
+                all.max(),
+            ];
+            TagRow {
+                tag: Some(tag.tag),
+                name: tag.name.clone(),
+                kind: tag.kind,
+                count: all.count(),
+                times,
+            }
+        });
     // Other threads sleep for most of their time; the call tree shows how much.
-    let uncovered =
-        statistics.trees().iter().filter(|tree| Some(tree.track) == capture.frame_track() && filter.is_empty());
+    let uncovered = statistics
+        .trees()
+        .iter()
+        .filter(|tree| Some(tree.track) == capture.frame_track() && filter.is_empty());
     let uncovered = uncovered.filter_map(|tree| {
         let name = format!("(no range on {})", capture.track(tree.track)?.name()).into();
         let times = std::array::from_fn(|index| (index < 2).then_some(tree.uncovered));
-        Some(TagRow { tag: None, name, kind: TrackKind::Thread, count: 0, times })
+        Some(TagRow {
+            tag: None,
+            name,
+            kind: TrackKind::Thread,
+            count: 0,
+            times,
+        })
     });
     let mut rows: Vec<_> = tags.chain(uncovered).collect();
     match sort.column {
@@ -185,23 +243,38 @@ fn tag_rows(capture: &Capture, statistics: &Statistics, filter: &str, sort: Sort
 }
 
 fn draw_tags(cx: &Cx<'_>, state: &mut State, rows: &[TagRow], sort: &mut Sort) {
-    table::table(cx.ui, "##tags", &TAG_COLUMNS, Some(sort), rows.len(), |index, cells| {
-        let row = &rows[index];
-        let subject = row.tag.map(|_| Subject::Tag(row.name.clone(), row.kind));
-        let chosen = subject.is_some() && state.subject == subject;
-        if cells.name(0, row.tag.map(|tag| swatch(cx.capture, tag)), None, chosen, &Name(&row.name).to_string())
-            && subject.is_some()
-        {
-            state.subject = subject;
-            state.search.text = row.name.to_string();
-            if cx.ui.is_mouse_double_clicked(MouseButton::Left) {
-                state.settings.panel = Some(Panel::Histogram);
+    table::table(
+        cx.ui,
+        "##tags",
+        &TAG_COLUMNS,
+        Some(sort),
+        rows.len(),
+        |index, cells| {
+            let row = &rows[index];
+            let subject = row.tag.map(|_| Subject::Tag(row.name.clone(), row.kind));
+            let chosen = subject.is_some() && state.subject == subject;
+            if cells.name(
+                0,
+                row.tag.map(|tag| swatch(cx.capture, tag)),
+                None,
+                chosen,
+                &Name(&row.name).to_string(),
+            ) && subject.is_some()
+            {
+                state.subject = subject;
+                state.search.text = row.name.to_string();
+                if cx.ui.is_mouse_double_clicked(MouseButton::Left) {
+                    state.settings.panel = Some(Panel::Histogram);
+                }
             }
-        }
-        cells.colored(theme::MUTED, format::side(row.kind));
-        cells.number(row.tag.map_or("-".to_owned(), |_| Count(row.count).to_string()));
-        row.times.iter().for_each(|&time| cells.number(Maybe(time)));
-    });
+            cells.colored(theme::MUTED, format::side(row.kind));
+            cells.number(
+                row.tag
+                    .map_or("-".to_owned(), |_| Count(row.count).to_string()),
+            );
+            row.times.iter().for_each(|&time| cells.number(Maybe(time)));
+        },
+    );
 }
 
 fn tree_rows(
@@ -212,10 +285,17 @@ fn tree_rows(
 ) -> Vec<TreeRow> {
     let mut trees: Vec<_> = statistics.trees().iter().collect();
     trees.sort_by_key(|tree| {
-        (Some(tree.track) != capture.frame_track(), capture.track(tree.track).is_none_or(|t| t.queue().is_none()))
+        (
+            Some(tree.track) != capture.frame_track(),
+            capture
+                .track(tree.track)
+                .is_none_or(|t| t.queue().is_none()),
+        )
     });
     let mut rows = Vec::new();
-    trees.into_iter().for_each(|tree| add_tree(capture, tree, filter, folded, &mut rows));
+    trees
+        .into_iter()
+        .for_each(|tree| add_tree(capture, tree, filter, folded, &mut rows));
     rows
 }
 
@@ -230,10 +310,12 @@ fn add_tree(
     let pattern = Pattern::new(filter);
     let mut wanted = vec![false; tree.nodes.len()];
     for (index, node) in tree.nodes.iter().enumerate().rev() {
-        wanted[index] =
-            node.children.iter().any(|&child| wanted[child]) || pattern.matches(capture.tag(node.tag).name());
+        wanted[index] = node.children.iter().any(|&child| wanted[child])
+            || pattern.matches(capture.tag(node.tag).name());
     }
-    let Some(track) = capture.track(tree.track).filter(|_| wanted.contains(&true)) else { return };
+    let Some(track) = capture.track(tree.track).filter(|_| wanted.contains(&true)) else {
+        return;
+    };
     let share = |time: Nanos| time.0 as f64 / tree.duration.0.max(1) as f64;
     let plain = |key, depth, name, time| TreeRow {
         key,
@@ -244,12 +326,21 @@ fn add_tree(
         times: [Some(time), None, None],
         share: share(time),
     };
-    rows.push(plain(Some((tree.track, 0)), 0, Name(track.name()).to_string(), tree.duration));
+    rows.push(plain(
+        Some((tree.track, 0)),
+        0,
+        Name(track.name()).to_string(),
+        tree.duration,
+    ));
     if folded.contains(&(tree.track, 0)) {
         return;
     }
     let below = |nodes: &[usize], depth: usize, path: u64| {
-        let mut nodes: Vec<_> = nodes.iter().filter(|&&node| wanted[node]).map(|&node| (node, depth, path)).collect();
+        let mut nodes: Vec<_> = nodes
+            .iter()
+            .filter(|&&node| wanted[node])
+            .map(|&node| (node, depth, path))
+            .collect();
         nodes.sort_by_key(|&(node, ..)| tree.nodes[node].inclusive);
         nodes
     };
@@ -262,10 +353,15 @@ fn add_tree(
         let name = format!(
             "{}{}",
             Name(capture.tag(node.tag).name()),
-            if node.open || node.count == 0 { " (open)" } else { "" }
+            if node.open || node.count == 0 {
+                " (open)"
+            } else {
+                ""
+            }
         );
         let key = (!node.children.is_empty()).then_some((tree.track, path));
-        let times = [node.inclusive, node.exclusive, node.max].map(|time| Some(time).filter(|_| node.count > 0));
+        let times = [node.inclusive, node.exclusive, node.max]
+            .map(|time| Some(time).filter(|_| node.count > 0));
         rows.push(TreeRow {
             key,
             depth,
@@ -285,23 +381,39 @@ fn add_tree(
 }
 
 fn draw_trees(cx: &Cx<'_>, rows: &[TreeRow], folded: &mut HashSet<(TrackId, u64)>) {
-    table::table(cx.ui, "##trees", &TREE_COLUMNS, None, rows.len(), |index, cells| {
-        let row = &rows[index];
-        if row.depth == 0 {
-            cells.emphasise();
-        }
-        let expanded = row.key.map(|key| !folded.contains(&key));
-        if cells.name(row.depth, row.tag.map(|tag| swatch(cx.capture, tag)), expanded, false, &row.name)
-            && let Some(key) = row.key
-            && !folded.remove(&key)
-        {
-            folded.insert(key);
-        }
-        let time = |index: usize| row.times[index].map_or(String::new(), |time| time.to_string());
-        cells.number(row.count.map_or(String::new(), |count| Count(count).to_string()));
-        cells.number(time(0));
-        cells.number(time(1));
-        cells.number(format_args!("{:.1} %", row.share * 100.0));
-        cells.number(time(2));
-    });
+    table::table(
+        cx.ui,
+        "##trees",
+        &TREE_COLUMNS,
+        None,
+        rows.len(),
+        |index, cells| {
+            let row = &rows[index];
+            if row.depth == 0 {
+                cells.emphasise();
+            }
+            let expanded = row.key.map(|key| !folded.contains(&key));
+            if cells.name(
+                row.depth,
+                row.tag.map(|tag| swatch(cx.capture, tag)),
+                expanded,
+                false,
+                &row.name,
+            ) && let Some(key) = row.key
+                && !folded.remove(&key)
+            {
+                folded.insert(key);
+            }
+            let time =
+                |index: usize| row.times[index].map_or(String::new(), |time| time.to_string());
+            cells.number(
+                row.count
+                    .map_or(String::new(), |count| Count(count).to_string()),
+            );
+            cells.number(time(0));
+            cells.number(time(1));
+            cells.number(format_args!("{:.1} %", row.share * 100.0));
+            cells.number(time(2));
+        },
+    );
 }

@@ -17,7 +17,14 @@ fn capture(steps: &[(i64, i64, bool)]) -> Capture {
     for skip in 0..2 {
         let (track, mut time) = (builder.track(TrackKind::Thread, "Thread", None), 0);
         for &(gap, length, hit) in &steps[skip..] {
-            builder.range_under(track, None, Range::new(tags[usize::from(hit)], span(time + gap, time + gap + length)));
+            builder.range_under(
+                track,
+                None,
+                Range::new(
+                    tags[usize::from(hit)],
+                    span(time + gap, time + gap + length),
+                ),
+            );
             time += gap + length;
         }
     }
@@ -115,5 +122,8 @@ fn axis_labels_stay_short_deep_inside_a_long_capture() {
     let capture = capture(&[(0, 1, false), (TEN_DAYS, 5_000, false)]);
     let view = span(TEN_DAYS + 1_234, TEN_DAYS + 1_334);
     let origin = axis::origin(&capture, None, view, axis::round_step(Nanos(7)));
-    assert_eq!((origin.time, &*origin.name), (Nanos(TEN_DAYS + 1_000), "Start + 864000.000001 s"));
+    assert_eq!(
+        (origin.time, &*origin.name),
+        (Nanos(TEN_DAYS + 1_000), "Start + 864000.000001 s")
+    );
 }

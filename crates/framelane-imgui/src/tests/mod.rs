@@ -23,7 +23,12 @@ fn span(start: i64, end: i64) -> Span {
 }
 
 fn seeded(cases: u32) -> Cases {
-    Cases { cases, rng_seed: RngSeed::Fixed(0xf1a9e), failure_persistence: None, ..Cases::default() }
+    Cases {
+        cases,
+        rng_seed: RngSeed::Fixed(0xf1a9e),
+        failure_persistence: None,
+        ..Cases::default()
+    }
 }
 
 fn centre(rect: Rect) -> Point {
@@ -57,7 +62,9 @@ impl Host {
         context.io_mut().display_size = [1280.0, 720.0];
         let clock = Arc::new(AtomicI64::new(0));
         let time = clock.clone();
-        let config = Config::default().history_bytes(4 << 20).clock(move || Nanos(time.load(Ordering::SeqCst)));
+        let config = Config::default()
+            .history_bytes(4 << 20)
+            .clock(move || Nanos(time.load(Ordering::SeqCst)));
         let profiler = Profiler::start(config).unwrap();
         framelane::set_thread_name("Main");
         let widget = Widget::new();
@@ -113,9 +120,17 @@ impl Host {
             let data = self.context.render();
             self.vertices = data.total_vtx_count as usize;
             // The bindings make a slice from a null pointer when nothing was drawn.
-            for list in (data.draw_lists_count() > 0).then(|| data.draw_lists()).into_iter().flatten() {
+            for list in (data.draw_lists_count() > 0)
+                .then(|| data.draw_lists())
+                .into_iter()
+                .flatten()
+            {
                 assert!(list.vtx_buffer().len() <= 65_535);
-                assert!(list.vtx_buffer().iter().all(|vertex| vertex.pos.iter().all(|at| at.is_finite())));
+                assert!(
+                    list.vtx_buffer()
+                        .iter()
+                        .all(|vertex| vertex.pos.iter().all(|at| at.is_finite()))
+                );
             }
         }
     }
@@ -138,7 +153,8 @@ impl Host {
     }
 
     fn type_text(&mut self, text: &str) {
-        text.chars().for_each(|c| self.context.io_mut().add_input_character(c));
+        text.chars()
+            .for_each(|c| self.context.io_mut().add_input_character(c));
         self.frames(2);
     }
 
@@ -179,24 +195,38 @@ impl Host {
     }
 
     fn shown(&self) -> &Capture {
-        self.widget.state.frozen.as_deref().unwrap_or(self.profiler.capture())
+        self.widget
+            .state
+            .frozen
+            .as_deref()
+            .unwrap_or(self.profiler.capture())
     }
 
     fn bars(&self) -> impl Iterator<Item = (&Line, &Bar)> {
         let layout = &self.widget.timeline.layout;
-        layout.lines.iter().flat_map(|line| layout.bars[line.bars.clone()].iter().map(move |bar| (line, bar)))
+        layout.lines.iter().flat_map(|line| {
+            layout.bars[line.bars.clone()]
+                .iter()
+                .map(move |bar| (line, bar))
+        })
     }
 
     /// The last bar of this name that is wholly in view.
     fn bar(&self, name: &str) -> (Rect, Span) {
         let view = self.widget.state.view.span();
-        let named = self
-            .bars()
-            .filter(|(_, bar)| self.shown().tag(bar.range.tag).name() == name && view.encloses(bar.range.span));
-        named.last().map(|(line, bar)| (Rect::new(bar.xs, line.ys), bar.range.span)).unwrap()
+        let named = self.bars().filter(|(_, bar)| {
+            self.shown().tag(bar.range.tag).name() == name && view.encloses(bar.range.span)
+        });
+        named
+            .last()
+            .map(|(line, bar)| (Rect::new(bar.xs, line.ys), bar.range.span))
+            .unwrap()
     }
 
     fn selected_name(&self) -> Option<&str> {
-        self.widget.state.selected(self.shown()).map(|placed| self.shown().tag(placed.range.tag).name())
+        self.widget
+            .state
+            .selected(self.shown())
+            .map(|placed| self.shown().tag(placed.range.tag).name())
     }
 }

@@ -18,7 +18,10 @@ fn one_click_leads_from_a_hitch_to_its_cause() {
     host.frames(5);
     // The button follows the tabs.
     host.click([640.0, 720.0 - 14.0]);
-    assert_eq!((host.widget.state.frame, first_cause(&host)), (Some(20), "Collect garbage"));
+    assert_eq!(
+        (host.widget.state.frame, first_cause(&host)),
+        (Some(20), "Collect garbage")
+    );
 }
 
 #[test]
@@ -30,7 +33,10 @@ fn a_hitch_freezes_a_hidden_widget_if_asked() {
     host.frames(50);
     assert!(host.widget.is_frozen() && host.vertices == 0);
     host.tap(Key::F1);
-    assert_eq!((host.widget.state.frame, first_cause(&host)), (Some(23), "Collect garbage"));
+    assert_eq!(
+        (host.widget.state.frame, first_cause(&host)),
+        (Some(23), "Collect garbage")
+    );
 }
 
 #[test]
@@ -41,7 +47,9 @@ fn the_table_agrees_with_the_analysis() {
     host.frames(3);
     let (_, rows) = host.widget.panels.statistics.tag_rows.last().unwrap();
     let shown: Vec<_> = rows.iter().map(|row| (&*row.name, row.count)).collect();
-    let frames = Statistics::of(host.shown(), Extent::All).tags()[0].durations.count();
+    let frames = Statistics::of(host.shown(), Extent::All).tags()[0]
+        .durations
+        .count();
     let expected = [
         ("100%##Draw", 1),
         ("(no range on Main)", 0),
@@ -63,10 +71,17 @@ fn histogram_bins_light_their_ranges_and_jump_to_them() {
     let area = host.widget.panels.histogram.bars_area;
     host.drag(centre(area), [area.right - 1.0, area.middle_y()]);
     assert_eq!(
-        host.widget.state.search.total(host.shown()).map(|total| (total.count, total.duration.0)),
+        host.widget
+            .state
+            .search
+            .total(host.shown())
+            .map(|total| (total.count, total.duration.0)),
         Some((1, 5 * MS))
     );
-    assert_eq!((host.selected_name(), host.widget.state.frame), (Some("Collect garbage"), Some(20)));
+    assert_eq!(
+        (host.selected_name(), host.widget.state.frame),
+        (Some("Collect garbage"), Some(20))
+    );
     assert_eq!(host.bars().filter(|(_, bar)| bar.lit).count(), 1);
 }
 
@@ -79,7 +94,19 @@ fn a_change_after_the_pin_is_found_and_nothing_else() {
     host.physics = 2 * MS;
     host.frames(120);
     let (_, differences) = host.widget.panels.compare.differences.last().unwrap();
-    let changed = differences.iter().filter(|difference| difference.change != Change::WithinNoise);
-    let changed: Vec<_> = changed.map(|difference| format!("{} {}", difference.subject, difference.change)).collect();
-    assert_eq!(changed, ["Frame time faster", "CPU time faster", "Update faster", "Physics faster"]);
+    let changed = differences
+        .iter()
+        .filter(|difference| difference.change != Change::WithinNoise);
+    let changed: Vec<_> = changed
+        .map(|difference| format!("{} {}", difference.subject, difference.change))
+        .collect();
+    assert_eq!(
+        changed,
+        [
+            "Frame time faster",
+            "CPU time faster",
+            "Update faster",
+            "Physics faster"
+        ]
+    );
 }

@@ -12,33 +12,60 @@ pub fn lanes(capture: &Capture, window: Span) -> Option<Vec<Vec<Placed<'_>>>> {
     let mut from = window.start;
     for _ in 0..16 {
         let running = passes(capture, Span::new(from, from))?;
-        match running.iter().map(|pass| pass.range.span.start).min().filter(|&start| start < from) {
+        match running
+            .iter()
+            .map(|pass| pass.range.span.start)
+            .min()
+            .filter(|&start| start < from)
+        {
             Some(start) => from = start,
             None => break,
         }
     }
     let mut passes = passes(capture, Span::new(from, window.end))?;
-    passes.sort_by_key(|pass| (pass.range.span.start, std::cmp::Reverse(pass.range.span.end)));
+    passes.sort_by_key(|pass| {
+        (
+            pass.range.span.start,
+            std::cmp::Reverse(pass.range.span.end),
+        )
+    });
     let mut lanes: Vec<(Nanos, Vec<Placed<'_>>)> = Vec::new();
     for pass in passes {
         let span = pass.range.span;
-        let lane = lanes.iter().position(|&(free_at, _)| free_at <= span.start).unwrap_or(lanes.len());
+        let lane = lanes
+            .iter()
+            .position(|&(free_at, _)| free_at <= span.start)
+            .unwrap_or(lanes.len());
         if lane == MAX_LANES {
             return None;
         }
         lanes.resize(lanes.len().max(lane + 1), Default::default());
         lanes[lane].0 = span.end;
-        lanes[lane].1.extend(Some(pass).filter(|_| span.end >= window.start));
+        lanes[lane]
+            .1
+            .extend(Some(pass).filter(|_| span.end >= window.start));
     }
     Some(lanes.into_iter().map(|(_, passes)| passes).collect())
 }
 
 /// A pass is work that is not inside other work.
 fn passes(capture: &Capture, span: Span) -> Option<Vec<Placed<'_>>> {
-    let rows = || capture.queues().map(|(track, _)| track).flat_map(Track::rows);
+    let rows = || {
+        capture
+            .queues()
+            .map(|(track, _)| track)
+            .flat_map(Track::rows)
+    };
     let is_work = |placed: &Placed<'_>| placed.marker().is_some_and(|marker| !marker.group);
     (rows().map(|row| row.overlapping(span).len()).sum::<usize>() <= MAX_RANGES).then(|| {
-        let ranges = rows().flat_map(|row| row.overlapping(span).filter_map(move |index| row.placed(index)));
-        ranges.filter(|placed| is_work(placed) && !placed.parent().is_some_and(|parent| is_work(&parent))).collect()
+        let ranges = rows().flat_map(|row| {
+            row.overlapping(span)
+                .filter_map(move |index| row.placed(index))
+        });
+        ranges
+            .filter(|placed| {
+                is_work(placed) && !placed.parent().is_some_and(|parent| is_work(&parent))
+            })
+            .collect()
     })
 }

@@ -18,12 +18,19 @@ pub fn look(state: QueueState) -> (&'static str, theme::Color) {
 
 pub fn paint(painter: &Painter<'_>, cx: &Cx<'_>, layout: &Layout) {
     for line in layout.in_sight() {
-        let (Content::States(track) | Content::Note(track)) = line.content else { continue };
-        let Some(queue) = cx.capture.track(track).and_then(|track| track.queue()) else { continue };
+        let (Content::States(track) | Content::Note(track)) = line.content else {
+            continue;
+        };
+        let Some(queue) = cx.capture.track(track).and_then(|track| track.queue()) else {
+            continue;
+        };
         if line.content == Content::States(track) {
             band(painter, cx, layout, queue, [line.ys[0], line.ys[1] - 2.0]);
         } else if let Some(note) = queue.note().and_then(|note| note.lines().next()) {
-            let room = Rect::new([layout.scale.left + cx.em * 0.4, layout.scale.right], line.ys);
+            let room = Rect::new(
+                [layout.scale.left + cx.em * 0.4, layout.scale.right],
+                line.ys,
+            );
             painter.label(room, theme::WARNING, Name(note));
         }
     }
@@ -31,20 +38,33 @@ pub fn paint(painter: &Painter<'_>, cx: &Cx<'_>, layout: &Layout) {
 
 /// Nothing is painted where nothing was measured.
 fn band(painter: &Painter<'_>, cx: &Cx<'_>, layout: &Layout, queue: &QueueHistory, ys: [f32; 2]) {
-    let (scale, Some(known)) = (&layout.scale, queue.span()) else { return };
-    let Span { start: mut time, end } = known.clip(cx.capture.span()).clip(scale.view.span());
+    let (scale, Some(known)) = (&layout.scale, queue.span()) else {
+        return;
+    };
+    let Span {
+        start: mut time,
+        end,
+    } = known.clip(cx.capture.span()).clip(scale.view.span());
     let step = scale.nanos_from_pixels(layout.metrics.tiny);
     // Whether `time` is where a state begins, so that the stretch from it has a true length.
     let mut at_change = false;
     while time < end {
         let (state, changes) = queue.state_at(time);
         let is_plain = changes >= (time + step).min(end);
-        let (until, ends_at_change) =
-            if is_plain { (changes, true) } else { end_of_mixture(queue, changes, time + step, step) };
+        let (until, ends_at_change) = if is_plain {
+            (changes, true)
+        } else {
+            end_of_mixture(queue, changes, time + step, step)
+        };
         let span = Span::new(time, until.min(end));
         let rect = Rect::new(scale.xs_from_span(span).map(f32::round), ys);
         if is_plain {
-            stretch(painter, rect, state, (at_change && changes <= end).then_some(span.duration()));
+            stretch(
+                painter,
+                rect,
+                state,
+                (at_change && changes <= end).then_some(span.duration()),
+            );
         } else {
             mixture(painter, rect, queue, span);
         }
@@ -53,7 +73,12 @@ fn band(painter: &Painter<'_>, cx: &Cx<'_>, layout: &Layout, queue: &QueueHistor
 }
 
 /// Where the next state that lasts a `step` begins, if that is found quickly and before `limit`.
-fn end_of_mixture(queue: &QueueHistory, mut change: Nanos, limit: Nanos, step: Nanos) -> (Nanos, bool) {
+fn end_of_mixture(
+    queue: &QueueHistory,
+    mut change: Nanos,
+    limit: Nanos,
+    step: Nanos,
+) -> (Nanos, bool) {
     for _ in 0..6 {
         let next = queue.state_at(change).1;
         if next - change >= step || change >= limit {
@@ -67,11 +92,15 @@ fn end_of_mixture(queue: &QueueHistory, mut change: Nanos, limit: Nanos, step: N
 /// Several states share these pixels, and each gets its share of their height.
 fn mixture(painter: &Painter<'_>, rect: Rect, queue: &QueueHistory, span: Span) {
     let times = queue.states(span);
-    let y = |time: Nanos| (rect.bottom - rect.height() * (time.0 as f64 / span.duration().0 as f64) as f32).round();
+    let y = |time: Nanos| {
+        (rect.bottom - rect.height() * (time.0 as f64 / span.duration().0 as f64) as f32).round()
+    };
     let (busy, held) = (y(times.busy), y(times.busy + times.wait));
-    for (ys, color) in
-        [([busy, rect.bottom], theme::BUSY), ([held, busy], theme::WAIT), ([rect.top, held], theme::IDLE)]
-    {
+    for (ys, color) in [
+        ([busy, rect.bottom], theme::BUSY),
+        ([held, busy], theme::WAIT),
+        ([rect.top, held], theme::IDLE),
+    ] {
         if ys[0] < ys[1] && rect.width() > 0.0 {
             painter.fill(Rect::new(rect.xs(), ys), color);
         }
@@ -94,7 +123,17 @@ fn stretch(painter: &Painter<'_>, rect: Rect, state: QueueState, duration: Optio
         }
         QueueState::Idle => theme::MUTED,
     };
-    if let Some((rest, duration)) = painter.whole_label(rect.grown(-painter.em * 0.25, 0.0), ink, name).zip(duration) {
-        painter.whole_label(Rect { left: rest.left + painter.em * 0.4, ..rest }, ink, duration);
+    if let Some((rest, duration)) = painter
+        .whole_label(rect.grown(-painter.em * 0.25, 0.0), ink, name)
+        .zip(duration)
+    {
+        painter.whole_label(
+            Rect {
+                left: rest.left + painter.em * 0.4,
+                ..rest
+            },
+            ink,
+            duration,
+        );
     }
 }

@@ -22,11 +22,18 @@ pub fn folds(row: Row<'_>, window: Span, step: Nanos) -> impl Iterator<Item = Fo
     let mut indices = row.overlapping(window);
     std::iter::from_fn(move || {
         let first = row.placed(indices.start).filter(|_| !indices.is_empty())?;
-        let mut fold = Fold { first, count: 1, span: first.range.span };
+        let mut fold = Fold {
+            first,
+            count: 1,
+            span: first.range.span,
+        };
         if fold.span.duration() < step && !first.range.open {
             // Only the last of a run can be long, since the next would start a step after it.
             let run = first.index + 1..row.run_end(indices.clone(), step);
-            let tiny = run.rev().filter_map(|index| row.placed(index)).find(|last| last.range.span.duration() < step);
+            let tiny = run
+                .rev()
+                .filter_map(|index| row.placed(index))
+                .find(|last| last.range.span.duration() < step);
             if let Some(last) = tiny {
                 (fold.count, fold.span.end) = (last.index + 1 - first.index, last.range.span.end);
             }
@@ -37,12 +44,23 @@ pub fn folds(row: Row<'_>, window: Span, step: Nanos) -> impl Iterator<Item = Fo
 }
 
 /// Calls `mark` with times that show the lit ranges among `indices`, as [`Row::mark_starts`] does.
-pub fn hits(row: Row<'_>, mut indices: Indices<usize>, step: Nanos, search: &Search, mut mark: impl FnMut(Nanos)) {
+pub fn hits(
+    row: Row<'_>,
+    mut indices: Indices<usize>,
+    step: Nanos,
+    search: &Search,
+    mut mark: impl FnMut(Nanos),
+) {
     if let Some(tags) = search.tags() {
         return row.mark_starts(indices, tags, step, mark);
     }
-    while let Some(hit) = search.find(row, indices.clone()).and_then(|index| row.placed(index)) {
-        indices.start = row.count_before(hit.range.span.start + step).max(hit.index + 1);
+    while let Some(hit) = search
+        .find(row, indices.clone())
+        .and_then(|index| row.placed(index))
+    {
+        indices.start = row
+            .count_before(hit.range.span.start + step)
+            .max(hit.index + 1);
         mark(hit.range.span.start);
     }
 }

@@ -14,10 +14,16 @@ use crate::theme;
 pub fn paint(painter: &Painter<'_>, cx: &Cx<'_>, timeline: &Timeline, pointer: Option<[f32; 2]>) {
     let Timeline { layout, areas, .. } = timeline;
     let (names, across) = (areas.names, [areas.names.left, areas.tracks.right]);
-    for block in layout.blocks.iter().filter(|block| block.ys[1] > names.top && block.ys[0] < names.bottom) {
+    for block in layout
+        .blocks
+        .iter()
+        .filter(|block| block.ys[1] > names.top && block.ys[0] < names.bottom)
+    {
         let rect = Rect::new(names.xs(), block.ys);
         let dragged = matches!(timeline.drag, Drag::Track { entry, .. } if entry == block.entry);
-        if dragged || pointer.is_some_and(|pointer| names.contains(pointer) && rect.contains(pointer)) {
+        if dragged
+            || pointer.is_some_and(|pointer| names.contains(pointer) && rect.contains(pointer))
+        {
             painter.fill(rect, theme::CONTROL);
         }
         painter.horizontal(across, block.ys[1] - 1.0, theme::LINE);
@@ -25,11 +31,22 @@ pub fn paint(painter: &Painter<'_>, cx: &Cx<'_>, timeline: &Timeline, pointer: O
     }
     for line in layout.in_sight() {
         if let Content::Heading(track) = line.content {
-            let (rect, process) = (Rect::new(across, line.ys), cx.capture.track(track).and_then(|track| track.group()));
+            let (rect, process) = (
+                Rect::new(across, line.ys),
+                cx.capture.track(track).and_then(|track| track.group()),
+            );
             painter.fill(rect, theme::IDLE);
-            painter.label(rect.grown(-cx.em * 0.3, 0.0), theme::ACCENT, Name(process.unwrap_or("Others")));
+            painter.label(
+                rect.grown(-cx.em * 0.3, 0.0),
+                theme::ACCENT,
+                Name(process.unwrap_or("Others")),
+            );
         }
-        if let Content::Row { lane: Some(lane), .. } | Content::Packed { lane: lane @ 1.. } = line.content {
+        if let Content::Row {
+            lane: Some(lane), ..
+        }
+        | Content::Packed { lane: lane @ 1.. } = line.content
+        {
             painter.label_right(
                 Rect::new([names.left, names.right - cx.em * 0.4], line.ys),
                 theme::MUTED,
@@ -38,9 +55,10 @@ pub fn paint(painter: &Painter<'_>, cx: &Cx<'_>, timeline: &Timeline, pointer: O
         }
     }
     if let Drag::Track { moved: true, .. } = timeline.drag {
-        let y = timeline
-            .drop_target(cx.ui.io().mouse_pos[1])
-            .map_or(layout.blocks.last().map_or(0.0, |last| last.ys[1]), |block| block.ys[0]);
+        let y = timeline.drop_target(cx.ui.io().mouse_pos[1]).map_or(
+            layout.blocks.last().map_or(0.0, |last| last.ys[1]),
+            |block| block.ys[0],
+        );
         painter.fill(Rect::new(names.xs(), [y - 1.0, y + 1.0]), theme::ACCENT);
     }
 }
@@ -48,30 +66,62 @@ pub fn paint(painter: &Painter<'_>, cx: &Cx<'_>, timeline: &Timeline, pointer: O
 fn name(painter: &Painter<'_>, cx: &Cx<'_>, timeline: &Timeline, block: &Block) {
     let (names, metrics, em) = (timeline.areas.names, timeline.layout.metrics, cx.em);
     // The name of a tall track stays in sight while any of the track is.
-    let top = (block.ys[0] + metrics.padding).max(names.top).min(block.ys[1] - metrics.padding - metrics.row);
-    let line = Rect::new([names.left + em * 1.1, names.right - em * 0.3], [top, top + metrics.row]);
+    let top = (block.ys[0] + metrics.padding)
+        .max(names.top)
+        .min(block.ys[1] - metrics.padding - metrics.row);
+    let line = Rect::new(
+        [names.left + em * 1.1, names.right - em * 0.3],
+        [top, top + metrics.row],
+    );
     let (centre, size) = ([names.left + em * 0.5, line.middle_y()], em * 0.45);
-    let direction = if block.collapsed { [1.0, 0.0] } else { [0.0, 1.0] };
+    let direction = if block.collapsed {
+        [1.0, 0.0]
+    } else {
+        [0.0, 1.0]
+    };
     painter.arrow_head(
-        [centre[0] + direction[0] * size / 2.0, centre[1] + direction[1] * size / 2.0],
+        [
+            centre[0] + direction[0] * size / 2.0,
+            centre[1] + direction[1] * size / 2.0,
+        ],
         direction,
         size,
         theme::MUTED,
     );
 
-    let track = if let Entry::Track(id) = block.entry { cx.capture.track(id) } else { None };
-    let rest = painter.label(line, theme::TEXT, shortened(painter, block.entry.name(cx.capture), line.width()));
+    let track = if let Entry::Track(id) = block.entry {
+        cx.capture.track(id)
+    } else {
+        None
+    };
+    let rest = painter.label(
+        line,
+        theme::TEXT,
+        shortened(painter, block.entry.name(cx.capture), line.width()),
+    );
     if let Some(rest) = rest.filter(|_| track.is_some_and(|track| track.queue().is_some())) {
-        painter.label_right(Rect { left: rest.left + em * 0.4, ..rest }, theme::GOOD, "GPU");
+        painter.label_right(
+            Rect {
+                left: rest.left + em * 0.4,
+                ..rest
+            },
+            theme::GOOD,
+            "GPU",
+        );
     }
     let below = Rect::new(line.xs(), [line.bottom, line.bottom + metrics.row]);
     let is_free = |y: f32| {
-        !matches!(timeline.layout.line_at(y).map(|line| line.content), Some(Content::Row { lane: Some(_), .. }))
+        !matches!(
+            timeline.layout.line_at(y).map(|line| line.content),
+            Some(Content::Row { lane: Some(_), .. })
+        )
     };
     if let Some(group) = track
         .filter(|track| track.queue().is_some())
         .and_then(|track| track.group())
-        .filter(|_| below.bottom <= block.ys[1] && is_free(below.top + 1.0) && is_free(below.bottom - 1.0))
+        .filter(|_| {
+            below.bottom <= block.ys[1] && is_free(below.top + 1.0) && is_free(below.bottom - 1.0)
+        })
     {
         painter.label(below, theme::MUTED, Name(group));
     }
@@ -86,7 +136,11 @@ fn shortened(painter: &Painter<'_>, name: &str, width: f32) -> String {
     let (mut head, tail) = name.split_at(name.char_indices().rev().nth(4).map_or(0, |(at, _)| at));
     let room = width - painter.width(tail) - painter.width("..");
     head = &head[..head.floor_char_boundary(64)];
-    while let Some((last, _)) = head.char_indices().next_back().filter(|_| painter.width(head) > room) {
+    while let Some((last, _)) = head
+        .char_indices()
+        .next_back()
+        .filter(|_| painter.width(head) > room)
+    {
         head = &head[..last];
     }
     format!("{head}..{tail}")
@@ -100,7 +154,9 @@ pub fn full_name(cx: &Cx<'_>, entry: Entry) -> String {
             .capture
             .track(id)
             .and_then(|track| track.group())
-            .map_or(name.to_string(), |group| format!("{name} ({})", Name(group))),
+            .map_or(name.to_string(), |group| {
+                format!("{name} ({})", Name(group))
+            }),
         Entry::Counter(_) => format!("{name} (counter)"),
         Entry::AllQueues => name.to_string(),
     }
@@ -129,14 +185,20 @@ pub fn menus(cx: &Cx<'_>, state: &mut State, timeline: &mut Timeline, open_list:
             *entries = Default::default();
             entries.update(cx.capture, settings);
         }
-        let height =
-            (entries.all.len().clamp(1, 14) as f32 * ui.frame_height_with_spacing()).min(ui.io().display_size[1] * 0.6);
+        let height = (entries.all.len().clamp(1, 14) as f32 * ui.frame_height_with_spacing())
+            .min(ui.io().display_size[1] * 0.6);
         if let Some(_list) = ui.child_window("##list").size([0.0, height]).begin() {
             for index in ListClipper::new(entries.all.len() as i32).begin(ui).iter() {
-                let (entry, mut shown) =
-                    entries.all.get(index as usize).map_or((Entry::AllQueues, false), |l| (l.entry, !l.hidden));
+                let (entry, mut shown) = entries
+                    .all
+                    .get(index as usize)
+                    .map_or((Entry::AllQueues, false), |l| (l.entry, !l.hidden));
                 if checkbox(ui, index, &full_name(cx, entry), &mut shown) {
-                    entries.change(settings, |other| other == entry, |listed| listed.hidden = !shown);
+                    entries.change(
+                        settings,
+                        |other| other == entry,
+                        |listed| listed.hidden = !shown,
+                    );
                 }
             }
         }
@@ -146,13 +208,25 @@ pub fn menus(cx: &Cx<'_>, state: &mut State, timeline: &mut Timeline, open_list:
     {
         theme::text(ui, theme::MUTED, full_name(cx, entry));
         if ui.menu_item("Hide") {
-            entries.change(settings, |other| other == entry, |listed| listed.hidden = true);
+            entries.change(
+                settings,
+                |other| other == entry,
+                |listed| listed.hidden = true,
+            );
         }
         if ui.menu_item("Hide the others") {
-            entries.change(settings, |other| other != entry, |listed| listed.hidden = true);
+            entries.change(
+                settings,
+                |other| other != entry,
+                |listed| listed.hidden = true,
+            );
         }
         if ui.menu_item("Move to the top") {
-            entries.move_before(entry, entries.all.first().map(|first| first.entry), settings);
+            entries.move_before(
+                entry,
+                entries.all.first().map(|first| first.entry),
+                settings,
+            );
         }
     }
 }

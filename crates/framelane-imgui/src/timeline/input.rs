@@ -55,21 +55,32 @@ impl Timeline {
         if !ui.is_mouse_down(MouseButton::Left) {
             self.release(cx, state, pointer);
         }
-        if matches!(self.drag, Drag::RulerEnd(_)) || (hovered && self.ruler_end_at(cx, state, pointer).is_some()) {
+        if matches!(self.drag, Drag::RulerEnd(_))
+            || (hovered && self.ruler_end_at(cx, state, pointer).is_some())
+        {
             ui.set_mouse_cursor(Some(MouseCursor::ResizeEW));
         }
     }
 
     fn wheel(&mut self, cx: &Cx<'_>, state: &mut State, pointer: Point) {
         let io = cx.ui.io();
-        let (notches, sideways) = (io.mouse_wheel.clamp(-20.0, 20.0), io.mouse_wheel_h.clamp(-20.0, 20.0));
+        let (notches, sideways) = (
+            io.mouse_wheel.clamp(-20.0, 20.0),
+            io.mouse_wheel_h.clamp(-20.0, 20.0),
+        );
         if !self.areas.timed().contains(pointer) || io.key_ctrl {
             self.scroll -= notches * self.layout.metrics.row * 3.0;
         } else if (notches != 0.0 || sideways != 0.0) && self.drag == Drag::None {
             let longest = View::max_length(cx.capture.span()).max(state.view.length());
-            let factor = ZOOM_PER_NOTCH.powf(f64::from(-notches)).min(longest / state.view.length());
-            let view = state.view.zoomed(factor, self.layout.scale.share_from_x(pointer[0]));
-            state.view = view.panned(f64::from(sideways) * -0.05).kept_near(cx.capture.span());
+            let factor = ZOOM_PER_NOTCH
+                .powf(f64::from(-notches))
+                .min(longest / state.view.length());
+            let view = state
+                .view
+                .zoomed(factor, self.layout.scale.share_from_x(pointer[0]));
+            state.view = view
+                .panned(f64::from(sideways) * -0.05)
+                .kept_near(cx.capture.span());
             if cx.live {
                 state.follow.choose(state.view);
             }
@@ -84,7 +95,10 @@ impl Timeline {
             return self
                 .layout
                 .block_at(pointer[1])
-                .map_or(Drag::None, |block| Drag::Track { entry: block.entry, moved: false });
+                .map_or(Drag::None, |block| Drag::Track {
+                    entry: block.entry,
+                    moved: false,
+                });
         }
         if !self.areas.timed().contains(pointer) {
             return Drag::None;
@@ -105,18 +119,35 @@ impl Timeline {
             state.rulers.activate(name);
             return Drag::RulerEnd(end);
         }
-        Drag::Pan { from: pointer, view: state.view, scroll: self.scroll, moved: false }
+        Drag::Pan {
+            from: pointer,
+            view: state.view,
+            scroll: self.scroll,
+            moved: false,
+        }
     }
 
     fn follow_pointer(&mut self, cx: &Cx<'_>, state: &mut State, pointer: Point) {
-        let dragging = cx.ui.is_mouse_dragging_with_threshold(MouseButton::Left, cx.em * 0.25);
+        let dragging = cx
+            .ui
+            .is_mouse_dragging_with_threshold(MouseButton::Left, cx.em * 0.25);
         match &mut self.drag {
             Drag::None => {}
-            Drag::Pan { from, view, scroll, moved } => {
-                *moved |= (pointer[0] - from[0]).abs().max((pointer[1] - from[1]).abs()) > cx.em * 0.25;
+            Drag::Pan {
+                from,
+                view,
+                scroll,
+                moved,
+            } => {
+                *moved |= (pointer[0] - from[0])
+                    .abs()
+                    .max((pointer[1] - from[1]).abs())
+                    > cx.em * 0.25;
                 if *moved {
                     state.view = view
-                        .panned(f64::from((from[0] - pointer[0]) / self.areas.tracks.width()))
+                        .panned(f64::from(
+                            (from[0] - pointer[0]) / self.areas.tracks.width(),
+                        ))
                         .kept_near(cx.capture.span());
                     self.scroll = *scroll + from[1] - pointer[1];
                 }
@@ -131,11 +162,15 @@ impl Timeline {
                 *moved |= dragging;
                 let names = self.areas.names;
                 if *moved {
-                    self.scroll += (pointer[1] - pointer[1].clamp(names.top, names.bottom)).clamp(-cx.em, cx.em);
+                    self.scroll += (pointer[1] - pointer[1].clamp(names.top, names.bottom))
+                        .clamp(-cx.em, cx.em);
                 }
             }
             Drag::Scrollbar => {
-                let (bar, thumb) = (self.areas.scrollbar, self.scroll_thumb(cx).map_or(0.0, |thumb| thumb.height()));
+                let (bar, thumb) = (
+                    self.areas.scrollbar,
+                    self.scroll_thumb(cx).map_or(0.0, |thumb| thumb.height()),
+                );
                 let share = (pointer[1] - bar.top - thumb / 2.0) / (bar.height() - thumb).max(1.0);
                 self.scroll = share.clamp(0.0, 1.0) * (self.layout.height - bar.height());
             }
@@ -144,12 +179,26 @@ impl Timeline {
 
     fn release(&mut self, cx: &Cx<'_>, state: &mut State, pointer: Point) {
         match std::mem::take(&mut self.drag) {
-            Drag::Pan { moved: false, from, .. } => self.click(cx, state, from),
-            Drag::RulerEnd(_) if state.rulers.active().is_some_and(|ruler| ruler.ends[0] == ruler.ends[1]) => {
+            Drag::Pan {
+                moved: false, from, ..
+            } => self.click(cx, state, from),
+            Drag::RulerEnd(_)
+                if state
+                    .rulers
+                    .active()
+                    .is_some_and(|ruler| ruler.ends[0] == ruler.ends[1]) =>
+            {
                 state.rulers.remove_active()
             }
-            Drag::Track { entry, moved: false } => {
-                self.entries.change(&mut state.settings, |other| other == entry, |listed| listed.collapsed ^= true);
+            Drag::Track {
+                entry,
+                moved: false,
+            } => {
+                self.entries.change(
+                    &mut state.settings,
+                    |other| other == entry,
+                    |listed| listed.collapsed ^= true,
+                );
             }
             Drag::Track { entry, .. } => {
                 let before = self.drop_target(pointer[1]).map(|block| block.entry);
@@ -161,29 +210,52 @@ impl Timeline {
 
     fn click(&self, cx: &Cx<'_>, state: &mut State, pointer: Point) {
         let time = self.layout.scale.time_from_x(pointer[0]);
-        let bar = self.layout.bar_at(pointer).filter(|_| self.areas.tracks.contains(pointer));
+        let bar = self
+            .layout
+            .bar_at(pointer)
+            .filter(|_| self.areas.tracks.contains(pointer));
         // In a fold, it is the range nearest the pointer that is meant.
         let placed = bar.and_then(|(_, bar)| {
             let row = bar.first(cx.capture)?.row;
-            row.placed(row.count_before(time).saturating_sub(1).clamp(bar.index, bar.index + bar.count - 1))
+            row.placed(
+                row.count_before(time)
+                    .saturating_sub(1)
+                    .clamp(bar.index, bar.index + bar.count - 1),
+            )
         });
         match placed {
             Some(placed) => state.select(cx.capture, placed),
             None => {
-                (state.selection, state.frame) =
-                    (None, cx.capture.frame_at(time).map(|frame| frame.index).or(state.frame))
+                (state.selection, state.frame) = (
+                    None,
+                    cx.capture
+                        .frame_at(time)
+                        .map(|frame| frame.index)
+                        .or(state.frame),
+                )
             }
         }
     }
 
     fn fit(&mut self, cx: &Cx<'_>, state: &mut State, pointer: Point) {
         let label = self.ruler_label_at(pointer);
-        let ruler = label.and_then(|(name, _)| state.rulers.all().iter().find(|ruler| ruler.name == name));
-        let bar = self.layout.bar_at(pointer).filter(|_| self.areas.tracks.contains(pointer));
-        let frame = cx.capture.frame_at(self.layout.scale.time_from_x(pointer[0]));
-        let span: Option<Span> = ruler.map(|ruler| ruler.span()).or(bar.map(|(_, bar)| bar.range.span));
+        let ruler =
+            label.and_then(|(name, _)| state.rulers.all().iter().find(|ruler| ruler.name == name));
+        let bar = self
+            .layout
+            .bar_at(pointer)
+            .filter(|_| self.areas.tracks.contains(pointer));
+        let frame = cx
+            .capture
+            .frame_at(self.layout.scale.time_from_x(pointer[0]));
+        let span: Option<Span> = ruler
+            .map(|ruler| ruler.span())
+            .or(bar.map(|(_, bar)| bar.range.span));
         state.freeze(cx.capture);
-        state.view = View::fitting(span.or(frame.map(|frame| frame.full_span())).unwrap_or(cx.capture.span()));
+        state.view = View::fitting(
+            span.or(frame.map(|frame| frame.full_span()))
+                .unwrap_or(cx.capture.span()),
+        );
     }
 
     fn right_click(&mut self, cx: &Cx<'_>, state: &mut State, pointer: Point) {
@@ -191,7 +263,11 @@ impl Timeline {
         if let Some(name) = label.or(self.ruler_end_at(cx, state, pointer).map(|(name, _)| name)) {
             state.rulers.activate(name);
             state.rulers.remove_active();
-        } else if let Some(block) = self.layout.block_at(pointer[1]).filter(|_| self.areas.names.contains(pointer)) {
+        } else if let Some(block) = self
+            .layout
+            .block_at(pointer[1])
+            .filter(|_| self.areas.names.contains(pointer))
+        {
             self.menu_for = Some(block.entry);
             cx.ui.open_popup("##track");
         }
@@ -199,20 +275,38 @@ impl Timeline {
 
     /// The track that one dropped at `y` would go in front of.
     pub(super) fn drop_target(&self, y: f32) -> Option<&Block> {
-        self.layout.blocks.iter().find(|block| y < (block.ys[0] + block.ys[1]) / 2.0)
+        self.layout
+            .blocks
+            .iter()
+            .find(|block| y < (block.ys[0] + block.ys[1]) / 2.0)
     }
 
     pub(super) fn ruler_label_at(&self, pointer: Point) -> Option<(char, Rect)> {
-        self.ruler_labels.iter().copied().rfind(|(_, label)| label.contains(pointer))
+        self.ruler_labels
+            .iter()
+            .copied()
+            .rfind(|(_, label)| label.contains(pointer))
     }
 
     fn ruler_end_at(&self, cx: &Cx<'_>, state: &State, pointer: Point) -> Option<(char, usize)> {
-        let ends =
-            state.rulers.all().iter().rev().flat_map(|ruler| [0, 1].map(|end| (ruler.name, end, ruler.ends[end])));
-        let distances =
-            ends.map(|(name, end, time)| ((self.layout.scale.x_from_time(time) - pointer[0]).abs(), name, end));
-        let near = distances.filter(|&(distance, ..)| distance <= cx.em * 0.3 && self.areas.timed().contains(pointer));
-        near.min_by(|a, b| a.0.total_cmp(&b.0)).map(|(_, name, end)| (name, end))
+        let ends = state
+            .rulers
+            .all()
+            .iter()
+            .rev()
+            .flat_map(|ruler| [0, 1].map(|end| (ruler.name, end, ruler.ends[end])));
+        let distances = ends.map(|(name, end, time)| {
+            (
+                (self.layout.scale.x_from_time(time) - pointer[0]).abs(),
+                name,
+                end,
+            )
+        });
+        let near = distances.filter(|&(distance, ..)| {
+            distance <= cx.em * 0.3 && self.areas.timed().contains(pointer)
+        });
+        near.min_by(|a, b| a.0.total_cmp(&b.0))
+            .map(|(_, name, end)| (name, end))
     }
 
     fn snapped(&self, cx: &Cx<'_>, [x, y]: Point) -> Nanos {
@@ -220,6 +314,9 @@ impl Timeline {
         let x = x.clamp(scale.left, scale.right);
         let time = scale.time_from_x(x);
         let frame = cx.capture.frame_at(time).map(|frame| frame.span);
-        self.layout.edge_near([x, y], cx.em * 0.4, frame).filter(|_| !cx.ui.io().key_alt).unwrap_or(time)
+        self.layout
+            .edge_near([x, y], cx.em * 0.4, frame)
+            .filter(|_| !cx.ui.io().key_alt)
+            .unwrap_or(time)
     }
 }

@@ -27,7 +27,13 @@ pub struct Metrics {
 impl Metrics {
     pub fn new(em: f32, max_bars: usize) -> Self {
         let px = |share: f32| (em * share).round().max(1.0);
-        Self { row: px(1.2), lane_gap: px(0.4), padding: px(0.2), tiny: px(0.2).max(2.0), max_bars }
+        Self {
+            row: px(1.2),
+            lane_gap: px(0.4),
+            padding: px(0.2),
+            tiny: px(0.2).max(2.0),
+            max_bars,
+        }
     }
 }
 
@@ -109,7 +115,10 @@ pub struct Layout {
 
 impl Layout {
     /// `sight` is the top and bottom of the room for tracks.
-    #[expect(clippy::too_many_arguments, reason = "they are the whole input of a pure function")]
+    #[expect(
+        clippy::too_many_arguments,
+        reason = "they are the whole input of a pure function"
+    )]
     pub fn build(
         &mut self,
         capture: &Capture,
@@ -150,20 +159,31 @@ impl Layout {
         let top = self.y;
         self.y += padding;
         match entry {
-            Entry::Track(id) => {
-                capture.track(id).into_iter().for_each(|track| self.add_track(track, collapsed, search))
-            }
+            Entry::Track(id) => capture
+                .track(id)
+                .into_iter()
+                .for_each(|track| self.add_track(track, collapsed, search)),
             Entry::AllQueues => self.add_all_queues(capture, collapsed, search),
-            Entry::Counter(tag) => {
-                self.add_line(Content::Counter(tag), if collapsed { row } else { row * 2.0 }, |_| ())
-            }
+            Entry::Counter(tag) => self.add_line(
+                Content::Counter(tag),
+                if collapsed { row } else { row * 2.0 },
+                |_| (),
+            ),
         }
         self.y = self.y.max(top + padding + row) + padding;
-        self.blocks.push(Block { entry, collapsed, ys: [top, self.y] });
+        self.blocks.push(Block {
+            entry,
+            collapsed,
+            ys: [top, self.y],
+        });
     }
 
     fn add_track(&mut self, track: &Track, collapsed: bool, search: &Search) {
-        let Metrics { row: height, lane_gap, .. } = self.metrics;
+        let Metrics {
+            row: height,
+            lane_gap,
+            ..
+        } = self.metrics;
         if let Some(queue) = track.queue() {
             if queue.note().is_some() {
                 self.add_line(Content::Note(track.id()), height, |_| ());
@@ -173,11 +193,19 @@ impl Layout {
             }
         }
         let view = self.scale.view.span();
-        let rows = if collapsed { usize::from(track.queue().is_none()) } else { usize::MAX };
+        let rows = if collapsed {
+            usize::from(track.queue().is_none())
+        } else {
+            usize::MAX
+        };
         for row in track.rows().filter(|&row| needs_room(row, view)).take(rows) {
             let lane = Some(row.lane()).filter(|&lane| lane > 0);
             self.y += lane.map_or(0.0, |_| lane_gap);
-            let content = Content::Row { track: track.id(), row: row.id(), lane };
+            let content = Content::Row {
+                track: track.id(),
+                row: row.id(),
+                lane,
+            };
             self.add_line(content, height, |layout| layout.add_row(row, search));
         }
     }
@@ -190,13 +218,19 @@ impl Layout {
             if fold.count == 1 || !search.dims() {
                 continue;
             }
-            fold::hits(row, fold.first.index..fold.first.index + fold.count, step, search, |time| {
-                let x = self.scale.x_from_time(time).floor();
-                match self.hit_marks[first_mark..].last_mut() {
-                    Some(last) if x <= last[1] + 1.0 => last[1] = x + self.metrics.tiny,
-                    _ => self.hit_marks.push([x, x + self.metrics.tiny]),
-                }
-            });
+            fold::hits(
+                row,
+                fold.first.index..fold.first.index + fold.count,
+                step,
+                search,
+                |time| {
+                    let x = self.scale.x_from_time(time).floor();
+                    match self.hit_marks[first_mark..].last_mut() {
+                        Some(last) if x <= last[1] + 1.0 => last[1] = x + self.metrics.tiny,
+                        _ => self.hit_marks.push([x, x + self.metrics.tiny]),
+                    }
+                },
+            );
         }
     }
 
@@ -205,27 +239,58 @@ impl Layout {
         let [left, right] = self.scale.xs_from_span(span).map(f32::round);
         let mut range = first.range;
         range.span = span;
-        let (track, row, lit) = (first.row.track().id(), first.row.id(), count == 1 && search.lights(first));
-        self.bars.push(Bar { xs: [left, right.max(left + 1.0)], track, row, index: first.index, count, range, lit });
+        let (track, row, lit) = (
+            first.row.track().id(),
+            first.row.id(),
+            count == 1 && search.lights(first),
+        );
+        self.bars.push(Bar {
+            xs: [left, right.max(left + 1.0)],
+            track,
+            row,
+            index: first.index,
+            count,
+            range,
+            lit,
+        });
     }
 
     fn add_all_queues(&mut self, capture: &Capture, collapsed: bool, search: &Search) {
         let Metrics { row, lane_gap, .. } = self.metrics;
         let lanes = all_queues::lanes(capture, self.scale.view.span());
-        self.packed_lanes = lanes.as_ref().map_or(0, Vec::len).max(self.packed_lanes).clamp(1, all_queues::MAX_LANES);
+        self.packed_lanes = lanes
+            .as_ref()
+            .map_or(0, Vec::len)
+            .max(self.packed_lanes)
+            .clamp(1, all_queues::MAX_LANES);
         for lane in 0..if collapsed { 1 } else { self.packed_lanes } {
             self.y += if lane > 0 { lane_gap } else { 0.0 };
-            let content = if lanes.is_none() && lane == 0 { Content::Crowded } else { Content::Packed { lane } };
+            let content = if lanes.is_none() && lane == 0 {
+                Content::Crowded
+            } else {
+                Content::Packed { lane }
+            };
             self.add_line(content, row, |layout| {
                 for &first in lanes.iter().filter_map(|lanes| lanes.get(lane)).flatten() {
-                    layout.add_bar(Fold { first, count: 1, span: first.range.span }, search);
+                    layout.add_bar(
+                        Fold {
+                            first,
+                            count: 1,
+                            span: first.range.span,
+                        },
+                        search,
+                    );
                 }
             });
         }
     }
 
     fn add_line(&mut self, content: Content, height: f32, add_bars: impl FnOnce(&mut Self)) {
-        let (ys, bars, marks) = ([self.y, self.y + height], self.bars.len(), self.hit_marks.len());
+        let (ys, bars, marks) = (
+            [self.y, self.y + height],
+            self.bars.len(),
+            self.hit_marks.len(),
+        );
         let in_sight = ys[1] > self.sight[0] && ys[0] < self.sight[1];
         if in_sight {
             add_bars(self);
@@ -241,11 +306,15 @@ impl Layout {
     }
 
     pub fn in_sight(&self) -> impl Iterator<Item = &Line> {
-        self.lines.iter().skip_while(|line| !line.in_sight).take_while(|line| line.in_sight)
+        self.lines
+            .iter()
+            .skip_while(|line| !line.in_sight)
+            .take_while(|line| line.in_sight)
     }
 
     pub fn line_at(&self, y: f32) -> Option<&Line> {
-        self.in_sight().find(|line| (line.ys[0]..line.ys[1]).contains(&y))
+        self.in_sight()
+            .find(|line| (line.ys[0]..line.ys[1]).contains(&y))
     }
 
     pub fn line_of(&self, id: TrackId, row_id: usize) -> Option<&Line> {
@@ -255,23 +324,34 @@ impl Layout {
     }
 
     pub fn block_at(&self, y: f32) -> Option<&Block> {
-        self.blocks.iter().find(|block| (block.ys[0]..block.ys[1]).contains(&y))
+        self.blocks
+            .iter()
+            .find(|block| (block.ys[0]..block.ys[1]).contains(&y))
     }
 
     /// The bar under a point, or one that it just misses.
     pub fn bar_at(&self, [x, y]: [f32; 2]) -> Option<(&Line, &Bar)> {
         let line = self.line_at(y)?;
         let distance = |bar: &Bar| (bar.xs[0] - x).max(x + 0.5 - bar.xs[1]).max(0.0);
-        let near = self.bars[line.bars.clone()].iter().filter(|bar| distance(bar) <= self.metrics.padding);
-        near.min_by(|a, b| distance(a).total_cmp(&distance(b))).map(|bar| (line, bar))
+        let near = self.bars[line.bars.clone()]
+            .iter()
+            .filter(|bar| distance(bar) <= self.metrics.padding);
+        near.min_by(|a, b| distance(a).total_cmp(&distance(b)))
+            .map(|bar| (line, bar))
     }
 
     /// The range edge nearest to `x` within `reach` pixels. Those on the line at `y` win.
     pub fn edge_near(&self, [x, y]: [f32; 2], reach: f32, frame: Option<Span>) -> Option<Nanos> {
         let distance = |time: &Nanos| (self.scale.x_from_time(*time) - x).abs();
         let nearest = |bars: &[Bar], also: Option<Span>| {
-            let edges = bars.iter().map(|bar| bar.range.span).chain(also).flat_map(|span| [span.start, span.end]);
-            edges.filter(|time| distance(time) <= reach).min_by(|a, b| distance(a).total_cmp(&distance(b)))
+            let edges = bars
+                .iter()
+                .map(|bar| bar.range.span)
+                .chain(also)
+                .flat_map(|span| [span.start, span.end]);
+            edges
+                .filter(|time| distance(time) <= reach)
+                .min_by(|a, b| distance(a).total_cmp(&distance(b)))
         };
         self.line_at(y)
             .and_then(|line| nearest(&self.bars[line.bars.clone()], None))
@@ -287,5 +367,6 @@ fn needs_room(row: Row<'_>, view: Span) -> bool {
         return !row.is_empty();
     }
     let margin = view.duration().max(Nanos::from_millis(1_000));
-    !row.overlapping(Span::new(view.start - margin, view.end + margin)).is_empty()
+    !row.overlapping(Span::new(view.start - margin, view.end + margin))
+        .is_empty()
 }

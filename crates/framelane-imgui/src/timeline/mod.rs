@@ -25,7 +25,11 @@ use layout::{Layout, Metrics};
 
 /// The width of the column of names, on the timeline and beside the frame bars.
 pub fn gutter_width(cx: &Cx<'_>, width: f32) -> f32 {
-    let ems = if cx.capture.frames().is_empty() { 14.0 } else { 10.0 };
+    let ems = if cx.capture.frames().is_empty() {
+        14.0
+    } else {
+        10.0
+    };
     (cx.em * ems).min(width * 0.3).round()
 }
 
@@ -48,13 +52,25 @@ impl Areas {
         let axis = Rect::new(xs, [canvas.top, canvas.top + row]);
         let frames = Rect::new(xs, [axis.bottom, axis.bottom + row + 2.0]);
         let ys = [frames.bottom, canvas.bottom.max(frames.bottom)];
-        let (names, scrollbar) = (Rect::new([canvas.left, left], ys), Rect::new([xs[1], canvas.right], ys));
-        Self { axis, frames, names, tracks: Rect::new(xs, ys), scrollbar }
+        let (names, scrollbar) = (
+            Rect::new([canvas.left, left], ys),
+            Rect::new([xs[1], canvas.right], ys),
+        );
+        Self {
+            axis,
+            frames,
+            names,
+            tracks: Rect::new(xs, ys),
+            scrollbar,
+        }
     }
 
     /// All that is laid out by time.
     pub fn timed(&self) -> Rect {
-        Rect { top: self.axis.top, ..self.tracks }
+        Rect {
+            top: self.axis.top,
+            ..self.tracks
+        }
     }
 }
 
@@ -79,21 +95,32 @@ impl Timeline {
     pub fn draw(&mut self, cx: &Cx<'_>, state: &mut State, height: f32) {
         let ui = cx.ui;
         // A window of its own gives it a draw list of its own, and so all of a small vertex budget.
-        let window = ui.child_window("##timeline").flags(WindowFlags::NO_SCROLLBAR | WindowFlags::NO_SCROLL_WITH_MOUSE);
-        let Some(_window) = window.size([0.0, height.floor().max(1.0)]).begin() else { return };
+        let window = ui
+            .child_window("##timeline")
+            .flags(WindowFlags::NO_SCROLLBAR | WindowFlags::NO_SCROLL_WITH_MOUSE);
+        let Some(_window) = window.size([0.0, height.floor().max(1.0)]).begin() else {
+            return;
+        };
         let ([left, top], [width, height]) = (ui.cursor_screen_pos(), ui.content_region_avail());
         let metrics = Metrics::new(cx.em, paint::vertex_budget(ui) / 10);
-        self.areas =
-            Areas::new(cx, Rect::new([left, left + width.max(1.0)], [top, top + height.max(1.0)]), metrics.row);
+        self.areas = Areas::new(
+            cx,
+            Rect::new([left, left + width.max(1.0)], [top, top + height.max(1.0)]),
+            metrics.row,
+        );
         self.entries.update(cx.capture, &state.settings);
 
-        ui.set_cursor_screen_pos([left, top + (self.areas.tracks.top - top - ui.frame_height()).floor() - 2.0]);
+        ui.set_cursor_screen_pos([
+            left,
+            top + (self.areas.tracks.top - top - ui.frame_height()).floor() - 2.0,
+        ]);
         let menu = ui.button("Tracks");
         theme::hint(ui, "Choose the tracks to show.");
         let menu_button = [ui.item_rect_min(), ui.item_rect_max()];
         ui.set_cursor_screen_pos([left, top]);
         Rect::claim(ui, "##canvas", height);
-        let hovered = ui.is_item_hovered() && !ui.is_mouse_hovering_rect(menu_button[0], menu_button[1]);
+        let hovered =
+            ui.is_item_hovered() && !ui.is_mouse_hovering_rect(menu_button[0], menu_button[1]);
         self.handle_input(cx, state, hovered);
         self.lay_out(cx, state, metrics);
 
@@ -107,7 +134,9 @@ impl Timeline {
 
     fn lay_out(&mut self, cx: &Cx<'_>, state: &mut State, metrics: Metrics) {
         let tracks = self.areas.tracks;
-        let reveal = state.selection.filter(|_| std::mem::take(&mut state.reveal));
+        let reveal = state
+            .selection
+            .filter(|_| std::mem::take(&mut state.reveal));
         if let Some(spot) = reveal {
             self.entries.reveal(spot.track, &mut state.settings);
         }
@@ -129,7 +158,10 @@ impl Timeline {
             {
                 scroll += line.ys[0] - tracks.middle_y();
             }
-            scroll = scroll.min(self.layout.height - tracks.height()).max(0.0).round();
+            scroll = scroll
+                .min(self.layout.height - tracks.height())
+                .max(0.0)
+                .round();
             if std::mem::replace(&mut self.scroll, scroll) == scroll {
                 break;
             }
@@ -139,9 +171,14 @@ impl Timeline {
     fn paint(&mut self, cx: &Cx<'_>, state: &State, pointer: Option<[f32; 2]>) {
         let painter = Painter::new(cx.ui, cx.font, 1.0);
         let (areas, layout) = (&self.areas, &self.layout);
-        let body = Rect { left: areas.names.left, ..areas.tracks };
+        let body = Rect {
+            left: areas.names.left,
+            ..areas.tracks
+        };
         painter.fill(areas.timed(), theme::CANVAS);
-        painter.clipped(areas.timed(), || axis::paint(&painter, cx, state, areas, &layout.scale));
+        painter.clipped(areas.timed(), || {
+            axis::paint(&painter, cx, state, areas, &layout.scale)
+        });
         painter.clipped(body, || gutter::paint(&painter, cx, self, pointer));
         painter.clipped(areas.tracks, || {
             // What is left is for the selection and the rulers, which must always be drawn.
@@ -158,18 +195,32 @@ impl Timeline {
                 } else {
                     "All tracks are hidden. Show some with the Tracks button."
                 };
-                painter.text([areas.tracks.left + cx.em, areas.tracks.top + cx.em], theme::MUTED, text);
+                painter.text(
+                    [areas.tracks.left + cx.em, areas.tracks.top + cx.em],
+                    theme::MUTED,
+                    text,
+                );
             }
         });
         self.ruler_labels.clear();
         painter.clipped(areas.timed(), || {
-            ruler_marks::paint(&painter, state, areas, &layout.scale, &mut self.ruler_labels)
+            ruler_marks::paint(
+                &painter,
+                state,
+                areas,
+                &layout.scale,
+                &mut self.ruler_labels,
+            )
         });
         if let Some(thumb) = self.scroll_thumb(cx) {
             painter.fill(areas.scrollbar.grown(-1.0, 0.0), theme::CANVAS);
             painter.fill(
                 thumb.grown(-2.0, 0.0),
-                if matches!(self.drag, input::Drag::Scrollbar) { theme::ACCENT } else { theme::MUTED },
+                if matches!(self.drag, input::Drag::Scrollbar) {
+                    theme::ACCENT
+                } else {
+                    theme::MUTED
+                },
             );
         }
     }
@@ -178,7 +229,9 @@ impl Timeline {
     fn scroll_thumb(&self, cx: &Cx<'_>) -> Option<Rect> {
         let (bar, content) = (self.areas.scrollbar, self.layout.height);
         (content > bar.height() + 0.5).then(|| {
-            let length = (bar.height() * bar.height() / content).max(cx.em).min(bar.height());
+            let length = (bar.height() * bar.height() / content)
+                .max(cx.em)
+                .min(bar.height());
             let top = bar.top + (bar.height() - length) * self.scroll / (content - bar.height());
             Rect::new(bar.xs(), [top.floor(), (top + length).floor()])
         })

@@ -9,29 +9,68 @@ use crate::theme;
 pub fn bar_rect(line: &Line, bar: &Bar) -> Rect {
     // A pixel is left between neighbours, where there is one to spare.
     let [left, right] = bar.xs;
-    Rect::new([left, if right - left > 2.0 { right - 1.0 } else { right }], [line.ys[0], line.ys[1] - 1.0])
+    Rect::new(
+        [
+            left,
+            if right - left > 2.0 {
+                right - 1.0
+            } else {
+                right
+            },
+        ],
+        [line.ys[0], line.ys[1] - 1.0],
+    )
 }
 
-pub fn paint(painter: &Painter<'_>, cx: &Cx<'_>, state: &State, layout: &Layout, pointer: Option<[f32; 2]>) {
+pub fn paint(
+    painter: &Painter<'_>,
+    cx: &Cx<'_>,
+    state: &State,
+    layout: &Layout,
+    pointer: Option<[f32; 2]>,
+) {
     let dims = state.search.dims();
     let xs = [layout.scale.left, layout.scale.right];
     // All bars before any label: if vertices run short, it is labels that go.
     for line in layout.in_sight() {
-        let in_lane = matches!(line.content, Content::Packed { .. } | Content::Row { lane: Some(_), .. });
+        let in_lane = matches!(
+            line.content,
+            Content::Packed { .. } | Content::Row { lane: Some(_), .. }
+        );
         if in_lane && line.content != (Content::Packed { lane: 0 }) {
-            painter.dashed(xs, line.ys[0] - (layout.metrics.lane_gap / 2.0).ceil() - 1.0, theme::FOLD);
+            painter.dashed(
+                xs,
+                line.ys[0] - (layout.metrics.lane_gap / 2.0).ceil() - 1.0,
+                theme::FOLD,
+            );
         }
         for bar in &layout.bars[line.bars.clone()] {
             let rect = bar_rect(line, bar);
             let own = theme::from_tag(cx.capture.tag(bar.range.tag));
-            let color = if bar.count > 1 { theme::mix(own, theme::FOLD, 5) } else { own };
+            let color = if bar.count > 1 {
+                theme::mix(own, theme::FOLD, 5)
+            } else {
+                own
+            };
             // A sliver needs more light than a broad bar to be seen at all.
-            let color = if rect.width() <= 2.0 { theme::mix(color, theme::BRIGHT, 2) } else { color };
-            let color = if dims && !bar.lit { theme::mix(color, theme::CANVAS, 6) } else { color };
+            let color = if rect.width() <= 2.0 {
+                theme::mix(color, theme::BRIGHT, 2)
+            } else {
+                color
+            };
+            let color = if dims && !bar.lit {
+                theme::mix(color, theme::CANVAS, 6)
+            } else {
+                color
+            };
             match () {
-                () if bar.lit && rect.width() < painter.em * 0.4 => {
-                    painter.fill(Rect { right: rect.right.max(rect.left + 2.0), ..rect }, theme::HIT)
-                }
+                () if bar.lit && rect.width() < painter.em * 0.4 => painter.fill(
+                    Rect {
+                        right: rect.right.max(rect.left + 2.0),
+                        ..rect
+                    },
+                    theme::HIT,
+                ),
                 // A fold is lower than a range, so that it is not taken for one.
                 () if bar.count > 1 => painter.fill(rect.grown(0.0, -painter.hair() * 2.0), color),
                 () => painter.fill(rect, color),
@@ -45,7 +84,10 @@ pub fn paint(painter: &Painter<'_>, cx: &Cx<'_>, state: &State, layout: &Layout,
         }
     }
     for line in layout.in_sight() {
-        for bar in layout.bars[line.bars.clone()].iter().filter(|bar| bar.xs[1] - bar.xs[0] > painter.em * 1.6) {
+        for bar in layout.bars[line.bars.clone()]
+            .iter()
+            .filter(|bar| bar.xs[1] - bar.xs[0] > painter.em * 1.6)
+        {
             label(painter, cx, layout, line, bar, dims && !bar.lit);
         }
         if line.content == Content::Crowded {
@@ -61,10 +103,20 @@ pub fn paint(painter: &Painter<'_>, cx: &Cx<'_>, state: &State, layout: &Layout,
     }
 }
 
-fn label(painter: &Painter<'_>, cx: &Cx<'_>, layout: &Layout, line: &Line, bar: &Bar, dimmed: bool) {
+fn label(
+    painter: &Painter<'_>,
+    cx: &Cx<'_>,
+    layout: &Layout,
+    line: &Line,
+    bar: &Bar,
+    dimmed: bool,
+) {
     let room = bar_rect(line, bar).grown(-(cx.em * 0.25).round(), 0.0);
     let (bright, soft) = if dimmed {
-        (theme::alpha(theme::MUTED, 170), theme::alpha(theme::MUTED, 120))
+        (
+            theme::alpha(theme::MUTED, 170),
+            theme::alpha(theme::MUTED, 120),
+        )
     } else {
         (theme::BRIGHT, theme::alpha(theme::BRIGHT, 205))
     };
@@ -77,15 +129,27 @@ fn label(painter: &Painter<'_>, cx: &Cx<'_>, layout: &Layout, line: &Line, bar: 
         }
         return;
     }
-    let after = |rest: Rect, ems: f32| Rect { left: rest.left + cx.em * ems, ..rest };
-    let Some(mut rest) = painter.label(room, bright, Name(cx.capture.tag(bar.range.tag).name())) else { return };
+    let after = |rest: Rect, ems: f32| Rect {
+        left: rest.left + cx.em * ems,
+        ..rest
+    };
+    let Some(mut rest) = painter.label(room, bright, Name(cx.capture.tag(bar.range.tag).name()))
+    else {
+        return;
+    };
     // A number that is cut short would be another number.
     if let Some(number) = bar.range.number {
-        let Some(left) = painter.whole_label(after(rest, 0.3), bright, number) else { return };
+        let Some(left) = painter.whole_label(after(rest, 0.3), bright, number) else {
+            return;
+        };
         rest = left;
     }
     if let (Content::Packed { .. }, Some(queue)) = (line.content, cx.capture.track(bar.track)) {
-        let Some(left) = painter.whole_label(after(rest, 0.3), soft, format_args!("({})", Name(queue.name()))) else {
+        let Some(left) = painter.whole_label(
+            after(rest, 0.3),
+            soft,
+            format_args!("({})", Name(queue.name())),
+        ) else {
             return;
         };
         rest = left;
@@ -102,7 +166,14 @@ fn label(painter: &Painter<'_>, cx: &Cx<'_>, layout: &Layout, line: &Line, bar: 
         painter.whole_label(
             after(rest, 0.6),
             soft,
-            format_args!("{text}{}", if bar.range.open { " so far, still open" } else { "" }),
+            format_args!(
+                "{text}{}",
+                if bar.range.open {
+                    " so far, still open"
+                } else {
+                    ""
+                }
+            ),
         );
     }
 }

@@ -26,16 +26,28 @@ pub fn show(cx: &Cx<'_>, state: &State, timeline: &Timeline, pointer: Point) {
         let near = |(mark, _): &(&framelane::Mark, usize)| {
             (layout.scale.x_from_time(mark.time) - pointer[0]).abs() < cx.em * 0.4
         };
-        if let Some((mark, count)) = axis::marks_in_view(cx.capture, &layout.scale, cx.em).find(near) {
+        if let Some((mark, count)) =
+            axis::marks_in_view(cx.capture, &layout.scale, cx.em).find(near)
+        {
             ui.tooltip(|| {
-                let number = mark.number.map_or(String::new(), |number| format!(" {number}"));
-                theme::text(ui, theme::GOOD, format!("{}{number}", Name(cx.capture.tag(mark.tag).name())));
+                let number = mark
+                    .number
+                    .map_or(String::new(), |number| format!(" {number}"));
+                theme::text(
+                    ui,
+                    theme::GOOD,
+                    format!("{}{number}", Name(cx.capture.tag(mark.tag).name())),
+                );
                 mark.track
                     .and_then(|id| cx.capture.track(id))
                     .into_iter()
                     .for_each(|track| fact(cx, "Thread", Name(track.name())));
                 if count > 1 {
-                    theme::text(ui, theme::MUTED, format!("and {} more", format::Count(count as u64 - 1)));
+                    theme::text(
+                        ui,
+                        theme::MUTED,
+                        format!("and {} more", format::Count(count as u64 - 1)),
+                    );
                 }
             });
         } else if let Some(frame) = cx.capture.frame_at(time) {
@@ -45,18 +57,29 @@ pub fn show(cx: &Cx<'_>, state: &State, timeline: &Timeline, pointer: Point) {
         if let Some((_, bar)) = layout.bar_at(pointer)
             && let Some(first) = bar.first(cx.capture)
         {
-            return ui.tooltip(|| if bar.count > 1 { fold(cx, state, bar, first) } else { range(cx, first) });
+            return ui.tooltip(|| {
+                if bar.count > 1 {
+                    fold(cx, state, bar, first)
+                } else {
+                    range(cx, first)
+                }
+            });
         }
         match layout.line_at(pointer[1]).map(|line| line.content) {
-            Some(Content::States(id)) => {
-                queue(id).into_iter().for_each(|queue| states(cx, queue, time, layout.scale.view.span()))
-            }
+            Some(Content::States(id)) => queue(id)
+                .into_iter()
+                .for_each(|queue| states(cx, queue, time, layout.scale.view.span())),
             Some(Content::Note(_)) => ui.tooltip(|| ui.text("The GPU panel has all of this note.")),
             Some(Content::Counter(tag)) => {
-                if let Some(sample) = plots::sample_at(cx.capture, tag, time).filter(|_| time <= cx.capture.span().end)
+                if let Some(sample) = plots::sample_at(cx.capture, tag, time)
+                    .filter(|_| time <= cx.capture.span().end)
                 {
                     ui.tooltip(|| {
-                        ui.text(format!("{}: {}", Name(cx.capture.tag(tag).name()), format::value(sample.value)))
+                        ui.text(format!(
+                            "{}: {}",
+                            Name(cx.capture.tag(tag).name()),
+                            format::value(sample.value)
+                        ))
                     });
                 }
             }
@@ -75,22 +98,41 @@ fn range(cx: &Cx<'_>, placed: Placed<'_>) {
     fact(
         cx,
         "Duration",
-        format_args!("{}{}", range.span.duration(), if range.open { " so far, still open" } else { "" }),
+        format_args!(
+            "{}{}",
+            range.span.duration(),
+            if range.open {
+                " so far, still open"
+            } else {
+                ""
+            }
+        ),
     );
     fact(cx, "Self time", format::self_time(capture, placed));
-    state::frame_of(capture, placed).into_iter().for_each(|frame| fact(cx, "Frame", frame));
+    state::frame_of(capture, placed)
+        .into_iter()
+        .for_each(|frame| fact(cx, "Frame", frame));
     if let Some((file, line)) = capture.tag(range.tag).location() {
         fact(cx, "Source", format_args!("{}:{line}", Name(file)));
     }
 }
 
 fn fold(cx: &Cx<'_>, state: &State, bar: &Bar, first: Placed<'_>) {
-    theme::text(cx.ui, theme::BRIGHT, format!("{}, too small to draw", format::counted(bar.count as u64, "range")));
+    theme::text(
+        cx.ui,
+        theme::BRIGHT,
+        format!(
+            "{}, too small to draw",
+            format::counted(bar.count as u64, "range")
+        ),
+    );
     fact(cx, "Total", first.row.covered(bar.range.span));
     fact(cx, "Spread over", bar.range.span.duration());
     fact(cx, "First", RangeName(cx.capture, first.range));
-    if let Some(hit) =
-        state.search.find(first.row, bar.index..bar.index + bar.count).and_then(|index| first.row.get(index))
+    if let Some(hit) = state
+        .search
+        .find(first.row, bar.index..bar.index + bar.count)
+        .and_then(|index| first.row.get(index))
     {
         fact(cx, "First hit", RangeName(cx.capture, hit));
     }
@@ -98,7 +140,12 @@ fn fold(cx: &Cx<'_>, state: &State, bar: &Bar, first: Placed<'_>) {
 }
 
 fn states(cx: &Cx<'_>, queue: &QueueHistory, time: Nanos, view: Span) {
-    let Some(known) = queue.span().filter(|known| known.encloses(Span::new(time, time))) else { return };
+    let Some(known) = queue
+        .span()
+        .filter(|known| known.encloses(Span::new(time, time)))
+    else {
+        return;
+    };
     cx.ui.tooltip(|| {
         let state = queue.state_at(time).0;
         let meaning = match state {
@@ -106,9 +153,20 @@ fn states(cx: &Cx<'_>, queue: &QueueHistory, time: Nanos, view: Span) {
             framelane::QueueState::Wait => "work is ready, but a fence holds it",
             framelane::QueueState::Idle => "no work is running, and none is held by a fence",
         };
-        theme::text(cx.ui, theme::BRIGHT, format!("{}: {meaning}", bands::look(state).0));
+        theme::text(
+            cx.ui,
+            theme::BRIGHT,
+            format!("{}: {meaning}", bands::look(state).0),
+        );
         let times = queue.states(view.clip(known).clip(cx.capture.span()));
-        fact(cx, "In view", format_args!("busy {}, wait {}, idle {}", times.busy, times.wait, times.idle));
+        fact(
+            cx,
+            "In view",
+            format_args!(
+                "busy {}, wait {}, idle {}",
+                times.busy, times.wait, times.idle
+            ),
+        );
     });
 }
 
@@ -119,8 +177,16 @@ fn track(cx: &Cx<'_>, entry: Entry) {
     {
         fact(cx, "Ranges", format::Count(track.range_count() as u64));
         if let Some(uncertainty) = track.queue().and_then(QueueHistory::uncertainty) {
-            fact(cx, "Clock", format_args!("within ±{uncertainty} of the CPU's"));
+            fact(
+                cx,
+                "Clock",
+                format_args!("within ±{uncertainty} of the CPU's"),
+            );
         }
     }
-    theme::text(cx.ui, theme::MUTED, "Click to collapse, drag to move, right-click to hide.");
+    theme::text(
+        cx.ui,
+        theme::MUTED,
+        "Click to collapse, drag to move, right-click to hide.",
+    );
 }

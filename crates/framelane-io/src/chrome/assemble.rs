@@ -4,7 +4,9 @@ use std::collections::BTreeMap;
 use std::mem::take;
 
 use ahash::AHashMap;
-use framelane::{CaptureBuilder, Loss, Mark, Nanos, Printable, Range, Span, TagId, TrackId, TrackKind};
+use framelane::{
+    CaptureBuilder, Loss, Mark, Nanos, Printable, Range, Span, TagId, TrackId, TrackKind,
+};
 
 use super::gather::{AsyncEdge, Identity, Skip, Thread, Trace};
 use super::own;
@@ -22,7 +24,9 @@ pub(super) fn capture(mut trace: Trace) -> Result<Loaded, ErrorKind> {
 
     let mut order: Vec<usize> = (0..trace.threads.len()).collect();
     order.sort_by_cached_key(|&index| {
-        let Thread { identity, process, .. } = &trace.threads[index];
+        let Thread {
+            identity, process, ..
+        } = &trace.threads[index];
         (rank(&trace.processes[*process]), *process, rank(identity))
     });
     let names = thread_names(&trace, &groups);
@@ -33,27 +37,44 @@ pub(super) fn capture(mut trace: Trace) -> Result<Loaded, ErrorKind> {
         if paired.is_empty() && thread.complete.is_empty() {
             continue;
         }
-        let track = trace.builder.track(TrackKind::Thread, &names[index], groups[thread.process].as_deref());
+        let track = trace.builder.track(
+            TrackKind::Thread,
+            &names[index],
+            groups[thread.process].as_deref(),
+        );
         tracks[index].get_or_insert(track);
-        paired.into_iter().for_each(|range| trace.builder.range(track, range));
+        paired
+            .into_iter()
+            .for_each(|range| trace.builder.range(track, range));
         add_complete(&mut trace.builder, track, thread.complete);
     }
     add_async(&mut trace, &groups)?;
     add_counters(&mut trace, &groups);
     for instant in take(&mut trace.instants) {
         let mut mark = Mark::new(instant.tag, instant.time);
-        (mark.number, mark.track) = (instant.number, instant.thread.and_then(|thread| tracks[thread]));
+        (mark.number, mark.track) = (
+            instant.number,
+            instant.thread.and_then(|thread| tracks[thread]),
+        );
         trace.builder.mark(mark);
     }
 
-    trace.builder.loss(Loss::Skipped, trace.skipped.values().sum());
+    trace
+        .builder
+        .loss(Loss::Skipped, trace.skipped.values().sum());
     let warnings = warnings(&trace);
-    Ok(Loaded { capture: trace.builder.finish()?, warnings })
+    Ok(Loaded {
+        capture: trace.builder.finish()?,
+        warnings,
+    })
 }
 
 /// By sort index, then by id where that is a number. The sort is stable, which settles the rest.
 fn rank(identity: &Identity) -> (i64, i128) {
-    (identity.sort_index, identity.id.parse().unwrap_or(i128::MAX))
+    (
+        identity.sort_index,
+        identity.id.parse().unwrap_or(i128::MAX),
+    )
 }
 
 fn display_name(identity: &Identity, noun: &str) -> String {
@@ -71,7 +92,11 @@ fn display_name(identity: &Identity, noun: &str) -> String {
 
 /// Some tracers name only processes, and number the threads of each from zero. Those go by the process.
 fn thread_names(trace: &Trace, groups: &[Option<String>]) -> Vec<String> {
-    let names: Vec<String> = trace.threads.iter().map(|thread| display_name(&thread.identity, "Thread")).collect();
+    let names: Vec<String> = trace
+        .threads
+        .iter()
+        .map(|thread| display_name(&thread.identity, "Thread"))
+        .collect();
     let shared = repeated(names.iter());
     let telling = |(name, thread): (&String, &Thread)| match &groups[thread.process] {
         Some(group) if thread.identity.name.is_none() && shared(name) => format!("{group}: {name}"),
@@ -89,11 +114,17 @@ fn group_names(processes: &[Identity]) -> Vec<Option<String>> {
     if matches!(processes, [only] if only.name.is_none()) {
         return vec![None];
     }
-    let names: Vec<String> =
-        processes.iter().map(|process| shorten(&display_name(process, "Process")).to_owned()).collect();
+    let names: Vec<String> = processes
+        .iter()
+        .map(|process| shorten(&display_name(process, "Process")).to_owned())
+        .collect();
     let shared = repeated(names.iter());
     let distinct = |(name, process): (&String, &Identity)| {
-        Some(if shared(name) { format!("{name} {}", shorten(&process.id)) } else { name.clone() })
+        Some(if shared(name) {
+            format!("{name} {}", shorten(&process.id))
+        } else {
+            name.clone()
+        })
     };
     names.iter().zip(processes).map(distinct).collect()
 }
@@ -129,11 +160,14 @@ fn close(range: &mut Range, end: Nanos) {
 /// Of two ranges with the same times, the first added becomes the parent. Many tracers write a range
 /// when it ends, children first; the ranges that do differ show whether this one did.
 fn add_complete(builder: &mut CaptureBuilder, track: TrackId, mut complete: Vec<(Span, TagId)>) {
-    let vote = |[a, b]: &[(Span, TagId); 2]| i64::from(b.0.encloses(a.0)) - i64::from(a.0.encloses(b.0));
+    let vote =
+        |[a, b]: &[(Span, TagId); 2]| i64::from(b.0.encloses(a.0)) - i64::from(a.0.encloses(b.0));
     if complete.array_windows().map(vote).sum::<i64>() > 0 {
         complete.reverse();
     }
-    complete.into_iter().for_each(|(span, tag)| builder.range(track, Range::new(tag, span)));
+    complete
+        .into_iter()
+        .for_each(|(span, tag)| builder.range(track, Range::new(tag, span)));
 }
 
 /// Async ranges go to a track for each process and category, nested where they share an id.
@@ -147,14 +181,19 @@ fn add_async(trace: &mut Trace, groups: &[Option<String>]) -> Result<(), ErrorKi
         let mut added = Vec::with_capacity(ranges.len());
         for &(range, begin, parent) in &ranges {
             limits::check_tracks(tracks.len())?;
-            let track = *tracks.entry((begin.process, begin.category)).or_insert_with(|| {
-                let name = trace.categories.get(&begin.category).filter(|name| !name.is_empty());
-                trace.builder.track(
-                    TrackKind::Async,
-                    name.map_or("Async", |name| shorten(name)),
-                    groups[begin.process].as_deref(),
-                )
-            });
+            let track = *tracks
+                .entry((begin.process, begin.category))
+                .or_insert_with(|| {
+                    let name = trace
+                        .categories
+                        .get(&begin.category)
+                        .filter(|name| !name.is_empty());
+                    trace.builder.track(
+                        TrackKind::Async,
+                        name.map_or("Async", |name| shorten(name)),
+                        groups[begin.process].as_deref(),
+                    )
+                });
             // A tracer that reuses one id and never ends it has not nested anything.
             let holds = |&parent: &usize| {
                 let (outer, outer_begin, _) = ranges[parent];
@@ -196,10 +235,15 @@ fn add_counters(trace: &mut Trace, groups: &[Option<String>]) {
     let shared = repeated(counters.iter().map(|counter| &counter.name));
     for counter in &counters {
         let tag = match &groups[counter.process] {
-            Some(group) if shared(&counter.name) => trace.builder.tag(&format!("{} ({group})", counter.name)),
+            Some(group) if shared(&counter.name) => {
+                trace.builder.tag(&format!("{} ({group})", counter.name))
+            }
             _ => trace.builder.tag(&counter.name),
         };
-        counter.samples.iter().for_each(|&(time, value)| trace.builder.sample(tag, time, value));
+        counter
+            .samples
+            .iter()
+            .for_each(|&(time, value)| trace.builder.sample(tag, time, value));
     }
 }
 
@@ -212,8 +256,11 @@ fn count(skipped: &mut BTreeMap<Skip, u64>, why: Skip, count: u64) {
 fn warnings(trace: &Trace) -> Vec<Warning> {
     let mut warnings = Vec::new();
     if !trace.skipped.is_empty() {
-        let causes: Vec<String> =
-            trace.skipped.iter().map(|(&why, count)| format!("{count} {}", describe(why))).collect();
+        let causes: Vec<String> = trace
+            .skipped
+            .iter()
+            .map(|(&why, count)| format!("{count} {}", describe(why)))
+            .collect();
         let total: u64 = trace.skipped.values().sum();
         let events = if total == 1 { "event is" } else { "events are" };
         warnings.push(format!("{total} {events} not shown: {}", causes.join("; ")));

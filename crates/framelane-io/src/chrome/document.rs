@@ -11,12 +11,30 @@ use crate::{ErrorKind, Loaded, Warning};
 
 pub(crate) fn read(input: &mut dyn Read, budget: Budget) -> Result<Loaded, ErrorKind> {
     let parser = Parser::new(encoding::utf8(input).map_err(ErrorKind::reading)?);
-    let mut document = Document { parser, trace: Trace::new(budget), stage: Stage::Start, is_array: false, members: 0 };
+    let mut document = Document {
+        parser,
+        trace: Trace::new(budget),
+        stage: Stage::Start,
+        is_array: false,
+        members: 0,
+    };
     let stop = *document.read_to_end();
-    let Document { parser, trace, stage, is_array, members } = document;
+    let Document {
+        parser,
+        trace,
+        stage,
+        is_array,
+        members,
+    } = document;
 
     let (line, column) = parser.position();
-    let broken = |problem| Err(ErrorKind::Json { line, column, problem });
+    let broken = |problem| {
+        Err(ErrorKind::Json {
+            line,
+            column,
+            problem,
+        })
+    };
     let foreign = |why: &str| Err(ErrorKind::NotACapture(why.into()));
     let cut = match (stop, stage) {
         (Stop::Refused(kind), _) => return Err(kind),
@@ -108,7 +126,11 @@ impl<R: Read> Document<R> {
         let (mut first, mut key) = (true, Vec::new());
         while self.parser.next_member(&mut first, b'}')? {
             self.parser.key(&mut key, 16)?;
-            if key == b"traceEvents" { self.read_events()? } else { self.parser.skip()? }
+            if key == b"traceEvents" {
+                self.read_events()?
+            } else {
+                self.parser.skip()?
+            }
         }
         if self.stage == Stage::BeforeEvents {
             self.stage = Stage::NoEvents;

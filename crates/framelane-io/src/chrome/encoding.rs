@@ -22,7 +22,14 @@ pub(super) fn utf8<'a>(mut reader: impl Read + 'a) -> io::Result<Box<dyn Read + 
     Ok(if unit == 1 {
         Box::new(reader)
     } else {
-        Box::new(Wide { reader, unit, big_endian, raw: Vec::new(), high: None, decoded: Cursor::default() })
+        Box::new(Wide {
+            reader,
+            unit,
+            big_endian,
+            raw: Vec::new(),
+            high: None,
+            decoded: Cursor::default(),
+        })
     })
 }
 
@@ -42,11 +49,18 @@ impl<R: Read> Wide<R> {
     /// Decodes another stretch, and says whether there was one.
     fn decode_more(&mut self) -> io::Result<bool> {
         self.raw.clear();
-        self.reader.by_ref().take(1 << 16).read_to_end(&mut self.raw)?;
+        self.reader
+            .by_ref()
+            .take(1 << 16)
+            .read_to_end(&mut self.raw)?;
         let mut text = String::with_capacity(self.raw.len());
         for bytes in self.raw.chunks_exact(self.unit) {
             let append = |code: u32, byte: &u8| code << 8 | u32::from(*byte);
-            let code = if self.big_endian { bytes.iter().fold(0, append) } else { bytes.iter().rev().fold(0, append) };
+            let code = if self.big_endian {
+                bytes.iter().fold(0, append)
+            } else {
+                bytes.iter().rev().fold(0, append)
+            };
             let code = match (self.high.take(), code) {
                 (Some(high), 0xDC00..0xE000) => 0x10000 + ((high - 0xD800) << 10) + (code - 0xDC00),
                 (alone, _) => {

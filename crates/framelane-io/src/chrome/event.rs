@@ -64,7 +64,9 @@ impl Event {
                 b"tid" => id(parser, &mut self.thread)?,
                 b"id" => id(parser, &mut self.id)?,
                 b"id2" if parser.peek()? == b'{' => self.read_id2(parser)?,
-                b"args" if self.may_need_args() && parser.peek()? == b'{' => self.read_args(parser)?,
+                b"args" if self.may_need_args() && parser.peek()? == b'{' => {
+                    self.read_args(parser)?
+                }
                 b"framelane" if parser.peek()? == b'{' => self.read_args(parser)?,
                 _ => parser.skip()?,
             }
@@ -73,11 +75,15 @@ impl Event {
     }
 
     pub(super) fn args(&self) -> impl Iterator<Item = (&[u8], &[u8])> {
-        self.args.iter().map(|(key, value)| (&self.args_text[key.clone()], &self.args_text[value.clone()]))
+        self.args
+            .iter()
+            .map(|(key, value)| (&self.args_text[key.clone()], &self.args_text[value.clone()]))
     }
 
     pub(super) fn arg(&self, key: &str) -> Option<&[u8]> {
-        self.args().find(|arg| arg.0 == key.as_bytes()).map(|arg| arg.1)
+        self.args()
+            .find(|arg| arg.0 == key.as_bytes())
+            .map(|arg| arg.1)
     }
 
     pub(super) fn number<T: std::str::FromStr>(&self, key: &str) -> Option<T> {
@@ -131,7 +137,8 @@ impl Event {
             let middle = start + self.key.len();
             self.args_text.extend_from_slice(&self.key);
             self.args_text.extend_from_slice(&self.value);
-            self.args.push((start..middle, middle..self.args_text.len()));
+            self.args
+                .push((start..middle, middle..self.args_text.len()));
         }
         Ok(())
     }
@@ -171,5 +178,9 @@ fn letter<R: Read>(parser: &mut Parser<R>, scratch: &mut Vec<u8>) -> Parsed<u8> 
 
 fn time<R: Read>(parser: &mut Parser<R>, scratch: &mut Vec<u8>) -> Parsed<Option<i128>> {
     parser.scalar(scratch, SHORT)?;
-    Ok(if scratch.len() > SHORT { None } else { nanos_from_micros(scratch) })
+    Ok(if scratch.len() > SHORT {
+        None
+    } else {
+        nanos_from_micros(scratch)
+    })
 }

@@ -15,28 +15,53 @@ use crate::limits::NAME_BYTES;
 use crate::rows::{self, Markers, Place};
 use crate::save::Progress;
 
-pub(crate) fn write(capture: &Capture, out: &mut dyn Write, progress: &mut Progress<'_>) -> io::Result<()> {
+pub(crate) fn write(
+    capture: &Capture,
+    out: &mut dyn Write,
+    progress: &mut Progress<'_>,
+) -> io::Result<()> {
     let (homes, processes) = homes(capture);
     let mut export = Export {
         capture,
         homes: &homes,
-        lines: Lines { out, line: String::new(), any: false },
+        lines: Lines {
+            out,
+            line: String::new(),
+            any: false,
+        },
         last_id: 0,
         first_starts: AHashMap::new(),
     };
-    export.lines.out.write_all(b"{\"displayTimeUnit\":\"ns\",\"traceEvents\":[")?;
+    export
+        .lines
+        .out
+        .write_all(b"{\"displayTimeUnit\":\"ns\",\"traceEvents\":[")?;
     export.describe_capture()?;
     for (name, pid) in processes.into_iter().zip(1..) {
-        let home = Home { pid, ..Home::GLOBAL };
-        export.lines.metadata("process_name", home).arg("name", Quoted(name)).end()?;
-        export.lines.metadata("process_sort_index", home).arg("sort_index", pid).end()?;
+        let home = Home {
+            pid,
+            ..Home::GLOBAL
+        };
+        export
+            .lines
+            .metadata("process_name", home)
+            .arg("name", Quoted(name))
+            .end()?;
+        export
+            .lines
+            .metadata("process_sort_index", home)
+            .arg("sort_index", pid)
+            .end()?;
     }
     for track in capture.tracks() {
         export.track(track, progress)?;
     }
     // After the ranges, because a viewer binds an arrow to a range that it already has.
     for (track, queue) in capture.queues() {
-        queue.waits().iter().try_for_each(|wait| export.arrow(track, wait))?;
+        queue
+            .waits()
+            .iter()
+            .try_for_each(|wait| export.arrow(track, wait))?;
     }
     export.instants()?;
     export.lines.out.write_all(b"\n]}\n")
@@ -51,19 +76,37 @@ struct Home {
 }
 
 impl Home {
-    const GLOBAL: Self = Self { pid: 1, tid: 0, track: 0 };
+    const GLOBAL: Self = Self {
+        pid: 1,
+        tid: 0,
+        track: 0,
+    };
 }
 
 /// Gives each track its ids, and names a process for each GPU or other group.
 fn homes(capture: &Capture) -> (AHashMap<TrackId, Home>, Vec<&str>) {
-    let (mut homes, mut pids, mut names, mut tid) = (AHashMap::new(), AHashMap::new(), Vec::new(), 1);
+    let (mut homes, mut pids, mut names, mut tid) =
+        (AHashMap::new(), AHashMap::new(), Vec::new(), 1);
     for (number, track) in capture.tracks().iter().enumerate() {
-        let name = track.group().unwrap_or(if track.kind() == TrackKind::Queue { "GPU" } else { "CPU" });
+        let name = track
+            .group()
+            .unwrap_or(if track.kind() == TrackKind::Queue {
+                "GPU"
+            } else {
+                "CPU"
+            });
         let pid = *pids.entry(name).or_insert_with(|| {
             names.push(name);
             names.len()
         });
-        homes.insert(track.id(), Home { pid, tid, track: number });
+        homes.insert(
+            track.id(),
+            Home {
+                pid,
+                tid,
+                track: number,
+            },
+        );
         tid += 1 + track.rows().filter(|row| needs_thread(*row)).count();
     }
     (homes, names)
@@ -94,18 +137,31 @@ impl Export<'_> {
 
     fn describe_capture(&mut self) -> io::Result<()> {
         let (capture, frame_track) = (self.capture, self.number(self.capture.frame_track()));
-        let mut event = self.lines.metadata(word::CAPTURE, Home::GLOBAL).span("", Some(capture.span()));
-        event = event.arg("evicted", capture.evicted()).maybe("frame_track", frame_track);
+        let mut event = self
+            .lines
+            .metadata(word::CAPTURE, Home::GLOBAL)
+            .span("", Some(capture.span()));
+        event = event
+            .arg("evicted", capture.evicted())
+            .maybe("frame_track", frame_track);
         capture
             .losses()
             .iter()
-            .fold(event, |event, (loss, count)| event.arg(&format!("loss.{}", loss.key()), count))
+            .fold(event, |event, (loss, count)| {
+                event.arg(&format!("loss.{}", loss.key()), count)
+            })
             .end()
     }
 
     fn name_thread(&mut self, home: Home, name: &str) -> io::Result<()> {
-        self.lines.metadata("thread_name", home).arg("name", Quoted(name)).end()?;
-        self.lines.metadata("thread_sort_index", home).arg("sort_index", home.tid).end()
+        self.lines
+            .metadata("thread_name", home)
+            .arg("name", Quoted(name))
+            .end()?;
+        self.lines
+            .metadata("thread_sort_index", home)
+            .arg("sort_index", home.tid)
+            .end()
     }
 
     fn track(&mut self, track: &Track, progress: &mut Progress<'_>) -> io::Result<()> {
@@ -122,30 +178,57 @@ impl Export<'_> {
             .arg("kind", Quoted(kind))
             .arg("name", Quoted(track.name()))
             .maybe("group", track.group().map(Quoted))
-            .maybe("note", track.queue().and_then(|queue| queue.note()).map(Quoted))
-            .nanos("uncertainty_ns", track.queue().and_then(|queue| queue.uncertainty()))
+            .maybe(
+                "note",
+                track.queue().and_then(|queue| queue.note()).map(Quoted),
+            )
+            .nanos(
+                "uncertainty_ns",
+                track.queue().and_then(|queue| queue.uncertainty()),
+            )
             .end()?;
 
         let rows = rows::places(track);
         let (mut row_homes, mut lanes) = (Vec::with_capacity(rows.len()), 1);
         for &(row, place) in &rows {
-            let mut row_home = place.parent.map_or(home, |parent| row_homes[parent as usize]);
+            let mut row_home = place
+                .parent
+                .map_or(home, |parent| row_homes[parent as usize]);
             if needs_thread(row) {
                 row_home.tid = home.tid + lanes;
                 lanes += 1;
                 self.name_thread(row_home, &format!("{} (lane {lanes})", track.name()))?;
-                self.lines.metadata(word::LANE, row_home).arg("track", home.track).end()?;
+                self.lines
+                    .metadata(word::LANE, row_home)
+                    .arg("track", home.track)
+                    .end()?;
             }
             row_homes.push(row_home);
         }
         let mut markers = Markers::of(track);
         for (range, place) in rows::in_time_order(&rows) {
-            self.range(track.kind(), row_homes[place.row as usize], range, place, markers.take(range))?;
+            self.range(
+                track.kind(),
+                row_homes[place.row as usize],
+                range,
+                place,
+                markers.take(range),
+            )?;
             progress.advance();
         }
-        for submission in track.queue().iter().flat_map(|queue| queue.submissions().iter()) {
+        for submission in track
+            .queue()
+            .iter()
+            .flat_map(|queue| queue.submissions().iter())
+        {
             self.lines
-                .event('i', word::SUBMISSION, "Handed over", home, submission.handed_over)
+                .event(
+                    'i',
+                    word::SUBMISSION,
+                    "Handed over",
+                    home,
+                    submission.handed_over,
+                )
                 .field("s", Quoted("t"))
                 .arg("submission", submission.id)
                 .nanos("submitted_ns", submission.submitted)
@@ -166,18 +249,32 @@ impl Export<'_> {
     ) -> io::Result<()> {
         let (capture, name) = (self.capture, self.capture.tag(range.tag).name());
         let thread = self.number(marker.and_then(|marker| marker.thread));
-        let first = *self.first_starts.entry(home.tid).or_insert(range.span.start);
+        let first = *self
+            .first_starts
+            .entry(home.tid)
+            .or_insert(range.span.start);
         let mut event = if kind == TrackKind::Async {
             self.last_id += 1;
-            self.lines.event('b', word::RANGE, name, home, range.span.start).field("id", self.last_id)
+            self.lines
+                .event('b', word::RANGE, name, home, range.span.start)
+                .field("id", self.last_id)
         } else if range.open {
-            self.lines.event('B', word::RANGE, name, home, range.span.start)
+            self.lines
+                .event('B', word::RANGE, name, home, range.span.start)
         } else {
-            let duration = Dur { span: range.span, first };
-            self.lines.event('X', word::RANGE, name, home, range.span.start).field("dur", duration)
+            let duration = Dur {
+                span: range.span,
+                first,
+            };
+            self.lines
+                .event('X', word::RANGE, name, home, range.span.start)
+                .field("dur", duration)
         };
         // speedscope makes `args` part of a range's name, so the rest goes where it does not look.
-        event = event.maybe("number", range.number).aside().source(capture, range.tag);
+        event = event
+            .maybe("number", range.number)
+            .aside()
+            .source(capture, range.tag);
         event = event.maybe("wait", capture.tag(range.tag).is_wait().then_some(true));
         if let Some(marker) = marker {
             event = event
@@ -187,7 +284,10 @@ impl Export<'_> {
                 .nanos("recorded_ns", marker.recorded)
                 .maybe("submission", marker.submission);
         }
-        event.arg("row", place.row).maybe("parent_row", place.parent).end()?;
+        event
+            .arg("row", place.row)
+            .maybe("parent_row", place.parent)
+            .end()?;
         if kind == TrackKind::Async && !range.open {
             self.lines
                 .event('e', word::RANGE, name, home, range.span.end)
@@ -205,14 +305,27 @@ impl Export<'_> {
         let arrives = wait.resumed.unwrap_or(wait.signalled.max(wait.handed_over));
         let signalled = wait.signalled.min(arrives);
         // A flow must start inside a range, and a queue signals just after its last one.
-        let source = wait.source.or(capture.frame_track()).and_then(|source| capture.track(source)).unwrap_or(queue);
-        let last = source.rows().next().and_then(|row| row.get(row.count_before(signalled).checked_sub(1)?));
-        let leaves = last.map_or(signalled, |last| signalled.min(last.span.end - Nanos(1)).max(last.span.start));
+        let source = wait
+            .source
+            .or(capture.frame_track())
+            .and_then(|source| capture.track(source))
+            .unwrap_or(queue);
+        let last = source
+            .rows()
+            .next()
+            .and_then(|row| row.get(row.count_before(signalled).checked_sub(1)?));
+        let leaves = last.map_or(signalled, |last| {
+            signalled.min(last.span.end - Nanos(1)).max(last.span.start)
+        });
 
-        let [from, to] = [source, queue].map(|track| self.home(Some(track.id())).unwrap_or(Home::GLOBAL));
+        let [from, to] =
+            [source, queue].map(|track| self.home(Some(track.id())).unwrap_or(Home::GLOBAL));
         let source_track = self.number(wait.source);
         self.last_id += 1;
-        self.lines.event('s', word::FENCE, name, from, leaves).field("id", self.last_id).end()?;
+        self.lines
+            .event('s', word::FENCE, name, from, leaves)
+            .field("id", self.last_id)
+            .end()?;
         self.lines
             .event('f', word::FENCE, name, to, arrives)
             .field("id", self.last_id)
@@ -248,7 +361,13 @@ impl Export<'_> {
         for mark in capture.marks().iter() {
             let home = self.home(mark.track);
             self.lines
-                .event('i', word::MARK, capture.tag(mark.tag).name(), home.unwrap_or(Home::GLOBAL), mark.time)
+                .event(
+                    'i',
+                    word::MARK,
+                    capture.tag(mark.tag).name(),
+                    home.unwrap_or(Home::GLOBAL),
+                    mark.time,
+                )
                 .field("s", Quoted(if home.is_some() { "t" } else { "g" }))
                 .maybe("number", mark.number)
                 .source(capture, mark.tag)
@@ -256,9 +375,16 @@ impl Export<'_> {
         }
         for counter in capture.counters() {
             for sample in counter.samples.iter() {
-                let event =
-                    self.lines.event('C', "counter", capture.tag(counter.tag).name(), Home::GLOBAL, sample.time);
-                event.arg("value", format_args!("{:?}", sample.value)).end()?;
+                let event = self.lines.event(
+                    'C',
+                    "counter",
+                    capture.tag(counter.tag).name(),
+                    Home::GLOBAL,
+                    sample.time,
+                );
+                event
+                    .arg("value", format_args!("{:?}", sample.value))
+                    .end()?;
             }
         }
         Ok(())
@@ -274,20 +400,38 @@ struct Lines<'a> {
 impl<'a> Lines<'a> {
     fn start(&mut self, phase: char, name: &str, home: Home) -> Line<'_, 'a> {
         self.line.clear();
-        self.line.push_str(if std::mem::replace(&mut self.any, true) { ",\n{\"ph\":\"" } else { "\n{\"ph\":\"" });
+        self.line
+            .push_str(if std::mem::replace(&mut self.any, true) {
+                ",\n{\"ph\":\""
+            } else {
+                "\n{\"ph\":\""
+            });
         self.line.extend([phase, '"']);
-        Line { lines: self, opener: ",\"args\":{\"", in_args: false }
-            .field("name", Quoted(name))
-            .field("pid", home.pid)
-            .field("tid", home.tid)
+        Line {
+            lines: self,
+            opener: ",\"args\":{\"",
+            in_args: false,
+        }
+        .field("name", Quoted(name))
+        .field("pid", home.pid)
+        .field("tid", home.tid)
     }
 
     fn metadata(&mut self, name: &str, home: Home) -> Line<'_, 'a> {
         self.start('M', name, home)
     }
 
-    fn event(&mut self, phase: char, category: &str, name: &str, home: Home, time: Nanos) -> Line<'_, 'a> {
-        self.start(phase, name, home).field("cat", Quoted(category)).field("ts", Micros(time.0))
+    fn event(
+        &mut self,
+        phase: char,
+        category: &str,
+        name: &str,
+        home: Home,
+        time: Nanos,
+    ) -> Line<'_, 'a> {
+        self.start(phase, name, home)
+            .field("cat", Quoted(category))
+            .field("ts", Micros(time.0))
     }
 }
 
@@ -313,14 +457,22 @@ impl Line<'_, '_> {
     }
 
     fn arg(mut self, key: &str, value: impl Display) -> Self {
-        let before = if std::mem::replace(&mut self.in_args, true) { ",\"" } else { self.opener };
+        let before = if std::mem::replace(&mut self.in_args, true) {
+            ",\""
+        } else {
+            self.opener
+        };
         self.put(before, key, value)
     }
 
     /// Puts the arguments that follow in an object of our own instead of `args`.
     fn aside(self) -> Self {
         self.lines.line.extend(self.in_args.then_some('}'));
-        Self { opener: ",\"framelane\":{\"", in_args: false, ..self }
+        Self {
+            opener: ",\"framelane\":{\"",
+            in_args: false,
+            ..self
+        }
     }
 
     fn maybe(self, key: &str, value: Option<impl Display>) -> Self {
@@ -336,16 +488,21 @@ impl Line<'_, '_> {
 
     fn span(self, prefix: &str, span: Option<Span>) -> Self {
         let Some(span) = span else { return self };
-        self.arg(&format!("{prefix}start_ns"), span.start.0).arg(&format!("{prefix}end_ns"), span.end.0)
+        self.arg(&format!("{prefix}start_ns"), span.start.0)
+            .arg(&format!("{prefix}end_ns"), span.end.0)
     }
 
     fn source(self, capture: &Capture, tag: TagId) -> Self {
-        let Some((file, line)) = capture.tag(tag).location() else { return self };
+        let Some((file, line)) = capture.tag(tag).location() else {
+            return self;
+        };
         self.arg("file", Quoted(file)).arg("line", line)
     }
 
     fn end(self) -> io::Result<()> {
-        self.lines.line.push_str(if self.in_args { "}}" } else { "}" });
+        self.lines
+            .line
+            .push_str(if self.in_args { "}}" } else { "}" });
         self.lines.out.write_all(self.lines.line.as_bytes())
     }
 }
@@ -357,7 +514,10 @@ impl Display for Quoted<'_> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let mut rest = &self.0[..self.0.floor_char_boundary(NAME_BYTES)];
         f.write_char('"')?;
-        while let Some(at) = rest.bytes().position(|byte| matches!(byte, 0..0x20 | b'"' | b'\\' | 0x7F)) {
+        while let Some(at) = rest
+            .bytes()
+            .position(|byte| matches!(byte, 0..0x20 | b'"' | b'\\' | 0x7F))
+        {
             f.write_str(&rest[..at])?;
             match &rest.as_bytes()[at..] {
                 // Perfetto 52 refuses a whole trace if a string ends in the short escape for a backslash.

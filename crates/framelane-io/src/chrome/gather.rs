@@ -117,10 +117,27 @@ pub(super) struct Trace {
 
 impl Trace {
     pub(super) fn new(budget: Budget) -> Self {
-        let (builder, processes, threads, async_edges, categories, counters, instants, own, skipped) =
-            Default::default();
-        let (not_utf8, origin, tags, process_numbers, thread_numbers, async_numbers, counter_numbers, key) =
-            Default::default();
+        let (
+            builder,
+            processes,
+            threads,
+            async_edges,
+            categories,
+            counters,
+            instants,
+            own,
+            skipped,
+        ) = Default::default();
+        let (
+            not_utf8,
+            origin,
+            tags,
+            process_numbers,
+            thread_numbers,
+            async_numbers,
+            counter_numbers,
+            key,
+        ) = Default::default();
         Self {
             builder,
             processes,
@@ -174,16 +191,29 @@ impl Trace {
                 Err(why) => return self.skip(why),
             },
             b'B' | b'E' => {
-                let tag = if event.phase == b'B' { Some(self.tag(&event.name)?) } else { None };
+                let tag = if event.phase == b'B' {
+                    Some(self.tag(&event.name)?)
+                } else {
+                    None
+                };
                 let thread = self.thread(event)?;
                 self.threads[thread].edges.push((time, tag));
             }
             b'b' | b'e' => self.add_async(event, time)?,
             b'i' | b'I' | b'R' | b'n' => {
                 let on_thread = event.phase != b'n' && !matches!(event.reach, b'p' | b'g');
-                let thread = if on_thread { Some(self.thread(event)?) } else { None };
+                let thread = if on_thread {
+                    Some(self.thread(event)?)
+                } else {
+                    None
+                };
                 let tag = self.tag(&event.name)?;
-                self.instants.push(Instant { tag, number: None, time, thread });
+                self.instants.push(Instant {
+                    tag,
+                    number: None,
+                    time,
+                    thread,
+                });
             }
             b'C' => self.add_samples(event, time)?,
             phase => return self.skip(Skip::Phase(phase)),
@@ -192,12 +222,32 @@ impl Trace {
     }
 
     fn add_async(&mut self, event: &Event, time: Nanos) -> Result<(), ErrorKind> {
-        let within = if event.id_is_global { &[][..] } else { &event.process };
-        join(&mut self.key, &[&event.category, &event.id_scope, &event.id, within]);
+        let within = if event.id_is_global {
+            &[][..]
+        } else {
+            &event.process
+        };
+        join(
+            &mut self.key,
+            &[&event.category, &event.id_scope, &event.id, within],
+        );
         let id = self.async_numbers.number(&self.key, &mut self.budget)?;
-        let (tag, category, process) = (self.tag(&event.name)?, self.tag(&event.category)?, self.process(event)?);
-        self.categories.entry(category).or_insert_with(|| escape_invalid(&event.category).into_owned());
-        self.async_edges.push(AsyncEdge { id, time, begins: event.phase == b'b', tag, category, process });
+        let (tag, category, process) = (
+            self.tag(&event.name)?,
+            self.tag(&event.category)?,
+            self.process(event)?,
+        );
+        self.categories
+            .entry(category)
+            .or_insert_with(|| escape_invalid(&event.category).into_owned());
+        self.async_edges.push(AsyncEdge {
+            id,
+            time,
+            begins: event.phase == b'b',
+            tag,
+            category,
+            process,
+        });
         Ok(())
     }
 
@@ -215,7 +265,10 @@ impl Trace {
                 self.budget.event()?;
             }
             limits::check_name(series.len())?;
-            join(&mut self.key, &[&event.process, &event.name, &event.id, series]);
+            join(
+                &mut self.key,
+                &[&event.process, &event.name, &event.id, series],
+            );
             let counter = self.counter_numbers.number(&self.key, &mut self.budget)?;
             if counter == self.counters.len() {
                 let mut name = self.text(&event.name)?;
@@ -226,7 +279,11 @@ impl Trace {
                     name = format!("{name}: {}", self.text(series)?);
                 }
                 let process = self.process(event)?;
-                self.counters.push(Counter { name, process, samples: Vec::new() });
+                self.counters.push(Counter {
+                    name,
+                    process,
+                    samples: Vec::new(),
+                });
             }
             self.counters[counter].samples.push((time, value));
         }
@@ -237,7 +294,10 @@ impl Trace {
         if event.name.starts_with(b"framelane_") {
             return self.add_own_metadata(event);
         }
-        let (name, labels) = (self.text_arg(event, "name")?, self.text_arg(event, "labels")?);
+        let (name, labels) = (
+            self.text_arg(event, "name")?,
+            self.text_arg(event, "labels")?,
+        );
         let (identity, what) = if let Some(what) = event.name.strip_prefix(b"thread_") {
             let thread = self.thread(event)?;
             (&mut self.threads[thread].identity, what)
@@ -247,7 +307,10 @@ impl Trace {
         } else {
             return Ok(());
         };
-        let tidy = |text: Option<String>| text.map(|text| text.trim().to_owned()).filter(|text| !text.is_empty());
+        let tidy = |text: Option<String>| {
+            text.map(|text| text.trim().to_owned())
+                .filter(|text| !text.is_empty())
+        };
         match what {
             b"name" => identity.name = tidy(name),
             b"labels" => identity.labels = tidy(labels),
@@ -264,16 +327,23 @@ impl Trace {
 
     fn time(&mut self, time: Option<i128>) -> Result<Nanos, Skip> {
         let time = time.ok_or(Skip::NoTime)?;
-        let origin = *self.origin.get_or_insert(if time.abs() > MAX_TIME { time } else { 0 });
+        let origin = *self
+            .origin
+            .get_or_insert(if time.abs() > MAX_TIME { time } else { 0 });
         in_range(time - origin)
     }
 
     fn process(&mut self, event: &Event) -> Result<usize, ErrorKind> {
-        let process = self.process_numbers.number(&event.process, &mut self.budget)?;
+        let process = self
+            .process_numbers
+            .number(&event.process, &mut self.budget)?;
         if process == self.processes.len() {
             limits::check_tracks(process + 1)?;
             let id = self.text(&event.process)?;
-            self.processes.push(Identity { id, ..Identity::default() });
+            self.processes.push(Identity {
+                id,
+                ..Identity::default()
+            });
         }
         Ok(process)
     }
@@ -283,9 +353,16 @@ impl Trace {
         let thread = self.thread_numbers.number(&self.key, &mut self.budget)?;
         if thread == self.threads.len() {
             limits::check_tracks(thread + 1)?;
-            let identity = Identity { id: self.text(&event.thread)?, ..Identity::default() };
+            let identity = Identity {
+                id: self.text(&event.thread)?,
+                ..Identity::default()
+            };
             let process = self.process(event)?;
-            self.threads.push(Thread { identity, process, ..Thread::default() });
+            self.threads.push(Thread {
+                identity,
+                process,
+                ..Thread::default()
+            });
         }
         Ok(thread)
     }
@@ -295,14 +372,19 @@ impl Trace {
             return Ok(tag);
         }
         let text = self.text(name)?;
-        let tag = self.builder.tag(if text.is_empty() { "(no name)" } else { &text });
+        let tag = self
+            .builder
+            .tag(if text.is_empty() { "(no name)" } else { &text });
         self.tags.insert(name.into(), tag);
         Ok(tag)
     }
 
     /// The tag of one of our own events, whose `args` may give a source location.
     pub(super) fn located_tag(&mut self, event: &Event) -> Result<TagId, ErrorKind> {
-        let (file, line) = (event.arg("file").unwrap_or_default(), event.number("line").unwrap_or(0_u32));
+        let (file, line) = (
+            event.arg("file").unwrap_or_default(),
+            event.number("line").unwrap_or(0_u32),
+        );
         join(&mut self.key, &[&event.name, file, &line.to_le_bytes()]);
         if let Some(&tag) = self.own.tags.get(&self.key[..]) {
             return Ok(tag);
@@ -314,8 +396,15 @@ impl Trace {
         Ok(tag)
     }
 
-    pub(super) fn text_arg(&mut self, event: &Event, key: &str) -> Result<Option<String>, ErrorKind> {
-        event.arg(key).map(|text| limits::check_name(text.len()).and_then(|()| self.text(text))).transpose()
+    pub(super) fn text_arg(
+        &mut self,
+        event: &Event,
+        key: &str,
+    ) -> Result<Option<String>, ErrorKind> {
+        event
+            .arg(key)
+            .map(|text| limits::check_name(text.len()).and_then(|()| self.text(text)))
+            .transpose()
     }
 
     /// Text that is about to be kept.
@@ -323,7 +412,9 @@ impl Trace {
         let text = escape_invalid(bytes);
         self.budget.name(text.len())?;
         if let Cow::Owned(mended) = &text {
-            self.not_utf8.get_or_insert_with(|| (0, mended.chars().take(60).collect())).0 += 1;
+            self.not_utf8
+                .get_or_insert_with(|| (0, mended.chars().take(60).collect()))
+                .0 += 1;
         }
         Ok(text.into_owned())
     }
@@ -338,7 +429,11 @@ pub(super) fn span(start: Nanos, event: &Event) -> Result<Span, Skip> {
 }
 
 fn in_range(time: i128) -> Result<Nanos, Skip> {
-    if time.abs() <= MAX_TIME { Ok(Nanos(time as i64)) } else { Err(Skip::FarTime) }
+    if time.abs() <= MAX_TIME {
+        Ok(Nanos(time as i64))
+    } else {
+        Err(Skip::FarTime)
+    }
 }
 
 /// Makes one key of several texts, such that no other texts give the same.
@@ -357,7 +452,10 @@ fn escape_invalid(bytes: &[u8]) -> Cow<'_, str> {
             let mut text = String::new();
             for chunk in bytes.utf8_chunks() {
                 text.push_str(chunk.valid());
-                chunk.invalid().iter().for_each(|byte| _ = write!(text, "\\x{byte:02X}"));
+                chunk
+                    .invalid()
+                    .iter()
+                    .for_each(|byte| _ = write!(text, "\\x{byte:02X}"));
             }
             Cow::Owned(text)
         },

@@ -58,12 +58,24 @@ fn stop<T>(why: Stop) -> Parsed<T> {
 impl<R: Read> Parser<R> {
     pub(super) fn new(reader: R) -> Self {
         let buffer = vec![0; BUFFER_BYTES];
-        Self { reader, buffer, next: 0, filled: 0, passed: 0, line: 1, line_start: 0, closers: Vec::new() }
+        Self {
+            reader,
+            buffer,
+            next: 0,
+            filled: 0,
+            passed: 0,
+            line: 1,
+            line_start: 0,
+            closers: Vec::new(),
+        }
     }
 
     /// The line and column of the next byte, both from 1. Columns count bytes of UTF-8.
     pub(super) fn position(&self) -> (u64, u64) {
-        (self.line, self.passed + self.next as u64 - self.line_start + 1)
+        (
+            self.line,
+            self.passed + self.next as u64 - self.line_start + 1,
+        )
     }
 
     /// The byte that the parser stopped at.
@@ -95,7 +107,11 @@ impl<R: Read> Parser<R> {
 
     #[inline]
     fn peek_raw(&mut self) -> Parsed<u8> {
-        if self.next < self.filled { Ok(self.buffer[self.next]) } else { self.refill() }
+        if self.next < self.filled {
+            Ok(self.buffer[self.next])
+        } else {
+            self.refill()
+        }
     }
 
     /// Passes white space and returns the next byte, without taking it.
@@ -125,7 +141,11 @@ impl<R: Read> Parser<R> {
 
     #[inline]
     pub(super) fn expect(&mut self, byte: u8, what: &'static str) -> Parsed<()> {
-        if self.take(byte)? { Ok(()) } else { self.unexpected(what) }
+        if self.take(byte)? {
+            Ok(())
+        } else {
+            self.unexpected(what)
+        }
     }
 
     /// Fails at the next byte, unless only padding is left: a crash can leave a file's tail as zeros.
@@ -141,7 +161,11 @@ impl<R: Read> Parser<R> {
     #[inline]
     pub(super) fn next_member(&mut self, first: &mut bool, closer: u8) -> Parsed<bool> {
         if !std::mem::take(first) && !self.take(b',')? {
-            let what = if closer == b']' { "`,` or `]`" } else { "`,` or `}`" };
+            let what = if closer == b']' {
+                "`,` or `]`"
+            } else {
+                "`,` or `}`"
+            };
             return self.expect(closer, what).map(|()| false);
         }
         Ok(!self.take(closer)?)
@@ -186,7 +210,8 @@ impl<R: Read> Parser<R> {
         } else {
             self.scalar(text, limits::NAME_BYTES)?
         };
-        limits::check_name(text.len()).map_or_else(|refusal| stop(Stop::Refused(refusal)), |()| Ok(kind))
+        limits::check_name(text.len())
+            .map_or_else(|refusal| stop(Stop::Refused(refusal)), |()| Ok(kind))
     }
 
     /// Checks and passes one value of any kind, without recursion.
@@ -210,7 +235,9 @@ impl<R: Read> Parser<R> {
                 _ => drop(self.bare(&mut |_| {})?),
             }
             loop {
-                let Some(&closer) = self.closers.last() else { return Ok(()) };
+                let Some(&closer) = self.closers.last() else {
+                    return Ok(());
+                };
                 if !self.next_member(&mut first, closer)? {
                     self.closers.pop();
                     continue;
@@ -239,7 +266,10 @@ impl<R: Read> Parser<R> {
     fn string_parts(&mut self, out: &mut impl FnMut(&[u8]) -> bool) -> Parsed<()> {
         loop {
             let rest = self.rest();
-            let plain = rest.iter().position(|&byte| matches!(byte, b'"' | b'\\' | b'\n')).unwrap_or(rest.len());
+            let plain = rest
+                .iter()
+                .position(|&byte| matches!(byte, b'"' | b'\\' | b'\n'))
+                .unwrap_or(rest.len());
             if !out(&rest[..plain]) {
                 return Ok(());
             }
@@ -268,7 +298,10 @@ impl<R: Read> Parser<R> {
                 _ => return Ok(()),
             };
         }
-        out(char::from_u32(code).unwrap_or(char::REPLACEMENT_CHARACTER).encode_utf8(&mut [0; 4]).as_bytes());
+        out(char::from_u32(code)
+            .unwrap_or(char::REPLACEMENT_CHARACTER)
+            .encode_utf8(&mut [0; 4])
+            .as_bytes());
         Ok(())
     }
 
@@ -291,7 +324,10 @@ impl<R: Read> Parser<R> {
                 }
                 unit
             }
-            _ => return self.unexpected("an escape after `\\` (a backslash itself is written `\\\\`)"),
+            _ => {
+                return self
+                    .unexpected("an escape after `\\` (a backslash itself is written `\\\\`)");
+            }
         };
         self.next += 1;
         Ok(unit)
@@ -347,7 +383,10 @@ impl<R: Read> Parser<R> {
         }
         while self.peek_raw()?.is_ascii_digit() {
             let rest = self.rest();
-            let count = rest.iter().position(|byte| !byte.is_ascii_digit()).unwrap_or(rest.len());
+            let count = rest
+                .iter()
+                .position(|byte| !byte.is_ascii_digit())
+                .unwrap_or(rest.len());
             out(&rest[..count]);
             self.next += count;
         }
@@ -380,7 +419,12 @@ mod tests {
 
     fn string(json: &str) -> String {
         let mut text = Vec::new();
-        assert_eq!(Parser::new(Drip(json.as_bytes())).scalar(&mut text, 999).unwrap(), Kind::String);
+        assert_eq!(
+            Parser::new(Drip(json.as_bytes()))
+                .scalar(&mut text, 999)
+                .unwrap(),
+            Kind::String
+        );
         String::from_utf8(text).unwrap()
     }
 
@@ -403,7 +447,10 @@ mod tests {
     #[test]
     fn escapes_and_surrogates_are_decoded() {
         assert_eq!(string(r#""a\n\\\"\u00e9\ud83d\ude00""#), "a\n\\\"é😀");
-        assert_eq!(string(r#""\ud83dx\ud83d\t\ude00\ud83d""#), "\u{FFFD}x\u{FFFD}\t\u{FFFD}\u{FFFD}");
+        assert_eq!(
+            string(r#""\ud83dx\ud83d\t\ude00\ud83d""#),
+            "\u{FFFD}x\u{FFFD}\t\u{FFFD}\u{FFFD}"
+        );
     }
 
     proptest! {

@@ -6,7 +6,9 @@
 use std::mem::take;
 
 use ahash::AHashMap;
-use framelane::{FenceWait, Frame, Loss, Marker, Nanos, Range, Span, Submission, TagId, TrackId, TrackKind};
+use framelane::{
+    FenceWait, Frame, Loss, Marker, Nanos, Range, Span, Submission, TagId, TrackId, TrackKind,
+};
 
 use super::event::Event;
 use super::gather::{self, Instant, Skip, Trace};
@@ -48,7 +50,10 @@ struct Described {
 }
 
 fn nanos(event: &Event, key: &str) -> Option<Nanos> {
-    event.number::<i64>(key).filter(|time| time.unsigned_abs() < 1 << 62).map(Nanos)
+    event
+        .number::<i64>(key)
+        .filter(|time| time.unsigned_abs() < 1 << 62)
+        .map(Nanos)
 }
 
 fn span(event: &Event, start: &str, end: &str) -> Option<Span> {
@@ -69,7 +74,9 @@ impl Trace {
                 self.own.frame_track = event.number("frame_track");
                 self.builder.evicted(event.number("evicted").unwrap_or(0));
                 for (key, count) in event.args() {
-                    let loss = str::from_utf8(key).ok().and_then(|key| Loss::from_key(key.strip_prefix("loss.")?));
+                    let loss = str::from_utf8(key)
+                        .ok()
+                        .and_then(|key| Loss::from_key(key.strip_prefix("loss.")?));
                     if let Some((loss, count)) = loss.zip(super::event::parse(count)) {
                         self.builder.loss(loss, count);
                     }
@@ -82,10 +89,19 @@ impl Trace {
                     _ => TrackKind::Thread,
                 };
                 let name = self.text_arg(event, "name")?.unwrap_or_default();
-                let (group, note) = (self.text_arg(event, "group")?, self.text_arg(event, "note")?);
+                let (group, note) = (
+                    self.text_arg(event, "group")?,
+                    self.text_arg(event, "note")?,
+                );
                 let uncertainty = nanos(event, "uncertainty_ns");
-                self.own_thread(event)?.track =
-                    event.number("track").map(|number| Described { number, kind, name, group, note, uncertainty });
+                self.own_thread(event)?.track = event.number("track").map(|number| Described {
+                    number,
+                    kind,
+                    name,
+                    group,
+                    note,
+                    uncertainty,
+                });
             }
             word::LANE => self.own_thread(event)?.lane_of = event.number("track"),
             _ => {}
@@ -94,14 +110,36 @@ impl Trace {
     }
 
     pub(super) fn add_own(&mut self, event: &Event, time: Nanos) -> Result<(), ErrorKind> {
-        let place = event.number("row").map(|row| Place { row, parent: event.number("parent_row") });
-        match (str::from_utf8(&event.category).unwrap_or_default(), event.phase, place) {
-            (word::RANGE, b'X' | b'B' | b'b', Some(place)) => return self.add_own_range(event, time, place),
-            (word::RANGE, b'e', Some(_)) => drop(self.own_thread(event)?.ends.insert(event.id[..].into(), time)),
+        let place = event.number("row").map(|row| Place {
+            row,
+            parent: event.number("parent_row"),
+        });
+        match (
+            str::from_utf8(&event.category).unwrap_or_default(),
+            event.phase,
+            place,
+        ) {
+            (word::RANGE, b'X' | b'B' | b'b', Some(place)) => {
+                return self.add_own_range(event, time, place);
+            }
+            (word::RANGE, b'e', Some(_)) => drop(
+                self.own_thread(event)?
+                    .ends
+                    .insert(event.id[..].into(), time),
+            ),
             (word::MARK, b'i', _) => {
-                let thread = if event.reach == b't' { Some(self.thread(event)?) } else { None };
+                let thread = if event.reach == b't' {
+                    Some(self.thread(event)?)
+                } else {
+                    None
+                };
                 let tag = self.located_tag(event)?;
-                self.instants.push(Instant { tag, number: event.number("number"), time, thread });
+                self.instants.push(Instant {
+                    tag,
+                    number: event.number("number"),
+                    time,
+                    thread,
+                });
             }
             (word::FRAME, b'i', _) => match frame(event) {
                 Some(frame) => self.own.frames.push(frame),
@@ -114,7 +152,10 @@ impl Trace {
             // The end of the arrow says it all.
             (word::FENCE, b's', _) => {}
             (word::FENCE, b'f', _) => match wait(event, self.located_tag(event)?) {
-                Some(wait) => self.own_thread(event)?.waits.push((wait, event.number("source_track"))),
+                Some(wait) => self
+                    .own_thread(event)?
+                    .waits
+                    .push((wait, event.number("source_track"))),
                 None => return self.skip(Skip::Incomplete),
             },
             _ => return self.add_timed(event, time),
@@ -145,7 +186,9 @@ impl Trace {
             marker.frame = event.number("frame");
             marker.recorded = nanos(event, "recorded_ns");
             marker.submission = event.number("submission");
-            thread.markers.push((marker, event.number("recorded_on_track")));
+            thread
+                .markers
+                .push((marker, event.number("recorded_on_track")));
         }
         Ok(())
     }
@@ -170,7 +213,10 @@ fn submission(event: &Event, handed_over: Nanos) -> Option<Submission> {
 }
 
 fn wait(event: &Event, fence: TagId) -> Option<FenceWait> {
-    let (handed_over, signalled) = (nanos(event, "handed_over_ns")?, nanos(event, "signalled_ns")?);
+    let (handed_over, signalled) = (
+        nanos(event, "handed_over_ns")?,
+        nanos(event, "signalled_ns")?,
+    );
     let mut wait = FenceWait::new(fence, event.number("value")?, handed_over, signalled);
     wait.resumed = nanos(event, "resumed_ns");
     wait.submission = event.number("submission");
@@ -181,8 +227,12 @@ fn wait(event: &Event, fence: TagId) -> Option<FenceWait> {
 
 /// Adds the tracks that an export described, and gives the track of each thread that is part of one.
 pub(super) fn assemble(trace: &mut Trace) -> Vec<Option<TrackId>> {
-    let mut threads: Vec<(usize, Box<OwnThread>)> =
-        trace.threads.iter_mut().enumerate().filter_map(|(index, thread)| Some((index, thread.own.take()?))).collect();
+    let mut threads: Vec<(usize, Box<OwnThread>)> = trace
+        .threads
+        .iter_mut()
+        .enumerate()
+        .filter_map(|(index, thread)| Some((index, thread.own.take()?)))
+        .collect();
     threads.sort_by_key(|(_, own)| own.track.as_ref().map_or(u32::MAX, |track| track.number));
 
     // Lanes were sorted last, so their tracks exist by then.
@@ -196,10 +246,20 @@ pub(super) fn assemble(trace: &mut Trace) -> Vec<Option<TrackId>> {
             }
             own.ranges.push((range, place));
         }
-        if let Some(Described { number, kind, name, group, note, uncertainty }) = own.track.take() {
+        if let Some(Described {
+            number,
+            kind,
+            name,
+            group,
+            note,
+            uncertainty,
+        }) = own.track.take()
+        {
             let track = trace.builder.track(kind, &name, group.as_deref());
             if kind == TrackKind::Queue {
-                trace.builder.describe_queue(track, note.as_deref(), uncertainty);
+                trace
+                    .builder
+                    .describe_queue(track, note.as_deref(), uncertainty);
             }
             by_number.entry(number).or_insert(tracks.len());
             by_thread[index] = Some(track);
@@ -223,9 +283,13 @@ pub(super) fn assemble(trace: &mut Trace) -> Vec<Option<TrackId>> {
     let builder = &mut trace.builder;
     for (track, kind, mut own) in tracks {
         // An empty range comes before another that starts with it in its row.
-        own.ranges.sort_by_key(|(range, place)| (range.span.start, place.row, range.open, range.span.end));
+        own.ranges.sort_by_key(|(range, place)| {
+            (range.span.start, place.row, range.open, range.span.end)
+        });
         let mut assembler = Assembler::default();
-        own.ranges.into_iter().for_each(|(range, place)| assembler.add(builder, track, range, place));
+        own.ranges
+            .into_iter()
+            .for_each(|(range, place)| assembler.add(builder, track, range, place));
         if kind == TrackKind::Queue {
             for (mut marker, thread) in own.markers {
                 marker.thread = named(thread);
@@ -235,11 +299,19 @@ pub(super) fn assemble(trace: &mut Trace) -> Vec<Option<TrackId>> {
                 wait.source = named(source);
                 builder.fence_wait(track, wait);
             }
-            own.submissions.into_iter().for_each(|submission| builder.submission(track, submission));
+            own.submissions
+                .into_iter()
+                .for_each(|submission| builder.submission(track, submission));
         }
     }
-    named(trace.own.frame_track).into_iter().for_each(|track| builder.frame_track(track));
-    trace.own.span.into_iter().for_each(|span| builder.span(span));
+    named(trace.own.frame_track)
+        .into_iter()
+        .for_each(|track| builder.frame_track(track));
+    trace
+        .own
+        .span
+        .into_iter()
+        .for_each(|span| builder.span(span));
     add_frames(trace);
     by_thread
 }

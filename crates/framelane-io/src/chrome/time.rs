@@ -8,24 +8,42 @@ use framelane::{Nanos, Span};
 pub(super) fn nanos_from_micros(text: &[u8]) -> Option<i128> {
     let (negative, text) = split_sign(text.trim_ascii());
     let (whole, text) = split_digits(text);
-    let (fraction, text) = text.strip_prefix(b".").map_or((&[][..], text), split_digits);
+    let (fraction, text) = text
+        .strip_prefix(b".")
+        .map_or((&[][..], text), split_digits);
     if whole.is_empty() && fraction.is_empty() {
         return None;
     }
     let exponent = match text {
         [] => 0,
-        [b'e' | b'E', exponent @ ..] => i64::from(str::from_utf8(exponent).ok()?.parse::<i32>().ok()?),
+        [b'e' | b'E', exponent @ ..] => {
+            i64::from(str::from_utf8(exponent).ok()?.parse::<i32>().ok()?)
+        }
         _ => return None,
     };
 
     // The digits before this index are whole nanoseconds.
     let point = whole.len() as i64 + 3 + exponent;
-    let Ok(point) = usize::try_from(point) else { return Some(0) };
-    let mut digits = whole.iter().chain(fraction).map(|digit| digit - b'0').chain(std::iter::repeat(0));
+    let Ok(point) = usize::try_from(point) else {
+        return Some(0);
+    };
+    let mut digits = whole
+        .iter()
+        .chain(fraction)
+        .map(|digit| digit - b'0')
+        .chain(std::iter::repeat(0));
     let nanos = if point <= 19 {
-        i128::from(digits.by_ref().take(point).fold(0, |sum, digit| sum * 10 + u64::from(digit)))
+        i128::from(
+            digits
+                .by_ref()
+                .take(point)
+                .fold(0, |sum, digit| sum * 10 + u64::from(digit)),
+        )
     } else if point <= 36 {
-        digits.by_ref().take(point).fold(0, |sum, digit| sum * 10 + i128::from(digit))
+        digits
+            .by_ref()
+            .take(point)
+            .fold(0, |sum, digit| sum * 10 + i128::from(digit))
     } else {
         return None;
     };
@@ -42,7 +60,11 @@ fn split_sign(text: &[u8]) -> (bool, &[u8]) {
 }
 
 fn split_digits(text: &[u8]) -> (&[u8], &[u8]) {
-    text.split_at(text.iter().position(|byte| !byte.is_ascii_digit()).unwrap_or(text.len()))
+    text.split_at(
+        text.iter()
+            .position(|byte| !byte.is_ascii_digit())
+            .unwrap_or(text.len()),
+    )
 }
 
 /// Shows nanoseconds as exact microseconds.
@@ -73,11 +95,16 @@ pub(super) struct Dur {
 impl fmt::Display for Dur {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let float = |time: Nanos| time.0 as f64 / 1000.0;
-        let [start, end] = [self.span.start, self.span.end].map(|time| float(time) - float(self.first));
+        let [start, end] =
+            [self.span.start, self.span.end].map(|time| float(time) - float(self.first));
         let (exact, mended) = (self.span.duration(), end - start);
         // Past 2^50 ns, 13 days, a float no longer holds the nanosecond.
         let is_harmless = exact.0 < 1 << 50 && (mended - float(exact)).abs() < 0.0002;
-        if start + float(exact) != end && is_harmless { write!(f, "{mended}") } else { Micros(exact.0).fmt(f) }
+        if start + float(exact) != end && is_harmless {
+            write!(f, "{mended}")
+        } else {
+            Micros(exact.0).fmt(f)
+        }
     }
 }
 
@@ -108,7 +135,17 @@ mod tests {
         ] {
             assert_eq!(nanos_from_micros(text.as_bytes()), Some(nanos), "{text}");
         }
-        for text in ["", "-", ".", "NaN", "1e", "1e999", "1,5", "12us", "1e99999999999"] {
+        for text in [
+            "",
+            "-",
+            ".",
+            "NaN",
+            "1e",
+            "1e999",
+            "1,5",
+            "12us",
+            "1e99999999999",
+        ] {
             assert_eq!(nanos_from_micros(text.as_bytes()), None, "{text}");
         }
     }

@@ -36,7 +36,11 @@ impl<'a> BlockWriter<'a> {
     pub(super) fn start(out: &'a mut dyn Write) -> io::Result<Self> {
         out.write_all(MAGIC)?;
         out.write_all(&VERSION.to_le_bytes())?;
-        Ok(Self { out, number: 0, deflate: DeflateEncoder::new(Vec::new(), Compression::default()) })
+        Ok(Self {
+            out,
+            number: 0,
+            deflate: DeflateEncoder::new(Vec::new(), Compression::default()),
+        })
     }
 
     pub(super) fn write(&mut self, block: &Block) -> io::Result<()> {
@@ -46,9 +50,18 @@ impl<'a> BlockWriter<'a> {
         self.deflate.write_all(&block.times)?;
         let stored = self.deflate.reset(Vec::new())?;
 
-        let [shape, times, length] = [&block.shape, &block.times, &stored].map(|bytes| bytes.len() as u32);
+        let [shape, times, length] =
+            [&block.shape, &block.times, &stored].map(|bytes| bytes.len() as u32);
         let mut header = MARKER.to_vec();
-        for field in [self.number, block.kind, block.subject, shape, times, length, crc32fast::hash(&stored)] {
+        for field in [
+            self.number,
+            block.kind,
+            block.subject,
+            shape,
+            times,
+            length,
+            crc32fast::hash(&stored),
+        ] {
             header.extend(field.to_le_bytes());
         }
         header.extend(crc32fast::hash(&header).to_le_bytes());
@@ -74,16 +87,25 @@ impl<'a> BlockReader<'a> {
         let mut input = BufReader::with_capacity(1 << 16, input);
         let start = read_up_to(&mut input, 12)?;
         let Some(([magic @ .., a, b, c, d], _)) = start.split_first_chunk::<12>() else {
-            return Err(ErrorKind::Damaged("it is cut short in its first bytes".into()));
+            return Err(ErrorKind::Damaged(
+                "it is cut short in its first bytes".into(),
+            ));
         };
         if magic != MAGIC {
-            return Err(ErrorKind::Damaged("its line endings were changed, as when a file is copied as text".into()));
+            return Err(ErrorKind::Damaged(
+                "its line endings were changed, as when a file is copied as text".into(),
+            ));
         }
         match u32::from_le_bytes([*a, *b, *c, *d]) {
             0 => Err(ErrorKind::Damaged("its format version is 0".into())),
-            1..=VERSION => {
-                Ok(Self { input, next_number: 0, stored_bytes: 0, expanded_bytes: 0, lost: 0, ended: false })
-            }
+            1..=VERSION => Ok(Self {
+                input,
+                next_number: 0,
+                stored_bytes: 0,
+                expanded_bytes: 0,
+                lost: 0,
+                ended: false,
+            }),
             newer => Err(ErrorKind::NewerVersion(newer)),
         }
     }
@@ -91,9 +113,12 @@ impl<'a> BlockReader<'a> {
     /// The next block that is intact.
     pub(super) fn next(&mut self) -> Result<Option<Block>, ErrorKind> {
         while !self.ended
-            && let Some([number, kind, subject, shape, times, length, checksum]) = self.find_header()?
+            && let Some([number, kind, subject, shape, times, length, checksum]) =
+                self.find_header()?
         {
-            if u64::from(number) < self.next_number || length.max(shape.saturating_add(times)) > MAX_BYTES {
+            if u64::from(number) < self.next_number
+                || length.max(shape.saturating_add(times)) > MAX_BYTES
+            {
                 continue;
             }
             let stored = read_up_to(&mut self.input, length)?;
@@ -104,22 +129,36 @@ impl<'a> BlockReader<'a> {
             self.expanded_bytes += u64::from(shape + times);
             limits::check_size(self.stored_bytes, self.expanded_bytes)?;
             let mut inflate = DeflateDecoder::new(&stored[..]);
-            let mut column =
-                |length| read_up_to(&mut inflate, length).ok().filter(|bytes| bytes.len() == length as usize);
-            let (Some(shape), Some(times)) = (column(shape), column(times)) else { continue };
+            let mut column = |length| {
+                read_up_to(&mut inflate, length)
+                    .ok()
+                    .filter(|bytes| bytes.len() == length as usize)
+            };
+            let (Some(shape), Some(times)) = (column(shape), column(times)) else {
+                continue;
+            };
 
             self.lost += u64::from(number) - self.next_number;
             self.next_number = u64::from(number) + 1;
             self.ended = kind == kind::END;
             if !self.ended {
-                return Ok(Some(Block { kind, subject, shape, times }));
+                return Ok(Some(Block {
+                    kind,
+                    subject,
+                    shape,
+                    times,
+                }));
             }
         }
         Ok(None)
     }
 
     pub(super) fn has_more(&mut self) -> Result<bool, ErrorKind> {
-        Ok(!self.input.fill_buf().map_err(ErrorKind::reading)?.is_empty())
+        Ok(!self
+            .input
+            .fill_buf()
+            .map_err(ErrorKind::reading)?
+            .is_empty())
     }
 
     /// Passes over anything that is not a sound header.
@@ -127,20 +166,37 @@ impl<'a> BlockReader<'a> {
         let mut header = Vec::with_capacity(HEADER_BYTES);
         loop {
             if header.is_empty() {
-                if self.input.skip_until(MARKER[0]).map_err(ErrorKind::reading)? == 0 {
+                if self
+                    .input
+                    .skip_until(MARKER[0])
+                    .map_err(ErrorKind::reading)?
+                    == 0
+                {
                     return Ok(None);
                 }
                 header.push(MARKER[0]);
             }
             let wanted = HEADER_BYTES - header.len();
-            if self.input.by_ref().take(wanted as u64).read_to_end(&mut header).map_err(ErrorKind::reading)? < wanted {
+            if self
+                .input
+                .by_ref()
+                .take(wanted as u64)
+                .read_to_end(&mut header)
+                .map_err(ErrorKind::reading)?
+                < wanted
+            {
                 return Ok(None);
             }
             let field = |index: usize| u32::from_le_bytes(header.as_chunks().0[index + 1]);
             if header.starts_with(MARKER) && matches(&header[..HEADER_BYTES - 4], field(7)) {
                 return Ok(Some(std::array::from_fn(field)));
             }
-            let could_start = |at: &usize| header[*at..].iter().zip(MARKER).all(|(found, wanted)| found == wanted);
+            let could_start = |at: &usize| {
+                header[*at..]
+                    .iter()
+                    .zip(MARKER)
+                    .all(|(found, wanted)| found == wanted)
+            };
             header.drain(..(1..HEADER_BYTES).find(could_start).unwrap_or(HEADER_BYTES));
         }
     }
@@ -153,6 +209,9 @@ fn matches(bytes: &[u8], checksum: u32) -> bool {
 
 fn read_up_to(input: &mut impl Read, length: u32) -> Result<Vec<u8>, ErrorKind> {
     let mut bytes = Vec::with_capacity(length.min(1 << 18) as usize);
-    input.take(length.into()).read_to_end(&mut bytes).map_err(ErrorKind::reading)?;
+    input
+        .take(length.into())
+        .read_to_end(&mut bytes)
+        .map_err(ErrorKind::reading)?;
     Ok(bytes)
 }

@@ -79,6 +79,8 @@ impl<'a> Decoder<'a> {
     }
 
     pub(super) fn flag(&mut self) -> Option<bool> {
-        self.unsigned::<u8>().filter(|&flag| flag <= 1).map(|flag| flag == 1)
+        self.unsigned::<u8>()
+            .filter(|&flag| flag <= 1)
+            .map(|flag| flag == 1)
     }
 }

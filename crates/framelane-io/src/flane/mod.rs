@@ -13,7 +13,11 @@ const MAGIC: &[u8; 8] = b"\x89FLANE\r\n";
 pub(crate) const VERSION: u32 = 1;
 
 pub(crate) fn is_capture(start: &[u8]) -> bool {
-    MAGIC.iter().zip(start).take(6).all(|(wanted, found)| wanted == found)
+    MAGIC
+        .iter()
+        .zip(start)
+        .take(6)
+        .all(|(wanted, found)| wanted == found)
 }
 
 /// What a block holds.

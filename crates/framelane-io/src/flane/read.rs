@@ -3,7 +3,9 @@
 use std::io::Read;
 
 use ahash::AHashMap;
-use framelane::{CaptureBuilder, FenceWait, Frame, Loss, Mark, Marker, Nanos, Range, Span, Submission};
+use framelane::{
+    CaptureBuilder, FenceWait, Frame, Loss, Mark, Marker, Nanos, Range, Span, Submission,
+};
 use framelane::{TagId, TrackId, TrackKind};
 
 use super::blocks::{Block, BlockReader};
@@ -20,30 +22,46 @@ pub(crate) fn read(input: &mut dyn Read, budget: Budget) -> Result<Loaded, Error
     while let Some(block) = blocks.next()? {
         intact += 1;
         if file.read_block(&block).is_none() {
-            let malformed = || ErrorKind::Damaged(format!("a block of kind {} is malformed", block.kind));
+            let malformed =
+                || ErrorKind::Damaged(format!("a block of kind {} is malformed", block.kind));
             return Err(file.refusal.unwrap_or_else(malformed));
         }
     }
     if intact == 0 {
-        let cause = if blocks.ended { "no block of it is intact" } else { "it is cut short, before any contents" };
+        let cause = if blocks.ended {
+            "no block of it is intact"
+        } else {
+            "it is cut short, before any contents"
+        };
         return Err(ErrorKind::Damaged(cause.into()));
     }
 
     let frame_track = file.frame_track.and_then(|index| file.tracks.get(&index));
-    frame_track.into_iter().for_each(|track| file.builder.frame_track(track.0));
+    frame_track
+        .into_iter()
+        .for_each(|track| file.builder.frame_track(track.0));
     let capture = file.builder.finish()?;
     let kept = match file.range_count {
         Some(saved) => format!("{} of {saved} ranges were read", capture.range_count()),
         None => format!("{} ranges were read", capture.range_count()),
     };
     let warnings = [
-        (blocks.lost > 0).then(|| format!("the file is damaged: {} of its blocks are lost; {kept}", blocks.lost)),
+        (blocks.lost > 0).then(|| {
+            format!(
+                "the file is damaged: {} of its blocks are lost; {kept}",
+                blocks.lost
+            )
+        }),
         (!blocks.ended).then(|| format!("the file is cut short or its end is damaged; {kept}")),
         (blocks.ended && blocks.has_more()?)
             .then(|| "there is more after the end of the capture; it was not read".into()),
-        file.has_newer.then(|| "a newer Framelane added things to this capture that are not shown".into()),
+        file.has_newer
+            .then(|| "a newer Framelane added things to this capture that are not shown".into()),
     ];
-    Ok(Loaded { capture, warnings: warnings.into_iter().flatten().map(Warning).collect() })
+    Ok(Loaded {
+        capture,
+        warnings: warnings.into_iter().flatten().map(Warning).collect(),
+    })
 }
 
 /// What outlasts a block.
@@ -97,7 +115,15 @@ impl File {
         };
         let (shape, times) = (Decoder(&block.shape), Decoder(&block.times));
         let (last, ranges, unended) = Default::default();
-        let mut records = Records { file: self, subject: block.subject, shape, times, last, ranges, unended };
+        let mut records = Records {
+            file: self,
+            subject: block.subject,
+            shape,
+            times,
+            last,
+            ranges,
+            unended,
+        };
         while !records.shape.is_empty() {
             let counted = records.file.budget.event();
             records.file.allow(counted)?;
@@ -128,7 +154,12 @@ impl File {
     fn track(&mut self, index: u32) -> Option<(TrackId, TrackKind)> {
         match self.tracks.get(&index) {
             Some(track) => Some(*track),
-            None => self.define_track(index, TrackKind::Thread, &format!("(lost track {index})"), None),
+            None => self.define_track(
+                index,
+                TrackKind::Thread,
+                &format!("(lost track {index})"),
+                None,
+            ),
         }
     }
 
@@ -146,7 +177,11 @@ impl File {
     }
 
     /// Calls `add` unless the track's definition was lost, and with it that it is a queue.
-    fn on_queue(&mut self, index: u32, add: impl FnOnce(&mut CaptureBuilder, TrackId)) -> Option<()> {
+    fn on_queue(
+        &mut self,
+        index: u32,
+        add: impl FnOnce(&mut CaptureBuilder, TrackId),
+    ) -> Option<()> {
         if let (queue, TrackKind::Queue) = self.track(index)? {
             add(&mut self.builder, queue);
         }
@@ -171,7 +206,8 @@ impl<'a> Records<'a> {
         let span = self.span()?;
         self.file.builder.span(span);
         let range_count = self.shape.unsigned()?;
-        self.file.allow(self.file.budget.check_events(range_count))?;
+        self.file
+            .allow(self.file.budget.check_events(range_count))?;
         self.file.range_count = Some(range_count);
         self.file.builder.evicted(self.shape.unsigned()?);
         self.file.frame_track = self.shape.unsigned::<u32>()?.checked_sub(1);
@@ -208,7 +244,9 @@ impl<'a> Records<'a> {
         let counted = self.file.budget.name(note.map_or(0, str::len));
         self.file.allow(counted)?;
         self.file.define_track(index, kind, name, group)?;
-        self.file.on_queue(index, |builder, queue| builder.describe_queue(queue, note, uncertainty))
+        self.file.on_queue(index, |builder, queue| {
+            builder.describe_queue(queue, note, uncertainty)
+        })
     }
 
     fn frame(&mut self) -> Option<()> {
@@ -233,7 +271,11 @@ impl<'a> Records<'a> {
 
     fn sample(&mut self) -> Option<()> {
         let (counter, time) = (self.file.tag(self.subject)?, self.time()?);
-        let value = if self.shape.flag()? { self.number()? as f64 } else { self.times.float()? };
+        let value = if self.shape.flag()? {
+            self.number()? as f64
+        } else {
+            self.times.float()?
+        };
         self.file.builder.sample(counter, time, value);
         Some(())
     }
@@ -253,8 +295,13 @@ impl<'a> Records<'a> {
         if code & flag::NUMBER != 0 {
             range.number = Some(self.number()?);
         }
-        let marker = if code & flag::MARKER != 0 { Some(self.origin(tag, range.span)?) } else { None };
-        self.unended.extend((!range.open).then_some(self.ranges.len()));
+        let marker = if code & flag::MARKER != 0 {
+            Some(self.origin(tag, range.span)?)
+        } else {
+            None
+        };
+        self.unended
+            .extend((!range.open).then_some(self.ranges.len()));
         self.ranges.push((range, Place { row, parent }, marker));
         Some(())
     }
@@ -273,7 +320,9 @@ impl<'a> Records<'a> {
         }
         self.end_ranges(self.unended.len())?;
         let (track, kind) = self.file.track(self.subject)?;
-        let File { builder, assembler, .. } = self.file;
+        let File {
+            builder, assembler, ..
+        } = self.file;
         if assembler.0 != self.subject {
             *assembler = (self.subject, Assembler::default());
         }
@@ -290,7 +339,8 @@ impl<'a> Records<'a> {
     fn marker(&mut self) -> Option<()> {
         let (tag, span) = (self.tag()?, self.span()?);
         let marker = self.origin(tag, span)?;
-        self.file.on_queue(self.subject, |builder, queue| builder.marker(queue, marker))
+        self.file
+            .on_queue(self.subject, |builder, queue| builder.marker(queue, marker))
     }
 
     fn origin(&mut self, tag: TagId, span: Span) -> Option<Marker> {
@@ -298,7 +348,8 @@ impl<'a> Records<'a> {
         marker.group = self.shape.flag()?;
         marker.frame = self.optional(Self::frame_index)?;
         marker.thread = self.track_id()?;
-        marker.recorded = self.optional(|records| records.times.delta(&mut records.last.recorded).map(Nanos))?;
+        marker.recorded =
+            self.optional(|records| records.times.delta(&mut records.last.recorded).map(Nanos))?;
         marker.submission = self.optional(Self::submission_id)?;
         Some(marker)
     }
@@ -308,27 +359,46 @@ impl<'a> Records<'a> {
         submission.submitted = self.optional(Self::time)?;
         submission.work = self.optional(Self::span)?;
         submission.completed = self.optional(Self::time)?;
-        self.file.on_queue(self.subject, |builder, queue| builder.submission(queue, submission))
+        self.file.on_queue(self.subject, |builder, queue| {
+            builder.submission(queue, submission)
+        })
     }
 
     fn wait(&mut self) -> Option<()> {
-        let mut wait = FenceWait::new(self.tag()?, self.number()? as u64, self.time()?, self.time()?);
+        let mut wait = FenceWait::new(
+            self.tag()?,
+            self.number()? as u64,
+            self.time()?,
+            self.time()?,
+        );
         wait.resumed = self.optional(Self::time)?;
         wait.submission = self.optional(Self::submission_id)?;
         wait.frame = self.optional(Self::frame_index)?;
         wait.source = self.track_id()?;
-        wait.source_submission =
-            self.optional(|records| records.shape.delta(&mut records.last.source_submission).map(|id| id as u64))?;
-        self.file.on_queue(self.subject, |builder, queue| builder.fence_wait(queue, wait))
+        wait.source_submission = self.optional(|records| {
+            records
+                .shape
+                .delta(&mut records.last.source_submission)
+                .map(|id| id as u64)
+        })?;
+        self.file.on_queue(self.subject, |builder, queue| {
+            builder.fence_wait(queue, wait)
+        })
     }
 
     fn optional<T>(&mut self, get: impl FnOnce(&mut Self) -> Option<T>) -> Option<Option<T>> {
-        if self.shape.flag()? { get(self).map(Some) } else { Some(None) }
+        if self.shape.flag()? {
+            get(self).map(Some)
+        } else {
+            Some(None)
+        }
     }
 
     fn text(&mut self) -> Option<&'a str> {
         let text = self.shape.text()?;
-        self.file.allow(limits::check_name(text.len())).map(|()| text)
+        self.file
+            .allow(limits::check_name(text.len()))
+            .map(|()| text)
     }
 
     fn tag(&mut self) -> Option<TagId> {
@@ -337,7 +407,11 @@ impl<'a> Records<'a> {
 
     fn track_id(&mut self) -> Option<Option<TrackId>> {
         let index = self.shape.unsigned::<u32>()?.checked_sub(1);
-        Some(index.and_then(|index| self.file.tracks.get(&index)).map(|track| track.0))
+        Some(
+            index
+                .and_then(|index| self.file.tracks.get(&index))
+                .map(|track| track.0),
+        )
     }
 
     fn time(&mut self) -> Option<Nanos> {
@@ -357,10 +431,14 @@ impl<'a> Records<'a> {
     }
 
     fn frame_index(&mut self) -> Option<u64> {
-        self.shape.delta(&mut self.last.frame).map(|index| index as u64)
+        self.shape
+            .delta(&mut self.last.frame)
+            .map(|index| index as u64)
     }
 
     fn submission_id(&mut self) -> Option<u64> {
-        self.shape.delta(&mut self.last.submission).map(|id| id as u64)
+        self.shape
+            .delta(&mut self.last.submission)
+            .map(|id| id as u64)
     }
 }

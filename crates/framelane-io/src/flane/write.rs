@@ -16,43 +16,96 @@ use crate::save::Progress;
 /// A block ends with the record that takes it past this, before compression.
 const BLOCK_BYTES: usize = 64 << 10;
 
-pub(crate) fn write(capture: &Capture, out: &mut dyn Write, progress: &mut Progress<'_>) -> io::Result<()> {
+pub(crate) fn write(
+    capture: &Capture,
+    out: &mut dyn Write,
+    progress: &mut Progress<'_>,
+) -> io::Result<()> {
     let tracks = &capture.tracks().iter().map(Track::id).zip(0..).collect();
-    let mut file = File { blocks: BlockWriter::start(out)?, tracks };
+    let mut file = File {
+        blocks: BlockWriter::start(out)?,
+        tracks,
+    };
     // What everything else refers to comes first, so that a file cut short still has it.
     file.records(kind::CAPTURE, 0, [capture], Records::capture)?;
-    file.records(kind::TAGS, 0, capture.tags().iter().enumerate(), |records, (index, tag)| {
-        let (source, line) = tag.location().unwrap_or_default();
-        records.shape.delta(&mut records.last.number, index as i64);
-        records.text(tag.name());
-        records.text(source);
-        records.shape.unsigned(line);
+    file.records(
+        kind::TAGS,
+        0,
+        capture.tags().iter().enumerate(),
+        |records, (index, tag)| {
+            let (source, line) = tag.location().unwrap_or_default();
+            records.shape.delta(&mut records.last.number, index as i64);
+            records.text(tag.name());
+            records.text(source);
+            records.shape.unsigned(line);
+        },
+    )?;
+    let waits = capture
+        .tags()
+        .iter()
+        .enumerate()
+        .filter(|(_, tag)| tag.is_wait());
+    file.records(kind::WAIT_TAGS, 0, waits, |records, (index, _)| {
+        records.shape.unsigned(index as u64)
     })?;
-    let waits = capture.tags().iter().enumerate().filter(|(_, tag)| tag.is_wait());
-    file.records(kind::WAIT_TAGS, 0, waits, |records, (index, _)| records.shape.unsigned(index as u64))?;
-    file.records(kind::TRACKS, 0, capture.tracks().iter().enumerate(), Records::track)?;
+    file.records(
+        kind::TRACKS,
+        0,
+        capture.tracks().iter().enumerate(),
+        Records::track,
+    )?;
     file.records(kind::FRAMES, 0, capture.frames().iter(), Records::frame)?;
     file.records(kind::MARKS, 0, capture.marks().iter(), Records::mark)?;
     for counter in capture.counters() {
-        file.records(kind::SAMPLES, counter.tag.index() as u32, counter.samples.iter(), Records::sample)?;
+        file.records(
+            kind::SAMPLES,
+            counter.tag.index() as u32,
+            counter.samples.iter(),
+            Records::sample,
+        )?;
     }
     for (track, index) in capture.tracks().iter().zip(0..) {
         let (rows, mut markers) = (rows::places(track), Markers::of(track));
-        file.records(kind::RANGES, index, rows::in_time_order(&rows), |records, (range, place)| {
-            records.range(range, place, rows[place.row as usize].0.depth(), markers.take(range));
-            progress.advance();
-        })?;
+        file.records(
+            kind::RANGES,
+            index,
+            rows::in_time_order(&rows),
+            |records, (range, place)| {
+                records.range(
+                    range,
+                    place,
+                    rows[place.row as usize].0.depth(),
+                    markers.take(range),
+                );
+                progress.advance();
+            },
+        )?;
         if let Some(queue) = track.queue() {
-            file.records(kind::MARKERS, index, markers.left_over(), |records, marker| {
-                records.tag(marker.tag);
-                records.span(marker.span);
-                records.origin(marker);
-            })?;
-            file.records(kind::SUBMISSIONS, index, queue.submissions().iter(), Records::submission)?;
+            file.records(
+                kind::MARKERS,
+                index,
+                markers.left_over(),
+                |records, marker| {
+                    records.tag(marker.tag);
+                    records.span(marker.span);
+                    records.origin(marker);
+                },
+            )?;
+            file.records(
+                kind::SUBMISSIONS,
+                index,
+                queue.submissions().iter(),
+                Records::submission,
+            )?;
             file.records(kind::WAITS, index, queue.waits().iter(), Records::wait)?;
         }
     }
-    file.blocks.write(&Block { kind: kind::END, subject: 0, shape: Vec::new(), times: Vec::new() })
+    file.blocks.write(&Block {
+        kind: kind::END,
+        subject: 0,
+        shape: Vec::new(),
+        times: Vec::new(),
+    })
 }
 
 struct File<'a, 'b> {
@@ -71,12 +124,25 @@ impl<'a> File<'a, '_> {
         let mut items = items.into_iter().peekable();
         while items.peek().is_some() {
             let (shape, times, last, unended) = Default::default();
-            let mut records = Records { shape, times, last, unended, tracks: self.tracks };
-            while let Some(item) = items.next_if(|_| records.shape.0.len() + records.times.0.len() < BLOCK_BYTES) {
+            let mut records = Records {
+                shape,
+                times,
+                last,
+                unended,
+                tracks: self.tracks,
+            };
+            while let Some(item) =
+                items.next_if(|_| records.shape.0.len() + records.times.0.len() < BLOCK_BYTES)
+            {
                 put(&mut records, item);
             }
             records.end_ranges(0);
-            self.blocks.write(&Block { kind, subject, shape: records.shape.0, times: records.times.0 })?;
+            self.blocks.write(&Block {
+                kind,
+                subject,
+                shape: records.shape.0,
+                times: records.times.0,
+            })?;
         }
         Ok(())
     }
@@ -115,7 +181,10 @@ impl Records<'_> {
         self.text(track.name());
         self.optional(track.group(), Self::text);
         self.optional(track.queue().and_then(|queue| queue.note()), Self::text);
-        self.optional(track.queue().and_then(|queue| queue.uncertainty()), Self::duration);
+        self.optional(
+            track.queue().and_then(|queue| queue.uncertainty()),
+            Self::duration,
+        );
     }
 
     fn frame(&mut self, frame: &Frame) {
@@ -140,7 +209,11 @@ impl Records<'_> {
         let whole = sample.value as i64;
         let is_whole = (whole as f64).to_bits() == sample.value.to_bits();
         self.shape.unsigned(is_whole);
-        if is_whole { self.number(whole) } else { self.times.float(sample.value) }
+        if is_whole {
+            self.number(whole)
+        } else {
+            self.times.float(sample.value)
+        }
     }
 
     /// A range's end is written after its children, so that every time is close to the one before.
@@ -148,15 +221,24 @@ impl Records<'_> {
         let ended = self.end_ranges(depth);
         self.shape.count(ended);
         self.shape.unsigned(place.row);
-        self.shape.unsigned(place.parent.map_or(0, |parent| place.row - parent));
-        let flags =
-            [(range.open, flag::OPEN), (range.number.is_some(), flag::NUMBER), (marker.is_some(), flag::MARKER)];
+        self.shape
+            .unsigned(place.parent.map_or(0, |parent| place.row - parent));
+        let flags = [
+            (range.open, flag::OPEN),
+            (range.number.is_some(), flag::NUMBER),
+            (marker.is_some(), flag::MARKER),
+        ];
         let flags: u64 = flags.iter().filter(|flag| flag.0).map(|flag| flag.1).sum();
-        self.shape.unsigned((range.tag.index() as u64) << flag::BITS | flags);
+        self.shape
+            .unsigned((range.tag.index() as u64) << flag::BITS | flags);
         self.time(range.span.start);
-        range.number.into_iter().for_each(|number| self.number(number));
+        range
+            .number
+            .into_iter()
+            .for_each(|number| self.number(number));
         marker.into_iter().for_each(|marker| self.origin(marker));
-        self.unended.extend((!range.open).then_some((depth, range.span.end)));
+        self.unended
+            .extend((!range.open).then_some((depth, range.span.end)));
     }
 
     /// Writes the ends of the ranges at `depth` or deeper, and says how many.
@@ -173,7 +255,9 @@ impl Records<'_> {
         self.shape.unsigned(marker.group);
         self.optional(marker.frame, Self::frame_index);
         self.track_id(marker.thread);
-        self.optional(marker.recorded, |records, time| records.times.delta(&mut records.last.recorded, time.0));
+        self.optional(marker.recorded, |records, time| {
+            records.times.delta(&mut records.last.recorded, time.0)
+        });
         self.optional(marker.submission, Self::submission_id);
     }
 
@@ -195,7 +279,9 @@ impl Records<'_> {
         self.optional(wait.frame, Self::frame_index);
         self.track_id(wait.source);
         self.optional(wait.source_submission, |records, id| {
-            records.shape.delta(&mut records.last.source_submission, id as i64);
+            records
+                .shape
+                .delta(&mut records.last.source_submission, id as i64);
         });
     }
 
@@ -208,7 +294,8 @@ impl Records<'_> {
 
     /// Cut to what the reader accepts.
     fn text(&mut self, text: &str) {
-        self.shape.text(&text[..text.floor_char_boundary(NAME_BYTES)]);
+        self.shape
+            .text(&text[..text.floor_char_boundary(NAME_BYTES)]);
     }
 
     fn tag(&mut self, tag: TagId) {
@@ -217,7 +304,11 @@ impl Records<'_> {
 
     /// Zero for none, and for a track that has left the history.
     fn track_id(&mut self, track: Option<TrackId>) {
-        self.shape.unsigned(track.and_then(|track| self.tracks.get(&track)).map_or(0, |index| index + 1));
+        self.shape.unsigned(
+            track
+                .and_then(|track| self.tracks.get(&track))
+                .map_or(0, |index| index + 1),
+        );
     }
 
     fn time(&mut self, time: Nanos) {

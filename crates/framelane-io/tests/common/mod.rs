@@ -3,7 +3,9 @@
 
 use std::fmt::Write;
 
-use framelane::{Capture, CaptureBuilder, FenceWait, Frame, Loss, Mark, Marker, Nanos, Range, Span, Submission};
+use framelane::{
+    Capture, CaptureBuilder, FenceWait, Frame, Loss, Mark, Marker, Nanos, Range, Span, Submission,
+};
 use framelane::{TagId, TrackId, TrackKind};
 use framelane_io::{Error, Format, Loaded, Loader};
 
@@ -24,12 +26,21 @@ pub fn decode(bytes: impl AsRef<[u8]>) -> Result<Loaded, Error> {
 }
 
 pub fn warnings(loaded: &Loaded) -> String {
-    loaded.warnings.iter().map(|warning| format!("{warning}\n")).collect()
+    loaded
+        .warnings
+        .iter()
+        .map(|warning| format!("{warning}\n"))
+        .collect()
 }
 
 pub fn seeded(cases: u32) -> proptest::test_runner::Config {
     let rng_seed = proptest::test_runner::RngSeed::Fixed(1);
-    proptest::test_runner::Config { cases, rng_seed, failure_persistence: None, ..Default::default() }
+    proptest::test_runner::Config {
+        cases,
+        rng_seed,
+        failure_persistence: None,
+        ..Default::default()
+    }
 }
 
 /// One of everything that a capture can hold. tests/data/version-1.flane was saved from this, so add
@@ -46,12 +57,34 @@ pub fn everything() -> Capture {
     builder.describe_queue(compute, Some("Device lost:\n  Particles"), None);
     builder.frame_track(main);
 
-    let [update, chunk, pass, shadows, scene, particles, load, fence, draws, level] =
-        ["Update", "Chunk 100% ##\\", "GPU frame", "Shadows", "Scene", "Particles", "Load", "Fence", "Draws", "Level"]
-            .map(|name| builder.tag(name));
+    let [
+        update,
+        chunk,
+        pass,
+        shadows,
+        scene,
+        particles,
+        load,
+        fence,
+        draws,
+        level,
+    ] = [
+        "Update",
+        "Chunk 100% ##\\",
+        "GPU frame",
+        "Shadows",
+        "Scene",
+        "Particles",
+        "Load",
+        "Fence",
+        "Draws",
+        "Level",
+    ]
+    .map(|name| builder.tag(name));
     let [here, there] = [7, 90].map(|line| builder.tag_at("Physics", "src/physics.rs", line));
     for index in 0..3_u64 {
-        let at = |start: i64, end: i64| span(index as i64 * 10_000 + start, index as i64 * 10_000 + end);
+        let at =
+            |start: i64, end: i64| span(index as i64 * 10_000 + start, index as i64 * 10_000 + end);
         let time = |time: i64| at(time, time).start;
         let mut frame = Frame::new(index + 40, at(0, 10_000));
         (frame.gpu_wait, frame.present_wait) = (Nanos(300), Nanos(1001));
@@ -62,7 +95,11 @@ pub fn everything() -> Capture {
         let outer = builder.range_under(main, None, Range::new(update, at(1, 3000)));
         builder.range_under(main, Some(outer), Range::new(here, at(1, 3000)));
         builder.range_under(main, None, Range::new(there, at(3000, 3000)));
-        builder.range_under(worker, None, Range::new(chunk, at(500, 777)).with_number(Some(i64::MIN + index as i64)));
+        builder.range_under(
+            worker,
+            None,
+            Range::new(chunk, at(500, 777)).with_number(Some(i64::MIN + index as i64)),
+        );
 
         // The second pass lies inside the first one's time, and is its sibling all the same.
         let group = builder.range_under(graphics, None, Range::new(pass, at(6000, 9000)));
@@ -76,7 +113,8 @@ pub fn everything() -> Capture {
             (compute, particles, at(4000, 5000)),
         ] {
             let mut marker = Marker::new(tag, span);
-            (marker.group, marker.frame, marker.submission) = (tag == pass, Some(frame.index), Some(index));
+            (marker.group, marker.frame, marker.submission) =
+                (tag == pass, Some(frame.index), Some(index));
             (marker.thread, marker.recorded) = (Some(worker), Some(time(600)));
             builder.marker(queue, marker);
         }
@@ -86,16 +124,27 @@ pub fn everything() -> Capture {
         builder.submission(graphics, submission);
         builder.submission(compute, Submission::new(index, time(3400)));
         let mut wait = FenceWait::new(fence, u64::MAX - index, time(3500), time(5000));
-        (wait.resumed, wait.submission, wait.frame) = (Some(time(6000)), Some(index), Some(frame.index));
+        (wait.resumed, wait.submission, wait.frame) =
+            (Some(time(6000)), Some(index), Some(frame.index));
         (wait.source, wait.source_submission) = (Some(compute), Some(index));
         builder.fence_wait(graphics, wait);
-        builder.fence_wait(compute, FenceWait::new(fence, index, time(3400), time(3900)));
+        builder.fence_wait(
+            compute,
+            FenceWait::new(fence, index, time(3400), time(3900)),
+        );
         builder.sample(draws, time(9999), [1200.0, -0.1, 1e300][index as usize]);
     }
-    let stuck = builder.range_under(worker, None, Range::open(load, Nanos(25_000)).with_number(Some(3)));
+    let stuck = builder.range_under(
+        worker,
+        None,
+        Range::open(load, Nanos(25_000)).with_number(Some(3)),
+    );
     builder.range_under(worker, Some(stuck), Range::new(chunk, span(26_000, 27_000)));
-    for range in [Range::new(load, span(100, 20_000)), Range::new(load, span(200, 300)), Range::open(load, Nanos(900))]
-    {
+    for range in [
+        Range::new(load, span(100, 20_000)),
+        Range::new(load, span(200, 300)),
+        Range::open(load, Nanos(900)),
+    ] {
         builder.range_under(loads, None, range);
     }
     let mut mark = Mark::new(level, Nanos(12_345));
@@ -112,12 +161,16 @@ pub fn everything() -> Capture {
 /// Two threads of `frames` frames, each with ten nested ranges of uneven lengths.
 pub fn long(frames: u64) -> Capture {
     let mut builder = CaptureBuilder::new();
-    let tags: Vec<TagId> = (0..10).map(|index| builder.tag(&format!("Step {index}"))).collect();
+    let tags: Vec<TagId> = (0..10)
+        .map(|index| builder.tag(&format!("Step {index}")))
+        .collect();
     let mut noise = 1_u64;
     for name in ["Main", "Worker"] {
         let (track, mut now) = (builder.track(TrackKind::Thread, name, None), 0);
         let mut after = |most: u64| {
-            noise = noise.wrapping_mul(6_364_136_223_846_793_005).wrapping_add(1);
+            noise = noise
+                .wrapping_mul(6_364_136_223_846_793_005)
+                .wrapping_add(1);
             now += 1 + ((noise >> 33) % most) as i64;
             now
         };
@@ -135,31 +188,77 @@ pub fn long(frames: u64) -> Capture {
 /// All that the public API tells of a capture, with names in place of ids.
 pub fn describe(capture: &Capture) -> String {
     let tag = |id: TagId| {
-        format!("{:?} {:?} wait {}", capture.tag(id).name(), capture.tag(id).location(), capture.tag(id).is_wait())
+        format!(
+            "{:?} {:?} wait {}",
+            capture.tag(id).name(),
+            capture.tag(id).location(),
+            capture.tag(id).is_wait()
+        )
     };
-    let track = |id: Option<TrackId>| id.and_then(|id| capture.track(id)).map(|track| track.name());
+    let track = |id: Option<TrackId>| {
+        id.and_then(|id| capture.track(id))
+            .map(|track| track.name())
+    };
     let mut lines = vec![
-        format!("{:?} evicted {} {:?}", capture.span(), capture.evicted(), capture.losses().iter().collect::<Vec<_>>()),
-        format!("frames on {:?}, GPU busy {:?}", track(capture.frame_track()), capture.gpu_busy(capture.span())),
+        format!(
+            "{:?} evicted {} {:?}",
+            capture.span(),
+            capture.evicted(),
+            capture.losses().iter().collect::<Vec<_>>()
+        ),
+        format!(
+            "frames on {:?}, GPU busy {:?}",
+            track(capture.frame_track()),
+            capture.gpu_busy(capture.span())
+        ),
     ];
     lines.extend(capture.frames().iter().map(|frame| format!("{frame:?}")));
     let marks = capture.marks().iter();
-    lines.extend(
-        marks.map(|mark| format!("mark {} {:?} {:?} {:?}", tag(mark.tag), mark.number, mark.time, track(mark.track))),
-    );
+    lines.extend(marks.map(|mark| {
+        format!(
+            "mark {} {:?} {:?} {:?}",
+            tag(mark.tag),
+            mark.number,
+            mark.time,
+            track(mark.track)
+        )
+    }));
     let mut counters: Vec<_> = capture.counters().iter().collect();
     counters.sort_by_key(|counter| capture.tag(counter.tag).name());
     for counter in counters {
-        lines.extend(counter.samples.iter().map(|sample| format!("{:?} {sample:?}", capture.tag(counter.tag).name())));
+        lines.extend(
+            counter
+                .samples
+                .iter()
+                .map(|sample| format!("{:?} {sample:?}", capture.tag(counter.tag).name())),
+        );
     }
     for this in capture.tracks() {
-        lines.push(format!("{:?} {:?} in {:?}", this.kind(), this.name(), this.group()));
+        lines.push(format!(
+            "{:?} {:?} in {:?}",
+            this.kind(),
+            this.name(),
+            this.group()
+        ));
         for row in this.rows().filter(|row| !row.is_empty()) {
             lines.push(format!("  depth {} lane {}", row.depth(), row.lane()));
-            lines.extend(row.iter().map(|r| format!("    {} {:?} {:?} open {}", tag(r.tag), r.number, r.span, r.open)));
+            lines.extend(row.iter().map(|r| {
+                format!(
+                    "    {} {:?} {:?} open {}",
+                    tag(r.tag),
+                    r.number,
+                    r.span,
+                    r.open
+                )
+            }));
         }
         let Some(queue) = this.queue() else { continue };
-        lines.push(format!("  {:?} {:?} {:?}", queue.note(), queue.uncertainty(), queue.states(capture.span())));
+        lines.push(format!(
+            "  {:?} {:?} {:?}",
+            queue.note(),
+            queue.uncertainty(),
+            queue.states(capture.span())
+        ));
         let mut markers: Vec<_> = queue
             .markers()
             .iter()
@@ -170,10 +269,20 @@ pub fn describe(capture: &Capture) -> String {
             .collect();
         markers.sort();
         lines.extend(markers);
-        lines.extend(queue.submissions().iter().map(|submission| format!("  {submission:?}")));
+        lines.extend(
+            queue
+                .submissions()
+                .iter()
+                .map(|submission| format!("  {submission:?}")),
+        );
         lines.extend(queue.waits().iter().map(|w| {
             let ends = (w.submission, w.frame, track(w.source), w.source_submission);
-            format!("  wait {} {} {:?} {ends:?}", tag(w.fence), w.value, (w.handed_over, w.signalled, w.resumed))
+            format!(
+                "  wait {} {} {:?} {ends:?}",
+                tag(w.fence),
+                w.value,
+                (w.handed_over, w.signalled, w.resumed)
+            )
         }));
     }
     lines.iter().fold(String::new(), |mut text, line| {

@@ -49,8 +49,13 @@ impl Given {
             }
             Event::Modifiers(_) | Event::FocusLost => clicked || pressed || self.wheel,
             Event::Key(stroke) => {
-                let reorders = if stroke.text.is_empty() { self.text } else { self.command };
-                stroke.key.is_some_and(|key| self.keys.contains(&key)) || (stroke.down && (clicked || reorders))
+                let reorders = if stroke.text.is_empty() {
+                    self.text
+                } else {
+                    self.command
+                };
+                stroke.key.is_some_and(|key| self.keys.contains(&key))
+                    || (stroke.down && (clicked || reorders))
             }
         }
     }
@@ -83,7 +88,10 @@ impl Pacer {
         io.config_input_trickle_event_queue = self.waiting.is_empty();
         let hurry = self.waiting.len() > HURRY;
         let mut given = Given::default();
-        while let Some(event) = self.waiting.pop_front_if(|event| !given.conflicts_with(event, hurry)) {
+        while let Some(event) = self
+            .waiting
+            .pop_front_if(|event| !given.conflicts_with(event, hurry))
+        {
             match event {
                 Event::Move(to) => {
                     io.add_mouse_pos_event(to);
@@ -113,7 +121,9 @@ impl Pacer {
                     }
                 }
                 Event::FocusLost => {
-                    self.down.drain(..).for_each(|key| io.add_key_event(key, false));
+                    self.down
+                        .drain(..)
+                        .for_each(|key| io.add_key_event(key, false));
                     for button in MouseButton::VARIANTS {
                         io.add_mouse_button_event(button, false);
                     }

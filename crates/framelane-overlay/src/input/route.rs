@@ -37,7 +37,11 @@ pub(crate) struct Router {
 
 impl Router {
     /// Queues `event` for Dear ImGui, and says whether it is the overlay's alone.
-    pub(crate) fn route(&mut self, event: Event, is_shortcut: impl Fn(Key, ModifiersState) -> bool) -> bool {
+    pub(crate) fn route(
+        &mut self,
+        event: Event,
+        is_shortcut: impl Fn(Key, ModifiersState) -> bool,
+    ) -> bool {
         let ours = match event {
             Event::Key(stroke) => return self.route_key(stroke, is_shortcut),
             Event::Move(to) => {
@@ -81,8 +85,15 @@ impl Router {
         ours
     }
 
-    fn route_key(&mut self, mut stroke: Keystroke, is_shortcut: impl Fn(Key, ModifiersState) -> bool) -> bool {
-        let held = self.keys.iter().position(|held| held.physical == stroke.physical);
+    fn route_key(
+        &mut self,
+        mut stroke: Keystroke,
+        is_shortcut: impl Fn(Key, ModifiersState) -> bool,
+    ) -> bool {
+        let held = self
+            .keys
+            .iter()
+            .position(|held| held.physical == stroke.physical);
         if stroke.down && stroke.repeat {
             let ours = held.is_some_and(|index| self.keys[index].ours);
             // Dear ImGui repeats keys by itself, but not their text.
@@ -94,12 +105,20 @@ impl Router {
         }
         let held = held.map(|index| self.keys.remove(index));
         let ours = if stroke.down {
-            self.wants_keyboard || self.wants_text || stroke.key.is_some_and(|key| is_shortcut(key, self.modifiers))
+            self.wants_keyboard
+                || self.wants_text
+                || stroke
+                    .key
+                    .is_some_and(|key| is_shortcut(key, self.modifiers))
         } else {
             held.as_ref().is_some_and(|held| held.ours)
         };
         if stroke.down {
-            self.keys.push(HeldKey { physical: stroke.physical, key: stroke.key, ours });
+            self.keys.push(HeldKey {
+                physical: stroke.physical,
+                key: stroke.key,
+                ours,
+            });
         } else if let Some(held) = held {
             stroke.key = held.key;
         }
@@ -125,7 +144,11 @@ impl Router {
         let holds = |&[left, top, right, bottom]: &[f32; 4], [x, y]: [f32; 2]| {
             (left..right).contains(&x) && (top..bottom).contains(&y)
         };
-        if self.windows.iter().all(|window| holds(window, pointer) == holds(window, self.seen_pointer)) {
+        if self
+            .windows
+            .iter()
+            .all(|window| holds(window, pointer) == holds(window, self.seen_pointer))
+        {
             self.wants_mouse
         } else {
             self.windows.iter().any(|window| holds(window, pointer))
@@ -152,18 +175,38 @@ impl Router {
             return;
         }
         for list in draw_data.draw_lists() {
-            let Some(DrawCmd::Elements { count: count @ 1.., cmd_params }) = list.commands().next() else {
+            let Some(DrawCmd::Elements {
+                count: count @ 1..,
+                cmd_params,
+            }) = list.commands().next()
+            else {
                 continue;
             };
-            let indices = list.idx_buffer().iter().skip(cmd_params.idx_offset).take(count.min(FRAME_INDICES));
-            let corners =
-                indices.filter_map(|&index| list.vtx_buffer().get(cmd_params.vtx_offset + usize::from(index)));
+            let indices = list
+                .idx_buffer()
+                .iter()
+                .skip(cmd_params.idx_offset)
+                .take(count.min(FRAME_INDICES));
+            let corners = indices.filter_map(|&index| {
+                list.vtx_buffer()
+                    .get(cmd_params.vtx_offset + usize::from(index))
+            });
             let mut hull = [f32::MAX, f32::MAX, f32::MIN, f32::MIN];
             for [x, y] in corners.map(|vertex| vertex.pos) {
-                hull = [hull[0].min(x), hull[1].min(y), hull[2].max(x), hull[3].max(y)];
+                hull = [
+                    hull[0].min(x),
+                    hull[1].min(y),
+                    hull[2].max(x),
+                    hull[3].max(y),
+                ];
             }
             let clip = cmd_params.clip_rect;
-            self.windows.push([hull[0].max(clip[0]), hull[1].max(clip[1]), hull[2].min(clip[2]), hull[3].min(clip[3])]);
+            self.windows.push([
+                hull[0].max(clip[0]),
+                hull[1].max(clip[1]),
+                hull[2].min(clip[2]),
+                hull[3].min(clip[3]),
+            ]);
         }
     }
 }

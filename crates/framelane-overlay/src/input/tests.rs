@@ -27,7 +27,13 @@ impl Host {
         let mut context = crate::context::create().unwrap();
         context.fonts().build_alpha8_texture();
         context.io_mut().display_size = [800.0, 600.0];
-        let mut host = Self { context, router: Router::default(), clicks: 0, text: String::new(), _one_context };
+        let mut host = Self {
+            context,
+            router: Router::default(),
+            clicks: 0,
+            text: String::new(),
+            _one_context,
+        };
         host.send(Event::Move(OUTSIDE));
         host.frames(2, |_| false);
         host
@@ -53,10 +59,13 @@ impl Host {
             self.router.deliver(self.context.io_mut());
             let ui = self.context.new_frame();
             let window = ui.window("Test").position([100.0; 2], Condition::Always);
-            window.size([200.0; 2], Condition::Always).title_bar(false).build(|| {
-                self.clicks += u32::from(ui.button_with_size("Button", [100.0, 50.0]));
-                ui.input_text("Text", &mut self.text).build();
-            });
+            window
+                .size([200.0; 2], Condition::Always)
+                .title_bar(false)
+                .build(|| {
+                    self.clicks += u32::from(ui.button_with_size("Button", [100.0, 50.0]));
+                    ui.input_text("Text", &mut self.text).build();
+                });
             times += usize::from(seen(ui));
             self.router.note_windows(self.context.render());
             self.router.note_wishes(self.context.io());
@@ -72,7 +81,13 @@ impl Host {
 
 fn stroke(code: KeyCode, key: Key, text: &str, down: bool, repeat: bool) -> Event {
     let text = if down { text.to_owned() } else { String::new() };
-    Event::Key(Keystroke { physical: PhysicalKey::Code(code), key: Some(key), text, down, repeat })
+    Event::Key(Keystroke {
+        physical: PhysicalKey::Code(code),
+        key: Some(key),
+        text,
+        down,
+        repeat,
+    })
 }
 
 #[test]
@@ -104,7 +119,10 @@ fn a_chord_is_seen_when_ctrl_is_let_go_in_the_same_frame() {
     host.send(stroke(KeyCode::KeyF, Key::F, "f", true, false));
     host.send(Event::Modifiers(ModifiersState::empty()));
     host.send(stroke(KeyCode::KeyF, Key::F, "f", false, false));
-    assert_eq!(host.frames(4, |ui| ui.io().key_ctrl && ui.is_key_pressed(Key::F)), 1);
+    assert_eq!(
+        host.frames(4, |ui| ui.io().key_ctrl && ui.is_key_pressed(Key::F)),
+        1
+    );
 }
 
 #[test]
@@ -188,7 +206,10 @@ fn scrolling_while_moving_does_not_fall_behind() {
             });
         }
     }
-    assert!(scrolled >= 194.0, "only {scrolled} of 200 notches have arrived");
+    assert!(
+        scrolled >= 194.0,
+        "only {scrolled} of 200 notches have arrived"
+    );
 }
 
 #[test]
@@ -225,7 +246,12 @@ fn input_is_not_hoarded_while_the_game_does_not_draw() {
 
 #[test]
 fn shortcuts_follow_the_layout_or_else_the_place() {
-    let key = |text: &str, code| translate::key(&keyboard::Key::Character(text.into()), PhysicalKey::Code(code));
+    let key = |text: &str, code| {
+        translate::key(
+            &keyboard::Key::Character(text.into()),
+            PhysicalKey::Code(code),
+        )
+    };
     assert_eq!(key("F", KeyCode::KeyY), Some(Key::F), "Dvorak");
     assert_eq!(key("а", KeyCode::KeyF), Some(Key::F), "Russian");
     assert_eq!(key("?", KeyCode::Slash), Some(Key::Slash));

@@ -12,15 +12,25 @@ const PIXELS_PER_NOTCH: f32 = 40.0;
 
 pub(crate) fn translate(event: &WindowEvent, scale: f32) -> Option<Event> {
     Some(match event {
-        WindowEvent::CursorMoved { position, .. } => Event::Move([position.x as f32, position.y as f32]),
+        WindowEvent::CursorMoved { position, .. } => {
+            Event::Move([position.x as f32, position.y as f32])
+        }
         WindowEvent::CursorLeft { .. } => Event::Leave,
-        WindowEvent::MouseInput { state, button, .. } => Event::Button(mouse_button(*button)?, state.is_pressed()),
+        WindowEvent::MouseInput { state, button, .. } => {
+            Event::Button(mouse_button(*button)?, state.is_pressed())
+        }
         WindowEvent::MouseWheel { delta, .. } => Event::Wheel(match *delta {
             MouseScrollDelta::LineDelta(x, y) => [x, y],
-            MouseScrollDelta::PixelDelta(by) => [by.x, by.y].map(|by| by as f32 / (PIXELS_PER_NOTCH * scale)),
+            MouseScrollDelta::PixelDelta(by) => {
+                [by.x, by.y].map(|by| by as f32 / (PIXELS_PER_NOTCH * scale))
+            }
         }),
         // A key found held when the window gains focus was pressed for another window.
-        WindowEvent::KeyboardInput { event, is_synthetic: true, .. } if event.state.is_pressed() => return None,
+        WindowEvent::KeyboardInput {
+            event,
+            is_synthetic: true,
+            ..
+        } if event.state.is_pressed() => return None,
         WindowEvent::KeyboardInput { event, .. } => Event::Key(keystroke(event)),
         WindowEvent::ModifiersChanged(modifiers) => Event::Modifiers(modifiers.state()),
         WindowEvent::Focused(false) => Event::FocusLost,
@@ -78,7 +88,11 @@ pub(super) fn key(logical: &keyboard::Key, physical: PhysicalKey) -> Option<Key>
         _ => None,
     };
     by_meaning.or_else(|| match physical {
-        PhysicalKey::Code(code) => LETTERS.iter().chain(OTHERS).find(|pair| pair.0 == code).map(|pair| pair.1),
+        PhysicalKey::Code(code) => LETTERS
+            .iter()
+            .chain(OTHERS)
+            .find(|pair| pair.0 == code)
+            .map(|pair| pair.1),
         PhysicalKey::Unidentified(_) => None,
     })
 }

@@ -7,14 +7,21 @@ use super::*;
 use crate::flight::Flight;
 
 fn resolves() -> Vec<String> {
-    take_notes().into_iter().filter(|note| note.starts_with("resolve")).collect()
+    take_notes()
+        .into_iter()
+        .filter(|note| note.starts_with("resolve"))
+        .collect()
 }
 
 #[test]
 fn only_written_queries_are_resolved() {
     let mut rig = Rig::new();
     let gpu = &rig.gpu;
-    let (three, never, twenty) = (gpu.commands(&["A"; 3]), gpu.commands(&["B"]), gpu.commands(&["C"; 20]));
+    let (three, never, twenty) = (
+        gpu.commands(&["A"; 3]),
+        gpu.commands(&["B"]),
+        gpu.commands(&["C"; 20]),
+    );
     gpu.queue.submit([three, twenty]);
     assert_eq!(resolves(), ["resolve 0..6 at 0", "resolve 64..104 at 256"]);
     gpu.submit(&[]);
@@ -49,7 +56,8 @@ fn the_copy_is_in_a_later_command_buffer_than_the_resolve() {
 #[test]
 fn a_zero_timestamp_is_missing_and_not_a_time() {
     let mut rig = Rig::new();
-    rig.gpu.tamper(|pairs| (pairs[1], pairs[2][1]) = ([Ticks(0); 2], Ticks(0)));
+    rig.gpu
+        .tamper(|pairs| (pairs[1], pairs[2][1]) = ([Ticks(0); 2], Ticks(0)));
     rig.gpu.submit(&["Before", "Empty", "Half", "After"]);
     rig.end_frame();
     assert_eq!(rig.paths(), ["Before", "After"]);
@@ -100,7 +108,13 @@ fn ticks_that_are_not_nanoseconds_are_scaled() {
     });
     rig.gpu.queue.submit([rig.gpu.long_commands("Pass", 50)]);
     rig.end_frame();
-    assert!(rig.span("Pass").duration().0.abs_diff(true_length.recv().unwrap() as i64) < 200);
+    assert!(
+        rig.span("Pass")
+            .duration()
+            .0
+            .abs_diff(true_length.recv().unwrap() as i64)
+            < 200
+    );
 }
 
 #[test]
@@ -111,7 +125,10 @@ fn any_number_of_submits_fit_in_a_frame() {
     names.chunks(3).for_each(|three| rig.gpu.submit(three));
     rig.end_frame();
     assert_eq!(rig.paths(), names);
-    assert!(rig.track("Graphics").rows().all(|row| row.lane() == 0), "they ran one after another");
+    assert!(
+        rig.track("Graphics").rows().all(|row| row.lane() == 0),
+        "they ran one after another"
+    );
     rig.assert_recovered(&[]);
 }
 
@@ -129,7 +146,11 @@ fn the_pool_grows_by_sets_up_to_a_limit() {
         rig.gpu.queue.submit([empty_passes(&rig.gpu, 100)]);
         rig.end_frame();
     }
-    assert_eq!(rig.gpu.queue.pools().queries.usage(), (1, 0), "queries are used again");
+    assert_eq!(
+        rig.gpu.queue.pools().queries.usage(),
+        (1, 0),
+        "queries are used again"
+    );
 
     rig.gpu.queue.submit([empty_passes(&rig.gpu, 10_000)]);
     rig.end_frame();
@@ -145,11 +166,19 @@ fn pass_timestamps_alone_are_enough() {
     {
         let mut group = encoder.group("Group");
         group.timed("Copies", |_| {});
-        rig.gpu.dispatch(&mut group.compute_pass("Pass").scope("Inside"), 1);
+        rig.gpu
+            .dispatch(&mut group.compute_pass("Pass").scope("Inside"), 1);
     }
     rig.gpu.queue.submit([encoder.finish()]);
     rig.profiler.end_frame();
-    assert!(rig.track("Graphics").queue().unwrap().uncertainty().is_some(), "calibrated from the start");
+    assert!(
+        rig.track("Graphics")
+            .queue()
+            .unwrap()
+            .uncertainty()
+            .is_some(),
+        "calibrated from the start"
+    );
     rig.end_frame();
     assert_eq!(rig.paths(), ["Group", "Group/Pass"]);
     rig.assert_recovered(&[]);
@@ -159,14 +188,28 @@ fn pass_timestamps_alone_are_enough() {
 fn without_timestamps_the_cpu_is_profiled_and_the_track_says_why() {
     let mut rig = Rig::with(wgpu::Features::empty());
     let mut encoder = rig.gpu.queue.encoder();
-    rig.gpu.dispatch(&mut encoder.group("Group").compute_pass("Pass").scope("Inside"), 1);
+    rig.gpu.dispatch(
+        &mut encoder.group("Group").compute_pass("Pass").scope("Inside"),
+        1,
+    );
     let batch = rig.gpu.queue.hand_over([encoder.finish()]);
-    assert_eq!(rig.gpu.queue.breadcrumbs().scopes.len(), 3, "breadcrumbs need no timestamps");
+    assert_eq!(
+        rig.gpu.queue.breadcrumbs().scopes.len(),
+        3,
+        "breadcrumbs need no timestamps"
+    );
     batch.submit();
     rig.end_frame();
     assert_eq!(rig.paths(), [""; 0]);
     assert_eq!(rig.capture().range_count(), 3);
-    assert!(rig.track("Graphics").queue().unwrap().note().unwrap().contains("no timestamp queries"));
+    assert!(
+        rig.track("Graphics")
+            .queue()
+            .unwrap()
+            .note()
+            .unwrap()
+            .contains("no timestamp queries")
+    );
     assert_eq!(rig.losses(), []);
 }
 
@@ -175,15 +218,31 @@ fn overlapped_passes_take_lanes_and_count_once() {
     let mut rig = Rig::new();
     rig.gpu.tamper(|pairs| {
         let start = pairs[0][0].0;
-        pairs.copy_from_slice(&[[0, 3_000], [1_000, 2_000], [2_500, 5_000]].map(|p| p.map(|t| Ticks(start + t))));
+        pairs.copy_from_slice(
+            &[[0, 3_000], [1_000, 2_000], [2_500, 5_000]].map(|p| p.map(|t| Ticks(start + t))),
+        );
     });
     rig.gpu.submit(&["A", "B", "C"]);
     rig.end_frame();
-    assert_eq!(rig.paths(), ["A", "B", "C"], "lying inside another pass is not nesting");
-    let lanes: Vec<_> = ranges(rig.track("Graphics")).iter().map(|placed| placed.row.lane()).collect();
+    assert_eq!(
+        rig.paths(),
+        ["A", "B", "C"],
+        "lying inside another pass is not nesting"
+    );
+    let lanes: Vec<_> = ranges(rig.track("Graphics"))
+        .iter()
+        .map(|placed| placed.row.lane())
+        .collect();
     assert_eq!(lanes, [0, 1, 1]);
     assert_eq!(rig.profiler.gpu_time(), Some(Nanos(5_000)));
-    assert_eq!(rig.track("Graphics").queue().unwrap().state_at(rig.span("B").end).0, QueueState::Busy);
+    assert_eq!(
+        rig.track("Graphics")
+            .queue()
+            .unwrap()
+            .state_at(rig.span("B").end)
+            .0,
+        QueueState::Busy
+    );
 }
 
 #[test]
@@ -205,7 +264,12 @@ fn a_drifting_clock_is_followed_with_no_further_probes() {
     }
     let passes = rig.spans("Graphics", "Pass");
     assert_eq!((passes.len(), rig.losses()), (100, vec![]));
-    assert!(windows.iter().zip(passes).all(|(window, pass)| window.encloses(pass)));
+    assert!(
+        windows
+            .iter()
+            .zip(passes)
+            .all(|(window, pass)| window.encloses(pass))
+    );
     assert_eq!(resolves().len(), 100);
 }
 
@@ -219,7 +283,11 @@ fn a_failed_mapping_holds_up_no_later_result() {
     let flight = Flight::prepare(&rig.gpu.queue, Vec::from_iter(samples), &mut buffers);
     rig.gpu.queue.raw().submit(buffers);
     flight.mappable().destroy();
-    flight.launch(&rig.gpu.queue, rig.gpu.queue.core().hand_over(), rig.profiler.now());
+    flight.launch(
+        &rig.gpu.queue,
+        rig.gpu.queue.core().hand_over(),
+        rig.profiler.now(),
+    );
     assert_eq!(flights.len(), 1);
     rig.gpu.submit(&["Later"]);
     rig.end_frame();

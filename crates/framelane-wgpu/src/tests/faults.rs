@@ -69,7 +69,11 @@ fn a_scope_left_open_in_a_pass() {
 fn a_panic_through_open_scopes() {
     let mut rig = Rig::new();
     let mut encoder = rig.gpu.queue.encoder();
-    let record = || encoder.group("Group").timed("Copies", |_| std::panic::resume_unwind(Box::new(())));
+    let record = || {
+        encoder
+            .group("Group")
+            .timed("Copies", |_| std::panic::resume_unwind(Box::new(())))
+    };
     assert!(catch_unwind::<_, ()>(AssertUnwindSafe(record)).is_err());
     rig.gpu.pass(&mut encoder, "After");
     rig.gpu.queue.submit([encoder.finish()]);
@@ -114,7 +118,9 @@ fn a_submission_that_wgpu_rejects() {
     // Its read-back buffer still holds the times of the pass before.
     for _ in 0..5 {
         let mut encoder = rig.gpu.queue.encoder();
-        encoder.compute_pass("No pipeline").dispatch_workgroups(1, 1, 1);
+        encoder
+            .compute_pass("No pipeline")
+            .dispatch_workgroups(1, 1, 1);
         rig.gpu.queue.submit([encoder.finish()]);
         rig.end_frame();
     }
@@ -138,7 +144,12 @@ fn a_gpu_many_frames_behind() {
 
     let markers = rig.track("Graphics").queue().unwrap().markers();
     let first = markers.get(0).unwrap().frame.unwrap();
-    assert!(markers.iter().map(|marker| marker.frame.unwrap()).eq(first..first + 100));
+    assert!(
+        markers
+            .iter()
+            .map(|marker| marker.frame.unwrap())
+            .eq(first..first + 100)
+    );
     rig.assert_recovered(&[]);
 }
 
@@ -161,13 +172,24 @@ fn a_gpu_too_far_behind_loses_the_excess_and_stalls_nothing() {
 
 #[test]
 fn a_queue_that_outlives_its_profiler() {
-    let Rig { profiler, gpu, _one_profiler_at_a_time, .. } = Rig::new();
+    let Rig {
+        profiler,
+        gpu,
+        _one_profiler_at_a_time,
+        ..
+    } = Rig::new();
     gpu.submit(&["In flight"]);
     drop(profiler);
     let mut next = Profiler::start(Config::default()).unwrap();
     gpu.submit(&["Orphan"]);
     gpu.settle();
     next.end_frame();
-    assert_eq!((next.capture().queues().count(), next.capture().losses().dropped()), (0, 0));
+    assert_eq!(
+        (
+            next.capture().queues().count(),
+            next.capture().losses().dropped()
+        ),
+        (0, 0)
+    );
     assert_eq!(gpu.queue.pools().queries.usage().1, 0);
 }

@@ -5,7 +5,11 @@ use framelane::gpu::{Breadcrumbs, Progress};
 use super::*;
 
 fn states(breadcrumbs: &Breadcrumbs) -> Vec<(&'static str, usize, Progress)> {
-    breadcrumbs.scopes.iter().map(|crumb| (crumb.label.tag.name(), crumb.depth, crumb.progress)).collect()
+    breadcrumbs
+        .scopes
+        .iter()
+        .map(|crumb| (crumb.label.tag.name(), crumb.depth, crumb.progress))
+        .collect()
 }
 
 #[test]
@@ -15,14 +19,17 @@ fn a_destroyed_device_leaves_breadcrumbs_and_its_history() {
     rig.gpu.submit(&["Earlier frame"]);
     rig.end_frame();
     let (reports, reported) = std::sync::mpsc::channel();
-    rig.gpu.queue.on_device_lost(move |breadcrumbs| reports.send(breadcrumbs.clone()).unwrap());
+    rig.gpu
+        .queue
+        .on_device_lost(move |breadcrumbs| reports.send(breadcrumbs.clone()).unwrap());
 
     let (gpu, frame) = (&rig.gpu, rig.gpu.queue.group("Frame"));
-    let [done, running, held] = [("Done", 1), ("Running", 4_000), ("Held", 1)].map(|(name, work)| {
-        let mut encoder = frame.encoder();
-        gpu.dispatch(&mut encoder.compute_pass(name), work);
-        gpu.queue.hand_over([encoder.finish()])
-    });
+    let [done, running, held] =
+        [("Done", 1), ("Running", 4_000), ("Held", 1)].map(|(name, work)| {
+            let mut encoder = frame.encoder();
+            gpu.dispatch(&mut encoder.compute_pass(name), work);
+            gpu.queue.hand_over([encoder.finish()])
+        });
     drop(frame);
     done.submit();
     gpu.settle();
@@ -31,8 +38,12 @@ fn a_destroyed_device_leaves_breadcrumbs_and_its_history() {
     held.submit();
     gpu.settle();
 
-    let expected =
-        [("Frame", 0, PossiblyActive), ("Done", 1, Finished), ("Running", 1, PossiblyActive), ("Held", 1, NotStarted)];
+    let expected = [
+        ("Frame", 0, PossiblyActive),
+        ("Done", 1, Finished),
+        ("Running", 1, PossiblyActive),
+        ("Held", 1, NotStarted),
+    ];
     assert_eq!(states(&reported.try_recv().unwrap()), expected);
     assert_eq!(states(&gpu.queue.breadcrumbs()), expected);
     assert!(reported.try_recv().is_err(), "reported once");
@@ -55,9 +66,14 @@ fn a_game_with_its_own_lost_callback_is_not_brought_down() {
         earlier_hook(panic);
     }));
     let (theirs, called) = std::sync::mpsc::channel();
-    rig.gpu.queue.device().set_device_lost_callback(move |reason, _| theirs.send(reason).unwrap());
+    rig.gpu
+        .queue
+        .device()
+        .set_device_lost_callback(move |reason, _| theirs.send(reason).unwrap());
 
-    rig.gpu.queue.submit([rig.gpu.long_commands("In flight", 1_000)]);
+    rig.gpu
+        .queue
+        .submit([rig.gpu.long_commands("In flight", 1_000)]);
     rig.gpu.queue.device().destroy();
     for _ in 0..3 {
         rig.end_frame();
@@ -65,7 +81,10 @@ fn a_game_with_its_own_lost_callback_is_not_brought_down() {
     }
     assert_eq!(called.try_recv(), Ok(wgpu::DeviceLostReason::Destroyed));
     assert_eq!(rig.losses(), [(Loss::DeviceLost, 1)]);
-    assert!(!lock(&PANICS).contains(&std::thread::current().id()), "not even a caught panic");
+    assert!(
+        !lock(&PANICS).contains(&std::thread::current().id()),
+        "not even a caught panic"
+    );
 }
 
 #[test]
@@ -99,11 +118,20 @@ fn a_device_that_is_already_lost_can_be_wrapped() {
 #[test]
 fn a_loss_reported_from_inside_one_of_our_own_calls_does_not_deadlock() {
     let mut rig = Rig::new();
-    rig.gpu.queue.submit([rig.gpu.long_commands("In flight", 1_000)]);
+    rig.gpu
+        .queue
+        .submit([rig.gpu.long_commands("In flight", 1_000)]);
     let creating_a_query_set = rig.gpu.queue.pools();
     rig.gpu.queue.device_lost("the driver was reset");
     drop(creating_a_query_set);
     rig.end_frame();
     assert_eq!(rig.losses(), [(Loss::DeviceLost, 1)]);
-    assert!(rig.track("Graphics").queue().unwrap().note().unwrap().contains("the driver was reset"));
+    assert!(
+        rig.track("Graphics")
+            .queue()
+            .unwrap()
+            .note()
+            .unwrap()
+            .contains("the driver was reset")
+    );
 }

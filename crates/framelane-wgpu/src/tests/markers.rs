@@ -9,7 +9,8 @@ fn record_everything(rig: &mut Rig) -> Vec<String> {
     {
         let mut group = encoder.group("Group");
         let mut pass = group.compute_pass("Pass");
-        rig.gpu.dispatch(&mut pass.scope("Scope").detail("Detail"), 1);
+        rig.gpu
+            .dispatch(&mut pass.scope("Scope").detail("Detail"), 1);
     }
     let commands = encoder.finish();
     let notes = take_notes();
@@ -19,7 +20,15 @@ fn record_everything(rig: &mut Rig) -> Vec<String> {
     notes
 }
 
-const DEBUG_COMMANDS: [&str; 7] = ["push Frame 42", "push Group", "label Pass", "push Scope", "pop", "pop", "pop"];
+const DEBUG_COMMANDS: [&str; 7] = [
+    "push Frame 42",
+    "push Group",
+    "label Pass",
+    "push Scope",
+    "pop",
+    "pop",
+    "pop",
+];
 
 #[test]
 fn debug_markers_are_switched_apart_from_timing() {
@@ -28,7 +37,10 @@ fn debug_markers_are_switched_apart_from_timing() {
         rig.gpu.queue.set_timing(timing);
         rig.gpu.queue.set_debug_markers(debug);
         let before = rig.paths().len();
-        assert_eq!(record_everything(&mut rig), &DEBUG_COMMANDS[..if debug { 7 } else { 0 }]);
+        assert_eq!(
+            record_everything(&mut rig),
+            &DEBUG_COMMANDS[..if debug { 7 } else { 0 }]
+        );
         assert_eq!(rig.paths().len() - before, if timing { 4 } else { 0 });
     }
     assert_eq!(rig.losses(), []);
@@ -41,17 +53,32 @@ fn with_the_profiler_off_there_are_debug_markers_and_no_queries() {
     let notes = record_everything(&mut rig);
     framelane::set_enabled(true);
     assert_eq!(notes, DEBUG_COMMANDS);
-    assert_eq!((rig.capture().range_count(), rig.gpu.queue.pools().queries.usage()), (0, (0, 0)));
+    assert_eq!(
+        (
+            rig.capture().range_count(),
+            rig.gpu.queue.pools().queries.usage()
+        ),
+        (0, (0, 0))
+    );
     rig.assert_recovered(&[]);
 }
 
 #[test]
 fn verbosity_chooses_the_markers() {
     let mut rig = Rig::new();
-    let all = ["Frame", "Frame/Group", "Frame/Group/Pass", "Frame/Group/Pass/Scope", "Frame/Group/Pass/Scope/Detail"];
-    for (verbosity, count) in
-        [(Verbosity::Off, 0), (Verbosity::Passes, 3), (Verbosity::Scopes, 4), (Verbosity::Details, 5)]
-    {
+    let all = [
+        "Frame",
+        "Frame/Group",
+        "Frame/Group/Pass",
+        "Frame/Group/Pass/Scope",
+        "Frame/Group/Pass/Scope/Detail",
+    ];
+    for (verbosity, count) in [
+        (Verbosity::Off, 0),
+        (Verbosity::Passes, 3),
+        (Verbosity::Scopes, 4),
+        (Verbosity::Details, 5),
+    ] {
         rig.gpu.queue.set_verbosity(verbosity);
         assert_eq!(rig.gpu.queue.verbosity(), verbosity);
         let before = rig.paths().len();
@@ -77,7 +104,10 @@ fn switches_thrown_inside_a_scope_leave_it_balanced() {
         rig.gpu.dispatch(&mut scope, 1);
         switch(false);
     }
-    assert_eq!(take_notes(), ["push Outer", "label Pass", "push Scope", "pop", "pop"]);
+    assert_eq!(
+        take_notes(),
+        ["push Outer", "label Pass", "push Scope", "pop", "pop"]
+    );
     queue.submit([encoder.finish()]);
     switch(true);
     rig.end_frame();
@@ -95,5 +125,8 @@ fn one_debug_group_may_follow_another() {
     encoder.insert_debug_marker("The game's own");
     rig.gpu.queue.submit([encoder.finish()]);
     rig.end_frame();
-    assert_eq!(rig.paths(), ["First", "First/Pass", "Second", "Second/Pass"]);
+    assert_eq!(
+        rig.paths(),
+        ["First", "First/Pass", "Second", "Second/Pass"]
+    );
 }

@@ -54,29 +54,51 @@ const SPIN: &str = "
     }";
 
 impl Gpu {
-    fn open(profiler: &Profiler, adapter: &wgpu::Adapter, name: &str, features: wgpu::Features) -> Self {
-        let descriptor = wgpu::DeviceDescriptor { required_features: features, ..Default::default() };
+    fn open(
+        profiler: &Profiler,
+        adapter: &wgpu::Adapter,
+        name: &str,
+        features: wgpu::Features,
+    ) -> Self {
+        let descriptor = wgpu::DeviceDescriptor {
+            required_features: features,
+            ..Default::default()
+        };
         let (device, queue) = pollster::block_on(adapter.request_device(&descriptor)).unwrap();
         let source = wgpu::ShaderSource::Wgsl(SPIN.into());
         let pipeline = device.create_compute_pipeline(&wgpu::ComputePipelineDescriptor {
             label: None,
             layout: None,
-            module: &device.create_shader_module(wgpu::ShaderModuleDescriptor { label: None, source }),
+            module: &device.create_shader_module(wgpu::ShaderModuleDescriptor {
+                label: None,
+                source,
+            }),
             entry_point: None,
             compilation_options: Default::default(),
             cache: None,
         });
         let usage = wgpu::BufferUsages::STORAGE;
-        let sink =
-            device.create_buffer(&wgpu::BufferDescriptor { label: None, size: 256, usage, mapped_at_creation: false });
+        let sink = device.create_buffer(&wgpu::BufferDescriptor {
+            label: None,
+            size: 256,
+            usage,
+            mapped_at_creation: false,
+        });
         let bindings = device.create_bind_group(&wgpu::BindGroupDescriptor {
             label: None,
             layout: &pipeline.get_bind_group_layout(0),
-            entries: &[wgpu::BindGroupEntry { binding: 0, resource: sink.as_entire_binding() }],
+            entries: &[wgpu::BindGroupEntry {
+                binding: 0,
+                resource: sink.as_entire_binding(),
+            }],
         });
         let target = device.create_texture(&wgpu::TextureDescriptor {
             label: None,
-            size: wgpu::Extent3d { width: 64, height: 64, depth_or_array_layers: 1 },
+            size: wgpu::Extent3d {
+                width: 64,
+                height: 64,
+                depth_or_array_layers: 1,
+            },
             mip_level_count: 1,
             sample_count: 1,
             dimension: wgpu::TextureDimension::D2,
@@ -86,7 +108,12 @@ impl Gpu {
         });
         let queue = TimedQueue::on(&profiler.add_gpu("Lavapipe"), name, &device, &queue);
         queue.set_debug_markers(true);
-        Self { queue, pipeline, bindings, target: target.create_view(&Default::default()) }
+        Self {
+            queue,
+            pipeline,
+            bindings,
+            target: target.create_view(&Default::default()),
+        }
     }
 
     /// Keeps the GPU busy for about a tenth of a millisecond per unit of `work`.
@@ -102,10 +129,19 @@ impl Gpu {
 
     fn render_pass<'a>(&self, encoder: &'a mut Encoder, label: &str) -> crate::RenderPass<'a> {
         let ops = wgpu::Operations::default();
-        let color =
-            wgpu::RenderPassColorAttachment { view: &self.target, depth_slice: None, resolve_target: None, ops };
-        encoder
-            .render_pass(label, &wgpu::RenderPassDescriptor { color_attachments: &[Some(color)], ..Default::default() })
+        let color = wgpu::RenderPassColorAttachment {
+            view: &self.target,
+            depth_slice: None,
+            resolve_target: None,
+            ops,
+        };
+        encoder.render_pass(
+            label,
+            &wgpu::RenderPassDescriptor {
+                color_attachments: &[Some(color)],
+                ..Default::default()
+            },
+        )
     }
 
     /// A command buffer with one pass for each name.
@@ -126,7 +162,10 @@ impl Gpu {
     }
 
     fn wait(&self) {
-        self.queue.device().poll(wgpu::PollType::wait_indefinitely()).unwrap();
+        self.queue
+            .device()
+            .poll(wgpu::PollType::wait_indefinitely())
+            .unwrap();
     }
 
     fn settle(&self) {
@@ -149,16 +188,24 @@ impl Rig {
         static TURN: Mutex<()> = Mutex::new(());
         let turn = lock(&TURN);
         let mut descriptor = wgpu::InstanceDescriptor::new_without_display_handle();
-        (descriptor.backends, descriptor.flags) = (wgpu::Backends::VULKAN, wgpu::InstanceFlags::DEBUG);
+        (descriptor.backends, descriptor.flags) =
+            (wgpu::Backends::VULKAN, wgpu::InstanceFlags::DEBUG);
         let instance = wgpu::Instance::new(descriptor.with_env());
         let adapters = pollster::block_on(instance.enumerate_adapters(wgpu::Backends::VULKAN));
-        let lavapipe = adapters.into_iter().find(|adapter| adapter.get_info().name.contains("llvmpipe"));
+        let lavapipe = adapters
+            .into_iter()
+            .find(|adapter| adapter.get_info().name.contains("llvmpipe"));
         let adapter = lavapipe.expect("these tests need lavapipe (Debian: mesa-vulkan-drivers)");
         let mut profiler = Profiler::start(Config::default()).unwrap();
         let gpu = Gpu::open(&profiler, &adapter, "Graphics", features);
         take_notes();
         profiler.end_frame();
-        Self { profiler, adapter, gpu, _one_profiler_at_a_time: turn }
+        Self {
+            profiler,
+            adapter,
+            gpu,
+            _one_profiler_at_a_time: turn,
+        }
     }
 
     fn second_gpu(&self) -> Gpu {
@@ -176,23 +223,37 @@ impl Rig {
     }
 
     fn track(&self, name: &str) -> &Track {
-        self.capture().queues().map(|(track, _)| track).find(|track| track.name() == name).unwrap()
+        self.capture()
+            .queues()
+            .map(|(track, _)| track)
+            .find(|track| track.name() == name)
+            .unwrap()
     }
 
     /// Every range of the graphics queue as its path, such as "Frame/Scene", in the order they ran.
     fn paths(&self) -> Vec<String> {
         let path = |placed| {
-            let lineage = std::iter::successors(Some(placed), |placed: &Placed<'_>| placed.parent());
-            let mut names: Vec<_> = lineage.map(|placed| self.capture().tag(placed.range.tag).name()).collect();
+            let lineage =
+                std::iter::successors(Some(placed), |placed: &Placed<'_>| placed.parent());
+            let mut names: Vec<_> = lineage
+                .map(|placed| self.capture().tag(placed.range.tag).name())
+                .collect();
             names.reverse();
             names.join("/")
         };
-        ranges(self.track("Graphics")).into_iter().map(path).collect()
+        ranges(self.track("Graphics"))
+            .into_iter()
+            .map(path)
+            .collect()
     }
 
     fn spans(&self, queue: &str, name: &str) -> Vec<Span> {
         let named = |placed: &Placed<'_>| self.capture().tag(placed.range.tag).name() == name;
-        ranges(self.track(queue)).into_iter().filter(named).map(|placed| placed.range.span).collect()
+        ranges(self.track(queue))
+            .into_iter()
+            .filter(named)
+            .map(|placed| placed.range.span)
+            .collect()
     }
 
     fn span(&self, name: &str) -> Span {
@@ -213,19 +274,27 @@ impl Rig {
         lock(&self.gpu.queue.0.flights.reader).tamper = None;
         let (known, began) = (self.paths().len(), self.profiler.now());
         let mut encoder = self.gpu.queue.encoder();
-        self.gpu.pass(&mut encoder.group(tag!("Next frame")), tag!("Its pass"));
+        self.gpu
+            .pass(&mut encoder.group(tag!("Next frame")), tag!("Its pass"));
         self.gpu.queue.submit([encoder.finish()]);
         self.end_frame();
         assert_eq!(self.paths()[known..], ["Next frame", "Next frame/Its pass"]);
         assert!(Span::new(began, self.profiler.now()).encloses(self.span("Its pass")));
         assert_eq!(self.losses(), losses);
-        assert_eq!(self.gpu.queue.pools().queries.usage().1, 0, "blocks on loan");
+        assert_eq!(
+            self.gpu.queue.pools().queries.usage().1,
+            0,
+            "blocks on loan"
+        );
     }
 }
 
 /// A track's ranges by start, parents before their children.
 fn ranges(track: &Track) -> Vec<Placed<'_>> {
-    let mut all: Vec<_> = track.rows().flat_map(|row| (0..row.len()).filter_map(move |i| row.placed(i))).collect();
+    let mut all: Vec<_> = track
+        .rows()
+        .flat_map(|row| (0..row.len()).filter_map(move |i| row.placed(i)))
+        .collect();
     all.sort_by_key(|placed| (placed.range.span.start, placed.row.depth()));
     all
 }

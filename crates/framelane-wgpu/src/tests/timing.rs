@@ -21,7 +21,9 @@ fn passes_groups_and_scopes_nest_as_recorded() {
         let mut down = pass.scope("Down");
         gpu.dispatch(&mut down.scope("Inner"), 1);
     }
-    encoder.timed("Theirs", |raw| gpu.dispatch(&mut raw.begin_compute_pass(&Default::default()), 1));
+    encoder.timed("Theirs", |raw| {
+        gpu.dispatch(&mut raw.begin_compute_pass(&Default::default()), 1)
+    });
     let explicit = encoder.begin_group("Explicit");
     gpu.pass(&mut encoder, "Last");
     encoder.end_group(explicit);
@@ -29,9 +31,23 @@ fn passes_groups_and_scopes_nest_as_recorded() {
     rig.end_frame();
 
     let blur = "Frame/Post/Blur";
-    let (across, down, inner) = (format!("{blur}/Across"), format!("{blur}/Down"), format!("{blur}/Down/Inner"));
-    let expected =
-        ["Frame", "Frame/Clear", "Frame/Post", blur, &across, &down, &inner, "Theirs", "Explicit", "Explicit/Last"];
+    let (across, down, inner) = (
+        format!("{blur}/Across"),
+        format!("{blur}/Down"),
+        format!("{blur}/Down/Inner"),
+    );
+    let expected = [
+        "Frame",
+        "Frame/Clear",
+        "Frame/Post",
+        blur,
+        &across,
+        &down,
+        &inner,
+        "Theirs",
+        "Explicit",
+        "Explicit/Last",
+    ];
     assert_eq!(rig.paths(), expected);
     assert_eq!(rig.span("Frame"), rig.span("Clear").hull(rig.span("Blur")));
     rig.assert_recovered(&[]);
@@ -95,8 +111,20 @@ fn work_from_many_threads_submitted_backwards_hangs_under_its_frame() {
     }
     rig.end_frame();
 
-    let passes: Vec<_> = rig.paths().into_iter().filter(|path| path.matches('/').count() == 2).collect();
-    assert_eq!(passes, ["Frame/View D/D", "Frame/View C/C", "Frame/View B/B", "Frame/View A/A"]);
+    let passes: Vec<_> = rig
+        .paths()
+        .into_iter()
+        .filter(|path| path.matches('/').count() == 2)
+        .collect();
+    assert_eq!(
+        passes,
+        [
+            "Frame/View D/D",
+            "Frame/View C/C",
+            "Frame/View B/B",
+            "Frame/View A/A"
+        ]
+    );
     rig.assert_recovered(&[]);
 }
 
@@ -109,8 +137,13 @@ fn interleaved_encoders_keep_their_own_times() {
         gpu.pass(&mut second, "Second");
         gpu.pass(&mut first, "First");
     }
-    let plain = gpu.queue.device().create_command_encoder(&Default::default()).finish();
-    gpu.queue.submit([first.finish(), plain.into(), second.finish()]);
+    let plain = gpu
+        .queue
+        .device()
+        .create_command_encoder(&Default::default())
+        .finish();
+    gpu.queue
+        .submit([first.finish(), plain.into(), second.finish()]);
     rig.end_frame();
     assert_eq!(rig.paths(), [["First"; 40], ["Second"; 40]].concat());
     rig.assert_recovered(&[]);
@@ -126,7 +159,8 @@ fn threads_may_submit_and_poll_at_once() {
                 gpu.queue.poll();
             }
         });
-        let submitters = [(); 3].map(|()| threads.spawn(|| (0..80).for_each(|_| gpu.submit(&["Pass"]))));
+        let submitters =
+            [(); 3].map(|()| threads.spawn(|| (0..80).for_each(|_| gpu.submit(&["Pass"]))));
         let outcomes = submitters.map(|thread| thread.join());
         done.store(true, Ordering::Relaxed);
         assert!(outcomes.iter().all(Result::is_ok));
@@ -141,17 +175,34 @@ fn work_held_by_a_fence_shows_as_waiting() {
     let mut rig = Rig::new();
     let (graphics, compute) = (&rig.gpu, rig.second_gpu());
     let fence = rig.profiler.add_gpu("Fences").fence("Particles");
-    let producer = compute.queue.hand_over([compute.long_commands("Simulate", 100)]).signals(&fence, 7);
-    let consumer = graphics.queue.hand_over([graphics.commands(&["Draw"])]).waits_for(&fence, 7);
+    let producer = compute
+        .queue
+        .hand_over([compute.long_commands("Simulate", 100)])
+        .signals(&fence, 7);
+    let consumer = graphics
+        .queue
+        .hand_over([graphics.commands(&["Draw"])])
+        .waits_for(&fence, 7);
     producer.submit();
     compute.settle();
-    std::thread::spawn(move || consumer.submit()).join().unwrap();
+    std::thread::spawn(move || consumer.submit())
+        .join()
+        .unwrap();
     rig.end_frame();
 
     let history = rig.track("Graphics").queue().unwrap();
-    let (wait, simulate) = (history.waits().get(0).unwrap(), rig.spans("Compute", "Simulate")[0]);
-    assert_eq!((wait.value, wait.source), (7, Some(rig.track("Compute").id())));
-    assert_eq!((wait.signalled, wait.resumed), (simulate.end, Some(rig.span("Draw").start)));
+    let (wait, simulate) = (
+        history.waits().get(0).unwrap(),
+        rig.spans("Compute", "Simulate")[0],
+    );
+    assert_eq!(
+        (wait.value, wait.source),
+        (7, Some(rig.track("Compute").id()))
+    );
+    assert_eq!(
+        (wait.signalled, wait.resumed),
+        (simulate.end, Some(rig.span("Draw").start))
+    );
     assert_eq!(history.states(simulate).wait, simulate.duration());
     rig.assert_recovered(&[]);
 }
@@ -164,7 +215,8 @@ fn calibration_is_within_100_microseconds_of_the_true_clock() {
     let mut rig = Rig::new();
     let true_starts = Arc::new(Mutex::new(Vec::new()));
     let seen = Arc::clone(&true_starts);
-    rig.gpu.tamper(move |pairs| lock(&seen).push(pairs[0][0].0 as i64));
+    rig.gpu
+        .tamper(move |pairs| lock(&seen).push(pairs[0][0].0 as i64));
 
     let mut offsets = Vec::new();
     for _ in 0..60 {
@@ -172,8 +224,15 @@ fn calibration_is_within_100_microseconds_of_the_true_clock() {
         std::thread::sleep(std::time::Duration::from_millis(10));
         rig.end_frame();
         let brackets = (0..20).map(|_| {
-            let (before, now, after) = (rig.profiler.now(), clock_gettime(ClockId::Monotonic), rig.profiler.now());
-            (after - before, before.0 - (now.tv_sec * 1_000_000_000 + now.tv_nsec))
+            let (before, now, after) = (
+                rig.profiler.now(),
+                clock_gettime(ClockId::Monotonic),
+                rig.profiler.now(),
+            );
+            (
+                after - before,
+                before.0 - (now.tv_sec * 1_000_000_000 + now.tv_nsec),
+            )
         });
         offsets.push(brackets.min().unwrap().1);
     }
@@ -182,7 +241,12 @@ fn calibration_is_within_100_microseconds_of_the_true_clock() {
     assert_eq!(placed.len(), 60);
     let error = |i: usize| Nanos((placed[i].start.0 - true_starts[i] - offsets[i]).abs());
     let worst = (0..60).map(error).max().unwrap();
-    let uncertainty = rig.track("Graphics").queue().unwrap().uncertainty().unwrap();
+    let uncertainty = rig
+        .track("Graphics")
+        .queue()
+        .unwrap()
+        .uncertainty()
+        .unwrap();
     println!("worst error {worst}, stated uncertainty {uncertainty}");
     assert!(worst < Nanos::from_micros(100), "{worst}");
     assert!(error(59) <= uncertainty);

@@ -63,25 +63,42 @@ pub fn advice(capture: &Capture) -> Vec<Advice> {
         Some(counts.fold(0, u64::saturating_add)).filter(|&count| count > 0)
     };
     let mut advice = Vec::new();
-    advice
-        .extend(count(&[Loss::StrayEnd, Loss::LeftOpen, Loss::GpuLeftOpen]).map(|count| Advice::Unbalanced { count }));
+    advice.extend(
+        count(&[Loss::StrayEnd, Loss::LeftOpen, Loss::GpuLeftOpen])
+            .map(|count| Advice::Unbalanced { count }),
+    );
     advice.extend(changing_names(capture));
     advice.extend(
         count(&[Loss::GpuSplitAcrossQueues, Loss::GpuParentOnOtherQueue])
             .map(|count| Advice::SplitAcrossQueues { count }),
     );
     let depths = capture.tracks().iter().filter_map(|track| {
-        Some((track.rows().filter(|row| !row.is_empty()).map(|row| row.depth() + 1).max()?, track.name()))
+        Some((
+            track
+                .rows()
+                .filter(|row| !row.is_empty())
+                .map(|row| row.depth() + 1)
+                .max()?,
+            track.name(),
+        ))
     });
     advice.extend(
         depths
             .max()
             .filter(|&(depth, _)| depth > DEEP)
-            .map(|(depth, name)| Advice::DeepNesting { track: name.into(), depth }),
+            .map(|(depth, name)| Advice::DeepNesting {
+                track: name.into(),
+                depth,
+            }),
     );
     if let Some(frame) = capture.latest_complete_frame() {
-        let markers = capture.queues().map(|(_, queue)| queue.markers_of(frame).count()).sum();
-        advice.extend((markers > MANY_GPU_MARKERS).then_some(Advice::ManyGpuMarkers { count: markers }));
+        let markers = capture
+            .queues()
+            .map(|(_, queue)| queue.markers_of(frame).count())
+            .sum();
+        advice.extend(
+            (markers > MANY_GPU_MARKERS).then_some(Advice::ManyGpuMarkers { count: markers }),
+        );
         advice.extend(small_gpu_scopes(capture, frame));
     }
     advice
@@ -90,20 +107,40 @@ pub fn advice(capture: &Capture) -> Vec<Advice> {
 fn changing_names(capture: &Capture) -> Option<Advice> {
     let hasher = ahash::RandomState::new();
     let mut families = HashMap::<u64, (usize, &str), ahash::RandomState>::default();
-    let names = capture.tags().iter().enumerate().filter(|(index, tag)| tag.primary().index() == *index);
-    for name in names.map(|(_, tag)| tag.name()).filter(|name| name.contains(|c: char| c.is_ascii_digit())) {
-        let words = name.split(|c: char| c.is_ascii_digit()).filter(|word| !word.is_empty());
-        families.entry(words.fold(0, |hash, word| hasher.hash_one((hash, word)))).or_insert((0, name)).0 += 1;
+    let names = capture
+        .tags()
+        .iter()
+        .enumerate()
+        .filter(|(index, tag)| tag.primary().index() == *index);
+    for name in names
+        .map(|(_, tag)| tag.name())
+        .filter(|name| name.contains(|c: char| c.is_ascii_digit()))
+    {
+        let words = name
+            .split(|c: char| c.is_ascii_digit())
+            .filter(|word| !word.is_empty());
+        families
+            .entry(words.fold(0, |hash, word| hasher.hash_one((hash, word))))
+            .or_insert((0, name))
+            .0 += 1;
     }
-    let (count, example) = families.into_values().max().filter(|&(count, _)| count >= MANY_VARIANTS)?;
-    Some(Advice::ChangingNames { example: example.to_owned(), count })
+    let (count, example) = families
+        .into_values()
+        .max()
+        .filter(|&(count, _)| count >= MANY_VARIANTS)?;
+    Some(Advice::ChangingNames {
+        example: example.to_owned(),
+        count,
+    })
 }
 
 /// The top level is the roots, or the children of a queue's only root: its scope for the frame.
 fn small_gpu_scopes(capture: &Capture, frame: &Frame) -> Option<Advice> {
     let mut names = Vec::new();
     for (track, queue) in capture.queues() {
-        let placed = queue.markers_of(frame).filter_map(|marker| super::journey::locate(track, marker));
+        let placed = queue
+            .markers_of(frame)
+            .filter_map(|marker| super::journey::locate(track, marker));
         let mut top: Vec<Placed<'_>> = placed.filter(|placed| placed.row.depth() == 0).collect();
         if let [root] = top[..] {
             top = root.children().collect();
@@ -111,7 +148,10 @@ fn small_gpu_scopes(capture: &Capture, frame: &Frame) -> Option<Advice> {
         top.retain(|placed| placed.range.span.duration() < Nanos(frame.duration().0 / 50));
         // One alone has nothing to be grouped with.
         if top.len() > 1 {
-            names.extend(top.iter().map(|placed| capture.tag(placed.range.tag).name().to_owned()));
+            names.extend(
+                top.iter()
+                    .map(|placed| capture.tag(placed.range.tag).name().to_owned()),
+            );
         }
     }
     names.sort();
@@ -123,7 +163,10 @@ impl fmt::Display for Advice {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
             Self::Unbalanced { count } => {
-                write!(f, "Begins and ends that did not pair up: {count}. A scope! guard cannot be unbalanced.")
+                write!(
+                    f,
+                    "Begins and ends that did not pair up: {count}. A scope! guard cannot be unbalanced."
+                )
             }
             Self::ChangingNames { example, count } => write!(
                 f,
@@ -132,7 +175,10 @@ impl fmt::Display for Advice {
                 Printable(example)
             ),
             Self::SplitAcrossQueues { count } => {
-                write!(f, "GPU scopes split across queues: {count}. Keep a scope and its children on one queue.")
+                write!(
+                    f,
+                    "GPU scopes split across queues: {count}. Keep a scope and its children on one queue."
+                )
             }
             Self::ManyGpuMarkers { count } => write!(
                 f,
@@ -149,9 +195,18 @@ impl fmt::Display for Advice {
                     "These top-level GPU scopes each take under 2 % of the frame, and would read better grouped:",
                 )?;
                 for (index, name) in names.iter().take(8).enumerate() {
-                    write!(f, "{} {}", if index == 0 { "" } else { "," }, Printable(name))?;
+                    write!(
+                        f,
+                        "{} {}",
+                        if index == 0 { "" } else { "," },
+                        Printable(name)
+                    )?;
                 }
-                if names.len() > 8 { write!(f, " and {} more.", names.len() - 8) } else { f.write_str(".") }
+                if names.len() > 8 {
+                    write!(f, " and {} more.", names.len() - 8)
+                } else {
+                    f.write_str(".")
+                }
             }
         }
     }

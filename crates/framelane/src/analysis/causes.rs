@@ -44,37 +44,81 @@ type Key = (Option<TagId>, TrackKind);
 /// They are in order of growth, except that background work comes last, and a
 /// [wait](crate::TagInfo::is_wait) counts only for what the growth on the GPU does not explain.
 pub fn causes(capture: &Capture, frame: u64) -> Vec<Cause> {
-    let Some(slow) = capture.frame(frame) else { return Vec::new() };
+    let Some(slow) = capture.frame(frame) else {
+        return Vec::new();
+    };
     let (frames, position) = (capture.frames(), capture.frame_position(frame));
-    let around = frames.slice(0..position).rev().chain(frames.slice(position + 1..frames.len()));
-    let count = (NEIGHBOUR_RANGES / capture.count_overlapping(slow.span).max(1)).clamp(3, NEIGHBOURS);
-    let usual: Vec<_> =
-        around.filter(|frame| !frame.gpu_pending).take(count).map(|frame| exclusive_times(capture, frame)).collect();
+    let around = frames
+        .slice(0..position)
+        .rev()
+        .chain(frames.slice(position + 1..frames.len()));
+    let count =
+        (NEIGHBOUR_RANGES / capture.count_overlapping(slow.span).max(1)).clamp(3, NEIGHBOURS);
+    let usual: Vec<_> = around
+        .filter(|frame| !frame.gpu_pending)
+        .take(count)
+        .map(|frame| exclusive_times(capture, frame))
+        .collect();
 
     if usual.is_empty() {
         return Vec::new();
     }
 
     let cause = |((tag, kind), (actual, in_background)): (Key, (Nanos, Nanos))| {
-        let mut times: Vec<_> =
-            usual.iter().map(|times| times.get(&(tag, kind)).map_or(Nanos::ZERO, |time| time.0)).collect();
+        let mut times: Vec<_> = usual
+            .iter()
+            .map(|times| times.get(&(tag, kind)).map_or(Nanos::ZERO, |time| time.0))
+            .collect();
         times.sort_unstable();
-        let typical = times.get(times.len().saturating_sub(1) / 2).copied().unwrap_or_default();
-        Cause { tag, kind, actual, typical, background: in_background > actual - in_background }
+        let typical = times
+            .get(times.len().saturating_sub(1) / 2)
+            .copied()
+            .unwrap_or_default();
+        Cause {
+            tag,
+            kind,
+            actual,
+            typical,
+            background: in_background > actual - in_background,
+        }
     };
     let mut times = exclusive_times(capture, slow);
     // The GPU runs behind, so the pass that held this frame up may belong to an earlier one.
     let earlier = frames.slice(position.saturating_sub(FRAMES_IN_FLIGHT)..position);
-    for frame in earlier.filter(|frame| frame.gpu_span.is_some_and(|gpu| gpu.end > slow.span.start)) {
-        for (key, time) in exclusive_times(capture, frame).into_iter().filter(|(key, _)| key.1 == TrackKind::Queue) {
-            times.entry(key).and_modify(|known| *known = time.max(*known)).or_insert(time);
+    for frame in earlier.filter(|frame| frame.gpu_span.is_some_and(|gpu| gpu.end > slow.span.start))
+    {
+        for (key, time) in exclusive_times(capture, frame)
+            .into_iter()
+            .filter(|(key, _)| key.1 == TrackKind::Queue)
+        {
+            times
+                .entry(key)
+                .and_modify(|known| *known = time.max(*known))
+                .or_insert(time);
         }
     }
-    let mut causes: Vec<_> = times.into_iter().map(cause).filter(|cause| cause.growth() > Nanos::ZERO).collect();
-    let on_gpu: Nanos = causes.iter().filter(|cause| cause.kind == TrackKind::Queue).map(Cause::growth).sum();
+    let mut causes: Vec<_> = times
+        .into_iter()
+        .map(cause)
+        .filter(|cause| cause.growth() > Nanos::ZERO)
+        .collect();
+    let on_gpu: Nanos = causes
+        .iter()
+        .filter(|cause| cause.kind == TrackKind::Queue)
+        .map(Cause::growth)
+        .sum();
     causes.sort_by_key(|cause| {
-        let explained = if cause.tag.is_some_and(|tag| capture.tag(tag).is_wait()) { on_gpu } else { Nanos::ZERO };
-        (cause.background, std::cmp::Reverse(cause.growth() - explained), cause.tag, cause.kind as u8)
+        let explained = if cause.tag.is_some_and(|tag| capture.tag(tag).is_wait()) {
+            on_gpu
+        } else {
+            Nanos::ZERO
+        };
+        (
+            cause.background,
+            std::cmp::Reverse(cause.growth() - explained),
+            cause.tag,
+            cause.kind as u8,
+        )
     });
     causes
 }
@@ -83,30 +127,53 @@ pub fn causes(capture: &Capture, frame: u64) -> Vec<Cause> {
 fn exclusive_times(capture: &Capture, frame: &Frame) -> HashMap<Key, (Nanos, Nanos)> {
     let mut times = HashMap::<Key, (Nanos, Nanos)>::new();
     for tree in Statistics::of(capture, Extent::Frame(frame.index)).trees() {
-        let Some(track) = capture.track(tree.track).filter(|track| track.kind() != TrackKind::Async) else { continue };
+        let Some(track) = capture
+            .track(tree.track)
+            .filter(|track| track.kind() != TrackKind::Async)
+        else {
+            continue;
+        };
         let on_frame_thread = capture.frame_track() == Some(tree.track);
         if on_frame_thread {
             times.entry((None, TrackKind::Thread)).or_default().0 += tree.uncovered;
         }
         // The time of a GPU group's own is the gaps between its passes, which is not work.
-        let markers = track.queue().into_iter().flat_map(|queue| queue.markers_of(frame));
-        let groups: Vec<_> =
-            markers.filter(|marker| marker.group).map(|marker| capture.tag(marker.tag).primary()).collect();
-        let may_be_background =
-            track.kind() == TrackKind::Thread && capture.frame_track().is_some() && !on_frame_thread;
+        let markers = track
+            .queue()
+            .into_iter()
+            .flat_map(|queue| queue.markers_of(frame));
+        let groups: Vec<_> = markers
+            .filter(|marker| marker.group)
+            .map(|marker| capture.tag(marker.tag).primary())
+            .collect();
+        let may_be_background = track.kind() == TrackKind::Thread
+            && capture.frame_track().is_some()
+            && !on_frame_thread;
 
         let mut background = vec![false; tree.nodes.len()];
-        let crossing = if may_be_background { crossing_times(capture, track, frame) } else { HashMap::new() };
+        let crossing = if may_be_background {
+            crossing_times(capture, track, frame)
+        } else {
+            HashMap::new()
+        };
         for &root in &tree.roots {
             let node = &tree.nodes[root];
-            background[root] = crossing.get(&node.tag).is_some_and(|&time| time + time > node.inclusive);
+            background[root] = crossing
+                .get(&node.tag)
+                .is_some_and(|&time| time + time > node.inclusive);
         }
         for (index, node) in tree.nodes.iter().enumerate() {
-            node.children.iter().for_each(|&child| background[child] = background[index]);
+            node.children
+                .iter()
+                .for_each(|&child| background[child] = background[index]);
             if node.children.is_empty() || !groups.contains(&node.tag) {
                 let (all, in_background) = times.entry((Some(node.tag), track.kind())).or_default();
                 *all += node.exclusive;
-                *in_background += if background[index] { node.exclusive } else { Nanos::ZERO };
+                *in_background += if background[index] {
+                    node.exclusive
+                } else {
+                    Nanos::ZERO
+                };
             }
         }
     }
@@ -120,9 +187,17 @@ fn crossing_times(capture: &Capture, track: &Track, frame: &Frame) -> HashMap<Ta
     for lane in track.rows().filter(|row| row.depth() == 0) {
         let mut ranges = lane.slice(lane.overlapping(frame.span));
         // One that starts just as the frame ends is not in it.
-        let ends = [ranges.next(), ranges.rfind(|range| range.span.start < frame.span.end)];
-        for range in ends.into_iter().flatten().filter(|range| range.open || !frame.span.encloses(range.span)) {
-            *times.entry(capture.tag(range.tag).primary()).or_default() += range.span.clip(frame.span).duration();
+        let ends = [
+            ranges.next(),
+            ranges.rfind(|range| range.span.start < frame.span.end),
+        ];
+        for range in ends
+            .into_iter()
+            .flatten()
+            .filter(|range| range.open || !frame.span.encloses(range.span))
+        {
+            *times.entry(capture.tag(range.tag).primary()).or_default() +=
+                range.span.clip(frame.span).duration();
         }
     }
     times

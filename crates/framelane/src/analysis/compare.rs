@@ -21,10 +21,14 @@ impl Subject {
     /// Its durations in `statistics`, if it has any.
     pub fn durations<'a>(&self, statistics: &'a Statistics) -> Option<&'a Distribution> {
         match self {
-            Self::Frames(metric) => Some(statistics.frames(*metric)).filter(|frames| frames.count() > 0),
-            Self::Tag(name, kind) => {
-                statistics.tags().iter().find(|tag| tag.name == *name && tag.kind == *kind).map(|tag| &tag.durations)
+            Self::Frames(metric) => {
+                Some(statistics.frames(*metric)).filter(|frames| frames.count() > 0)
             }
+            Self::Tag(name, kind) => statistics
+                .tags()
+                .iter()
+                .find(|tag| tag.name == *name && tag.kind == *kind)
+                .map(|tag| &tag.durations),
         }
     }
 }
@@ -94,7 +98,11 @@ impl Difference {
     /// By how many percent the median grew. It is infinite if it grew from zero.
     pub fn percent(&self) -> Option<f64> {
         let (before, after) = self.before.zip(self.after)?;
-        Some(if before == after { 0.0 } else { (after - before).0 as f64 * 100.0 / before.0 as f64 })
+        Some(if before == after {
+            0.0
+        } else {
+            (after - before).0 as f64 * 100.0 / before.0 as f64
+        })
     }
 }
 
@@ -109,9 +117,17 @@ pub fn compare(before: &Statistics, after: &Statistics) -> Vec<Difference> {
     let mut pairs: Vec<(Subject, [Option<&Distribution>; 2])> = Vec::new();
     let mut places = HashMap::<_, _, ahash::RandomState>::default();
     for (side, statistics) in [before, after].into_iter().enumerate() {
-        let frames = FrameMetric::ALL.iter().map(|&metric| (Subject::Frames(metric), statistics.frames(metric)));
-        let tags = statistics.tags().iter().map(|tag| (Subject::Tag(tag.name.clone(), tag.kind), &tag.durations));
-        for (subject, durations) in frames.chain(tags).filter(|(_, durations)| durations.count() > 0) {
+        let frames = FrameMetric::ALL
+            .iter()
+            .map(|&metric| (Subject::Frames(metric), statistics.frames(metric)));
+        let tags = statistics
+            .tags()
+            .iter()
+            .map(|tag| (Subject::Tag(tag.name.clone(), tag.kind), &tag.durations));
+        for (subject, durations) in frames
+            .chain(tags)
+            .filter(|(_, durations)| durations.count() > 0)
+        {
             let place = *places.entry(subject.clone()).or_insert(pairs.len());
             if place == pairs.len() {
                 pairs.push((subject, [None; 2]));
@@ -120,11 +136,14 @@ pub fn compare(before: &Statistics, after: &Statistics) -> Vec<Difference> {
         }
     }
     let alpha = (0.01 / pairs.len() as f64).min(0.001);
-    let mut differences: Vec<_> = pairs.into_iter().map(|(subject, sides)| difference(subject, sides, alpha)).collect();
+    let mut differences: Vec<_> = pairs
+        .into_iter()
+        .map(|(subject, sides)| difference(subject, sides, alpha))
+        .collect();
     differences.sort_by_key(|difference| {
         let step = difference.after.unwrap_or_default() - difference.before.unwrap_or_default();
-        let weight =
-            u128::from(step.0.unsigned_abs()) * u128::from(difference.count_before.max(difference.count_after));
+        let weight = u128::from(step.0.unsigned_abs())
+            * u128::from(difference.count_before.max(difference.count_after));
         let is_real = matches!(difference.change, Change::Slower | Change::Faster);
         matches!(difference.subject, Subject::Tag(..)).then_some(std::cmp::Reverse((
             is_real,
@@ -148,5 +167,12 @@ fn difference(subject: Subject, sides: [Option<&Distribution>; 2], alpha: f64) -
             _ => Change::WithinNoise,
         },
     };
-    Difference { subject, count_before, count_after, before, after, change }
+    Difference {
+        subject,
+        count_before,
+        count_after,
+        before,
+        after,
+        change,
+    }
 }

@@ -47,7 +47,10 @@ impl Distribution {
         self.count += 1;
         self.sum += i128::from(value.0);
         self.add_to_sequence(value);
-        match usize::try_from(value.0).ok().filter(|&place| place < self.table.len()) {
+        match usize::try_from(value.0)
+            .ok()
+            .filter(|&place| place < self.table.len())
+        {
             Some(place) => self.add_to_table(place, 1),
             None => self.add_to_chunks(value),
         }
@@ -59,7 +62,10 @@ impl Distribution {
     /// Asks for the memory that adding `value` will need.
     #[inline]
     pub(super) fn prefetch(&self, value: Nanos) {
-        self.table.get(value.0 as usize).into_iter().for_each(|place| crate::record::raw::prefetch(place));
+        self.table
+            .get(value.0 as usize)
+            .into_iter()
+            .for_each(|place| crate::record::raw::prefetch(place));
     }
 
     #[inline]
@@ -71,31 +77,54 @@ impl Distribution {
     /// Extends the table over nearly all durations, unless most would still lie beyond it.
     #[cold]
     fn grow_table(&mut self) {
-        let wanted = self.percentile(99.5).map_or(0, |value| value.0.max(0) as u64 + 1);
-        let len = wanted.next_power_of_two().clamp(GROUP as u64, self.count.min(MAX_TABLE)) as usize;
+        let wanted = self
+            .percentile(99.5)
+            .map_or(0, |value| value.0.max(0) as u64 + 1);
+        let len = wanted
+            .next_power_of_two()
+            .clamp(GROUP as u64, self.count.min(MAX_TABLE)) as usize;
         if len <= self.table.len() || self.count_below(Nanos(len as i64)) < self.count / 8 {
             return;
         }
         self.table.resize(len, 0);
         self.subtotals.resize(len / GROUP, 0);
         for mut chunk in std::mem::take(&mut self.chunks) {
-            for (value, count) in chunk.values.extract_if(.., |(value, _)| (0..len as i64).contains(&value.0)) {
+            for (value, count) in chunk
+                .values
+                .extract_if(.., |(value, _)| (0..len as i64).contains(&value.0))
+            {
                 self.add_to_table(value.0 as usize, count);
                 chunk.count -= count;
             }
-            self.chunks.extend(chunk.values.first().map(|&(first, _)| first).map(|first| Chunk { first, ..chunk }));
+            self.chunks.extend(
+                chunk
+                    .values
+                    .first()
+                    .map(|&(first, _)| first)
+                    .map(|first| Chunk { first, ..chunk }),
+            );
         }
     }
 
     fn add_to_chunks(&mut self, value: Nanos) {
-        let index = self.chunks.partition_point(|chunk| chunk.first <= value).saturating_sub(1);
+        let index = self
+            .chunks
+            .partition_point(|chunk| chunk.first <= value)
+            .saturating_sub(1);
         let Some(chunk) = self.chunks.get_mut(index) else {
-            self.chunks = vec![Chunk { first: value, count: 1, values: vec![(value, 1)] }];
+            self.chunks = vec![Chunk {
+                first: value,
+                count: 1,
+                values: vec![(value, 1)],
+            }];
             return;
         };
         chunk.count += 1;
         chunk.first = chunk.first.min(value);
-        match chunk.values.binary_search_by_key(&value, |&(value, _)| value) {
+        match chunk
+            .values
+            .binary_search_by_key(&value, |&(value, _)| value)
+        {
             Ok(at) => chunk.values[at].1 += 1,
             Err(at) => chunk.values.insert(at, (value, 1)),
         }
@@ -103,19 +132,29 @@ impl Distribution {
             let values = chunk.values.split_off(CHUNK / 2);
             let count = values.iter().map(|(_, count)| count).sum();
             chunk.count -= count;
-            self.chunks.insert(index + 1, Chunk { first: values[0].0, count, values });
+            self.chunks.insert(
+                index + 1,
+                Chunk {
+                    first: values[0].0,
+                    count,
+                    values,
+                },
+            );
         }
     }
 
     #[inline]
     fn add_to_sequence(&mut self, value: Nanos) {
         let hash = self.count.wrapping_mul(0x9e37_79b9_7f4a_7c15);
-        let survives = (hash ^ hash >> 32).wrapping_mul(0xd6e8_feb8_6659_fd93).leading_zeros();
+        let survives = (hash ^ hash >> 32)
+            .wrapping_mul(0xd6e8_feb8_6659_fd93)
+            .leading_zeros();
         if survives >= self.thinning {
             self.sequence.push((value, survives));
             if self.sequence.len() > SEQUENCE {
                 self.thinning += 1;
-                self.sequence.retain(|&(_, survives)| survives >= self.thinning);
+                self.sequence
+                    .retain(|&(_, survives)| survives >= self.thinning);
             }
         }
     }
@@ -141,7 +180,9 @@ impl Distribution {
 
     /// The mean, rounded down.
     pub fn mean(&self) -> Option<Nanos> {
-        self.sum.checked_div(self.count.into()).map(|mean| Nanos(mean as i64))
+        self.sum
+            .checked_div(self.count.into())
+            .map(|mean| Nanos(mean as i64))
     }
 
     /// The 50th percentile.
@@ -159,9 +200,17 @@ impl Distribution {
     /// The shortest duration has rank one.
     fn at_rank(&self, rank: u64) -> Option<Nanos> {
         // The table lies between the chunks' negative durations and the rest of them.
-        let (negative, in_table) = (self.count_in_chunks_below(Nanos::ZERO), self.subtotals.iter().sum::<u64>());
+        let (negative, in_table) = (
+            self.count_in_chunks_below(Nanos::ZERO),
+            self.subtotals.iter().sum::<u64>(),
+        );
         let is_in_table = (negative + 1..=negative + in_table).contains(&rank);
-        let mut rank = rank - if is_in_table { negative } else { u64::from(rank > negative) * in_table };
+        let mut rank = rank
+            - if is_in_table {
+                negative
+            } else {
+                u64::from(rank > negative) * in_table
+            };
         let mut reaches = |count: u64| {
             let reached = rank <= count;
             rank -= if reached { 0 } else { count };
@@ -169,23 +218,38 @@ impl Distribution {
         };
         if is_in_table {
             let first = self.subtotals.iter().position(|&count| reaches(count))? * GROUP;
-            return self.table[first..].iter().position(|&count| reaches(count)).map(|at| Nanos((first + at) as i64));
+            return self.table[first..]
+                .iter()
+                .position(|&count| reaches(count))
+                .map(|at| Nanos((first + at) as i64));
         }
         let chunk = self.chunks.iter().find(|chunk| reaches(chunk.count))?;
-        chunk.values.iter().find(|&&(_, count)| reaches(count)).map(|&(value, _)| value)
+        chunk
+            .values
+            .iter()
+            .find(|&&(_, count)| reaches(count))
+            .map(|&(value, _)| value)
     }
 
     /// How many are shorter than `limit`.
     pub fn count_below(&self, limit: Nanos) -> u64 {
         let places = limit.0.clamp(0, self.table.len() as i64) as usize;
-        let in_table = self.subtotals[..places / GROUP].iter().chain(&self.table[places / GROUP * GROUP..places]);
+        let in_table = self.subtotals[..places / GROUP]
+            .iter()
+            .chain(&self.table[places / GROUP * GROUP..places]);
         in_table.sum::<u64>() + self.count_in_chunks_below(limit)
     }
 
     fn count_in_chunks_below(&self, limit: Nanos) -> u64 {
         let begun = self.chunks.partition_point(|chunk| chunk.first < limit);
-        let Some((last, whole)) = self.chunks[..begun].split_last() else { return 0 };
-        let part = last.values.iter().take_while(|&&(value, _)| value < limit).map(|(_, count)| count);
+        let Some((last, whole)) = self.chunks[..begun].split_last() else {
+            return 0;
+        };
+        let part = last
+            .values
+            .iter()
+            .take_while(|&&(value, _)| value < limit)
+            .map(|(_, count)| count);
         whole.iter().map(|chunk| chunk.count).sum::<u64>() + part.sum::<u64>()
     }
 }
@@ -204,20 +268,30 @@ mod tests {
 
     #[test]
     fn answers_match_a_sorted_list_as_the_table_grows() {
-        let (mut distribution, mut values, mut random) = (Distribution::default(), Vec::new(), 1_u64);
+        let (mut distribution, mut values, mut random) =
+            (Distribution::default(), Vec::new(), 1_u64);
         for count in 1..=20_000_usize {
-            random = random.wrapping_mul(6_364_136_223_846_793_005).wrapping_add(1_442_695_040_888_963_407);
+            random = random
+                .wrapping_mul(6_364_136_223_846_793_005)
+                .wrapping_add(1_442_695_040_888_963_407);
             // Mostly short, a few negative, and some far beyond any table.
-            let value = Nanos((random >> 24) as i64 % if count % 9 == 0 { 1 << 30 } else { 3_000 } - 20);
+            let value =
+                Nanos((random >> 24) as i64 % if count % 9 == 0 { 1 << 30 } else { 3_000 } - 20);
             distribution.add(value);
             values.push(value);
             if count % 997 == 1 || count.is_power_of_two() {
                 values.sort_unstable();
-                assert_eq!((distribution.min(), distribution.max()), (Some(values[0]), Some(values[count - 1])));
+                assert_eq!(
+                    (distribution.min(), distribution.max()),
+                    (Some(values[0]), Some(values[count - 1]))
+                );
                 for rank in (1..=count).step_by(37) {
                     let value = values[rank - 1];
                     assert_eq!(distribution.at_rank(rank as u64), Some(value));
-                    assert_eq!(distribution.count_below(value), values.partition_point(|&less| less < value) as u64);
+                    assert_eq!(
+                        distribution.count_below(value),
+                        values.partition_point(|&less| less < value) as u64
+                    );
                 }
             }
         }

@@ -28,14 +28,21 @@ impl GpuRow {
     /// The mean of the frames in which it occurred.
     pub fn average(&self) -> StateTimes {
         let mean = |total: Nanos| Nanos(total.0 / self.frames.max(1) as i64);
-        StateTimes { busy: mean(self.total.busy), wait: mean(self.total.wait), idle: mean(self.total.idle) }
+        StateTimes {
+            busy: mean(self.total.busy),
+            wait: mean(self.total.wait),
+            idle: mean(self.total.idle),
+        }
     }
 
     fn add(&mut self, times: StateTimes) {
         let Self { total, max, .. } = *self;
         self.frames += 1;
-        self.total =
-            StateTimes { busy: total.busy + times.busy, wait: total.wait + times.wait, idle: total.idle + times.idle };
+        self.total = StateTimes {
+            busy: total.busy + times.busy,
+            wait: total.wait + times.wait,
+            idle: total.idle + times.idle,
+        };
         self.max = StateTimes {
             busy: max.busy.max(times.busy),
             wait: max.wait.max(times.wait),
@@ -71,17 +78,24 @@ impl GpuTable {
             Extent::All => capture.span(),
             Extent::Span(span) => span,
             Extent::Frame(index) => {
-                capture.frame(index).into_iter().for_each(|frame| table.add_frame(capture, frame));
+                capture
+                    .frame(index)
+                    .into_iter()
+                    .for_each(|frame| table.add_frame(capture, frame));
                 return table;
             }
         };
         let frames = capture.frames();
         if frames.is_empty() {
             table.frames = 1;
-            capture.queues().for_each(|(track, queue)| table.add(capture, track, queue, queue.markers_in(span)));
+            capture.queues().for_each(|(track, queue)| {
+                table.add(capture, track, queue, queue.markers_in(span))
+            });
         }
         let before = |time| frames.partition_point(|frame| frame.span.start < time);
-        frames.slice(before(span.start)..before(span.end)).for_each(|frame| table.add_frame(capture, frame));
+        frames
+            .slice(before(span.start)..before(span.end))
+            .for_each(|frame| table.add_frame(capture, frame));
         table
     }
 
@@ -89,7 +103,9 @@ impl GpuTable {
     pub fn add_frame(&mut self, capture: &Capture, frame: &Frame) {
         if !frame.gpu_pending {
             self.frames += 1;
-            capture.queues().for_each(|(track, queue)| self.add(capture, track, queue, queue.markers_of(frame)));
+            capture.queues().for_each(|(track, queue)| {
+                self.add(capture, track, queue, queue.markers_of(frame))
+            });
         }
     }
 
@@ -114,24 +130,37 @@ impl GpuTable {
         if work.peek().is_none() {
             return;
         }
-        let at = self.queues.binary_search_by_key(&track.id(), |table| table.track).unwrap_or_else(|at| {
-            self.queues.insert(
-                at,
-                QueueTable { track: track.id(), rows: vec![GpuRow::default()], places: Default::default() },
-            );
-            at
-        });
+        let at = self
+            .queues
+            .binary_search_by_key(&track.id(), |table| table.track)
+            .unwrap_or_else(|at| {
+                self.queues.insert(
+                    at,
+                    QueueTable {
+                        track: track.id(),
+                        rows: vec![GpuRow::default()],
+                        places: Default::default(),
+                    },
+                );
+                at
+            });
         let QueueTable { rows, places, .. } = &mut self.queues[at];
 
         // Each piece of work counts for the queue, for its own name and for those of its ancestors.
         let (mut pieces, mut path) = (Vec::new(), Vec::new());
         for marker in work {
-            path.extend(std::iter::successors(locate(track, marker), |placed| placed.parent()));
+            path.extend(std::iter::successors(locate(track, marker), |placed| {
+                placed.parent()
+            }));
             pieces.push((0, marker.span));
             for placed in path.drain(..).rev() {
                 let tag = capture.tag(placed.range.tag).primary();
                 let row = *places.entry(tag).or_insert_with(|| {
-                    rows.push(GpuRow { tag: Some(tag), depth: placed.row.depth(), ..GpuRow::default() });
+                    rows.push(GpuRow {
+                        tag: Some(tag),
+                        depth: placed.row.depth(),
+                        ..GpuRow::default()
+                    });
                     rows.len() - 1
                 });
                 pieces.push((row, marker.span));
@@ -140,11 +169,16 @@ impl GpuTable {
         pieces.sort_unstable_by_key(|&(row, span)| (row, span.start));
         for pieces in pieces.chunk_by(|a, b| a.0 == b.0) {
             let mut spans: Vec<Span> = pieces.iter().map(|&(_, span)| span).collect();
-            let mut times = StateTimes { busy: union(&mut spans), ..StateTimes::default() };
+            let mut times = StateTimes {
+                busy: union(&mut spans),
+                ..StateTimes::default()
+            };
             spans.dedup_by_key(|span| span.start);
             for start in spans.iter().map(|span| span.start) {
                 // Before its first work, a queue is known only from its first wait on.
-                let since = queue.busy_until(start).or(queue.span().map(|known| known.start.max(capture.span().start)));
+                let since = queue.busy_until(start).or(queue
+                    .span()
+                    .map(|known| known.start.max(capture.span().start)));
                 let gap = queue.states(Span::new(since.unwrap_or(start).min(start), start));
                 times.wait += gap.wait;
                 times.idle += gap.idle;

@@ -22,15 +22,27 @@ fn log(value: Nanos) -> f64 {
 impl LogBins {
     /// `len` bins, at least one, that cover all of `distributions` with a small margin.
     /// It is `None` if they hold no durations.
-    pub fn covering<'a>(distributions: impl IntoIterator<Item = &'a Distribution>, len: usize) -> Option<Self> {
-        let extremes = distributions.into_iter().filter_map(|d| d.min().zip(d.max()));
+    pub fn covering<'a>(
+        distributions: impl IntoIterator<Item = &'a Distribution>,
+        len: usize,
+    ) -> Option<Self> {
+        let extremes = distributions
+            .into_iter()
+            .filter_map(|d| d.min().zip(d.max()));
         let (min, max) = extremes.reduce(|a, b| (a.0.min(b.0), a.1.max(b.1)))?;
         let (low, high) = (log(min), log(max + Nanos(1)));
         let margin = ((MIN_DECADES - (high - low)) / 2.0).max((high - low) * 0.03);
         // Round ends keep a live histogram's bins still while its extremes creep.
         let step = if high - low > 1.0 { 0.25 } else { 0.05 };
-        let (low, high) = (((low - margin) / step).floor() * step, ((high + margin) / step).ceil() * step);
-        Some(Self { low, high, len: len.max(1) })
+        let (low, high) = (
+            ((low - margin) / step).floor() * step,
+            ((high + margin) / step).ceil() * step,
+        );
+        Some(Self {
+            low,
+            high,
+            len: len.max(1),
+        })
     }
 
     /// The number of bins.
@@ -51,7 +63,9 @@ impl LogBins {
 
     /// How many of `distribution` fall in each bin.
     pub fn counts(&self, distribution: &Distribution) -> Vec<u64> {
-        let mut below: Vec<u64> = (0..=self.len).map(|index| distribution.count_below(self.edge(index))).collect();
+        let mut below: Vec<u64> = (0..=self.len)
+            .map(|index| distribution.count_below(self.edge(index)))
+            .collect();
         if self.edge(self.len) == Nanos(i64::MAX) {
             below[self.len] = distribution.count();
         }

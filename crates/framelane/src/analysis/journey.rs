@@ -59,22 +59,40 @@ pub(super) fn locate<'a>(track: &'a Track, marker: &Marker) -> Option<Placed<'a>
 fn recording<'a>(capture: &'a Capture, marker: &Marker) -> Option<Placed<'a>> {
     let (thread, time) = (capture.track(marker.thread?)?, marker.recorded?);
     let name = capture.tag(marker.tag).primary();
-    let open_then = thread.rows().filter_map(|row| row.enclosing(Span::new(time, time)));
-    open_then.filter(|placed| capture.tag(placed.range.tag).primary() == name).last()
+    let open_then = thread
+        .rows()
+        .filter_map(|row| row.enclosing(Span::new(time, time)));
+    open_then
+        .filter(|placed| capture.tag(placed.range.tag).primary() == name)
+        .last()
 }
 
 /// The marker that was recorded in a range on a thread.
 fn recorded_in<'a>(capture: &'a Capture, placed: Placed<'a>) -> Option<(&'a Track, Marker)> {
     let (span, thread) = (placed.range.span, Some(placed.row.track().id()));
-    let until = capture.frame_at(span.start).and_then(|frame| frame.gpu_span).map_or(span.end, |gpu| gpu.end);
+    let until = capture
+        .frame_at(span.start)
+        .and_then(|frame| frame.gpu_span)
+        .map_or(span.end, |gpu| gpu.end);
     // A little before too: the two clocks are only known to agree so well.
-    let search = Span::new(span.start - Nanos::from_millis(5), until.max(span.end + SEARCH));
+    let search = Span::new(
+        span.start - Nanos::from_millis(5),
+        until.max(span.end + SEARCH),
+    );
     capture.queues().find_map(|(track, queue)| {
-        let inside = |marker: &&Marker| marker.recorded.is_some_and(|time| span.encloses(Span::new(time, time)));
-        let mut markers = queue.markers_in(search).filter(|marker| marker.thread == thread).filter(inside);
+        let inside = |marker: &&Marker| {
+            marker
+                .recorded
+                .is_some_and(|time| span.encloses(Span::new(time, time)))
+        };
+        let mut markers = queue
+            .markers_in(search)
+            .filter(|marker| marker.thread == thread)
+            .filter(inside);
         let found = markers.find(|marker| {
-            recording(capture, marker)
-                .is_some_and(|found| (found.row.id(), found.index) == (placed.row.id(), placed.index))
+            recording(capture, marker).is_some_and(|found| {
+                (found.row.id(), found.index) == (placed.row.id(), placed.index)
+            })
         });
         found.map(|marker| (track, *marker))
     })

@@ -26,19 +26,32 @@ pub(super) fn test(first: &Distribution, second: &Distribution) -> Test {
     let size = (first.len().min(second.len()) / BATCHES).max(1);
     let (first, second) = (batch_medians(&first, size), batch_medians(&second, size));
     // Twice the U statistic, a tie counting half.
-    let score = |a: &Nanos| second.iter().map(|b| usize::from(b > a) + usize::from(b >= a)).sum::<usize>();
+    let score = |a: &Nanos| {
+        second
+            .iter()
+            .map(|b| usize::from(b > a) + usize::from(b >= a))
+            .sum::<usize>()
+    };
     let doubled: usize = first.iter().map(score).sum();
     let pairs = first.len() * second.len();
     let orders = &ORDERS[first.len()][second.len()];
-    let tail = |u: usize| (2.0 * orders[..=u].iter().sum::<f64>() / orders.iter().sum::<f64>()).min(1.0);
-    Test { p: tail(doubled.min(2 * pairs - doubled).div_ceil(2)), least_p: tail(0), second_is_longer: doubled > pairs }
+    let tail =
+        |u: usize| (2.0 * orders[..=u].iter().sum::<f64>() / orders.iter().sum::<f64>()).min(1.0);
+    Test {
+        p: tail(doubled.min(2 * pairs - doubled).div_ceil(2)),
+        least_p: tail(0),
+        second_is_longer: doubled > pairs,
+    }
 }
 
 fn batch_medians(values: &[Nanos], size: usize) -> Vec<Nanos> {
     let batches = (values.len() / size).min(BATCHES);
     let median = |batch: usize| {
         let start = batch * values.len() / batches;
-        *values[start..start + size].to_vec().select_nth_unstable(size / 2).1
+        *values[start..start + size]
+            .to_vec()
+            .select_nth_unstable(size / 2)
+            .1
     };
     (0..batches).map(median).collect()
 }

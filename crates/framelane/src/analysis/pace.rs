@@ -54,8 +54,10 @@ impl Pace {
     pub fn of<'a>(frames: impl IntoIterator<Item = &'a Frame, IntoIter: Clone>) -> Option<Self> {
         let frames = frames.into_iter();
         let mean = |value: fn(&Frame) -> Option<Nanos>| {
-            let (sum, count) =
-                frames.clone().filter_map(value).fold((Nanos::ZERO, 0), |(sum, n), value| (sum + value, n + 1));
+            let (sum, count) = frames
+                .clone()
+                .filter_map(value)
+                .fold((Nanos::ZERO, 0), |(sum, n), value| (sum + value, n + 1));
             sum.0.checked_div(count).map(Nanos)
         };
         Some(Self {
@@ -86,32 +88,68 @@ impl Pace {
     }
 
     fn verdict(&self) -> (Option<Bottleneck>, String) {
-        let Pace { frame_time, cpu_time, gpu_time, gpu_wait, present_wait, .. } = *self;
+        let Pace {
+            frame_time,
+            cpu_time,
+            gpu_time,
+            gpu_wait,
+            present_wait,
+            ..
+        } = *self;
         let saturates = |time: Nanos| time.0 as f64 >= frame_time.0 as f64 * SATURATED;
         let part = |time: Nanos| format!("{time} of the {frame_time} frame");
-        let on_gpu = gpu_time.map_or("has no measured time".to_owned(), |gpu| format!("works for {gpu}"));
+        let on_gpu = gpu_time.map_or("has no measured time".to_owned(), |gpu| {
+            format!("works for {gpu}")
+        });
         let has_waits = gpu_wait + present_wait > Nanos::ZERO;
-        let hint = "Mark waits with wait_for_present! and wait_for_gpu! to tell them from CPU work.";
+        let hint =
+            "Mark waits with wait_for_present! and wait_for_gpu! to tell them from CPU work.";
         match gpu_time {
-            Some(gpu) if saturates(gpu) && (gpu >= cpu_time || !has_waits) => {
-                (Some(Bottleneck::Gpu), format!("The GPU works for {}.", part(gpu)))
-            }
-            None if !has_waits => (None, format!("There is no GPU time and no marked wait. {hint}")),
-            _ if !has_waits => (Some(Bottleneck::Cpu), format!("The GPU {on_gpu} of the {frame_time} frame. {hint}")),
+            Some(gpu) if saturates(gpu) && (gpu >= cpu_time || !has_waits) => (
+                Some(Bottleneck::Gpu),
+                format!("The GPU works for {}.", part(gpu)),
+            ),
+            None if !has_waits => (
+                None,
+                format!("There is no GPU time and no marked wait. {hint}"),
+            ),
+            _ if !has_waits => (
+                Some(Bottleneck::Cpu),
+                format!("The GPU {on_gpu} of the {frame_time} frame. {hint}"),
+            ),
             _ if saturates(cpu_time) => {
-                let vsync =
-                    if present_wait == Nanos::ZERO { " With no wait_for_present!, vsync counts as work." } else { "" };
-                (Some(Bottleneck::Cpu), format!("The CPU works for {}; the GPU {on_gpu}.{vsync}", part(cpu_time)))
+                let vsync = if present_wait == Nanos::ZERO {
+                    " With no wait_for_present!, vsync counts as work."
+                } else {
+                    ""
+                };
+                (
+                    Some(Bottleneck::Cpu),
+                    format!(
+                        "The CPU works for {}; the GPU {on_gpu}.{vsync}",
+                        part(cpu_time)
+                    ),
+                )
             }
             _ if present_wait > gpu_wait => {
-                let reason = format!("The CPU waits on the display for {}; the GPU {on_gpu}.", part(present_wait));
+                let reason = format!(
+                    "The CPU waits on the display for {}; the GPU {on_gpu}.",
+                    part(present_wait)
+                );
                 (Some(Bottleneck::Present), reason)
             }
-            _ if gpu_time.unwrap_or(gpu_wait) >= cpu_time => {
-                (Some(Bottleneck::Gpu), format!("The CPU waits on the GPU for {}; the GPU {on_gpu}.", part(gpu_wait)))
-            }
+            _ if gpu_time.unwrap_or(gpu_wait) >= cpu_time => (
+                Some(Bottleneck::Gpu),
+                format!(
+                    "The CPU waits on the GPU for {}; the GPU {on_gpu}.",
+                    part(gpu_wait)
+                ),
+            ),
             _ => {
-                let reason = format!("CPU and GPU take turns. The CPU works for {}; the GPU {on_gpu}.", part(cpu_time));
+                let reason = format!(
+                    "CPU and GPU take turns. The CPU works for {}; the GPU {on_gpu}.",
+                    part(cpu_time)
+                );
                 (Some(Bottleneck::Cpu), reason)
             }
         }

@@ -157,7 +157,9 @@ impl Statistics {
 
     /// The figures of the name whose first tag is `tag`, on tracks of `kind`.
     pub fn tag(&self, tag: TagId, kind: TrackKind) -> Option<&TagStatistics> {
-        self.tags.iter().find(|found| found.tag == tag && found.kind == kind)
+        self.tags
+            .iter()
+            .find(|found| found.tag == tag && found.kind == kind)
     }
 
     /// A call tree for each track, by track id.

@@ -78,7 +78,10 @@ impl Survey {
         let whole = capture.span();
         let (bounds, frame) = match extent {
             Extent::All => (whole, None),
-            Extent::Span(span) => (Span::new(span.start, span.end.max(span.start)).clip(whole), None),
+            Extent::Span(span) => (
+                Span::new(span.start, span.end.max(span.start)).clip(whole),
+                None,
+            ),
             Extent::Frame(index) => match capture.frame(index) {
                 Some(frame) => (frame.full_span().clip(whole), Some(*frame)),
                 None => (Span::new(whole.start, whole.start - Nanos(1)), None),
@@ -106,11 +109,16 @@ impl Survey {
     pub fn advance(&mut self, capture: &Capture, budget: usize) -> bool {
         if !self.is_done() {
             let window = self.next_window(capture, budget.max(1));
-            capture.tracks().iter().for_each(|track| self.read_track(capture, track, window));
+            capture
+                .tracks()
+                .iter()
+                .for_each(|track| self.read_track(capture, track, window));
             self.add_durations();
             self.read_frames(capture, window);
             self.reached = window.end;
-            self.statistics.span.end = self.frame.map_or(window.end, |frame| frame.span.end.min(window.end));
+            self.statistics.span.end = self
+                .frame
+                .map_or(window.end, |frame| frame.span.end.min(window.end));
         }
         self.is_done()
     }
@@ -140,7 +148,9 @@ impl Survey {
             // Each row is read in every window, so a window must get well past those alone.
             let rows: usize = capture.tracks().iter().map(|track| track.rows.len()).sum();
             let share = (budget.max(rows * 2) as f64 / count as f64).min(1.0);
-            window.end = window.end.min(window.start + Nanos(((window.duration().0 as f64 * share) as i64).max(1)));
+            window.end = window
+                .end
+                .min(window.start + Nanos(((window.duration().0 as f64 * share) as i64).max(1)));
         }
         window
     }
@@ -149,9 +159,14 @@ impl Survey {
         let frames = capture.frames();
         let ended_by = |time| frames.partition_point(|frame| frame.span.end <= time);
         for frame in frames.slice(ended_by(window.start)..ended_by(window.end)) {
-            if frame.span.start >= self.bounds.start && self.frame.is_none_or(|only| only.index == frame.index) {
+            if frame.span.start >= self.bounds.start
+                && self.frame.is_none_or(|only| only.index == frame.index)
+            {
                 for &metric in FrameMetric::ALL {
-                    metric.of(frame).into_iter().for_each(|value| self.statistics.frames[metric as usize].add(value));
+                    metric
+                        .of(frame)
+                        .into_iter()
+                        .for_each(|value| self.statistics.frames[metric as usize].add(value));
                 }
             }
         }
@@ -162,23 +177,38 @@ impl Survey {
         match (&self.frame, track.queue()) {
             (None, _) => Some(self.bounds),
             (Some(frame), None) => Some(frame.span.clip(self.bounds)),
-            (Some(frame), Some(queue)) => queue.markers_of(frame).map(|marker| marker.span).reduce(Span::hull),
+            (Some(frame), Some(queue)) => queue
+                .markers_of(frame)
+                .map(|marker| marker.span)
+                .reduce(Span::hull),
         }
     }
 
     fn read_track(&mut self, capture: &Capture, track: &Track, window: Span) {
-        let Some(bounds) =
-            self.bounds_on(track).filter(|bounds| window.start < bounds.end && bounds.start <= window.end)
+        let Some(bounds) = self
+            .bounds_on(track)
+            .filter(|bounds| window.start < bounds.end && bounds.start <= window.end)
         else {
             return;
         };
         let trees = &mut self.statistics.trees;
-        let tree = trees.binary_search_by_key(&track.id(), |tree| tree.track).unwrap_or_else(|at| {
-            let (duration, uncovered) = (Nanos::ZERO, Nanos::ZERO);
-            trees.insert(at, CallTree { track: track.id(), duration, uncovered, nodes: Vec::new(), roots: Vec::new() });
-            self.indices.insert(at, TreeIndex::default());
-            at
-        });
+        let tree = trees
+            .binary_search_by_key(&track.id(), |tree| tree.track)
+            .unwrap_or_else(|at| {
+                let (duration, uncovered) = (Nanos::ZERO, Nanos::ZERO);
+                trees.insert(
+                    at,
+                    CallTree {
+                        track: track.id(),
+                        duration,
+                        uncovered,
+                        nodes: Vec::new(),
+                        roots: Vec::new(),
+                    },
+                );
+                self.indices.insert(at, TreeIndex::default());
+                at
+            });
         let inside = window.clip(bounds);
         let top_level = track.roots.iter().filter_map(|&id| track.row(id));
         trees[tree].duration += inside.duration();
@@ -189,38 +219,73 @@ impl Survey {
             visits.resize_with(visits.len().max(row.depth() + 1), Vec::new);
             let (above, own) = visits.split_at_mut(row.depth());
             own[0].clear();
-            let place = Place { capture, row, tree, bounds, window };
+            let place = Place {
+                capture,
+                row,
+                tree,
+                bounds,
+                window,
+            };
             self.read_row(&place, above.last().map_or(&[], Vec::as_slice), &mut own[0]);
         }
         self.visits = visits;
     }
 
     fn read_row(&mut self, place: &Place<'_>, mut parents: &[Visit], visits: &mut Vec<Visit>) {
-        let Place { capture, row, tree, bounds, window } = *place;
+        let Place {
+            capture,
+            row,
+            tree,
+            bounds,
+            window,
+        } = *place;
         let lanes = row.children().len();
-        let clip = if self.follows { Span::new(bounds.start, Nanos(i64::MAX)) } else { bounds };
+        let clip = if self.follows {
+            Span::new(bounds.start, Nanos(i64::MAX))
+        } else {
+            bounds
+        };
         let indices = row.overlapping(window.clip(bounds));
         let mut repeats: [Option<Repeats>; 32] = [None; 32];
         let plain = Span::new(window.start + Nanos(1), window.end).clip(clip);
         for (index, range) in (indices.start..).zip(row.slice(indices)) {
-            while parents.get(1).is_some_and(|next| next.span.start <= range.span.start) {
+            while parents
+                .get(1)
+                .is_some_and(|next| next.span.start <= range.span.start)
+            {
                 parents = &parents[1..];
             }
-            let parent = parents.first().filter(|parent| parent.span.encloses(range.span));
+            let parent = parents
+                .first()
+                .filter(|parent| parent.span.encloses(range.span));
             if !self.concerns(place, range, parent.is_some()) {
                 continue;
             }
             let parent_node = parent.map(|parent| parent.node);
-            let is_plain = lanes <= 1 && !range.open && plain.start < plain.end && plain.encloses(range.span);
+            let is_plain =
+                lanes <= 1 && !range.open && plain.start < plain.end && plain.encloses(range.span);
             let slot = &mut repeats[range.tag.index() % 32];
-            if let Some(same) =
-                slot.as_mut().filter(|same| is_plain && (same.tag, same.parent) == (range.tag, parent_node))
+            if let Some(same) = slot
+                .as_mut()
+                .filter(|same| is_plain && (same.tag, same.parent) == (range.tag, parent_node))
             {
                 let duration = range.span.end.0 - range.span.start.0;
-                (same.count, same.total, same.max) = (same.count + 1, same.total + duration, same.max.max(duration));
-                same.owed_to_parent += if parent.is_some_and(|parent| parent.owed) { duration } else { 0 };
+                (same.count, same.total, same.max) = (
+                    same.count + 1,
+                    same.total + duration,
+                    same.max.max(duration),
+                );
+                same.owed_to_parent += if parent.is_some_and(|parent| parent.owed) {
+                    duration
+                } else {
+                    0
+                };
                 self.add_duration(same.figures, Nanos(duration));
-                visits.extend((lanes > 0).then_some(Visit { span: range.span, node: same.node, owed: true }));
+                visits.extend((lanes > 0).then_some(Visit {
+                    span: range.span,
+                    node: same.node,
+                    owed: true,
+                }));
                 continue;
             }
             let node = self.node(place, parent_node, range);
@@ -228,31 +293,57 @@ impl Survey {
             if let Some(parent) = parent.filter(|parent| parent.owed) {
                 self.add_exclusive(tree, parent.node, Nanos::ZERO - inside.duration());
             }
-            let due = window.start < inside.end && inside.end <= window.end && !(range.open && self.follows);
+            let due = window.start < inside.end
+                && inside.end <= window.end
+                && !(range.open && self.follows);
             // All children of a range that began in this window are read in it too.
             let owed = due && lanes == 1 && range.span.start > window.start;
             if due {
                 self.add_range(capture, place, node, range, inside.duration());
                 // Children that have been evicted since the survey began are not time of its own.
                 let held = Span::new(clip.start.max(capture.span().start).min(clip.end), clip.end);
-                let own =
-                    if lanes == 0 || owed { inside.duration() } else { Placed { row, index, range }.exclusive(held) };
+                let own = if lanes == 0 || owed {
+                    inside.duration()
+                } else {
+                    Placed { row, index, range }.exclusive(held)
+                };
                 self.add_exclusive(tree, node, own);
             }
             if lanes > 0 {
-                visits.push(Visit { span: range.span, node, owed });
+                visits.push(Visit {
+                    span: range.span,
+                    node,
+                    owed,
+                });
             }
             if let Some(figures) = self.indices[tree].links[node].figures.filter(|_| is_plain) {
                 let (tag, parent) = (range.tag, parent_node);
-                let fresh = Repeats { tag, parent, node, figures, count: 0, total: 0, owed_to_parent: 0, max: 0 };
-                slot.replace(fresh).into_iter().for_each(|before| self.add_repeats(tree, before));
+                let fresh = Repeats {
+                    tag,
+                    parent,
+                    node,
+                    figures,
+                    count: 0,
+                    total: 0,
+                    owed_to_parent: 0,
+                    max: 0,
+                };
+                slot.replace(fresh)
+                    .into_iter()
+                    .for_each(|before| self.add_repeats(tree, before));
             }
         }
-        repeats.into_iter().flatten().for_each(|repeats| self.add_repeats(tree, repeats));
+        repeats
+            .into_iter()
+            .flatten()
+            .for_each(|repeats| self.add_repeats(tree, repeats));
     }
 
     fn add_repeats(&mut self, tree: usize, repeats: Repeats) {
-        let (node, total) = (&mut self.statistics.trees[tree].nodes[repeats.node], Nanos(repeats.total));
+        let (node, total) = (
+            &mut self.statistics.trees[tree].nodes[repeats.node],
+            Nanos(repeats.total),
+        );
         node.count += repeats.count;
         node.inclusive += total;
         node.whole += total;
@@ -271,21 +362,35 @@ impl Survey {
         if let (Some(frame), Some(queue)) = (&self.frame, place.row.track().queue()) {
             let mut markers = queue.markers_in(Span::new(range.span.start, range.span.start));
             return has_parent
-                || markers.any(|m| (m.tag, m.span, m.frame) == (range.tag, range.span, Some(frame.index)));
+                || markers.any(|m| {
+                    (m.tag, m.span, m.frame) == (range.tag, range.span, Some(frame.index))
+                });
         }
         // What starts just as the extent ends belongs to what follows, if anything does.
-        self.follows || range.span.start < place.bounds.end || place.bounds.end >= place.capture.span().end
+        self.follows
+            || range.span.start < place.bounds.end
+            || place.bounds.end >= place.capture.span().end
     }
 
     #[inline(never)]
     fn node(&mut self, place: &Place<'_>, parent: Option<usize>, range: Range) -> usize {
-        let (tag, open) = (place.capture.tag(range.tag).primary(), range.open && !self.follows);
-        let (tree, TreeIndex { nodes, links }) =
-            (&mut self.statistics.trees[place.tree], &mut self.indices[place.tree]);
+        let (tag, open) = (
+            place.capture.tag(range.tag).primary(),
+            range.open && !self.follows,
+        );
+        let (tree, TreeIndex { nodes, links }) = (
+            &mut self.statistics.trees[place.tree],
+            &mut self.indices[place.tree],
+        );
         *nodes.entry((parent, tag, open)).or_insert_with(|| {
             let mut ancestors = std::iter::successors(parent, |&node| links[node].parent);
-            let recursive = ancestors.any(|node| tree.nodes[node].tag == tag && !tree.nodes[node].open);
-            links.push(NodeLinks { parent, figures: None, recursive });
+            let recursive =
+                ancestors.any(|node| tree.nodes[node].tag == tag && !tree.nodes[node].open);
+            links.push(NodeLinks {
+                parent,
+                figures: None,
+                recursive,
+            });
             let (index, zero) = (tree.nodes.len(), Nanos::ZERO);
             tree.nodes.push(CallNode {
                 tag,
@@ -297,15 +402,27 @@ impl Survey {
                 whole: zero,
                 children: Vec::new(),
             });
-            parent.map_or(&mut tree.roots, |parent| &mut tree.nodes[parent].children).push(index);
+            parent
+                .map_or(&mut tree.roots, |parent| &mut tree.nodes[parent].children)
+                .push(index);
             index
         })
     }
 
     #[inline(never)]
-    fn add_range(&mut self, capture: &Capture, place: &Place<'_>, node: usize, range: Range, inside: Nanos) {
+    fn add_range(
+        &mut self,
+        capture: &Capture,
+        place: &Place<'_>,
+        node: usize,
+        range: Range,
+        inside: Nanos,
+    ) {
         let Statistics { tags, trees, .. } = &mut self.statistics;
-        let (links, node) = (&mut self.indices[place.tree].links[node], &mut trees[place.tree].nodes[node]);
+        let (links, node) = (
+            &mut self.indices[place.tree].links[node],
+            &mut trees[place.tree].nodes[node],
+        );
         node.count += 1;
         node.inclusive += inside;
         node.whole += range.span.duration();
@@ -317,7 +434,14 @@ impl Survey {
             let (tag, kind, zero) = (node.tag, place.row.track().kind(), Nanos::ZERO);
             *self.figures.entry((tag, kind)).or_insert_with(|| {
                 let (name, durations) = (capture.tag(tag).name().into(), Distribution::default());
-                tags.push(TagStatistics { tag, name, kind, inclusive: zero, exclusive: zero, durations });
+                tags.push(TagStatistics {
+                    tag,
+                    name,
+                    kind,
+                    inclusive: zero,
+                    exclusive: zero,
+                    durations,
+                });
                 tags.len() - 1
             })
         });
@@ -338,8 +462,12 @@ impl Survey {
     #[inline(never)]
     fn add_durations(&mut self) {
         let tags = &mut self.statistics.tags;
-        self.durations.iter().for_each(|&(figures, duration)| tags[figures].durations.prefetch(duration));
-        self.durations.drain(..).for_each(|(figures, duration)| tags[figures].durations.add(duration));
+        self.durations
+            .iter()
+            .for_each(|&(figures, duration)| tags[figures].durations.prefetch(duration));
+        self.durations
+            .drain(..)
+            .for_each(|(figures, duration)| tags[figures].durations.add(duration));
     }
 
     fn add_exclusive(&mut self, tree: usize, node: usize, time: Nanos) {
@@ -374,7 +502,10 @@ pub struct LiveStatistics {
 impl LiveStatistics {
     /// Statistics from `start` on, or from the start of the history if that is later.
     pub fn since(capture: &Capture, start: Nanos) -> Self {
-        Self { current: Self::survey(capture, start), next: None }
+        Self {
+            current: Self::survey(capture, start),
+            next: None,
+        }
     }
 
     fn survey(capture: &Capture, start: Nanos) -> Survey {
@@ -387,9 +518,14 @@ impl LiveStatistics {
     pub fn update(&mut self, capture: &Capture, backlog: usize) {
         let horizon = capture.span().start;
         // A range that ends just before a frame mark may be collected only with the next frame.
-        let settled = capture.latest_settled_frame().map_or(horizon, |frame| frame.span.start);
+        let settled = capture
+            .latest_settled_frame()
+            .map_or(horizon, |frame| frame.span.start);
         // Twice the latest frame keeps ahead of both the recording and the eviction.
-        let latest = capture.frames().last().map_or(0, |frame| capture.count_overlapping(frame.span));
+        let latest = capture
+            .frames()
+            .last()
+            .map_or(0, |frame| capture.count_overlapping(frame.span));
         let covered = self.current.statistics.span;
         if self.next.is_none() && (horizon - covered.start).0 > covered.duration().0 / 3 {
             self.next = Some(Self::survey(capture, horizon));
@@ -401,7 +537,10 @@ impl LiveStatistics {
             survey.bounds.end = settled.max(survey.bounds.end);
             survey.advance(capture, backlog.saturating_add(latest * 2));
         }
-        if let Some(next) = self.next.take_if(|next| next.reached >= self.current.reached) {
+        if let Some(next) = self
+            .next
+            .take_if(|next| next.reached >= self.current.reached)
+        {
             self.current = next;
         }
     }

@@ -40,17 +40,34 @@ pub enum BuildError {
 impl std::fmt::Display for BuildError {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
         match self {
-            Self::TimeOutOfRange(time) => write!(f, "the time {} ns is more than 146 years from zero", time.0),
+            Self::TimeOutOfRange(time) => {
+                write!(f, "the time {} ns is more than 146 years from zero", time.0)
+            }
             Self::EndBeforeStart(span) => {
-                write!(f, "something starts at {} ns but ends at {} ns", span.start.0, span.end.0)
+                write!(
+                    f,
+                    "something starts at {} ns but ends at {} ns",
+                    span.start.0, span.end.0
+                )
             }
             Self::OutsideParent(span) => {
-                write!(f, "the range from {} to {} ns lies outside its parent", span.start.0, span.end.0)
+                write!(
+                    f,
+                    "the range from {} to {} ns lies outside its parent",
+                    span.start.0, span.end.0
+                )
             }
             Self::TooDeep => write!(f, "ranges are nested more than {MAX_DEPTH} deep"),
-            Self::TooMany => write!(f, "there are more than {MAX_TAGS} names, or too many ranges on one track"),
-            Self::FramesOutOfOrder(index) => write!(f, "frame {index} overlaps another frame or is out of order"),
-            Self::UnknownId => f.write_str("a tag, track or parent is unknown, or of the wrong kind"),
+            Self::TooMany => write!(
+                f,
+                "there are more than {MAX_TAGS} names, or too many ranges on one track"
+            ),
+            Self::FramesOutOfOrder(index) => {
+                write!(f, "frame {index} overlaps another frame or is out of order")
+            }
+            Self::UnknownId => {
+                f.write_str("a tag, track or parent is unknown, or of the wrong kind")
+            }
         }
     }
 }
@@ -107,7 +124,9 @@ pub struct CaptureBuilder {
 
 impl std::fmt::Debug for CaptureBuilder {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        f.debug_struct("CaptureBuilder").field("error", &self.error).finish_non_exhaustive()
+        f.debug_struct("CaptureBuilder")
+            .field("error", &self.error)
+            .finish_non_exhaustive()
     }
 }
 
@@ -136,8 +155,11 @@ impl CaptureBuilder {
         if !self.require(self.tags.infos.len() < MAX_TAGS, BuildError::TooMany) {
             return TagId(0);
         }
-        let tag = self.tags.push(name.to_owned().into(), file.to_owned().into(), line);
-        self.sites.extend(primary.map(|primary| ((primary, file.to_owned(), line), tag)));
+        let tag = self
+            .tags
+            .push(name.to_owned().into(), file.to_owned().into(), line);
+        self.sites
+            .extend(primary.map(|primary| ((primary, file.to_owned(), line), tag)));
         tag
     }
 
@@ -164,17 +186,35 @@ impl CaptureBuilder {
 
     /// Adds a range with the parent that was recorded for it, or at the top level.
     /// Siblings that overlap go to lanes, even where one encloses another.
-    pub fn range_under(&mut self, track: TrackId, parent: Option<RangeKey>, range: Range) -> RangeKey {
-        let added = self.admit(track, TrackKind::Thread, range.tag, range.span).map(|pending| {
-            let outer = parent.map(|key| pending.nodes.get(key.node as usize).filter(|_| key.track == track));
-            let outer = outer.map(|outer| outer.ok_or(BuildError::UnknownId)).transpose()?;
-            if outer.is_some_and(|outer| !encloses(outer.range, range)) {
-                return Err(BuildError::OutsideParent(range.span));
-            }
-            push_node(&mut pending.nodes, range, parent.map(|key| key.node))
-        });
-        let node = added.and_then(|added| added.map_err(|error| self.error.get_or_insert(error)).ok());
-        RangeKey { track, node: node.unwrap_or(u32::MAX) }
+    pub fn range_under(
+        &mut self,
+        track: TrackId,
+        parent: Option<RangeKey>,
+        range: Range,
+    ) -> RangeKey {
+        let added = self
+            .admit(track, TrackKind::Thread, range.tag, range.span)
+            .map(|pending| {
+                let outer = parent.map(|key| {
+                    pending
+                        .nodes
+                        .get(key.node as usize)
+                        .filter(|_| key.track == track)
+                });
+                let outer = outer
+                    .map(|outer| outer.ok_or(BuildError::UnknownId))
+                    .transpose()?;
+                if outer.is_some_and(|outer| !encloses(outer.range, range)) {
+                    return Err(BuildError::OutsideParent(range.span));
+                }
+                push_node(&mut pending.nodes, range, parent.map(|key| key.node))
+            });
+        let node =
+            added.and_then(|added| added.map_err(|error| self.error.get_or_insert(error)).ok());
+        RangeKey {
+            track,
+            node: node.unwrap_or(u32::MAX),
+        }
     }
 
     /// Says where a range on a queue came from. A queue that is given no markers gets one for
@@ -187,9 +227,20 @@ impl CaptureBuilder {
 
     /// Adds a submission to a queue.
     pub fn submission(&mut self, queue: TrackId, submission: Submission) {
-        let Submission { handed_over, submitted, work, completed, .. } = submission;
-        let times = [Some(handed_over), submitted, completed].into_iter().flatten();
-        if times.map(|time| Span::new(time, time)).chain(work).all(|span| self.check(span))
+        let Submission {
+            handed_over,
+            submitted,
+            work,
+            completed,
+            ..
+        } = submission;
+        let times = [Some(handed_over), submitted, completed]
+            .into_iter()
+            .flatten();
+        if times
+            .map(|time| Span::new(time, time))
+            .chain(work)
+            .all(|span| self.check(span))
             && let Some(pending) = self.pending(queue, TrackKind::Queue)
         {
             pending.submissions.push(submission);
@@ -199,7 +250,10 @@ impl CaptureBuilder {
     /// Adds a fence wait to the queue that waited.
     pub fn fence_wait(&mut self, queue: TrackId, wait: FenceWait) {
         let span = Span::new(wait.handed_over, wait.handed_over.max(wait.signalled));
-        if [Some(wait.signalled), wait.resumed].into_iter().flatten().all(|time| self.check(Span::new(time, time)))
+        if [Some(wait.signalled), wait.resumed]
+            .into_iter()
+            .flatten()
+            .all(|time| self.check(Span::new(time, time)))
             && let Some(pending) = self.admit(queue, TrackKind::Queue, wait.fence, span)
         {
             pending.waits.push(wait);
@@ -208,7 +262,12 @@ impl CaptureBuilder {
 
     /// Sets a queue's [note](super::QueueHistory::note) and
     /// [uncertainty](super::QueueHistory::uncertainty).
-    pub fn describe_queue(&mut self, queue: TrackId, note: Option<&str>, uncertainty: Option<Nanos>) {
+    pub fn describe_queue(
+        &mut self,
+        queue: TrackId,
+        note: Option<&str>,
+        uncertainty: Option<Nanos>,
+    ) {
         self.pending(queue, TrackKind::Queue);
         if let Some(queue) = self.capture.queue_mut(queue) {
             (queue.note, queue.uncertainty) = (note.map(Into::into), uncertainty);
@@ -240,7 +299,8 @@ impl CaptureBuilder {
         if !value.is_finite() {
             self.loss(Loss::SampleDropped, 1);
         } else if self.known(counter) && self.cover(Span::new(time, time)) {
-            self.samples.push((self.tags.get(counter).primary(), Sample { time, value }));
+            self.samples
+                .push((self.tags.get(counter).primary(), Sample { time, value }));
         }
     }
 
@@ -268,16 +328,23 @@ impl CaptureBuilder {
         capture.tags = Arc::new(self.tags);
 
         self.frames.sort_by_key(|frame| frame.index);
-        if let Some(pair) = self.frames.windows(2).find(|p| p[0].index == p[1].index || p[0].span.end > p[1].span.start)
+        if let Some(pair) = self
+            .frames
+            .windows(2)
+            .find(|p| p[0].index == p[1].index || p[0].span.end > p[1].span.start)
         {
             return Err(BuildError::FramesOutOfOrder(pair[1].index));
         }
         capture.frames = Series::from_items(self.frames);
         self.marks.sort_by_key(|mark| mark.time);
         capture.marks = Series::from_items(self.marks);
-        self.samples.sort_by_key(|(tag, sample)| (*tag, sample.time));
+        self.samples
+            .sort_by_key(|(tag, sample)| (*tag, sample.time));
         for samples in self.samples.chunk_by(|a, b| a.0 == b.0) {
-            let (tag, samples) = (samples[0].0, Series::from_items(samples.iter().map(|(_, sample)| *sample)));
+            let (tag, samples) = (
+                samples[0].0,
+                Series::from_items(samples.iter().map(|(_, sample)| *sample)),
+            );
             capture.counters.push(Counter { tag, samples });
         }
 
@@ -293,11 +360,17 @@ impl CaptureBuilder {
             waits.extend(pending.waits.into_iter().map(|wait| (id, wait)));
             if let Some(queue) = capture.queue_mut(id) {
                 pending.submissions.sort_by_key(|submission| submission.id);
-                pending.submissions.into_iter().for_each(|submission| queue.add_submission(submission));
+                pending
+                    .submissions
+                    .into_iter()
+                    .for_each(|submission| queue.add_submission(submission));
             }
             let mut packer = Packer::default();
             packer.nodes = pending.nodes;
-            let mut store = Store { pool: &mut Pool::default(), totals: &mut capture.totals };
+            let mut store = Store {
+                pool: &mut Pool::default(),
+                totals: &mut capture.totals,
+            };
             packer.pack(&mut capture.tracks[index], usize::MAX, &mut store);
         }
         add_queue_states(&mut capture, markers, waits);
@@ -324,18 +397,31 @@ impl CaptureBuilder {
     }
 
     fn cover(&mut self, span: Span) -> bool {
-        self.check(span).then(|| span.widen(&mut self.seen)).is_some()
+        self.check(span)
+            .then(|| span.widen(&mut self.seen))
+            .is_some()
     }
 
     /// What needs only a [`TrackKind::Thread`] may go on a track of any kind.
     fn pending(&mut self, id: TrackId, needs: TrackKind) -> Option<&mut PendingTrack> {
         let track = self.capture.tracks.get(id.0 as usize);
         let suits = track.is_some_and(|track| needs == TrackKind::Thread || track.kind == needs);
-        self.require(suits, BuildError::UnknownId).then(|| &mut self.tracks[id.0 as usize])
+        self.require(suits, BuildError::UnknownId)
+            .then(|| &mut self.tracks[id.0 as usize])
     }
 
-    fn admit(&mut self, track: TrackId, needs: TrackKind, tag: TagId, span: Span) -> Option<&mut PendingTrack> {
-        if self.known(tag) && self.cover(span) { self.pending(track, needs) } else { None }
+    fn admit(
+        &mut self,
+        track: TrackId,
+        needs: TrackKind,
+        tag: TagId,
+        span: Span,
+    ) -> Option<&mut PendingTrack> {
+        if self.known(tag) && self.cover(span) {
+            self.pending(track, needs)
+        } else {
+            None
+        }
     }
 }
 
@@ -348,8 +434,15 @@ fn push_node(nodes: &mut Vec<Node>, range: Range, parent: Option<u32>) -> Result
     if depth >= MAX_DEPTH {
         return Err(BuildError::TooDeep);
     }
-    let index = u32::try_from(nodes.len()).ok().filter(|&index| index < u32::MAX).ok_or(BuildError::TooMany)?;
-    nodes.push(Node { range, parent, depth });
+    let index = u32::try_from(nodes.len())
+        .ok()
+        .filter(|&index| index < u32::MAX)
+        .ok_or(BuildError::TooMany)?;
+    nodes.push(Node {
+        range,
+        parent,
+        depth,
+    });
     Ok(index)
 }
 
@@ -360,8 +453,12 @@ fn nest(mut loose: Vec<Range>, nodes: &mut Vec<Node>) -> Result<(), BuildError> 
     let mut stack: Vec<u32> = Vec::new();
     for range in loose {
         // A range that starts just as another ends follows it, even if it is empty.
-        let holds = |outer: Range| encloses(outer, range) && range.span.start < occupied_until(outer);
-        while stack.last().is_some_and(|&outer| !holds(nodes[outer as usize].range)) {
+        let holds =
+            |outer: Range| encloses(outer, range) && range.span.start < occupied_until(outer);
+        while stack
+            .last()
+            .is_some_and(|&outer| !holds(nodes[outer as usize].range))
+        {
             stack.pop();
         }
         stack.push(push_node(nodes, range, stack.last().copied())?);
@@ -382,18 +479,32 @@ fn default_markers(nodes: &[Node], capture: &Capture) -> Vec<Marker> {
         };
         markers.push(marker);
     }
-    markers.into_iter().zip(nodes).filter(|(_, node)| !node.range.open).map(|(marker, _)| marker).collect()
+    markers
+        .into_iter()
+        .zip(nodes)
+        .filter(|(_, node)| !node.range.open)
+        .map(|(marker, _)| marker)
+        .collect()
 }
 
 /// Adds markers and waits in order of time, so that each is appended, and completes the frames.
-fn add_queue_states(capture: &mut Capture, mut markers: Vec<(TrackId, Marker)>, mut waits: Vec<(TrackId, FenceWait)>) {
+fn add_queue_states(
+    capture: &mut Capture,
+    mut markers: Vec<(TrackId, Marker)>,
+    mut waits: Vec<(TrackId, FenceWait)>,
+) {
     markers.sort_by_key(|(_, marker)| marker.span.start);
     waits.sort_by_key(|(_, wait)| wait.handed_over);
-    let mut work: Vec<(u64, Span)> =
-        markers.iter().filter(|(_, m)| !m.group).filter_map(|(_, m)| Some((m.frame?, m.span))).collect();
+    let mut work: Vec<(u64, Span)> = markers
+        .iter()
+        .filter(|(_, m)| !m.group)
+        .filter_map(|(_, m)| Some((m.frame?, m.span)))
+        .collect();
     let mut markers = markers.into_iter().peekable();
     for (id, wait) in waits {
-        while let Some((id, marker)) = markers.next_if(|(_, marker)| marker.span.start <= wait.handed_over) {
+        while let Some((id, marker)) =
+            markers.next_if(|(_, marker)| marker.span.start <= wait.handed_over)
+        {
             capture.add_marker(id, marker);
         }
         if let Some(queue) = capture.queue_mut(id) {
@@ -405,7 +516,9 @@ fn add_queue_states(capture: &mut Capture, mut markers: Vec<(TrackId, Marker)>, 
     work.sort_by_key(|(frame, _)| *frame);
     for work in work.chunk_by(|a, b| a.0 == b.0) {
         let frame = capture.frames.get_mut(capture.frame_position(work[0].0));
-        if let Some(frame) = frame.filter(|f| f.index == work[0].0 && f.gpu_span.is_none() && !f.gpu_pending) {
+        if let Some(frame) =
+            frame.filter(|f| f.index == work[0].0 && f.gpu_span.is_none() && !f.gpu_pending)
+        {
             let mut spans: Vec<Span> = work.iter().map(|(_, span)| *span).collect();
             frame.gpu_span = spans.iter().copied().reduce(Span::hull);
             frame.gpu_time = Some(crate::time::union(&mut spans));

@@ -25,7 +25,11 @@ impl Intervals {
         if span.start >= span.end {
             return;
         }
-        while self.items.last().is_some_and(|last| last.span.start > span.start) {
+        while self
+            .items
+            .last()
+            .is_some_and(|last| last.span.start > span.start)
+        {
             self.later.extend(self.items.pop().map(|item| item.span));
         }
         self.append(span);
@@ -37,7 +41,9 @@ impl Intervals {
     #[inline]
     fn append(&mut self, span: Span) {
         match self.items.get_mut(self.items.len().wrapping_sub(1)) {
-            Some(last) if span.start <= last.span.end => last.span.end = last.span.end.max(span.end),
+            Some(last) if span.start <= last.span.end => {
+                last.span.end = last.span.end.max(span.end)
+            }
             last => {
                 let before = last.map_or(Nanos::ZERO, |last| last.before + last.span.duration());
                 self.items.push(Interval { span, before });
@@ -52,18 +58,24 @@ impl Intervals {
     fn total_until(&self, time: Nanos) -> Nanos {
         let index = self.items.partition_point(|item| item.span.start < time);
         let item = self.items.get(index.saturating_sub(1));
-        item.map_or(Nanos::ZERO, |item| item.before + Span::new(item.span.start, item.span.end.min(time)).duration())
+        item.map_or(Nanos::ZERO, |item| {
+            item.before + Span::new(item.span.start, item.span.end.min(time)).duration()
+        })
     }
 
     /// The first interval that ends after `time`.
     pub fn next(&self, time: Nanos) -> Option<Span> {
-        self.items.get(self.items.partition_point(|item| item.span.end <= time)).map(|item| item.span)
+        self.items
+            .get(self.items.partition_point(|item| item.span.end <= time))
+            .map(|item| item.span)
     }
 
     /// The end of the last interval that starts before `time`.
     pub fn previous_end(&self, time: Nanos) -> Option<Nanos> {
         let index = self.items.partition_point(|item| item.span.start < time);
-        self.items.get(index.checked_sub(1)?).map(|item| item.span.end)
+        self.items
+            .get(index.checked_sub(1)?)
+            .map(|item| item.span.end)
     }
 
     pub fn hull(&self) -> Option<Span> {
@@ -75,9 +87,16 @@ impl Intervals {
     }
 
     pub fn excerpt(&self, span: Span) -> Self {
-        let first = self.items.partition_point(|item| item.span.end <= span.start);
-        let end = self.items.partition_point(|item| item.span.start < span.end);
-        Self { items: self.items.copy(first..end), later: Vec::new() }
+        let first = self
+            .items
+            .partition_point(|item| item.span.end <= span.start);
+        let end = self
+            .items
+            .partition_point(|item| item.span.start < span.end);
+        Self {
+            items: self.items.copy(first..end),
+            later: Vec::new(),
+        }
     }
 
     pub fn bytes(&self) -> usize {

@@ -20,12 +20,20 @@ pub struct Range {
 impl Range {
     /// A closed range with no number.
     pub fn new(tag: TagId, span: Span) -> Self {
-        Self { tag, number: None, span, open: false }
+        Self {
+            tag,
+            number: None,
+            span,
+            open: false,
+        }
     }
 
     /// A range that began at `start` and has not ended.
     pub fn open(tag: TagId, start: Nanos) -> Self {
-        Self { open: true, ..Self::new(tag, Span::new(start, start)) }
+        Self {
+            open: true,
+            ..Self::new(tag, Span::new(start, start))
+        }
     }
 
     /// The same range with this number.
@@ -58,7 +66,15 @@ impl Frame {
     /// A frame with no waits and no GPU work.
     pub fn new(index: u64, span: Span) -> Self {
         let (gpu_wait, present_wait) = (Nanos::ZERO, Nanos::ZERO);
-        Self { index, span, gpu_wait, present_wait, gpu_span: None, gpu_time: None, gpu_pending: false }
+        Self {
+            index,
+            span,
+            gpu_wait,
+            present_wait,
+            gpu_span: None,
+            gpu_time: None,
+            gpu_pending: false,
+        }
     }
 
     /// The frame time.
@@ -74,7 +90,9 @@ impl Frame {
     /// From the frame's start on the CPU until its GPU work is done and its frame mark is made.
     /// Scan-out is not included. It is known only together with the GPU time.
     pub fn latency(&self) -> Option<Nanos> {
-        self.gpu_time.and(self.gpu_span).map(|gpu| gpu.end.max(self.span.end) - self.span.start)
+        self.gpu_time
+            .and(self.gpu_span)
+            .map(|gpu| gpu.end.max(self.span.end) - self.span.start)
     }
 
     /// Its span on the CPU, extended over its GPU work.
@@ -100,7 +118,12 @@ pub struct Mark {
 impl Mark {
     /// A mark with no number and no thread.
     pub fn new(tag: TagId, time: Nanos) -> Self {
-        Self { tag, number: None, time, track: None }
+        Self {
+            tag,
+            number: None,
+            time,
+            track: None,
+        }
     }
 }
 

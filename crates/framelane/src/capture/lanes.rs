@@ -57,7 +57,13 @@ impl Packer {
         // because they leave the lane free, and then the longest.
         self.order.sort_unstable_by_key(|&index| {
             let Node { range, depth, .. } = self.nodes[index as usize];
-            (depth, range.span.start, occupied_until(range) > range.span.start, Reverse(occupied_until(range)), index)
+            (
+                depth,
+                range.span.start,
+                occupied_until(range) > range.span.start,
+                Reverse(occupied_until(range)),
+                index,
+            )
         });
         self.rows.clear();
         self.rows.resize(self.nodes.len(), None);
@@ -81,7 +87,8 @@ impl Packer {
             Some(parent) => Some(self.rows[parent as usize]? as usize),
             None => None,
         };
-        self.lanes.resize_with(self.lanes.len().max(track.rows.len() + 1), Lanes::default);
+        self.lanes
+            .resize_with(self.lanes.len().max(track.rows.len() + 1), Lanes::default);
         let lanes = &mut self.lanes[parent.map_or(0, |row| row + 1)];
         while let Some(&Reverse((until, row))) = lanes.busy.peek()
             && until <= node.range.span.start
@@ -105,8 +112,13 @@ impl Packer {
         }
         self.lanes.resize_with(track.rows.len() + 1, Lanes::default);
         for (id, row) in track.rows.iter().enumerate() {
-            let until = row.open.or(row.last()).map_or(Nanos(i64::MIN), occupied_until);
-            self.lanes[row.parent.map_or(0, |row| row + 1)].busy.push(Reverse((until, id)));
+            let until = row
+                .open
+                .or(row.last())
+                .map_or(Nanos(i64::MIN), occupied_until);
+            self.lanes[row.parent.map_or(0, |row| row + 1)]
+                .busy
+                .push(Reverse((until, id)));
         }
     }
 
@@ -125,16 +137,30 @@ impl Packer {
         while data.last().is_some_and(|last| last.span.start >= from)
             && let Some(range) = data.pop(store)
         {
-            while parents.len() > 1 && self.nodes[parents.start].range.span.start > range.span.start {
+            while parents.len() > 1 && self.nodes[parents.start].range.span.start > range.span.start
+            {
                 parents.start += 1;
             }
             let parent = parents.clone().next().map(|parent| parent as u32);
-            self.nodes.push(Node { range, parent, depth: data.depth as u32 });
+            self.nodes.push(Node {
+                range,
+                parent,
+                depth: data.depth as u32,
+            });
         }
         let taken = first..self.nodes.len();
-        if let Some(earliest) = self.nodes[taken.clone()].last().map(|node| node.range.span.start) {
+        if let Some(earliest) = self.nodes[taken.clone()]
+            .last()
+            .map(|node| node.range.span.start)
+        {
             for lane in 0..track.rows[row].children.len() {
-                self.take_back(track, track.rows[row].children[lane], earliest, taken.clone(), store);
+                self.take_back(
+                    track,
+                    track.rows[row].children[lane],
+                    earliest,
+                    taken.clone(),
+                    store,
+                );
             }
         }
     }
@@ -142,5 +168,9 @@ impl Packer {
 
 /// An open range holds its place for ever.
 pub(super) fn occupied_until(range: Range) -> Nanos {
-    if range.open { Nanos(i64::MAX) } else { range.span.end }
+    if range.open {
+        Nanos(i64::MAX)
+    } else {
+        range.span.end
+    }
 }

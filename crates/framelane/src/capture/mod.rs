@@ -57,7 +57,11 @@ impl Capture {
 
     /// The number of closed ranges held on threads and queues.
     pub fn range_count(&self) -> usize {
-        self.tracks.iter().filter(|track| track.kind != TrackKind::Async).map(Track::range_count).sum()
+        self.tracks
+            .iter()
+            .filter(|track| track.kind != TrackKind::Async)
+            .map(Track::range_count)
+            .sum()
     }
 
     /// Its tracks, in the order they appeared.
@@ -72,7 +76,9 @@ impl Capture {
 
     /// Its GPU queues.
     pub fn queues(&self) -> impl Iterator<Item = (&Track, &QueueHistory)> + Clone {
-        self.tracks.iter().filter_map(|track| Some((track, track.queue()?)))
+        self.tracks
+            .iter()
+            .filter_map(|track| Some((track, track.queue()?)))
     }
 
     /// Every tag it knows, by [`TagId::index`]. Some may have no ranges.
@@ -93,7 +99,10 @@ impl Capture {
 
     /// The closed ranges held of these tags, on tracks of every kind. No range is read.
     pub fn total(&self, tags: &TagSet) -> Total {
-        let totals = tags.members.iter().filter_map(|tag| self.totals.get(tag.index()));
+        let totals = tags
+            .members
+            .iter()
+            .filter_map(|tag| self.totals.get(tag.index()));
         totals.fold(Total::default(), |sum, total| Total {
             count: sum.count + total.count,
             duration: sum.duration + total.duration,
@@ -107,13 +116,17 @@ impl Capture {
 
     /// The frame with this [`Frame::index`], if it is still held.
     pub fn frame(&self, index: u64) -> Option<&Frame> {
-        self.frames.get(self.frame_position(index)).filter(|frame| frame.index == index)
+        self.frames
+            .get(self.frame_position(index))
+            .filter(|frame| frame.index == index)
     }
 
     /// The frame that was running at `time`.
     pub fn frame_at(&self, time: Nanos) -> Option<&Frame> {
         let position = self.frames.partition_point(|frame| frame.span.end <= time);
-        self.frames.get(position).filter(|frame| frame.span.start <= time)
+        self.frames
+            .get(position)
+            .filter(|frame| frame.span.start <= time)
     }
 
     /// The latest frame whose GPU times are all in.
@@ -124,8 +137,15 @@ impl Capture {
     /// The latest frame that is complete together with all before it. A reader that goes through
     /// the frames once should stop here, or it would pass the slow ones before their times are in.
     pub fn latest_settled_frame(&self) -> Option<&Frame> {
-        let recent = self.frames.len().saturating_sub(2 * crate::gpu::in_flight::GPU_PATIENCE as usize + 4);
-        let settled = self.frames.slice(recent..self.frames.len()).take_while(|frame| !frame.gpu_pending).count();
+        let recent = self
+            .frames
+            .len()
+            .saturating_sub(2 * crate::gpu::in_flight::GPU_PATIENCE as usize + 4);
+        let settled = self
+            .frames
+            .slice(recent..self.frames.len())
+            .take_while(|frame| !frame.gpu_pending)
+            .count();
         self.frames.get((recent + settled).checked_sub(1)?)
     }
 
@@ -168,15 +188,29 @@ impl Capture {
     /// The memory that its history takes, without the names.
     pub fn memory_bytes(&self) -> usize {
         let tracks: usize = self.tracks.iter().map(Track::bytes).sum();
-        let counters: usize = self.counters.iter().map(|counter| counter.samples.bytes()).sum();
+        let counters: usize = self
+            .counters
+            .iter()
+            .map(|counter| counter.samples.bytes())
+            .sum();
         tracks + counters + self.frames.bytes() + self.marks.bytes() + self.gpu_busy.bytes()
     }
 
     pub(crate) fn frame_position(&self, index: u64) -> usize {
         // Unless a file has gaps, its place follows from its index.
-        let from_end = self.frames.last().map_or(0, |last| last.index.saturating_add(1).saturating_sub(index));
-        let guess = self.frames.len().saturating_sub(usize::try_from(from_end).unwrap_or(usize::MAX));
-        if self.frames.get(guess).is_some_and(|frame| frame.index == index) {
+        let from_end = self
+            .frames
+            .last()
+            .map_or(0, |last| last.index.saturating_add(1).saturating_sub(index));
+        let guess = self
+            .frames
+            .len()
+            .saturating_sub(usize::try_from(from_end).unwrap_or(usize::MAX));
+        if self
+            .frames
+            .get(guess)
+            .is_some_and(|frame| frame.index == index)
+        {
             return guess;
         }
         self.frames.partition_point(|frame| frame.index < index)
@@ -191,12 +225,26 @@ impl Capture {
         self.tracks[index].queue.as_deref_mut()
     }
 
-    pub(crate) fn add_track(&mut self, kind: TrackKind, name: &str, group: Option<&str>) -> TrackId {
+    pub(crate) fn add_track(
+        &mut self,
+        kind: TrackKind,
+        name: &str,
+        group: Option<&str>,
+    ) -> TrackId {
         let id = TrackId(self.next_track);
         self.next_track = self.next_track.saturating_add(1);
         let queue = (kind == TrackKind::Queue).then(Box::default);
         let (name, group) = (name.into(), group.map(Into::into));
-        self.tracks.push(Track { id, kind, name, group, rows: Vec::new(), roots: Vec::new(), queue, ended: false });
+        self.tracks.push(Track {
+            id,
+            kind,
+            name,
+            group,
+            rows: Vec::new(),
+            roots: Vec::new(),
+            queue,
+            ended: false,
+        });
         id
     }
 
@@ -210,11 +258,20 @@ impl Capture {
     }
 
     /// Works out the GPU time of the frame at `position`, whose work has all arrived.
-    pub(crate) fn complete_frame(&mut self, position: usize, scratch: &mut Vec<Span>) -> Option<Frame> {
+    pub(crate) fn complete_frame(
+        &mut self,
+        position: usize,
+        scratch: &mut Vec<Span>,
+    ) -> Option<Frame> {
         let frame = self.frames.get(position)?;
         scratch.clear();
         for (_, queue) in self.queues() {
-            scratch.extend(queue.markers_of(frame).filter(|marker| !marker.group).map(|marker| marker.span));
+            scratch.extend(
+                queue
+                    .markers_of(frame)
+                    .filter(|marker| !marker.group)
+                    .map(|marker| marker.span),
+            );
         }
         let frame = self.frames.get_mut(position)?;
         frame.gpu_pending = false;
@@ -226,6 +283,7 @@ impl Capture {
     pub(crate) fn extend_to(&mut self, end: Nanos) {
         self.span.end = self.span.end.max(end);
         let rows = self.tracks.iter_mut().flat_map(|track| &mut track.rows);
-        rows.filter_map(|row| row.open.as_mut()).for_each(|open| open.span.end = self.span.end.max(open.span.start));
+        rows.filter_map(|row| row.open.as_mut())
+            .for_each(|open| open.span.end = self.span.end.max(open.span.start));
     }
 }

@@ -30,7 +30,9 @@ impl Packed {
     /// `duration` must be [`Packed::LONG`] at most.
     #[inline(always)]
     pub fn new(tag: u32, number: Option<i64>, duration: u64) -> Self {
-        let number = number.map_or(0, |number| (number as u64).min(u64::from(Self::WIDE) - 1) + 1);
+        let number = number.map_or(0, |number| {
+            (number as u64).min(u64::from(Self::WIDE) - 1) + 1
+        });
         Packed(duration << 40 | number << 24 | u64::from(tag))
     }
 
@@ -83,7 +85,11 @@ impl Clone for Page {
             copy.extend_from_slice(items);
             copy
         }
-        Self { entries: copy(&self.entries), numbers: copy(&self.numbers), ends: copy(&self.ends) }
+        Self {
+            entries: copy(&self.entries),
+            numbers: copy(&self.numbers),
+            ends: copy(&self.ends),
+        }
     }
 }
 
@@ -112,7 +118,11 @@ impl Page {
         let has_room = self.has_room();
         if has_room {
             // The processor does not follow as many rows at once as a thread fills.
-            prefetch(self.entries.as_ptr().wrapping_add(self.len() + 8 * PER_LINE));
+            prefetch(
+                self.entries
+                    .as_ptr()
+                    .wrapping_add(self.len() + 8 * PER_LINE),
+            );
             self.entries.push(Entry { start, packed });
         }
         has_room
@@ -129,14 +139,23 @@ impl Page {
         if duration >= Packed::LONG {
             put(&mut self.ends, index, span.end.0, pool);
         }
-        self.entries.push(Entry { start: span.start, packed });
+        self.entries.push(Entry {
+            start: span.start,
+            packed,
+        });
     }
 
     /// Calls `visit` with the tag and duration of each of `indices`.
     #[inline(always)]
-    pub fn for_each_duration(&self, indices: std::ops::Range<usize>, mut visit: impl FnMut(TagId, Nanos)) {
+    pub fn for_each_duration(
+        &self,
+        indices: std::ops::Range<usize>,
+        mut visit: impl FnMut(TagId, Nanos),
+    ) {
         if self.ends.is_empty() {
-            self.entries[indices].iter().for_each(|e| visit(e.packed.tag(), Nanos(e.packed.duration() as i64)));
+            self.entries[indices]
+                .iter()
+                .for_each(|e| visit(e.packed.tag(), Nanos(e.packed.duration() as i64)));
         } else {
             indices.for_each(|at| visit(self.tag(at), self.duration(at)));
         }
@@ -145,7 +164,12 @@ impl Page {
     /// Like [`Page::for_each_duration`], from `first` to the first range that ends after `horizon`,
     /// whose index it gives.
     #[inline(always)]
-    pub fn for_each_ended_by(&self, first: usize, horizon: Nanos, mut visit: impl FnMut(TagId, Nanos)) -> usize {
+    pub fn for_each_ended_by(
+        &self,
+        first: usize,
+        horizon: Nanos,
+        mut visit: impl FnMut(TagId, Nanos),
+    ) -> usize {
         // A block at a time, and in order, which memory that is not in the cache serves fastest.
         let ended = |at: usize| self.start(at) + self.duration(at) <= horizon;
         let mut at = first;
@@ -155,7 +179,9 @@ impl Page {
             self.for_each_duration(at..at + BLOCK, &mut visit);
             at += BLOCK;
         }
-        let end = (at..self.len()).find(|&at| !ended(at)).unwrap_or(self.len());
+        let end = (at..self.len())
+            .find(|&at| !ended(at))
+            .unwrap_or(self.len());
         self.for_each_duration(at..end, visit);
         end
     }
@@ -164,8 +190,9 @@ impl Page {
     #[inline(always)]
     pub fn prefetch(&self, first: usize) {
         if first < self.len() {
-            (0..BLOCK / PER_LINE)
-                .for_each(|line| prefetch(self.entries.as_ptr().wrapping_add(first + line * PER_LINE)));
+            (0..BLOCK / PER_LINE).for_each(|line| {
+                prefetch(self.entries.as_ptr().wrapping_add(first + line * PER_LINE))
+            });
         }
     }
 
@@ -237,7 +264,8 @@ impl Page {
     }
 
     pub fn bytes(&self) -> usize {
-        self.entries.capacity() * size_of::<Entry>() + (self.numbers.capacity() + self.ends.capacity()) * 8
+        self.entries.capacity() * size_of::<Entry>()
+            + (self.numbers.capacity() + self.ends.capacity()) * 8
     }
 }
 
@@ -262,8 +290,11 @@ impl TagMask {
     /// From a byte for each bit, which is one or zero.
     fn from_bytes(bytes: &[u8; Self::BITS]) -> Self {
         // The product gathers the low bits of eight bytes in its top byte.
-        let gather = |eight: &[u8; 8]| (u64::from_le_bytes(*eight).wrapping_mul(0x0102_0408_1020_4080) >> 56) as u8;
-        let word = |word: usize| std::array::from_fn(|byte| gather(&bytes.as_chunks().0[word * 8 + byte]));
+        let gather = |eight: &[u8; 8]| {
+            (u64::from_le_bytes(*eight).wrapping_mul(0x0102_0408_1020_4080) >> 56) as u8
+        };
+        let word =
+            |word: usize| std::array::from_fn(|byte| gather(&bytes.as_chunks().0[word * 8 + byte]));
         TagMask(std::array::from_fn(|at| u64::from_le_bytes(word(at))))
     }
 
@@ -274,7 +305,11 @@ impl TagMask {
 
     #[inline]
     pub fn intersects(&self, other: &TagMask) -> bool {
-        self.0.iter().zip(other.0).fold(0, |common, (a, b)| common | a & b) != 0
+        self.0
+            .iter()
+            .zip(other.0)
+            .fold(0, |common, (a, b)| common | a & b)
+            != 0
     }
 }
 
@@ -310,7 +345,11 @@ impl Summary {
     pub fn add(&mut self, other: &Summary) {
         self.longest_step = self.longest_step.max(other.longest_step);
         self.total += other.total;
-        self.tags.0.iter_mut().zip(other.tags.0).for_each(|(own, other)| *own |= other);
+        self.tags
+            .0
+            .iter_mut()
+            .zip(other.tags.0)
+            .for_each(|(own, other)| *own |= other);
     }
 }
 
@@ -339,20 +378,42 @@ impl Sealed {
                 seen[packed.tag().index() % TagMask::BITS] = 1;
                 block_tags |= block_bit(packed.tag());
             }
-            *block = Block { tags: block_tags, longest_step };
+            *block = Block {
+                tags: block_tags,
+                longest_step,
+            };
         }
-        let total =
-            if page.ends.is_empty() { Nanos(total as i64) } else { (0..PAGE).map(|at| page.duration(at)).sum() };
-        let longest_step = blocks.iter().map(|block| block.longest_step).max().unwrap_or(0);
-        let summary = Summary { longest_step, total, tags: TagMask::from_bytes(&seen) };
+        let total = if page.ends.is_empty() {
+            Nanos(total as i64)
+        } else {
+            (0..PAGE).map(|at| page.duration(at)).sum()
+        };
+        let longest_step = blocks
+            .iter()
+            .map(|block| block.longest_step)
+            .max()
+            .unwrap_or(0);
+        let summary = Summary {
+            longest_step,
+            total,
+            tags: TagMask::from_bytes(&seen),
+        };
         let (first_start, last_start) = (page.start(0), page.start(PAGE - 1));
-        let contents = FullPage { page: std::mem::take(page), blocks };
+        let contents = FullPage {
+            page: std::mem::take(page),
+            blocks,
+        };
         let mut full = pool.shells.pop().unwrap_or_default();
         match Arc::get_mut(&mut full) {
             Some(shell) => *shell = contents,
             None => full = Arc::new(contents),
         }
-        Sealed { first_start, last_start, summary, full }
+        Sealed {
+            first_start,
+            last_start,
+            summary,
+            full,
+        }
     }
 
     pub fn bytes(&self) -> usize {

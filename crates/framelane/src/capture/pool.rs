@@ -21,14 +21,26 @@ pub(super) struct Spares<T> {
 
 impl<T> Default for Spares<T> {
     fn default() -> Self {
-        Self { recycles: false, vectors: Default::default(), small: 0 }
+        Self {
+            recycles: false,
+            vectors: Default::default(),
+            small: 0,
+        }
     }
 }
 
 impl<T: Copy> Spares<T> {
     fn new(small: usize, whole: usize) -> Self {
-        let make = |size| (0..if size == PAGE { whole } else { small }).map(|_| Vec::with_capacity(size)).collect();
-        Self { recycles: true, vectors: SIZES.map(make), small }
+        let make = |size| {
+            (0..if size == PAGE { whole } else { small })
+                .map(|_| Vec::with_capacity(size))
+                .collect()
+        };
+        Self {
+            recycles: true,
+            vectors: SIZES.map(make),
+            small,
+        }
     }
 
     /// Moves the items of `vector` to one that is just large enough for `len`, a page at most.
@@ -39,7 +51,9 @@ impl<T: Copy> Spares<T> {
         }
         let size = SIZES.partition_point(|&size| size < len.min(PAGE));
         if vector.capacity() != SIZES[size] {
-            let mut fitting = self.vectors[size].pop().unwrap_or_else(|| Vec::with_capacity(SIZES[size]));
+            let mut fitting = self.vectors[size]
+                .pop()
+                .unwrap_or_else(|| Vec::with_capacity(SIZES[size]));
             fitting.extend_from_slice(vector);
             self.recycle(vector);
             *vector = fitting;
@@ -56,14 +70,20 @@ impl<T: Copy> Spares<T> {
 
     fn shrink_to(&mut self, bytes: usize) {
         for (vectors, size) in self.vectors.iter_mut().zip(SIZES) {
-            vectors.truncate(if size == PAGE { bytes / (size * size_of::<T>()) } else { self.small });
+            vectors.truncate(if size == PAGE {
+                bytes / (size * size_of::<T>())
+            } else {
+                self.small
+            });
         }
     }
 }
 
 /// Whether `len` ranges fit a smaller size than `capacity`, with room to grow.
 pub fn fits_smaller(len: usize, capacity: usize) -> bool {
-    SIZES.iter().any(|&size| size < capacity && len <= size * 3 / 4)
+    SIZES
+        .iter()
+        .any(|&size| size < capacity && len <= size * 3 / 4)
 }
 
 /// Spare memory. The default pool has none and grows pages by doubling, which suits a capture that
@@ -91,9 +111,13 @@ impl Pool {
             columns: Spares::new(4 + pages / 128, pages / 32),
             shells: (0..pages).map(|_| Arc::default()).collect(),
             // Twice as many as the pages fill, as a row leaves its first and last partly empty.
-            lists: (0..pages / 16).map(|_| VecDeque::with_capacity(pages.div_ceil(SHELF) + 2)).collect(),
+            lists: (0..pages / 16)
+                .map(|_| VecDeque::with_capacity(pages.div_ceil(SHELF) + 2))
+                .collect(),
             shared: VecDeque::new(),
-            shelves: (0..2 * pages.div_ceil(SHELF)).map(|_| Arc::default()).collect(),
+            shelves: (0..2 * pages.div_ceil(SHELF))
+                .map(|_| Arc::default())
+                .collect(),
         }
     }
 
@@ -109,7 +133,9 @@ impl Pool {
     pub fn reclaim(&mut self) {
         for _ in 0..self.shared.len().div_ceil(64) {
             match self.shared.pop_front().map(Arc::try_unwrap) {
-                Some(Ok(shelf)) => shelf.into_pages().for_each(|sealed| self.recycle_sealed(sealed)),
+                Some(Ok(shelf)) => shelf
+                    .into_pages()
+                    .for_each(|sealed| self.recycle_sealed(sealed)),
                 Some(Err(shelf)) => self.shared.push_back(shelf),
                 None => {}
             }

@@ -27,7 +27,15 @@ pub struct Marker {
 impl Marker {
     /// Work of which only the name and time are known.
     pub fn new(tag: TagId, span: Span) -> Self {
-        Self { tag, span, group: false, frame: None, thread: None, recorded: None, submission: None }
+        Self {
+            tag,
+            span,
+            group: false,
+            frame: None,
+            thread: None,
+            recorded: None,
+            submission: None,
+        }
     }
 }
 
@@ -50,7 +58,13 @@ pub struct Submission {
 impl Submission {
     /// A submission of which only the hand-over is known.
     pub fn new(id: u64, handed_over: Nanos) -> Self {
-        Self { id, handed_over, submitted: None, work: None, completed: None }
+        Self {
+            id,
+            handed_over,
+            submitted: None,
+            work: None,
+            completed: None,
+        }
     }
 }
 
@@ -135,7 +149,11 @@ impl QueueHistory {
     /// How `span` divides into busy, wait and idle, in O(log n).
     pub fn states(&self, span: Span) -> StateTimes {
         let (busy, held) = (self.busy.covered(span), self.held.covered(span));
-        StateTimes { busy, wait: held - busy, idle: span.duration() - held }
+        StateTimes {
+            busy,
+            wait: held - busy,
+            idle: span.duration() - held,
+        }
     }
 
     /// The state at `time`, and when it next changes.
@@ -143,9 +161,10 @@ impl QueueHistory {
         let never = Nanos(i64::MAX);
         match (self.busy.next(time), self.held.next(time)) {
             (Some(busy), _) if busy.start <= time => (QueueState::Busy, busy.end),
-            (busy, Some(held)) if held.start <= time => {
-                (QueueState::Wait, held.end.min(busy.map_or(never, |busy| busy.start)))
-            }
+            (busy, Some(held)) if held.start <= time => (
+                QueueState::Wait,
+                held.end.min(busy.map_or(never, |busy| busy.start)),
+            ),
             (_, held) => (QueueState::Idle, held.map_or(never, |held| held.start)),
         }
     }
@@ -167,14 +186,28 @@ impl QueueHistory {
 
     /// The markers that start in `span`, its end included.
     pub fn markers_in(&self, span: Span) -> impl Iterator<Item = &Marker> + Clone {
-        let first = self.markers.partition_point(|marker| marker.span.start < span.start);
-        self.markers.slice(first..self.markers.partition_point(|marker| marker.span.start <= span.end))
+        let first = self
+            .markers
+            .partition_point(|marker| marker.span.start < span.start);
+        self.markers.slice(
+            first
+                ..self
+                    .markers
+                    .partition_point(|marker| marker.span.start <= span.end),
+        )
     }
 
     /// The markers of the work that `frame` recorded.
-    pub fn markers_of<'a>(&'a self, frame: &super::Frame) -> impl Iterator<Item = &'a Marker> + Clone + use<'a> {
+    pub fn markers_of<'a>(
+        &'a self,
+        frame: &super::Frame,
+    ) -> impl Iterator<Item = &'a Marker> + Clone + use<'a> {
         let index = Some(frame.index);
-        frame.gpu_span.into_iter().flat_map(|span| self.markers_in(span)).filter(move |marker| marker.frame == index)
+        frame
+            .gpu_span
+            .into_iter()
+            .flat_map(|span| self.markers_in(span))
+            .filter(move |marker| marker.frame == index)
     }
 
     /// Its submissions, by id.
@@ -184,7 +217,9 @@ impl QueueHistory {
 
     /// The submission with this id, if it is still held.
     pub fn submission(&self, id: u64) -> Option<&Submission> {
-        self.submissions.get(self.submissions.partition_point(|s| s.id < id)).filter(|s| s.id == id)
+        self.submissions
+            .get(self.submissions.partition_point(|s| s.id < id))
+            .filter(|s| s.id == id)
     }
 
     /// The fence waits of its submissions, by hand-over.
@@ -211,13 +246,16 @@ impl QueueHistory {
     }
 
     pub(crate) fn add_submission(&mut self, submission: Submission) {
-        self.submissions.insert_by(submission, |submission| submission.id);
+        self.submissions
+            .insert_by(submission, |submission| submission.id);
     }
 
     pub(crate) fn add_wait(&mut self, wait: FenceWait) {
         self.waits.insert_by(wait, |wait| wait.handed_over);
         // Two clocks can put a signal just after the work it released. The work is the proof.
-        let released = wait.resumed.map_or(wait.signalled, |resumed| resumed.min(wait.signalled));
+        let released = wait
+            .resumed
+            .map_or(wait.signalled, |resumed| resumed.min(wait.signalled));
         self.held.add(Span::new(wait.handed_over, released));
     }
 
@@ -225,26 +263,61 @@ impl QueueHistory {
         self.busy.trim(horizon);
         self.held.trim(horizon);
         self.markers.drop_while(|marker| marker.span.end <= horizon);
-        self.submissions.drop_while(|s| s.work.map_or(s.handed_over, |work| work.end) <= horizon);
-        self.waits.drop_while(|wait| wait.signalled.max(wait.handed_over) <= horizon);
+        self.submissions
+            .drop_while(|s| s.work.map_or(s.handed_over, |work| work.end) <= horizon);
+        self.waits
+            .drop_while(|wait| wait.signalled.max(wait.handed_over) <= horizon);
     }
 
     /// A copy of what concerns `span`, whose ranges begin at `earliest` or later.
     pub(crate) fn excerpt(&self, span: Span, earliest: Nanos) -> Self {
         let reaching = self.markers_in(Span::new(earliest, span.end));
-        let markers =
-            Series::from_items(reaching.filter(|m| m.span.end > span.start || m.span.start == span.start).copied());
-        let first_id = markers.iter().filter_map(|marker| marker.submission).min().unwrap_or(u64::MAX);
-        let first = self.submissions.partition_point(|s| s.id < first_id && s.handed_over < span.start);
-        let submissions = self.submissions.copy(first..self.submissions.partition_point(|s| s.handed_over <= span.end));
-        let since = submissions.get(0).map_or(span.start, |s| s.handed_over.min(span.start));
+        let markers = Series::from_items(
+            reaching
+                .filter(|m| m.span.end > span.start || m.span.start == span.start)
+                .copied(),
+        );
+        let first_id = markers
+            .iter()
+            .filter_map(|marker| marker.submission)
+            .min()
+            .unwrap_or(u64::MAX);
+        let first = self
+            .submissions
+            .partition_point(|s| s.id < first_id && s.handed_over < span.start);
+        let submissions = self.submissions.copy(
+            first
+                ..self
+                    .submissions
+                    .partition_point(|s| s.handed_over <= span.end),
+        );
+        let since = submissions
+            .get(0)
+            .map_or(span.start, |s| s.handed_over.min(span.start));
         let first = self.waits.partition_point(|wait| wait.handed_over < since);
-        let waits = self.waits.copy(first..self.waits.partition_point(|wait| wait.handed_over <= span.end));
+        let waits = self.waits.copy(
+            first
+                ..self
+                    .waits
+                    .partition_point(|wait| wait.handed_over <= span.end),
+        );
         let (busy, held) = (self.busy.excerpt(span), self.held.excerpt(span));
-        Self { busy, held, markers, submissions, waits, note: self.note.clone(), uncertainty: self.uncertainty }
+        Self {
+            busy,
+            held,
+            markers,
+            submissions,
+            waits,
+            note: self.note.clone(),
+            uncertainty: self.uncertainty,
+        }
     }
 
     pub(crate) fn bytes(&self) -> usize {
-        self.busy.bytes() + self.held.bytes() + self.markers.bytes() + self.submissions.bytes() + self.waits.bytes()
+        self.busy.bytes()
+            + self.held.bytes()
+            + self.markers.bytes()
+            + self.submissions.bytes()
+            + self.waits.bytes()
     }
 }

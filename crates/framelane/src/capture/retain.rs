@@ -20,8 +20,13 @@ impl Capture {
     fn next_horizon(&self) -> Nanos {
         let Span { start, end } = self.span;
         let rows = self.tracks.iter().flat_map(|track| &track.rows);
-        let page_end = rows.filter_map(RowData::first_page_end).min().unwrap_or(end);
-        let horizon = page_end.min(start + Nanos(self.span.duration().0 / 64)).max(start + Nanos(1));
+        let page_end = rows
+            .filter_map(RowData::first_page_end)
+            .min()
+            .unwrap_or(end);
+        let horizon = page_end
+            .min(start + Nanos(self.span.duration().0 / 64))
+            .max(start + Nanos(1));
         let newest = self.frames.last().map(|frame| frame.index);
         match self.frame_at(horizon - Nanos(1)) {
             Some(frame) if Some(frame.index) != newest => frame.span.end,
@@ -32,22 +37,32 @@ impl Capture {
     /// Afterwards the capture is complete from `horizon` on, and holds nothing that ended by then.
     fn evict_until(&mut self, horizon: Nanos, pool: &mut Pool) {
         self.span.start = horizon;
-        let mut store = Store { pool, totals: &mut self.totals };
+        let mut store = Store {
+            pool,
+            totals: &mut self.totals,
+        };
         for track in &mut self.tracks {
-            self.evicted += track.rows.iter_mut().map(|row| row.trim(horizon, &mut store) as u64).sum::<u64>();
+            self.evicted += track
+                .rows
+                .iter_mut()
+                .map(|row| row.trim(horizon, &mut store) as u64)
+                .sum::<u64>();
             if let Some(queue) = &mut track.queue {
                 queue.trim(horizon);
             }
         }
         // A note, such as the breadcrumbs of a lost device, stays until the cap on ended tracks takes it.
         let has_note = |track: &Track| track.queue().is_some_and(|queue| queue.note().is_some());
-        self.tracks.retain(|track| !track.ended || track.range_count() > 0 || has_note(track));
+        self.tracks
+            .retain(|track| !track.ended || track.range_count() > 0 || has_note(track));
         self.gpu_busy.trim(horizon);
         self.frames.drop_while(|frame| frame.span.end <= horizon);
         self.marks.drop_while(|mark| mark.time <= horizon);
         for Counter { samples, .. } in &mut self.counters {
             // The last sample before the horizon still gives the value after it.
-            let current = samples.partition_point(|sample| sample.time <= horizon).saturating_sub(1);
+            let current = samples
+                .partition_point(|sample| sample.time <= horizon)
+                .saturating_sub(1);
             if let Some(&current) = samples.get(current) {
                 samples.drop_while(|sample| sample.time < current.time);
             }
@@ -56,7 +71,10 @@ impl Capture {
 
     /// Evicts a whole track.
     pub(crate) fn evict_track(&mut self, index: usize, pool: &mut Pool) {
-        let mut store = Store { pool, totals: &mut self.totals };
+        let mut store = Store {
+            pool,
+            totals: &mut self.totals,
+        };
         for mut row in self.tracks.remove(index).rows {
             self.evicted += row.trim(Nanos(i64::MAX - 1), &mut store) as u64;
         }
@@ -64,18 +82,34 @@ impl Capture {
 
     /// How many ranges, on tracks of every kind, an excerpt of `span` would hold.
     pub(crate) fn count_overlapping(&self, span: Span) -> usize {
-        self.tracks.iter().flat_map(Track::rows).map(|row| row.overlapping(span).len()).sum()
+        self.tracks
+            .iter()
+            .flat_map(Track::rows)
+            .map(|row| row.overlapping(span).len())
+            .sum()
     }
 
     /// A copy of what lies in or reaches into `span`, which shares no pages with this capture.
     pub fn excerpt(&self, span: Span) -> Capture {
         let span = Span::new(span.start, span.end.max(span.start)).clip(self.span);
         let mut totals = vec![Total::default(); self.totals.len()];
-        let mut store = Store { pool: &mut Pool::default(), totals: &mut totals };
-        let tracks = self.tracks.iter().map(|track| excerpt_track(track, span, &mut store)).collect();
+        let mut store = Store {
+            pool: &mut Pool::default(),
+            totals: &mut totals,
+        };
+        let tracks = self
+            .tracks
+            .iter()
+            .map(|track| excerpt_track(track, span, &mut store))
+            .collect();
         let counters = self.counters.iter().map(|Counter { tag, samples }| {
-            let first = samples.partition_point(|sample| sample.time <= span.start).saturating_sub(1);
-            Counter { tag: *tag, samples: samples.copy(first..samples.partition_point(|s| s.time <= span.end)) }
+            let first = samples
+                .partition_point(|sample| sample.time <= span.start)
+                .saturating_sub(1);
+            Counter {
+                tag: *tag,
+                samples: samples.copy(first..samples.partition_point(|s| s.time <= span.end)),
+            }
         });
         let (frames, marks) = (&self.frames, &self.marks);
         Capture {
@@ -117,7 +151,9 @@ fn excerpt_track(track: &Track, span: Span, store: &mut Store<'_>) -> Track {
         group: track.group.clone(),
         rows,
         roots: track.roots.clone(),
-        queue: track.queue().map(|queue| Box::new(queue.excerpt(span, earliest))),
+        queue: track
+            .queue()
+            .map(|queue| Box::new(queue.excerpt(span, earliest))),
         ended: track.ended,
     }
 }

@@ -46,12 +46,20 @@ fn tally(totals: &mut [Total], tag: TagId, count: i64, duration: i64) {
 
 impl RowData {
     pub fn new(parent: Option<usize>, depth: usize, lane: usize) -> Self {
-        Self { parent, depth, lane, ..Self::default() }
+        Self {
+            parent,
+            depth,
+            lane,
+            ..Self::default()
+        }
     }
 
     /// An empty row in the same place.
     pub fn hollow(&self) -> Self {
-        Self { children: self.children.clone(), ..Self::new(self.parent, self.depth, self.lane) }
+        Self {
+            children: self.children.clone(),
+            ..Self::new(self.parent, self.depth, self.lane)
+        }
     }
 
     /// The number of closed ranges.
@@ -62,7 +70,9 @@ impl RowData {
 
     #[inline(always)]
     fn page(&self, number: usize) -> &Page {
-        self.sealed.get(number).map_or(&self.tail, |sealed| &sealed.full.page)
+        self.sealed
+            .get(number)
+            .map_or(&self.tail, |sealed| &sealed.full.page)
     }
 
     #[inline(always)]
@@ -74,7 +84,13 @@ impl RowData {
     /// The ranges at `indices`, which must exist; the open one follows the closed.
     #[inline]
     pub fn slice(&self, indices: std::ops::Range<usize>) -> Slice<'_> {
-        Slice { row: self, indices, page: &self.tail, at: 0, stop: 0 }
+        Slice {
+            row: self,
+            indices,
+            page: &self.tail,
+            at: 0,
+            stop: 0,
+        }
     }
 
     pub fn last(&self) -> Option<Range> {
@@ -121,7 +137,11 @@ impl RowData {
     #[inline(never)]
     fn make_room(&mut self, pool: &mut Pool) {
         if self.tail.len() == PAGE {
-            let previous_start = self.sealed.len().checked_sub(1).map(|last| self.page(last).start(PAGE - 1));
+            let previous_start = self
+                .sealed
+                .len()
+                .checked_sub(1)
+                .map(|last| self.page(last).start(PAGE - 1));
             let sealed = Sealed::new(&mut self.tail, previous_start, pool);
             self.sealed.push_back(sealed, pool);
         } else if self.sealed.len() == 0 && self.skip > self.tail.len() / 4 {
@@ -165,7 +185,8 @@ impl RowData {
             self.skip = 0;
             self.tail.recycle(store.pool);
         } else if self.sealed.len() == 0 && self.tail.would_shrink(self.skip) {
-            self.tail.remove_first(std::mem::take(&mut self.skip), store.pool);
+            self.tail
+                .remove_first(std::mem::take(&mut self.skip), store.pool);
         }
         count
     }
@@ -173,7 +194,9 @@ impl RowData {
     /// The earliest horizon at which this row gives a page back.
     pub fn first_page_end(&self) -> Option<Nanos> {
         let page = self.page(0);
-        page.len().checked_sub(1).map(|last| page.get(last).span.end)
+        page.len()
+            .checked_sub(1)
+            .map(|last| page.get(last).span.end)
     }
 
     pub fn bytes(&self) -> usize {
@@ -193,7 +216,10 @@ impl RowData {
 
     /// The sum of the durations at `indices`.
     pub fn total(&self, indices: std::ops::Range<usize>) -> Nanos {
-        let (mut at, end) = (indices.start + self.skip, indices.end.min(self.len()) + self.skip);
+        let (mut at, end) = (
+            indices.start + self.skip,
+            indices.end.min(self.len()) + self.skip,
+        );
         let mut total = Nanos::ZERO;
         while at < end {
             let (number, base) = (at / PAGE, at / PAGE * PAGE);
@@ -205,7 +231,8 @@ impl RowData {
             } else {
                 let stop = end.min(base + PAGE);
                 // A row's ranges do not overlap, so their sum cannot overflow.
-                self.page(number).for_each_duration(at - base..stop - base, |_, duration| total.0 += duration.0);
+                self.page(number)
+                    .for_each_duration(at - base..stop - base, |_, duration| total.0 += duration.0);
                 at = stop;
             }
         }
@@ -226,7 +253,9 @@ impl RowData {
     pub fn rfind(&self, indices: std::ops::Range<usize>, tags: &TagSet) -> Option<usize> {
         let mut end = indices.end.min(self.len());
         while end > indices.start {
-            let start = ((end + self.skip - 1) / PAGE * PAGE).saturating_sub(self.skip).max(indices.start);
+            let start = ((end + self.skip - 1) / PAGE * PAGE)
+                .saturating_sub(self.skip)
+                .max(indices.start);
             if let Some(first) = self.find(start..end, tags) {
                 return (first..end).rfind(|&index| tags.contains(self.at(index).tag));
             }
@@ -243,7 +272,10 @@ impl RowData {
         step: Nanos,
         mark: &mut impl FnMut(Nanos),
     ) {
-        let (mut at, end) = (indices.start + self.skip, indices.end.min(self.len()) + self.skip);
+        let (mut at, end) = (
+            indices.start + self.skip,
+            indices.end.min(self.len()) + self.skip,
+        );
         // Ranges that start before this are covered by the last mark.
         let mut covered = Nanos(i64::MIN);
         while at < end {
@@ -252,13 +284,17 @@ impl RowData {
             let sealed = self.sealed.get(number);
             if let Some(sealed) = sealed {
                 if !sealed.summary.tags.intersects(&tags.mask) || sealed.last_start < covered {
-                    let whole_shelf =
-                        self.sealed.whole_shelf_at(number).is_some_and(|s| !s.tags.intersects(&tags.mask));
+                    let whole_shelf = self
+                        .sealed
+                        .whole_shelf_at(number)
+                        .is_some_and(|s| !s.tags.intersects(&tags.mask));
                     at = if whole_shelf { base + SHELF * PAGE } else { at };
                     continue;
                 }
                 if part.len() == PAGE && sealed.last_start - sealed.first_start < step {
-                    if tags.mask_is_exact() || (0..PAGE).any(|at| tags.contains(sealed.full.page.tag(at))) {
+                    if tags.mask_is_exact()
+                        || (0..PAGE).any(|at| tags.contains(sealed.full.page.tag(at)))
+                    {
                         mark(sealed.first_start);
                         covered = sealed.first_start + step;
                     }
@@ -267,13 +303,16 @@ impl RowData {
             }
             let page = self.page(number);
             for block in part.start / BLOCK..part.end.div_ceil(BLOCK) {
-                if sealed.is_some_and(|sealed| sealed.full.blocks[block].tags & tags.block_mask == 0) {
+                if sealed
+                    .is_some_and(|sealed| sealed.full.blocks[block].tags & tags.block_mask == 0)
+                {
                     continue;
                 }
                 let mut rest = part.start.max(block * BLOCK)..part.end.min((block + 1) * BLOCK);
                 let last_start = page.start(rest.end - 1);
                 while last_start >= covered
-                    && let Some(hit) = rest.find(|&at| page.start(at) >= covered && tags.contains(page.tag(at)))
+                    && let Some(hit) =
+                        rest.find(|&at| page.start(at) >= covered && tags.contains(page.tag(at)))
                 {
                     mark(page.start(hit));
                     covered = page.start(hit) + step;
@@ -312,13 +351,19 @@ impl RowData {
         in_block: impl Fn(&Block) -> bool,
         search: impl Fn(&Page, usize, std::ops::Range<usize>) -> Option<usize>,
     ) -> Option<usize> {
-        let (mut at, end) = (indices.start + self.skip, indices.end.min(self.len()) + self.skip);
+        let (mut at, end) = (
+            indices.start + self.skip,
+            indices.end.min(self.len()) + self.skip,
+        );
         while at < end {
             let (number, base) = (at / PAGE, at / PAGE * PAGE);
             let (page, stop) = match self.sealed.get(number) {
                 None => (&self.tail, end),
                 Some(sealed) if !in_pages(&sealed.summary) => {
-                    let whole_shelf = self.sealed.whole_shelf_at(number).is_some_and(|shelf| !in_pages(shelf));
+                    let whole_shelf = self
+                        .sealed
+                        .whole_shelf_at(number)
+                        .is_some_and(|shelf| !in_pages(shelf));
                     at = base + if whole_shelf { SHELF * PAGE } else { PAGE };
                     continue;
                 }
@@ -377,6 +422,10 @@ impl Iterator for Slice<'_> {
 impl DoubleEndedIterator for Slice<'_> {
     fn next_back(&mut self) -> Option<Range> {
         let index = self.indices.next_back()?;
-        if index == self.row.len() { self.row.open } else { Some(self.row.at(index)) }
+        if index == self.row.len() {
+            self.row.open
+        } else {
+            Some(self.row.at(index))
+        }
     }
 }

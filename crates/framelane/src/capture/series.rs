@@ -25,13 +25,25 @@ pub struct Series<T> {
 
 impl<T> Default for Series<T> {
     fn default() -> Self {
-        Self { pages: VecDeque::new(), tail: Vec::new(), skip: 0, len: 0, spare: Vec::new() }
+        Self {
+            pages: VecDeque::new(),
+            tail: Vec::new(),
+            skip: 0,
+            len: 0,
+            spare: Vec::new(),
+        }
     }
 }
 
 impl<T: Clone> Clone for Series<T> {
     fn clone(&self) -> Self {
-        Self { pages: self.pages.clone(), tail: self.tail.clone(), skip: self.skip, len: self.len, spare: Vec::new() }
+        Self {
+            pages: self.pages.clone(),
+            tail: self.tail.clone(),
+            skip: self.skip,
+            len: self.len,
+            spare: Vec::new(),
+        }
     }
 }
 
@@ -99,7 +111,8 @@ impl<T: Copy> Series<T> {
     /// Allocates ahead for `items` more.
     pub(crate) fn reserve(&mut self, items: usize) {
         self.pages.reserve(items / PAGE);
-        self.spare.extend((0..items / PAGE).map(|_| Arc::new(Vec::with_capacity(PAGE))));
+        self.spare
+            .extend((0..items / PAGE).map(|_| Arc::new(Vec::with_capacity(PAGE))));
     }
 
     #[inline]
@@ -151,7 +164,12 @@ impl<T: Copy> Series<T> {
     #[inline]
     pub(crate) fn get_mut(&mut self, index: usize) -> Option<&mut T> {
         let at = self.skip.wrapping_add(index);
-        (index < self.len).then(|| &mut self.pages.get_mut(at / PAGE).map_or(&mut self.tail, Arc::make_mut)[at % PAGE])
+        (index < self.len).then(|| {
+            &mut self
+                .pages
+                .get_mut(at / PAGE)
+                .map_or(&mut self.tail, Arc::make_mut)[at % PAGE]
+        })
     }
 
     /// Inserts in order of `key`, at a cost that follows how far from the end that is.

@@ -50,7 +50,8 @@ impl Shelves {
     #[inline(always)]
     pub fn whole_shelf_at(&self, number: usize) -> Option<&Summary> {
         let at = number + self.skip;
-        (at.is_multiple_of(SHELF) && number + SHELF <= self.len).then(|| &self.shelves[at / SHELF].summary)
+        (at.is_multiple_of(SHELF) && number + SHELF <= self.len)
+            .then(|| &self.shelves[at / SHELF].summary)
     }
 
     /// How many pages start before `time`.
@@ -59,13 +60,25 @@ impl Shelves {
         let (mut low, mut high) = (0, self.len);
         // Most questions are about the latest frames, whose pages are still in the cache.
         if let Some(recent) = self.len.checked_sub(SHELF) {
-            let before = self.get(recent).is_some_and(|sealed| sealed.first_start < time);
-            (low, high) = if before { (recent + 1, high) } else { (low, recent) };
+            let before = self
+                .get(recent)
+                .is_some_and(|sealed| sealed.first_start < time);
+            (low, high) = if before {
+                (recent + 1, high)
+            } else {
+                (low, recent)
+            };
         }
         while low < high {
             let middle = low.midpoint(high);
-            let before = self.get(middle).is_some_and(|sealed| sealed.first_start < time);
-            (low, high) = if before { (middle + 1, high) } else { (low, middle) };
+            let before = self
+                .get(middle)
+                .is_some_and(|sealed| sealed.first_start < time);
+            (low, high) = if before {
+                (middle + 1, high)
+            } else {
+                (low, middle)
+            };
         }
         low
     }
@@ -76,7 +89,8 @@ impl Shelves {
             self.shelves = pool.lists.pop().unwrap_or_default();
         }
         if at / SHELF == self.shelves.len() {
-            self.shelves.push_back(pool.shelves.pop().unwrap_or_default());
+            self.shelves
+                .push_back(pool.shelves.pop().unwrap_or_default());
         }
         let shelf = Arc::make_mut(&mut self.shelves[at / SHELF]);
         shelf.summary.add(&sealed.summary);
@@ -97,12 +111,16 @@ impl Shelves {
 
     /// Gives the oldest page to `pool`.
     pub fn evict(&mut self, pool: &mut Pool) {
-        let Some(shelf) = self.shelves.front_mut() else { return };
+        let Some(shelf) = self.shelves.front_mut() else {
+            return;
+        };
         if Arc::strong_count(shelf) > 1 {
             pool.shared.push_back(shelf.clone());
         }
         let shelf = Arc::make_mut(shelf);
-        let Some(sealed) = shelf.pages[self.skip].take() else { return };
+        let Some(sealed) = shelf.pages[self.skip].take() else {
+            return;
+        };
         self.page_bytes -= sealed.bytes();
         pool.recycle_sealed(sealed);
         (self.skip, self.len) = (self.skip + 1, self.len - 1);
@@ -117,6 +135,8 @@ impl Shelves {
     }
 
     pub fn bytes(&self) -> usize {
-        self.page_bytes + self.shelves.len() * size_of::<Shelf>() + self.shelves.capacity() * size_of::<usize>()
+        self.page_bytes
+            + self.shelves.len() * size_of::<Shelf>()
+            + self.shelves.capacity() * size_of::<usize>()
     }
 }

@@ -61,7 +61,9 @@ impl TagInfo {
 
 /// A hue from the FNV-1a hash of the name, dimmed to one of four luminances.
 fn color(name: &str) -> [u8; 3] {
-    let hash = name.bytes().fold(0x811c_9dc5_u32, |hash, byte| (hash ^ u32::from(byte)).wrapping_mul(0x0100_0193));
+    let hash = name.bytes().fold(0x811c_9dc5_u32, |hash, byte| {
+        (hash ^ u32::from(byte)).wrapping_mul(0x0100_0193)
+    });
     let hash = (hash ^ hash >> 15).wrapping_mul(0x2c1b_3c6d);
     let hue = (hash >> 16) as f32 / 65_536.0 * 6.0;
     let linear = [5.0, 3.0, 1.0].map(|turn: f32| {
@@ -83,7 +85,14 @@ impl TagTable {
     pub fn push(&mut self, name: Cow<'static, str>, file: Cow<'static, str>, line: u32) -> TagId {
         let id = TagId(self.infos.len() as u32);
         let primary = *self.by_name.entry(name.clone()).or_insert(id);
-        self.infos.push(TagInfo { color: color(&name), name, file, line, primary, waits: false });
+        self.infos.push(TagInfo {
+            color: color(&name),
+            name,
+            file,
+            line,
+            primary,
+            waits: false,
+        });
         id
     }
 
@@ -147,8 +156,14 @@ impl TagSet {
     }
 
     fn select(capture: &Capture, wanted: impl Fn(&TagInfo) -> bool) -> Self {
-        let mut set = Self { member: capture.tags().iter().map(wanted).collect(), ..Self::default() };
-        for id in (0..).zip(&set.member).filter_map(|(id, &member)| member.then_some(TagId(id))) {
+        let mut set = Self {
+            member: capture.tags().iter().map(wanted).collect(),
+            ..Self::default()
+        };
+        for id in (0..)
+            .zip(&set.member)
+            .filter_map(|(id, &member)| member.then_some(TagId(id)))
+        {
             set.members.push(id);
             set.mask.add(id);
             set.block_mask |= super::page::block_bit(id);
@@ -178,8 +193,8 @@ mod tests {
     #[test]
     fn white_text_has_enough_contrast_on_every_colour() {
         for n in 0..2_000 {
-            let [r, g, b] =
-                super::color(&format!("tag {n}")).map(|c| ((f32::from(c) / 255.0 + 0.055) / 1.055).powf(2.4));
+            let [r, g, b] = super::color(&format!("tag {n}"))
+                .map(|c| ((f32::from(c) / 255.0 + 0.055) / 1.055).powf(2.4));
             let contrast = 1.05 / (0.2126 * r + 0.7152 * g + 0.0722 * b + 0.05);
             assert!(contrast >= 4.5, "tag {n}: {contrast}");
         }

@@ -69,12 +69,19 @@ impl Track {
 
     /// All rows from top to bottom: each lane, followed by the rows of its children.
     pub fn rows(&self) -> impl Iterator<Item = Row<'_>> + Clone {
-        std::iter::successors(self.roots.first().and_then(|&first| self.row(first)), |row| row.below())
+        std::iter::successors(
+            self.roots.first().and_then(|&first| self.row(first)),
+            |row| row.below(),
+        )
     }
 
     /// The row with this [`Row::id`].
     pub fn row(&self, id: usize) -> Option<Row<'_>> {
-        self.rows.get(id).map(|data| Row { track: self, data, id })
+        self.rows.get(id).map(|data| Row {
+            track: self,
+            data,
+            id,
+        })
     }
 
     /// The number of closed ranges.
@@ -90,8 +97,11 @@ impl Track {
     pub(crate) fn add_lane(&mut self, parent: Option<usize>) -> usize {
         let id = self.rows.len();
         let depth = parent.map_or(0, |parent| self.rows[parent].depth + 1);
-        self.rows.push(RowData::new(parent, depth, self.lanes(parent).len()));
-        parent.map_or(&mut self.roots, |parent| &mut self.rows[parent].children).push(id);
+        self.rows
+            .push(RowData::new(parent, depth, self.lanes(parent).len()));
+        parent
+            .map_or(&mut self.roots, |parent| &mut self.rows[parent].children)
+            .push(id);
         id
     }
 
@@ -112,7 +122,10 @@ pub struct Row<'a> {
 
 impl std::fmt::Debug for Row<'_> {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        f.debug_struct("Row").field("track", &self.track.name).field("id", &self.id).finish_non_exhaustive()
+        f.debug_struct("Row")
+            .field("track", &self.track.name)
+            .field("id", &self.id)
+            .finish_non_exhaustive()
     }
 }
 
@@ -145,13 +158,23 @@ impl<'a> Row<'a> {
     /// The lanes that hold the children of its ranges.
     pub fn children(self) -> impl ExactSizeIterator<Item = Row<'a>> + Clone {
         let track = self.track;
-        self.data.children.iter().map(move |&id| Row { track, data: &track.rows[id], id })
+        self.data.children.iter().map(move |&id| Row {
+            track,
+            data: &track.rows[id],
+            id,
+        })
     }
 
     fn below(self) -> Option<Row<'a>> {
         let next_lane = |row: Row<'a>| self.track.lanes(row.data.parent).get(row.lane() + 1);
         let mut upwards = std::iter::successors(Some(self), |row| row.parent());
-        self.track.row(*self.data.children.first().or_else(|| upwards.find_map(next_lane))?)
+        self.track.row(
+            *self
+                .data
+                .children
+                .first()
+                .or_else(|| upwards.find_map(next_lane))?,
+        )
     }
 
     /// The number of ranges, an open one included.
@@ -181,45 +204,67 @@ impl<'a> Row<'a> {
     }
 
     /// The ranges at those of `indices` that exist.
-    pub fn slice(self, indices: std::ops::Range<usize>) -> impl DoubleEndedIterator<Item = Range> + Clone + 'a {
+    pub fn slice(
+        self,
+        indices: std::ops::Range<usize>,
+    ) -> impl DoubleEndedIterator<Item = Range> + Clone + 'a {
         self.data.slice(indices.start..indices.end.min(self.len()))
     }
 
     /// The number of ranges that start before `time`, which is the index of the first that does not.
     #[inline]
     pub fn count_before(self, time: Nanos) -> usize {
-        self.data.count_before(time) + usize::from(self.data.open.is_some_and(|open| open.span.start < time))
+        self.data.count_before(time)
+            + usize::from(self.data.open.is_some_and(|open| open.span.start < time))
     }
 
     /// The indices of the ranges that start in `span`, its end included, or reach into it.
     pub fn overlapping(self, span: Span) -> std::ops::Range<usize> {
         let first = self.count_before(span.start);
-        let reaches_in = self.get(first.wrapping_sub(1)).is_some_and(|range| range.span.end > span.start);
+        let reaches_in = self
+            .get(first.wrapping_sub(1))
+            .is_some_and(|range| range.span.end > span.start);
         first - usize::from(reaches_in)..self.count_before(span.end + Nanos(1)).max(first)
     }
 
     /// The first of `indices` whose tag is in `tags`. Pages without such a tag are not read.
     pub fn find(self, indices: std::ops::Range<usize>, tags: &TagSet) -> Option<usize> {
-        self.data.find(indices.clone(), tags).or_else(|| self.open_among(&indices, tags))
+        self.data
+            .find(indices.clone(), tags)
+            .or_else(|| self.open_among(&indices, tags))
     }
 
     /// The last of `indices` whose tag is in `tags`.
     pub fn rfind(self, indices: std::ops::Range<usize>, tags: &TagSet) -> Option<usize> {
-        self.open_among(&indices, tags).or_else(|| self.data.rfind(indices, tags))
+        self.open_among(&indices, tags)
+            .or_else(|| self.data.rfind(indices, tags))
     }
 
     /// Calls `mark` with rising times that show where the ranges of `tags` among `indices` are, to
     /// within `step`: each of those starts less than `step` after a time, and one does after every
     /// time. There are at most two times a step, and a page shorter than a step is not read.
     #[doc(hidden)] // For the widget, which is released in step with this crate.
-    pub fn mark_starts(self, indices: std::ops::Range<usize>, tags: &TagSet, step: Nanos, mut mark: impl FnMut(Nanos)) {
-        self.data.mark_starts(indices.clone(), tags, step, &mut mark);
-        self.open_among(&indices, tags).and(self.data.open).into_iter().for_each(|open| mark(open.span.start));
+    pub fn mark_starts(
+        self,
+        indices: std::ops::Range<usize>,
+        tags: &TagSet,
+        step: Nanos,
+        mut mark: impl FnMut(Nanos),
+    ) {
+        self.data
+            .mark_starts(indices.clone(), tags, step, &mut mark);
+        self.open_among(&indices, tags)
+            .and(self.data.open)
+            .into_iter()
+            .for_each(|open| mark(open.span.start));
     }
 
     fn open_among(self, indices: &std::ops::Range<usize>, tags: &TagSet) -> Option<usize> {
         let index = self.data.len();
-        self.data.open.filter(|open| indices.contains(&index) && tags.contains(open.tag)).map(|_| index)
+        self.data
+            .open
+            .filter(|open| indices.contains(&index) && tags.contains(open.tag))
+            .map(|_| index)
     }
 
     /// Where the run that begins at `indices.start` ends, in which each closed range starts less
@@ -227,17 +272,25 @@ impl<'a> Row<'a> {
     #[inline]
     #[doc(hidden)] // For the widget, which is released in step with this crate.
     pub fn run_end(self, indices: std::ops::Range<usize>, step: Nanos) -> usize {
-        let (next, end) = (indices.start.saturating_add(1), indices.end.min(self.data.len()));
+        let (next, end) = (
+            indices.start.saturating_add(1),
+            indices.end.min(self.data.len()),
+        );
         if next >= end {
             return next;
         }
-        self.data.find_step(next..end, step.0.max(0) as u64).unwrap_or(end)
+        self.data
+            .find_step(next..end, step.0.max(0) as u64)
+            .unwrap_or(end)
     }
 
     /// The time inside `span` that its ranges cover.
     pub fn covered(self, span: Span) -> Nanos {
         let std::ops::Range { start, end } = self.overlapping(span);
-        let clipped = |index| self.get(index).map_or(Nanos::ZERO, |range| range.span.clip(span).duration());
+        let clipped = |index| {
+            self.get(index)
+                .map_or(Nanos::ZERO, |range| range.span.clip(span).duration())
+        };
         match end - start {
             0 => Nanos::ZERO,
             1 => clipped(start),
@@ -247,7 +300,11 @@ impl<'a> Row<'a> {
 
     /// The range at `index` with its place, from which its relatives can be reached.
     pub fn placed(self, index: usize) -> Option<Placed<'a>> {
-        self.get(index).map(|range| Placed { row: self, index, range })
+        self.get(index).map(|range| Placed {
+            row: self,
+            index,
+            range,
+        })
     }
 
     /// The last range that starts by the start of `span`, if it encloses `span`.
@@ -279,18 +336,28 @@ impl<'a> Placed<'a> {
     pub fn children(self) -> impl Iterator<Item = Placed<'a>> {
         let span = self.range.span;
         // An empty range on the boundary between two parents belongs to the later one.
-        let next = self.row.get(self.index + 1).map_or(Nanos(i64::MAX), |next| next.span.start);
+        let next = self
+            .row
+            .get(self.index + 1)
+            .map_or(Nanos(i64::MAX), |next| next.span.start);
         let end = (span.end + Nanos(1)).min(next);
         self.row.children().flat_map(move |row| {
-            (row.count_before(span.start)..row.count_before(end)).filter_map(move |index| row.placed(index))
+            (row.count_before(span.start)..row.count_before(end))
+                .filter_map(move |index| row.placed(index))
         })
     }
 
     /// Where it came from, if it is on a GPU queue.
     pub fn marker(self) -> Option<Marker> {
         let Range { tag, span, .. } = self.range;
-        let mut markers = self.row.track.queue()?.markers_in(Span::new(span.start, span.start));
-        markers.find(|marker| marker.tag == tag && marker.span == span).copied()
+        let mut markers = self
+            .row
+            .track
+            .queue()?
+            .markers_in(Span::new(span.start, span.start));
+        markers
+            .find(|marker| marker.tag == tag && marker.span == span)
+            .copied()
     }
 
     /// Its time inside `bounds`, less the union of its children. Pass the capture's span: the
@@ -304,9 +371,12 @@ impl<'a> Placed<'a> {
 /// The time inside `span` that at least one of `lanes` covers. The first lane, which holds most
 /// ranges, is summed by its pages; only what the others add to it is read range by range.
 pub(crate) fn covered_by_any<'a>(mut lanes: impl Iterator<Item = Row<'a>>, span: Span) -> Nanos {
-    let Some(first) = lanes.next() else { return Nanos::ZERO };
+    let Some(first) = lanes.next() else {
+        return Nanos::ZERO;
+    };
     let ranges = lanes.flat_map(|lane| lane.slice(lane.overlapping(span)));
     let mut others: Vec<Span> = ranges.map(|range| range.span.clip(span)).collect();
-    let added = crate::time::disjoint(&mut others).map(|part| part.duration() - first.covered(part));
+    let added =
+        crate::time::disjoint(&mut others).map(|part| part.duration() - first.covered(part));
     first.covered(span) + added.sum()
 }

@@ -37,13 +37,20 @@ pub(super) struct Fences {
 
 impl Fences {
     fn remember(&mut self, signal: Signal) {
-        self.signals.reserve_exact(REMEMBERED_SIGNALS - self.signals.len());
+        self.signals
+            .reserve_exact(REMEMBERED_SIGNALS - self.signals.len());
         // A fence may be signalled once and waited on for ever, so its latest signal goes round again.
         for _ in 0..MAX_SPARED {
-            let Some(&oldest) = self.signals.get(REMEMBERED_SIGNALS - 1) else { break };
+            let Some(&oldest) = self.signals.get(REMEMBERED_SIGNALS - 1) else {
+                break;
+            };
             self.signals.pop_back();
             if oldest.value.fence != signal.value.fence
-                && self.signals.iter().rev().all(|later| later.value.fence != oldest.value.fence)
+                && self
+                    .signals
+                    .iter()
+                    .rev()
+                    .all(|later| later.value.fence != oldest.value.fence)
             {
                 self.signals.push_front(oldest);
             }
@@ -53,25 +60,48 @@ impl Fences {
     }
 
     pub fn signal_from_cpu(&mut self, value: FenceValue, time: Nanos) {
-        self.remember(Signal { value, time, source: None });
+        self.remember(Signal {
+            value,
+            time,
+            source: None,
+        });
     }
 
     pub fn add_batch(&mut self, batch: &BatchRecord, queue: TrackId, frame: Option<u64>) {
         let times = batch.times;
         let work_end = times.work.map(|work| work.end);
         // With work missing, only the completion is known to come after all of it.
-        let ended = if batch.partial { times.completed } else { work_end.or(times.completed) };
+        let ended = if batch.partial {
+            times.completed
+        } else {
+            work_end.or(times.completed)
+        };
         for &(value, signal) in &batch.fences {
             if signal {
                 if let Some(time) = ended {
-                    self.remember(Signal { value, time, source: Some((queue, times.id)) });
+                    self.remember(Signal {
+                        value,
+                        time,
+                        source: Some((queue, times.id)),
+                    });
                 }
             } else if self.unpaired.len() < MAX_UNPAIRED_WAITS {
-                let mut wait = FenceWait::new(live_tag(value.name), value.value, times.handed_over, times.handed_over);
+                let mut wait = FenceWait::new(
+                    live_tag(value.name),
+                    value.value,
+                    times.handed_over,
+                    times.handed_over,
+                );
                 (wait.resumed, wait.submission, wait.frame) =
                     (times.work.map(|work| work.start), Some(times.id), frame);
                 let recorded = batch.recorded.unwrap_or(times.handed_over);
-                self.unpaired.push(Unpaired { value, queue, wait, recorded, age: 0 });
+                self.unpaired.push(Unpaired {
+                    value,
+                    queue,
+                    wait,
+                    recorded,
+                    age: 0,
+                });
             } else {
                 self.overflowed += 1;
             }
@@ -87,14 +117,22 @@ impl Fences {
         will_signal: impl Fn(FenceValue, u64) -> bool,
         pending: &mut Vec<Nanos>,
     ) {
-        capture.losses.add(Loss::TooManyFences, std::mem::take(&mut self.overflowed));
+        capture
+            .losses
+            .add(Loss::TooManyFences, std::mem::take(&mut self.overflowed));
         let mut unsignalled = 0;
         self.unpaired.retain_mut(|unpaired| {
             let wanted = unpaired.value;
             let mut best: Option<Signal> = None;
-            for signal in self.signals.iter().filter(|s| s.value.fence == wanted.fence && s.value.value >= wanted.value)
+            for signal in self
+                .signals
+                .iter()
+                .filter(|s| s.value.fence == wanted.fence && s.value.value >= wanted.value)
             {
-                best = Some(best.filter(|best| best.value.value < signal.value.value).unwrap_or(*signal));
+                best = Some(
+                    best.filter(|best| best.value.value < signal.value.value)
+                        .unwrap_or(*signal),
+                );
                 if signal.value.value == wanted.value {
                     break;
                 }
@@ -104,7 +142,12 @@ impl Fences {
             match best {
                 Some(signal) if !coming => {
                     let (source, source_submission) = signal.source.unzip();
-                    let wait = FenceWait { signalled: signal.time, source, source_submission, ..unpaired.wait };
+                    let wait = FenceWait {
+                        signalled: signal.time,
+                        source,
+                        source_submission,
+                        ..unpaired.wait
+                    };
                     if let Some(queue) = capture.queue_mut(unpaired.queue) {
                         queue.add_wait(wait);
                     }

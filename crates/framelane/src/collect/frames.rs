@@ -25,7 +25,15 @@ pub(super) struct Frames {
 impl Frames {
     pub fn new(start: Nanos) -> Self {
         let (marks, incomplete, completed, scratch) = Default::default();
-        Self { start, marked_by_program: false, marks, next_index: 0, incomplete, completed, scratch }
+        Self {
+            start,
+            marked_by_program: false,
+            marks,
+            next_index: 0,
+            incomplete,
+            completed,
+            scratch,
+        }
     }
 
     /// Forgets the running frame, whose length was not measured.
@@ -40,7 +48,8 @@ impl Frames {
 
     pub fn end_frame(&mut self, time: Nanos, facts: Option<impl FnOnce() -> FrameFacts>) {
         if !self.marked_by_program {
-            self.marks.push((time, facts.map(|take| take()).unwrap_or_default()));
+            self.marks
+                .push((time, facts.map(|take| take()).unwrap_or_default()));
         }
     }
 
@@ -54,7 +63,8 @@ impl Frames {
                 continue;
             }
             let mut frame = Frame::new(self.next_index, Span::new(self.start, time));
-            (frame.gpu_wait, frame.present_wait, frame.gpu_pending) = (facts.gpu_wait, facts.present_wait, true);
+            (frame.gpu_wait, frame.present_wait, frame.gpu_pending) =
+                (facts.gpu_wait, facts.present_wait, true);
             frame.gpu_span = early.take();
             capture.frames.push(frame);
             capture.frame_track = facts.track.or(capture.frame_track);
@@ -68,13 +78,19 @@ impl Frames {
     /// Completes each frame in which none of the sorted `pending` times lies.
     pub fn complete(&mut self, capture: &mut Capture, pending: &[Nanos]) {
         // They are taken at each `end_frame`. A program that never calls it must not collect them.
-        self.completed.drain(..self.completed.len().saturating_sub(4_096));
+        self.completed
+            .drain(..self.completed.len().saturating_sub(4_096));
         self.incomplete.retain(|&index| {
-            let Some(span) = capture.frame(index).map(|frame| frame.span) else { return false };
-            let waits =
-                pending.get(pending.partition_point(|&time| time < span.start)).is_some_and(|&time| time < span.end);
+            let Some(span) = capture.frame(index).map(|frame| frame.span) else {
+                return false;
+            };
+            let waits = pending
+                .get(pending.partition_point(|&time| time < span.start))
+                .is_some_and(|&time| time < span.end);
             if !waits {
-                self.completed.extend(capture.complete_frame(capture.frame_position(index), &mut self.scratch));
+                self.completed.extend(
+                    capture.complete_frame(capture.frame_position(index), &mut self.scratch),
+                );
             }
             waits
         });

@@ -40,7 +40,11 @@ fn live_tag(tag: Tag) -> TagId {
 /// Brings the capture's tags up to date. Every tag in an event that is visible by now is there.
 fn learn_tags(capture: &mut Capture) {
     while let Some(entry) = crate::tag::TABLE.entry(capture.totals.len()) {
-        Arc::make_mut(&mut capture.tags).push((*entry.name).into(), (*entry.file).into(), entry.line);
+        Arc::make_mut(&mut capture.tags).push(
+            (*entry.name).into(),
+            (*entry.file).into(),
+            entry.line,
+        );
         capture.totals.push(Total::default());
     }
 }
@@ -53,7 +57,11 @@ impl Collector {
         let mut capture = Capture::default();
         capture.span = Span::new(now, now);
         // Memory is set aside now, so that a filling history does not allocate frame by frame.
-        let reserved = if cfg!(feature = "enable") { config.history_bytes.min(256 << 20) } else { 0 };
+        let reserved = if cfg!(feature = "enable") {
+            config.history_bytes.min(256 << 20)
+        } else {
+            0
+        };
         capture.frames.reserve(reserved / 8_192);
         Self {
             session,
@@ -81,7 +89,10 @@ impl Collector {
         capture.shrink_to(self.budget - self.headroom, &mut self.pool);
         let before = capture.memory_bytes();
         if cfg!(feature = "enable") {
-            unrecorded(|| self.session.exchange_queues(|queue| self.threads.push(threads::Reader::new(queue))));
+            unrecorded(|| {
+                self.session
+                    .exchange_queues(|queue| self.threads.push(threads::Reader::new(queue)))
+            });
             let mut context = threads::Context {
                 capture,
                 pool: &mut self.pool,
@@ -90,7 +101,8 @@ impl Collector {
                 open: &mut self.open,
             };
             let mut latest = now;
-            self.threads.retain_mut(|reader| reader.drain(&mut context, &mut latest));
+            self.threads
+                .retain_mut(|reader| reader.drain(&mut context, &mut latest));
             // Events from the future mean that the clock stepped back after them.
             if let (mended, false) = clock.now_after(latest) {
                 now = mended;
@@ -100,13 +112,22 @@ impl Collector {
         }
         if end_frame && self.session.is_recording() {
             let thread = crate::record::thread_id();
-            let reader = self.threads.iter_mut().find(|reader| thread != 0 && reader.thread() == thread);
-            self.frames.end_frame(now, reader.map(|reader| || reader.take_frame_facts()));
+            let reader = self
+                .threads
+                .iter_mut()
+                .find(|reader| thread != 0 && reader.thread() == thread);
+            self.frames
+                .end_frame(now, reader.map(|reader| || reader.take_frame_facts()));
         } else if end_frame {
             self.frames.restart(now);
         }
         let new_frames = self.frames.commit(capture, &mut self.queues.early);
-        self.queues.collect(new_frames.max(end_frame.into()), capture, &mut self.pool, &self.tracks);
+        self.queues.collect(
+            new_frames.max(end_frame.into()),
+            capture,
+            &mut self.pool,
+            &self.tracks,
+        );
         self.frames.complete(capture, self.queues.pending_times());
         self.session.losses.move_into(&mut capture.losses);
         self.now = self.session.clock.now_after(self.now.max(now)).0;
@@ -114,7 +135,9 @@ impl Collector {
         capture.extend_to(self.now);
 
         let added = capture.memory_bytes().saturating_sub(before);
-        self.headroom = (self.headroom - self.headroom / 64).max(added).min(self.budget / 8);
+        self.headroom = (self.headroom - self.headroom / 64)
+            .max(added)
+            .min(self.budget / 8);
         self.keep_within(self.budget);
     }
 

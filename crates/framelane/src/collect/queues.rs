@@ -45,7 +45,16 @@ pub(super) struct Queues {
 impl Queues {
     pub fn new(registry: Arc<Registry>) -> Self {
         let (watched, fences, packer, shapes, markers, pending) = Default::default();
-        Self { registry, watched, fences, packer, shapes, markers, pending, early: None }
+        Self {
+            registry,
+            watched,
+            fences,
+            packer,
+            shapes,
+            markers,
+            pending,
+            early: None,
+        }
     }
 
     /// When the work that is still in flight was recorded, sorted.
@@ -53,14 +62,24 @@ impl Queues {
         &self.pending
     }
 
-    pub fn collect(&mut self, frames: u32, capture: &mut Capture, pool: &mut Pool, tracks: &Tracks) {
+    pub fn collect(
+        &mut self,
+        frames: u32,
+        capture: &mut Capture,
+        pool: &mut Pool,
+        tracks: &Tracks,
+    ) {
         if !cfg!(feature = "enable") {
             return;
         }
         for queue in lock(&self.registry.new_queues).drain(..) {
             tracks::make_room(capture, pool);
             let track = capture.add_track(TrackKind::Queue, &queue.0.name, Some(&queue.0.gpu));
-            self.watched.push(Watched { queue, track, resolved: Resolved::default() });
+            self.watched.push(Watched {
+                queue,
+                track,
+                resolved: Resolved::default(),
+            });
         }
         self.pending.clear();
         let mut watched = std::mem::take(&mut self.watched);
@@ -89,20 +108,39 @@ impl Queues {
             self.fences.signal_from_cpu(value, time);
         }
         learn_tags(capture);
-        let will_signal = |value, below| self.watched.iter().any(|w| w.queue.lock().will_signal(value, below));
-        self.fences.pair(frames, capture, will_signal, &mut self.pending);
+        let will_signal = |value, below| {
+            self.watched
+                .iter()
+                .any(|w| w.queue.lock().will_signal(value, below))
+        };
+        self.fences
+            .pair(frames, capture, will_signal, &mut self.pending);
         self.pending.sort_unstable();
     }
 
-    fn add_resolved(&mut self, watched: &Watched, capture: &mut Capture, pool: &mut Pool, tracks: &Tracks) {
+    fn add_resolved(
+        &mut self,
+        watched: &Watched,
+        capture: &mut Capture,
+        pool: &mut Pool,
+        tracks: &Tracks,
+    ) {
         for tree in &watched.resolved.trees {
             self.add_tree(tree, capture, tracks);
         }
-        self.markers.sort_unstable_by_key(|marker| marker.span.start);
-        self.markers.drain(..).for_each(|marker| capture.add_marker(watched.track, marker));
+        self.markers
+            .sort_unstable_by_key(|marker| marker.span.start);
+        self.markers
+            .drain(..)
+            .for_each(|marker| capture.add_marker(watched.track, marker));
         if let Some(index) = capture.track_index(watched.track) {
-            let mut store = Store { pool, totals: &mut capture.totals };
-            let dropped = self.packer.pack(&mut capture.tracks[index], MAX_ROWS, &mut store);
+            let mut store = Store {
+                pool,
+                totals: &mut capture.totals,
+            };
+            let dropped = self
+                .packer
+                .pack(&mut capture.tracks[index], MAX_ROWS, &mut store);
             capture.losses.add(Loss::TooManyLanes, dropped);
         }
         for batch in &watched.resolved.batches {
@@ -119,12 +157,23 @@ impl Queues {
         let frame = frame_index_at(capture, tree.recorded());
         let mut hull = None;
         for (index, scope) in tree.scopes.iter().enumerate() {
-            let Shape { span: Some(span), parent, .. } = self.shapes[index] else { continue };
+            let Shape {
+                span: Some(span),
+                parent,
+                ..
+            } = self.shapes[index]
+            else {
+                continue;
+            };
             let (tag, nodes) = (live_tag(scope.label.tag), &mut self.packer.nodes);
             let parent = parent.map(|parent| self.shapes[parent].node);
             let depth = parent.map_or(0, |parent| nodes[parent as usize].depth + 1);
             self.shapes[index].node = nodes.len() as u32;
-            nodes.push(Node { range: Range::new(tag, span).with_number(scope.label.number), parent, depth });
+            nodes.push(Node {
+                range: Range::new(tag, span).with_number(scope.label.number),
+                parent,
+                depth,
+            });
             self.markers.push(Marker {
                 tag,
                 span,
@@ -139,7 +188,10 @@ impl Queues {
         let Some(hull) = hull else { return };
         capture.span.end = capture.span.end.max(hull.end);
         if let Some(index) = frame
-            && let Some(frame) = capture.frames.get_mut(capture.frame_position(index)).filter(|f| f.index == index)
+            && let Some(frame) = capture
+                .frames
+                .get_mut(capture.frame_position(index))
+                .filter(|f| f.index == index)
         {
             hull.widen(&mut frame.gpu_span);
         } else if frame.is_some() {
@@ -152,17 +204,24 @@ impl Queues {
 fn shape(tree: &Tree, shapes: &mut Vec<Shape>) {
     shapes.clear();
     shapes.extend(tree.scopes.iter().map(|scope| match scope.state {
-        State::Measured(span) => Shape { span: Some(span), ..Shape::default() },
+        State::Measured(span) => Shape {
+            span: Some(span),
+            ..Shape::default()
+        },
         _ => Shape::default(),
     }));
     // Backwards, so that a group has seen all its descendants before it looks for its own parent.
     for index in (0..tree.scopes.len()).rev() {
-        let Some(span) = shapes[index].span else { continue };
+        let Some(span) = shapes[index].span else {
+            continue;
+        };
         let parent_of = |index: &usize| tree.scopes[*index].parent.map(|parent| parent as usize);
         let parent =
-            std::iter::successors(parent_of(&index), parent_of).find(|&ancestor| match tree.scopes[ancestor].state {
-                State::Measured(outer) => outer.encloses(span),
-                state => state == State::ClosedGroup,
+            std::iter::successors(parent_of(&index), parent_of).find(|&ancestor| {
+                match tree.scopes[ancestor].state {
+                    State::Measured(outer) => outer.encloses(span),
+                    state => state == State::ClosedGroup,
+                }
             });
         if let Some(parent) = parent {
             span.widen(&mut shapes[parent].span);

@@ -41,7 +41,10 @@ struct Thread {
 
 impl Reader {
     pub fn new(queue: Receiver) -> Self {
-        Self { queue, thread: Thread::default() }
+        Self {
+            queue,
+            thread: Thread::default(),
+        }
     }
 
     pub fn thread(&self) -> u32 {
@@ -70,7 +73,10 @@ impl Reader {
         if thread.latest.is_some() || thread.shown != context.open.len() {
             thread.show_open_ranges(context.open.len(), context);
         }
-        let newest = thread.latest.take().max(context.open.last().map(|open| open.start));
+        let newest = thread
+            .latest
+            .take()
+            .max(context.open.last().map(|open| open.start));
         *latest = newest.map_or(*latest, |newest| newest.max(*latest));
         if closed {
             thread.exit(context);
@@ -81,28 +87,48 @@ impl Reader {
 
 impl Thread {
     fn take_frame_facts(&mut self) -> FrameFacts {
-        let fresh = FrameFacts { track: self.facts.track, ..FrameFacts::default() };
+        let fresh = FrameFacts {
+            track: self.facts.track,
+            ..FrameFacts::default()
+        };
         std::mem::replace(&mut self.facts, fresh)
     }
 
     /// Stores short ranges, up to the first event that needs more than a place in an existing page.
     #[inline(never)]
     fn short_ranges(&mut self, batch: &mut Batch<'_>, context: &mut Context<'_>) {
-        let Some(track) = self.facts.track.and_then(|id| context.capture.track_index(id)) else { return };
+        let Some(track) = self
+            .facts
+            .track
+            .and_then(|id| context.capture.track_index(id))
+        else {
+            return;
+        };
         // On a thread's track, a row's id is its depth.
         let rows = &mut context.capture.tracks[track].rows[..];
         let totals = &mut context.capture.totals[..];
         let last = batch.take_pairs(|first, second| {
-            let Some((depth, start, packed)) = event::read_short(first, second) else { return false };
-            rows.get_mut(depth).is_some_and(|row| row.try_push(start, packed, totals))
+            let Some((depth, start, packed)) = event::read_short(first, second) else {
+                return false;
+            };
+            rows.get_mut(depth)
+                .is_some_and(|row| row.try_push(start, packed, totals))
         });
-        if let Some((_, start, packed)) = last.and_then(|[first, second]| event::read_short(first, || second)) {
+        if let Some((_, start, packed)) =
+            last.and_then(|[first, second]| event::read_short(first, || second))
+        {
             self.latest = Some(start + Nanos(packed.duration() as i64));
         }
     }
 
     fn any_event(&mut self, event: Event, name: &[u64; NAME_WORDS], context: &mut Context<'_>) {
-        let Event { kind, label, depth, start, time } = event;
+        let Event {
+            kind,
+            label,
+            depth,
+            start,
+            time,
+        } = event;
         let (tag, span) = (live_tag(label.tag), Span::new(start, time));
         // Inside the thread's first range, nothing has claimed its track yet.
         if depth > 0 && self.facts.track.is_none() {
@@ -119,8 +145,16 @@ impl Thread {
                     std::sync::Arc::make_mut(&mut context.capture.tags).set_wait(tag);
                 }
                 if let Some(track) = self.track_with_rows(depth + 1, context) {
-                    let mut store = Store { pool: context.pool, totals: &mut context.capture.totals };
-                    context.capture.tracks[track].rows[depth].push(tag, label.number, span, &mut store);
+                    let mut store = Store {
+                        pool: context.pool,
+                        totals: &mut context.capture.totals,
+                    };
+                    context.capture.tracks[track].rows[depth].push(
+                        tag,
+                        label.number,
+                        span,
+                        &mut store,
+                    );
                 }
             }
             Kind::Untimed => context.capture.losses.add(Loss::ClockWentBack, 1),
@@ -130,22 +164,31 @@ impl Thread {
                     self.since = time;
                 }
                 self.name = event::decode_name(*name);
-                if let Some(index) = self.facts.track.and_then(|id| context.capture.track_index(id)) {
+                if let Some(index) = self
+                    .facts
+                    .track
+                    .and_then(|id| context.capture.track_index(id))
+                {
                     context.capture.tracks[index].name = self.name.as_str().into();
                 }
             }
             Kind::ThreadExit => self.exit(context),
             Kind::Async => {
                 let range = Range::new(tag, span).with_number(label.number);
-                context.tracks.add_async(context.capture, context.pool, range);
+                context
+                    .tracks
+                    .add_async(context.capture, context.pool, range);
             }
             Kind::Sample => {
                 let value = f64::from_bits(label.number.unwrap_or(0) as u64);
                 context.tracks.samples.push((tag, Sample { time, value }));
             }
-            Kind::Instant => {
-                context.tracks.marks.push(Mark { tag, number: label.number, time, track: self.facts.track })
-            }
+            Kind::Instant => context.tracks.marks.push(Mark {
+                tag,
+                number: label.number,
+                time,
+                track: self.facts.track,
+            }),
             Kind::Frame => context.frames.mark(time, self.take_frame_facts()),
         }
     }
@@ -153,7 +196,12 @@ impl Thread {
     /// The index of the thread's track, which has `rows` rows or more afterwards.
     fn track_with_rows(&mut self, rows: usize, context: &mut Context<'_>) -> Option<usize> {
         if rows > 0 && self.facts.track.is_none() {
-            self.facts.track = Some(context.tracks.claim(context.capture, context.pool, &self.name, self.since));
+            self.facts.track = Some(context.tracks.claim(
+                context.capture,
+                context.pool,
+                &self.name,
+                self.since,
+            ));
         }
         let index = context.capture.track_index(self.facts.track?)?;
         let track = &mut context.capture.tracks[index];
@@ -165,13 +213,15 @@ impl Thread {
 
     /// Shows the first `count` of the context's open ranges, and no others.
     fn show_open_ranges(&mut self, count: usize, context: &mut Context<'_>) {
-        let Some(index) = self.track_with_rows(count, context) else { return };
+        let Some(index) = self.track_with_rows(count, context) else {
+            return;
+        };
         let track = &mut context.capture.tracks[index];
         let mut open = context.open.iter().take(count);
         for row in track.rows.iter_mut().take(count.max(self.shown)) {
-            row.open = open
-                .next()
-                .map(|open| Range::open(live_tag(open.label.tag), open.start).with_number(open.label.number));
+            row.open = open.next().map(|open| {
+                Range::open(live_tag(open.label.tag), open.start).with_number(open.label.number)
+            });
         }
         self.shown = count;
         context.tracks.seen(self.id, track.id);

@@ -4,7 +4,9 @@ use std::collections::VecDeque;
 
 use crate::capture::pool::Pool;
 use crate::capture::row::Store;
-use crate::{Capture, Counter, Loss, Mark, Nanos, Range, Sample, Series, TagId, TrackId, TrackKind};
+use crate::{
+    Capture, Counter, Loss, Mark, Nanos, Range, Sample, Series, TagId, TrackId, TrackKind,
+};
 
 /// Past this many tracks of finished threads and queues, the oldest is evicted.
 const MAX_ENDED_TRACKS: usize = 128;
@@ -28,7 +30,13 @@ pub(super) struct Tracks {
 
 impl Tracks {
     /// A track for a thread that records from `since` on.
-    pub fn claim(&mut self, capture: &mut Capture, pool: &mut Pool, name: &str, since: Nanos) -> TrackId {
+    pub fn claim(
+        &mut self,
+        capture: &mut Capture,
+        pool: &mut Pool,
+        name: &str,
+        since: Nanos,
+    ) -> TrackId {
         let name = if name.is_empty() { UNNAMED } else { name };
         let vacant = capture.tracks.iter_mut().find(|track| {
             let same = track.ended && track.kind == TrackKind::Thread && track.name() == name;
@@ -44,7 +52,11 @@ impl Tracks {
 
     /// Notes that `thread` has just recorded on `track`.
     pub fn seen(&mut self, thread: u32, track: TrackId) {
-        if let Some(at) = self.by_thread.iter().position(|&(known, _)| known == thread) {
+        if let Some(at) = self
+            .by_thread
+            .iter()
+            .position(|&(known, _)| known == thread)
+        {
             self.by_thread.remove(at);
         }
         self.by_thread.truncate(REMEMBERED_THREADS - 1);
@@ -52,35 +64,61 @@ impl Tracks {
     }
 
     pub fn of_thread(&self, thread: u32) -> Option<TrackId> {
-        self.by_thread.iter().find(|&&(known, _)| known == thread).map(|&(_, track)| track)
+        self.by_thread
+            .iter()
+            .find(|&&(known, _)| known == thread)
+            .map(|&(_, track)| track)
     }
 
     pub fn add_points(&mut self, capture: &mut Capture) {
         self.samples.sort_unstable_by_key(|(_, sample)| sample.time);
-        self.samples.drain(..).for_each(|(tag, sample)| add_sample(capture, tag, sample));
+        self.samples
+            .drain(..)
+            .for_each(|(tag, sample)| add_sample(capture, tag, sample));
         self.marks.sort_unstable_by_key(|mark| mark.time);
-        self.marks.drain(..).for_each(|mark| capture.marks.insert_by(mark, |mark| mark.time));
+        self.marks
+            .drain(..)
+            .for_each(|mark| capture.marks.insert_by(mark, |mark| mark.time));
     }
 
     /// Async ranges arrive as they end, so each takes the lowest lane that is free from its start.
     pub fn add_async(&mut self, capture: &mut Capture, pool: &mut Pool, range: Range) {
-        let find = |key| self.by_async_tag.iter().find(|&&(tag, _)| tag == key).map(|&(_, track)| track);
+        let find = |key| {
+            self.by_async_tag
+                .iter()
+                .find(|&&(tag, _)| tag == key)
+                .map(|&(_, track)| track)
+        };
         let own = Some(capture.tag(range.tag).primary());
         let key = own.filter(|_| self.by_async_tag.len() < MAX_ASYNC_TRACKS);
         let id = find(own).or_else(|| find(key)).unwrap_or_else(|| {
-            let name = key.map_or("Other async ranges", |tag| capture.tag(tag).name()).to_owned();
+            let name = key
+                .map_or("Other async ranges", |tag| capture.tag(tag).name())
+                .to_owned();
             let id = capture.add_track(TrackKind::Async, &name, None);
             self.by_async_tag.push((key, id));
             id
         });
-        let Some(index) = capture.track_index(id) else { return };
+        let Some(index) = capture.track_index(id) else {
+            return;
+        };
         let track = &mut capture.tracks[index];
-        let row = match track.rows.iter().position(|row| row.is_free_at(range.span.start)) {
+        let row = match track
+            .rows
+            .iter()
+            .position(|row| row.is_free_at(range.span.start))
+        {
             Some(row) => row,
             None if track.rows.len() < MAX_ASYNC_LANES => track.add_lane(None),
             None => return capture.losses.add(Loss::TooManyLanes, 1),
         };
-        track.rows[row].add(range, &mut Store { pool, totals: &mut capture.totals });
+        track.rows[row].add(
+            range,
+            &mut Store {
+                pool,
+                totals: &mut capture.totals,
+            },
+        );
     }
 }
 
@@ -102,13 +140,21 @@ pub(super) fn release(capture: &mut Capture, id: TrackId) {
 
 fn add_sample(capture: &mut Capture, tag: TagId, sample: Sample) {
     let tag = capture.tag(tag).primary();
-    let known = capture.counters.iter().position(|counter| counter.tag == tag);
+    let known = capture
+        .counters
+        .iter()
+        .position(|counter| counter.tag == tag);
     if !sample.value.is_finite() || (known.is_none() && capture.counters.len() >= MAX_COUNTERS) {
         return capture.losses.add(Loss::SampleDropped, 1);
     }
     let index = known.unwrap_or_else(|| {
-        capture.counters.push(Counter { tag, samples: Series::default() });
+        capture.counters.push(Counter {
+            tag,
+            samples: Series::default(),
+        });
         capture.counters.len() - 1
     });
-    capture.counters[index].samples.insert_by(sample, |sample| sample.time);
+    capture.counters[index]
+        .samples
+        .insert_by(sample, |sample| sample.time);
 }

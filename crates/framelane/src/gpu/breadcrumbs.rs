@@ -44,8 +44,16 @@ pub struct Breadcrumbs {
 
 impl Breadcrumbs {
     pub(super) fn of(queue: &QueueShared, in_flight: &InFlight) -> Self {
-        let scopes = in_flight.trees.iter().flat_map(|tree| walk(tree, in_flight)).collect();
-        Self { queue: queue.name.to_string(), gpu: queue.gpu.to_string(), scopes }
+        let scopes = in_flight
+            .trees
+            .iter()
+            .flat_map(|tree| walk(tree, in_flight))
+            .collect();
+        Self {
+            queue: queue.name.to_string(),
+            gpu: queue.gpu.to_string(),
+            scopes,
+        }
     }
 }
 
@@ -55,26 +63,44 @@ fn own_progress(scope: &ScopeRecord, in_flight: &InFlight) -> Option<Progress> {
     match scope.state {
         State::OpenGroup | State::ClosedGroup | State::Lost => None,
         State::Measured(_) => Some(Progress::Finished),
-        State::Pending if times.is_some_and(|times| times.completed.is_some()) => Some(Progress::Finished),
-        State::Pending if times.is_some_and(|times| times.submitted.is_some()) => Some(Progress::PossiblyActive),
+        State::Pending if times.is_some_and(|times| times.completed.is_some()) => {
+            Some(Progress::Finished)
+        }
+        State::Pending if times.is_some_and(|times| times.submitted.is_some()) => {
+            Some(Progress::PossiblyActive)
+        }
         State::Pending => Some(Progress::NotStarted),
     }
 }
 
 fn walk(tree: &Tree, in_flight: &InFlight) -> Vec<Breadcrumb> {
-    let mut progress: Vec<_> = tree.scopes.iter().map(|scope| own_progress(scope, in_flight)).collect();
+    let mut progress: Vec<_> = tree
+        .scopes
+        .iter()
+        .map(|scope| own_progress(scope, in_flight))
+        .collect();
     let mut children = vec![Vec::new(); tree.scopes.len()];
     for (index, scope) in tree.scopes.iter().enumerate().rev() {
-        if let (Some(parent), Some(child)) = (scope.parent.map(|parent| parent as usize), progress[index]) {
+        if let (Some(parent), Some(child)) =
+            (scope.parent.map(|parent| parent as usize), progress[index])
+        {
             children[parent].push(index);
             let agrees = progress[parent].is_none_or(|outer| outer == child);
-            progress[parent] = Some(if agrees { child } else { Progress::PossiblyActive });
+            progress[parent] = Some(if agrees {
+                child
+            } else {
+                Progress::PossiblyActive
+            });
         }
     }
     let (mut crumbs, mut stack) = (Vec::new(), vec![0]);
     while let Some(index) = stack.pop() {
         let ScopeRecord { label, depth, .. } = tree.scopes[index];
-        crumbs.extend(progress[index].map(|progress| Breadcrumb { label, depth: depth.into(), progress }));
+        crumbs.extend(progress[index].map(|progress| Breadcrumb {
+            label,
+            depth: depth.into(),
+            progress,
+        }));
         stack.extend(&children[index]);
     }
     crumbs
@@ -92,12 +118,28 @@ impl fmt::Display for Progress {
 
 impl fmt::Display for Breadcrumbs {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "In flight on {} ({}):", Printable(&self.queue), Printable(&self.gpu))?;
+        write!(
+            f,
+            "In flight on {} ({}):",
+            Printable(&self.queue),
+            Printable(&self.gpu)
+        )?;
         if self.scopes.is_empty() {
             f.write_str(" nothing")?;
         }
-        for Breadcrumb { label, depth, progress } in &self.scopes {
-            write!(f, "\n  {progress:<15}  {:indent$}{}", "", Printable(&label.to_string()), indent = depth * 2)?;
+        for Breadcrumb {
+            label,
+            depth,
+            progress,
+        } in &self.scopes
+        {
+            write!(
+                f,
+                "\n  {progress:<15}  {:indent$}{}",
+                "",
+                Printable(&label.to_string()),
+                indent = depth * 2
+            )?;
         }
         Ok(())
     }

@@ -125,7 +125,9 @@ impl Calibration {
         window: Span,
         passes: &'a [[Ticks; 2]],
     ) -> impl Iterator<Item = Result<Span, BadTicks>> + 'a {
-        let hull = self.hull(window, passes).or_else(|| self.restart(window, passes));
+        let hull = self
+            .hull(window, passes)
+            .or_else(|| self.restart(window, passes));
         // Passes are judged by the bounds from before this submission, as the hull was.
         let judge = self.fit;
         let doubt = self.drift.doubt();
@@ -135,8 +137,9 @@ impl Calibration {
         passes.iter().map(move |&pass| {
             let fit = judge.ok_or_else(|| unplaced(pass))?;
             let [begin, end] = this.gpu_times(&fit, this.bits, window, pass)?;
-            let line =
-                line.filter(|_| fit.admits(judged_rate, doubt, window, [begin, end])).ok_or(BadTicks::OutOfBounds)?;
+            let line = line
+                .filter(|_| fit.admits(judged_rate, doubt, window, [begin, end]))
+                .ok_or(BadTicks::OutOfBounds)?;
             let start = line.cpu_from_gpu(begin).max(window.start);
             let end = line.cpu_from_gpu(end).max(start);
             Ok(Span { start, end })
@@ -145,7 +148,13 @@ impl Calibration {
 
     /// Unwraps a pass onto the continuous GPU time line, taking the turn of the counter that is
     /// nearest to the submission.
-    fn gpu_times(&self, fit: &Fit, bits: u32, window: Span, pass: [Ticks; 2]) -> Result<[f64; 2], BadTicks> {
+    fn gpu_times(
+        &self,
+        fit: &Fit,
+        bits: u32,
+        window: Span,
+        pass: [Ticks; 2],
+    ) -> Result<[f64; 2], BadTicks> {
         if pass.contains(&Ticks(0)) {
             return Err(BadTicks::Missing);
         }
@@ -164,14 +173,17 @@ impl Calibration {
     fn believable(&self, bits: u32, window: Span, pass: [Ticks; 2]) -> Option<[f64; 2]> {
         let fit = self.fit.as_ref()?;
         let times = self.gpu_times(fit, bits, window, pass).ok()?;
-        fit.admits(self.drift.rate(), self.drift.doubt(), window, times).then_some(times)
+        fit.admits(self.drift.rate(), self.drift.doubt(), window, times)
+            .then_some(times)
     }
 
     /// The first and last GPU time of the believable passes. Notices the counter's first wrap.
     fn hull(&mut self, window: Span, passes: &[[Ticks; 2]]) -> Option<[f64; 2]> {
         let mut hull: Option<[f64; 2]> = None;
         for &pass in passes {
-            let times = self.believable(self.bits, window, pass).or_else(|| self.find_width(window, pass));
+            let times = self
+                .believable(self.bits, window, pass)
+                .or_else(|| self.find_width(window, pass));
             if let Some([begin, end]) = times {
                 hull = Some(hull.map_or([begin, end], |[a, b]| [a.min(begin), b.max(end)]));
             }
@@ -186,7 +198,9 @@ impl Calibration {
         let latest = (fit.origin.0).wrapping_add_signed((fit.at / self.period) as i64);
         let bits = (u64::BITS - latest.leading_zeros()).max(FEWEST_BITS);
         let fits = |ticks: &Ticks| ticks.0.checked_shr(bits) == Some(0);
-        let times = self.believable(bits, window, pass).filter(|_| pass.iter().all(fits))?;
+        let times = self
+            .believable(bits, window, pass)
+            .filter(|_| pass.iter().all(fits))?;
         self.bits = bits;
         Some(times)
     }
@@ -196,7 +210,14 @@ impl Calibration {
     fn restart(&mut self, window: Span, passes: &[[Ticks; 2]]) -> Option<[f64; 2]> {
         let (start, room) = (window.start.0 as f64, length(window));
         let fresh = passes.iter().find_map(|&pass| {
-            let fit = Fit { origin: pass[0], at: 0.0, offset: start, low: start, high: start + room, last_end: None };
+            let fit = Fit {
+                origin: pass[0],
+                at: 0.0,
+                offset: start,
+                low: start,
+                high: start + room,
+                last_end: None,
+            };
             let [begin, end] = self.gpu_times(&fit, self.bits, window, pass).ok()?;
             (end - begin <= room + TOLERANCE).then_some(fit)
         })?;
@@ -236,7 +257,11 @@ impl Calibration {
         {
             offset = offset.max((cpu - first).min(fit.high + TOLERANCE));
         }
-        let line = Line { at: first, offset, rate };
+        let line = Line {
+            at: first,
+            offset,
+            rate,
+        };
         if fit.last_end.is_none_or(|(gpu, _)| last >= gpu) {
             fit.last_end = Some((last, line.cpu_from_gpu(last).0 as f64));
         }

@@ -43,8 +43,9 @@ impl Gpu {
             in_flight: Mutex::default(),
         }));
         let mut new_queues = lock(&self.registry.new_queues);
-        new_queues
-            .retain(|queue| !queue.is_abandoned() || !queue.lock().trees.is_empty() || queue.lock().note.is_some());
+        new_queues.retain(|queue| {
+            !queue.is_abandoned() || !queue.lock().trees.is_empty() || queue.lock().note.is_some()
+        });
         new_queues.push(queue.clone());
         queue
     }
@@ -52,7 +53,11 @@ impl Gpu {
     /// Makes a numbered fence, which any queue of any GPU may signal or wait on. A wait for a
     /// value ends at the first signal of that value or a higher one.
     pub fn fence(&self, name: &str) -> Fence {
-        Fence { id: unique_id(), name: Tag::new(name), registry: self.registry.clone() }
+        Fence {
+            id: unique_id(),
+            name: Tag::new(name),
+            registry: self.registry.clone(),
+        }
     }
 }
 
@@ -80,7 +85,11 @@ impl Fence {
     }
 
     pub(super) fn at(&self, value: u64) -> FenceValue {
-        FenceValue { fence: self.id, name: self.name, value }
+        FenceValue {
+            fence: self.id,
+            name: self.name,
+            value,
+        }
     }
 }
 
@@ -132,9 +141,20 @@ impl Queue {
             queue == self.id()
         });
         let (thread, recorded) = (crate::record::thread_id(), self.now());
-        let scope = ScopeRecord { label, parent: None, depth: 0, state, thread, recorded, submission: None };
+        let scope = ScopeRecord {
+            label,
+            parent: None,
+            depth: 0,
+            state,
+            thread,
+            recorded,
+            submission: None,
+        };
         let added = self.lock().add_scope(scope, parent.map(|(_, key)| key));
-        added.map_err(|loss| self.count(loss)).ok().map(|key| (self.clone(), key))
+        added
+            .map_err(|loss| self.count(loss))
+            .ok()
+            .map(|key| (self.clone(), key))
     }
 
     /// Records that a batch of work is ready for this queue now. From here until its fences are

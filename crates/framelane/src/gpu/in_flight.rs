@@ -67,7 +67,9 @@ impl Tree {
     }
 
     pub fn recorded(&self) -> Nanos {
-        self.scopes.first().map_or(Nanos::ZERO, |root| root.recorded)
+        self.scopes
+            .first()
+            .map_or(Nanos::ZERO, |root| root.recorded)
     }
 }
 
@@ -104,7 +106,12 @@ pub(crate) struct Resolved {
 impl Resolved {
     /// Empties the trees once they have been read, while they are still in the cache.
     pub fn clear_trees(&mut self) {
-        self.emptied.extend(self.trees.drain(..).map(|tree| tree.scopes).filter(SmallVec::spilled));
+        self.emptied.extend(
+            self.trees
+                .drain(..)
+                .map(|tree| tree.scopes)
+                .filter(SmallVec::spilled),
+        );
     }
 }
 
@@ -163,24 +170,38 @@ impl InFlight {
         tree.scopes.push(scope);
         tree.unresolved += 1;
         self.scopes += 1;
-        Ok(Key { tree: tree.serial, node: tree.scopes.len() as u32 - 1 })
+        Ok(Key {
+            tree: tree.serial,
+            node: tree.scopes.len() as u32 - 1,
+        })
     }
 
     fn tree_index(&self, key: Key) -> Option<usize> {
         // Unless a later tree has left already, its place follows from its serial.
-        let guess = self.trees.len().wrapping_sub(1).wrapping_sub(self.last_tree.wrapping_sub(key.tree) as usize);
+        let guess = self
+            .trees
+            .len()
+            .wrapping_sub(1)
+            .wrapping_sub(self.last_tree.wrapping_sub(key.tree) as usize);
         // Work is mostly submitted and timed in the order it was made, long after it left the cache.
-        self.trees.get(guess.wrapping_add(6)).into_iter().for_each(|tree| Tree::prefetch(tree));
+        self.trees
+            .get(guess.wrapping_add(6))
+            .into_iter()
+            .for_each(|tree| Tree::prefetch(tree));
         let index = match self.trees.get(guess) {
             Some(tree) if tree.serial == key.tree => guess,
-            _ => self.trees.binary_search_by_key(&key.tree, |tree| tree.serial).ok()?,
+            _ => self
+                .trees
+                .binary_search_by_key(&key.tree, |tree| tree.serial)
+                .ok()?,
         };
         ((key.node as usize) < self.trees[index].scopes.len()).then_some(index)
     }
 
     /// Gives a scope its final state. It is false if the scope had one already, or has left.
     pub fn resolve(&mut self, key: Key, state: State) -> bool {
-        self.tree_index(key).is_some_and(|tree| self.resolve_at(tree, key.node as usize, state))
+        self.tree_index(key)
+            .is_some_and(|tree| self.resolve_at(tree, key.node as usize, state))
     }
 
     fn resolve_at(&mut self, tree: usize, node: usize, state: State) -> bool {
@@ -203,7 +224,9 @@ impl InFlight {
 
     /// Why pending work would be lost if it were given up now.
     pub fn cause_of_loss(&self, key: Key) -> Loss {
-        let scope = self.tree_index(key).map(|tree| &self.trees[tree].scopes[key.node as usize]);
+        let scope = self
+            .tree_index(key)
+            .map(|tree| &self.trees[tree].scopes[key.node as usize]);
         match scope {
             _ if self.device_lost => Loss::DeviceLost,
             Some(scope) if self.was_submitted(scope) => Loss::GpuMissing,
@@ -212,14 +235,19 @@ impl InFlight {
     }
 
     fn was_submitted(&self, scope: &ScopeRecord) -> bool {
-        self.batch_of(scope).is_some_and(|batch| batch.times.submitted.is_some())
+        self.batch_of(scope)
+            .is_some_and(|batch| batch.times.submitted.is_some())
     }
 
     pub fn add_batch(&mut self, now: Nanos) -> Option<u64> {
         if self.batches.len() >= MAX_SUBMISSIONS {
             return None;
         }
-        let mut fences = self.spare_batches.pop().map(|batch| batch.fences).unwrap_or_default();
+        let mut fences = self
+            .spare_batches
+            .pop()
+            .map(|batch| batch.fences)
+            .unwrap_or_default();
         fences.clear();
         self.last_batch += 1;
         let times = Submission::new(self.last_batch, now);
@@ -236,11 +264,14 @@ impl InFlight {
     }
 
     fn batch_index(&self, id: u64) -> Option<usize> {
-        self.batches.binary_search_by_key(&id, |batch| batch.times.id).ok()
+        self.batches
+            .binary_search_by_key(&id, |batch| batch.times.id)
+            .ok()
     }
 
     pub fn batch_of(&self, scope: &ScopeRecord) -> Option<&BatchRecord> {
-        self.batch_index(scope.submission?).map(|index| &self.batches[index])
+        self.batch_index(scope.submission?)
+            .map(|index| &self.batches[index])
     }
 
     pub fn batch_mut(&mut self, id: u64) -> Option<&mut BatchRecord> {
@@ -249,8 +280,12 @@ impl InFlight {
 
     /// It is false if the batch has no room for more.
     pub fn add_fence(&mut self, batch: u64, value: FenceValue, signal: bool) -> bool {
-        let batch = self.batch_mut(batch).filter(|batch| batch.fences.len() < MAX_FENCES_PER_SUBMISSION);
-        batch.map(|batch| batch.fences.push((value, signal))).is_some()
+        let batch = self
+            .batch_mut(batch)
+            .filter(|batch| batch.fences.len() < MAX_FENCES_PER_SUBMISSION);
+        batch
+            .map(|batch| batch.fences.push((value, signal)))
+            .is_some()
     }
 
     pub fn join(&mut self, key: Key, batch: u64) {
@@ -288,7 +323,9 @@ impl InFlight {
         let last_ready = self.trees.iter().rposition(|tree| tree.unresolved == 0);
         let mut staying = 0;
         for _ in 0..last_ready.map_or(0, |last| last + 1) {
-            let Some(tree) = self.trees.pop_front() else { break };
+            let Some(tree) = self.trees.pop_front() else {
+                break;
+            };
             if tree.unresolved == 0 {
                 self.scopes -= tree.scopes.len();
                 resolved.trees.push(tree);
@@ -298,10 +335,12 @@ impl InFlight {
             }
         }
         self.trees.rotate_right(staying);
-        resolved.batches.extend(self.batches.extract_if(.., |batch| {
-            batch.age += frames;
-            (batch.closed && batch.unresolved == 0) || batch.age > GPU_PATIENCE + 1
-        }));
+        resolved
+            .batches
+            .extend(self.batches.extract_if(.., |batch| {
+                batch.age += frames;
+                (batch.closed && batch.unresolved == 0) || batch.age > GPU_PATIENCE + 1
+            }));
     }
 
     fn age(&self, tree: usize) -> u32 {
@@ -315,7 +354,9 @@ impl InFlight {
             let (state, loss) = match scope.state {
                 State::OpenGroup => (State::ClosedGroup, Loss::GpuLeftOpen),
                 State::Pending if self.device_lost => (State::Lost, Loss::DeviceLost),
-                State::Pending if scope.submission.is_none() => (State::Lost, Loss::GpuNeverSubmitted),
+                State::Pending if scope.submission.is_none() => {
+                    (State::Lost, Loss::GpuNeverSubmitted)
+                }
                 State::Pending if self.age(tree) > GPU_PATIENCE => (State::Lost, Loss::GpuBacklog),
                 _ => continue,
             };
@@ -326,7 +367,10 @@ impl InFlight {
 
     /// When each thing still in flight was recorded. Their frames are not complete.
     pub fn pending_times(&self) -> impl Iterator<Item = Nanos> + '_ {
-        self.trees.iter().map(Tree::recorded).chain(self.batches.iter().filter_map(|batch| batch.recorded))
+        self.trees
+            .iter()
+            .map(Tree::recorded)
+            .chain(self.batches.iter().filter_map(|batch| batch.recorded))
     }
 
     /// Whether a submission in flight will signal `wanted`'s fence to `wanted` or beyond.

@@ -28,7 +28,10 @@ pub struct Group {
 
 impl Group {
     pub(super) fn new(scope: Option<(Queue, Key)>, parent: Option<ScopeId>) -> Self {
-        Self { id: ScopeId::of(&scope, parent), scope }
+        Self {
+            id: ScopeId::of(&scope, parent),
+            scope,
+        }
     }
 
     /// Names it as a parent.
@@ -55,7 +58,10 @@ pub struct Work {
 
 impl Work {
     pub(super) fn new(scope: Option<(Queue, Key)>, parent: Option<ScopeId>) -> Self {
-        Self { id: ScopeId::of(&scope, parent), scope }
+        Self {
+            id: ScopeId::of(&scope, parent),
+            scope,
+        }
     }
 
     /// Names it as a parent. A child whose times fall outside it is shown beside it.
@@ -65,11 +71,15 @@ impl Work {
 
     /// Gives its times, on the clock of [`Queue::now`].
     pub fn measured(mut self, start: Nanos, end: Nanos) {
-        let Some((queue, key)) = self.scope.take() else { return };
+        let Some((queue, key)) = self.scope.take() else {
+            return;
+        };
         // A time in the future is no measurement, and would stretch the timeline for good.
         let outcome = match () {
             () if end < start => Err(Loss::GpuEndBeforeBegin),
-            () if end - queue.now() > Nanos::from_millis(10_000) || start.0 < -(1 << 61) => Err(Loss::GpuOutOfBounds),
+            () if end - queue.now() > Nanos::from_millis(10_000) || start.0 < -(1 << 61) => {
+                Err(Loss::GpuOutOfBounds)
+            }
             () => Ok(Span::new(start, end)),
         };
         resolve(&queue, key, outcome);
@@ -96,7 +106,11 @@ impl Work {
 
 impl Drop for Work {
     fn drop(&mut self) {
-        if let Some(loss) = self.scope.as_ref().map(|(queue, key)| queue.lock().cause_of_loss(*key)) {
+        if let Some(loss) = self
+            .scope
+            .as_ref()
+            .map(|(queue, key)| queue.lock().cause_of_loss(*key))
+        {
             self.give_up(loss);
         }
     }
@@ -104,7 +118,9 @@ impl Drop for Work {
 
 /// Work that was overdue has been counted already, and is not counted again.
 fn resolve(queue: &Queue, key: Key, outcome: Result<Span, Loss>) {
-    let was_pending = queue.lock().resolve(key, outcome.map_or(State::Lost, State::Measured));
+    let was_pending = queue
+        .lock()
+        .resolve(key, outcome.map_or(State::Lost, State::Measured));
     if was_pending && let Err(loss) = outcome {
         queue.count(loss);
     }

@@ -29,13 +29,20 @@ impl Slot {
     #[inline(always)]
     fn write_end(&self, queue: &mut Producer, end: Nanos, timed: bool) {
         let header = Header(self.header.load(Ordering::Relaxed));
-        let header = if timed { header } else { header.with_kind(Kind::Untimed) };
+        let header = if timed {
+            header
+        } else {
+            header.with_kind(Kind::Untimed)
+        };
         let start = Nanos(self.start.load(Ordering::Relaxed) as i64);
         match event::short(header, start, end) {
             Some(words) => queue.write(&words, -1),
             None => {
                 std::hint::cold_path();
-                queue.write(&event::full(header, start, end, self.number.load(Ordering::Relaxed)), -1);
+                queue.write(
+                    &event::full(header, start, end, self.number.load(Ordering::Relaxed)),
+                    -1,
+                );
             }
         }
     }
@@ -46,7 +53,16 @@ pub(crate) fn channel(chunks: usize, chunk_words: usize, max_depth: usize) -> (S
     debug_assert!(max_depth <= 256 && (max_depth + 1) * FULL_WORDS < chunk_words);
     let stack: Arc<[Slot]> = (0..max_depth).map(|_| Slot::default()).collect();
     let (producer, consumer) = queue::queue(chunks, chunk_words);
-    (Sender { queue: producer, stack: stack.clone() }, Receiver { queue: consumer, stack })
+    (
+        Sender {
+            queue: producer,
+            stack: stack.clone(),
+        },
+        Receiver {
+            queue: consumer,
+            stack,
+        },
+    )
 }
 
 pub(crate) struct Sender {
@@ -61,17 +77,23 @@ impl Sender {
         if self.depth() >= self.stack.len() {
             return Err(Loss::TooDeep);
         }
-        self.queue.reserve(FULL_WORDS, false).then_some(()).ok_or(Loss::QueueFull)
+        self.queue
+            .reserve(FULL_WORDS, false)
+            .then_some(())
+            .ok_or(Loss::QueueFull)
     }
 
     /// Opens a range, if there is room as things are.
     #[inline(always)]
     pub fn try_begin(&mut self, kind: Kind, label: Label, ticket: Ticket, start: Nanos) -> bool {
         let depth = self.depth();
-        let Some(slot) = self.stack.get(depth).filter(|_| self.queue.has_room()) else { return false };
+        let Some(slot) = self.stack.get(depth).filter(|_| self.queue.has_room()) else {
+            return false;
+        };
         let header = Header::new(kind, label, depth as u8);
         if header.has_wide_number() {
-            slot.number.store(label.number.unwrap_or(0) as u64, Ordering::Release);
+            slot.number
+                .store(label.number.unwrap_or(0) as u64, Ordering::Release);
         }
         slot.ticket.store(ticket, Ordering::Relaxed);
         slot.header.store(header.0, Ordering::Release);
@@ -83,7 +105,9 @@ impl Sender {
     /// Closes the innermost range, if it is that of `ticket` and there is room as things are.
     #[inline(always)]
     pub fn try_end(&mut self, ticket: Ticket, end: Nanos) -> bool {
-        let Some(slot) = self.stack.get(self.depth().wrapping_sub(1)) else { return false };
+        let Some(slot) = self.stack.get(self.depth().wrapping_sub(1)) else {
+            return false;
+        };
         let usual = slot.ticket.load(Ordering::Relaxed) == ticket && self.queue.has_room();
         if usual {
             slot.write_end(&mut self.queue, end, true);
@@ -124,12 +148,19 @@ impl Sender {
     /// The ticket of the innermost open range.
     #[inline(always)]
     pub fn innermost(&self) -> Option<Ticket> {
-        self.stack.get(self.depth().wrapping_sub(1)).map(|slot| slot.ticket.load(Ordering::Relaxed))
+        self.stack
+            .get(self.depth().wrapping_sub(1))
+            .map(|slot| slot.ticket.load(Ordering::Relaxed))
     }
 
     /// The open ranges, outermost first.
     pub fn open(&self) -> impl DoubleEndedIterator<Item = (Ticket, Header)> + '_ {
-        let read = |slot: &Slot| (slot.ticket.load(Ordering::Relaxed), Header(slot.header.load(Ordering::Relaxed)));
+        let read = |slot: &Slot| {
+            (
+                slot.ticket.load(Ordering::Relaxed),
+                Header(slot.header.load(Ordering::Relaxed)),
+            )
+        };
         self.stack[..self.depth()].iter().map(read)
     }
 }
@@ -156,9 +187,12 @@ impl Receiver {
     pub fn batch(&mut self, open: &mut Vec<Open>) -> Batch<'_> {
         let (batch, depth) = self.queue.batch();
         open.clear();
-        open.extend(self.stack.iter().take(depth).map(|slot| Open {
-            start: Nanos(slot.start.load(Ordering::Acquire) as i64),
-            label: Header(slot.header.load(Ordering::Acquire)).label(slot.number.load(Ordering::Acquire)),
+        open.extend(self.stack.iter().take(depth).map(|slot| {
+            Open {
+                start: Nanos(slot.start.load(Ordering::Acquire) as i64),
+                label: Header(slot.header.load(Ordering::Acquire))
+                    .label(slot.number.load(Ordering::Acquire)),
+            }
         }));
         // The thread has run on, and may have reused slots. The ranges that had them have ended
         // then, innermost first, and the events beyond the batch say what they were.
@@ -168,7 +202,10 @@ impl Receiver {
         {
             if event.kind.closes() && event.depth + 1 == unchecked {
                 unchecked -= 1;
-                open[unchecked] = Open { label: event.label, start: event.start };
+                open[unchecked] = Open {
+                    label: event.label,
+                    start: event.start,
+                };
             }
         }
         drop(ahead);

@@ -40,7 +40,9 @@ impl Clock {
         }
         static PERIOD: LazyLock<Option<Period>> =
             LazyLock::new(|| raw::counter_is_invariant().then(measure_period).flatten());
-        PERIOD.map_or_else(Clock::system, |period| Clock::new(period, -period.nanos(raw::counter()), None))
+        PERIOD.map_or_else(Clock::system, |period| {
+            Clock::new(period, -period.nanos(raw::counter()), None)
+        })
     }
 
     fn system() -> Self {
@@ -52,8 +54,17 @@ impl Clock {
         Clock::new(Period(0), 0, Some(now))
     }
 
-    fn new(period: Period, offset: i64, custom: Option<Arc<dyn Fn() -> Nanos + Send + Sync>>) -> Self {
-        Clock { period, custom, offset: offset.into(), passed: (-MAX_TIME).into() }
+    fn new(
+        period: Period,
+        offset: i64,
+        custom: Option<Arc<dyn Fn() -> Nanos + Send + Sync>>,
+    ) -> Self {
+        Clock {
+            period,
+            custom,
+            offset: offset.into(),
+            passed: (-MAX_TIME).into(),
+        }
     }
 
     #[inline(always)]
@@ -76,7 +87,11 @@ impl Clock {
 
     #[inline(always)]
     pub fn counter_now(&self) -> Nanos {
-        Nanos(self.period.nanos(raw::counter()).wrapping_add(self.offset.load(Ordering::Relaxed)))
+        Nanos(
+            self.period
+                .nanos(raw::counter())
+                .wrapping_add(self.offset.load(Ordering::Relaxed)),
+        )
     }
 
     /// The latest time given to [`Clock::note_passed`].
@@ -90,7 +105,11 @@ impl Clock {
     pub fn now_after(&self, earliest: Nanos) -> (Nanos, bool) {
         let earliest = earliest.max(Nanos(self.passed.load(Ordering::Relaxed)));
         let now = self.now();
-        if now >= earliest { (now, true) } else { self.mend(earliest) }
+        if now >= earliest {
+            (now, true)
+        } else {
+            self.mend(earliest)
+        }
     }
 
     /// Whoever sees a step back first makes time go on from the latest they know, for all threads.
@@ -102,7 +121,8 @@ impl Clock {
         let now = self.now_with(offset);
         let stepped = earliest - now > JITTER;
         if stepped {
-            self.offset.fetch_max(offset.saturating_add((earliest - now).0), Ordering::Relaxed);
+            self.offset
+                .fetch_max(offset.saturating_add((earliest - now).0), Ordering::Relaxed);
         }
         (now.max(earliest), !stepped)
     }
@@ -119,7 +139,8 @@ fn measure_period() -> Option<Period> {
     // The tightest of several brackets, so that a preemption cannot spoil the pair.
     let pair = || {
         let brackets = (0..16).map(|_| (raw::counter(), Instant::now(), raw::counter()));
-        let (before, time, after) = brackets.min_by_key(|(before, _, after)| after.wrapping_sub(*before))?;
+        let (before, time, after) =
+            brackets.min_by_key(|(before, _, after)| after.wrapping_sub(*before))?;
         Some((before.midpoint(after), time))
     };
     let (first_ticks, first_time) = pair()?;
@@ -127,7 +148,10 @@ fn measure_period() -> Option<Period> {
     let (last_ticks, last_time) = pair()?;
     let ticks = last_ticks.checked_sub(first_ticks)?;
     let period = ((last_time - first_time).as_nanos() << 64).checked_div(ticks.into())?;
-    u64::try_from(period).ok().filter(|&period| period > 0).map(Period)
+    u64::try_from(period)
+        .ok()
+        .filter(|&period| period > 0)
+        .map(Period)
 }
 
 #[cfg(test)]
@@ -144,7 +168,10 @@ mod tests {
             let at_least = inner.elapsed().as_nanos() as f64;
             let measured = (clock.now() - start).0 as f64;
             let at_most = outer.elapsed().as_nanos() as f64;
-            assert!(at_least * 0.999 <= measured && measured <= at_most * 1.001, "{measured}");
+            assert!(
+                at_least * 0.999 <= measured && measured <= at_most * 1.001,
+                "{measured}"
+            );
         }
     }
 

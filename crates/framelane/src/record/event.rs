@@ -37,7 +37,18 @@ pub enum Kind {
 
 const KINDS: [Kind; 10] = {
     use Kind::*;
-    [Range, GpuWait, PresentWait, Untimed, Sample, Instant, Frame, Async, ThreadName, ThreadExit]
+    [
+        Range,
+        GpuWait,
+        PresentWait,
+        Untimed,
+        Sample,
+        Instant,
+        Frame,
+        Async,
+        ThreadName,
+        ThreadExit,
+    ]
 };
 
 impl Kind {
@@ -59,7 +70,11 @@ impl Header {
     #[inline(always)]
     pub fn new(kind: Kind, label: Label, depth: u8) -> Header {
         let packed = Packed::new(label.tag.0, label.number, kind as u64);
-        let wide = if packed.has_wide_number() { Self::WIDE_NUMBER } else { 0 };
+        let wide = if packed.has_wide_number() {
+            Self::WIDE_NUMBER
+        } else {
+            0
+        };
         Header(packed.0 | u64::from(depth) << Self::DEPTH_SHIFT | wide)
     }
 
@@ -82,7 +97,10 @@ impl Header {
     }
 
     pub fn label(self, wide_number: u64) -> Label {
-        Label { tag: Tag(u32::from(self.0 as u16)), number: Packed(self.0).number(|| wide_number as i64) }
+        Label {
+            tag: Tag(u32::from(self.0 as u16)),
+            number: Packed(self.0).number(|| wide_number as i64),
+        }
     }
 }
 
@@ -91,7 +109,12 @@ impl Header {
 pub fn short(header: Header, start: Nanos, end: Nanos) -> Option<[u64; 2]> {
     let duration = end.0.wrapping_sub(start.0) as u64;
     let fits = duration < Packed::LONG && Packed(header.0).duration() == Kind::Range as u64;
-    fits.then(|| [(start.0 as u64) << 2 | SHORT, header.0 | Packed::new(0, None, duration).0])
+    fits.then(|| {
+        [
+            (start.0 as u64) << 2 | SHORT,
+            header.0 | Packed::new(0, None, duration).0,
+        ]
+    })
 }
 
 /// The depth, start and packed word of the short range that begins with `first`, if it is one.
@@ -99,13 +122,22 @@ pub fn short(header: Header, start: Nanos, end: Nanos) -> Option<[u64; 2]> {
 pub fn read_short(first: u64, second: impl FnOnce() -> u64) -> Option<(usize, Nanos, Packed)> {
     (first & 3 == SHORT).then(|| {
         let word = second();
-        (Header(word).depth(), Nanos(first as i64 >> 2), Packed(word & !(0xff << Header::DEPTH_SHIFT)))
+        (
+            Header(word).depth(),
+            Nanos(first as i64 >> 2),
+            Packed(word & !(0xff << Header::DEPTH_SHIFT)),
+        )
     })
 }
 
 #[inline(always)]
 pub fn full(header: Header, start: Nanos, time: Nanos, number: u64) -> [u64; FULL_WORDS] {
-    [(time.0 as u64) << 2 | FULL, header.0, start.0 as u64, number]
+    [
+        (time.0 as u64) << 2 | FULL,
+        header.0,
+        start.0 as u64,
+        number,
+    ]
 }
 
 /// Any event, read back.
@@ -127,13 +159,29 @@ impl Event {
         let (first, header) = (batch.next_event()?, Header(batch.word()));
         if let Some((depth, start, packed)) = read_short(first, || header.0) {
             let time = start + Nanos(packed.duration() as i64);
-            return Some(Event { kind: Kind::Range, label: header.label(0), depth, start, time });
+            return Some(Event {
+                kind: Kind::Range,
+                label: header.label(0),
+                depth,
+                start,
+                time,
+            });
         }
-        let (kind, start, label) = (header.kind(), Nanos(batch.word() as i64), header.label(batch.word()));
+        let (kind, start, label) = (
+            header.kind(),
+            Nanos(batch.word() as i64),
+            header.label(batch.word()),
+        );
         if kind == Kind::ThreadName {
             name.fill_with(|| batch.word());
         }
-        Some(Event { kind, label, depth: header.depth(), start, time: Nanos(first as i64 >> 2) })
+        Some(Event {
+            kind,
+            label,
+            depth: header.depth(),
+            start,
+            time: Nanos(first as i64 >> 2),
+        })
     }
 }
 
@@ -146,5 +194,7 @@ pub fn encode_name(name: &str) -> [u64; NAME_WORDS] {
 
 pub fn decode_name(words: [u64; NAME_WORDS]) -> String {
     let bytes = words.map(u64::to_le_bytes);
-    String::from_utf8_lossy(bytes.as_flattened()).trim_end_matches('\0').to_owned()
+    String::from_utf8_lossy(bytes.as_flattened())
+        .trim_end_matches('\0')
+        .to_owned()
 }

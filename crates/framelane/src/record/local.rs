@@ -44,7 +44,11 @@ thread_local! {
 /// Gives the default when re-entered, as from an allocator or a clock that has scopes of its own.
 #[inline(always)]
 fn with_local<R: Default>(work: impl FnOnce(&mut Local) -> R) -> R {
-    let run = |cell: &RefCell<Local>| cell.try_borrow_mut().map(|mut local| work(&mut local)).unwrap_or_default();
+    let run = |cell: &RefCell<Local>| {
+        cell.try_borrow_mut()
+            .map(|mut local| work(&mut local))
+            .unwrap_or_default()
+    };
     LOCAL.try_with(run).unwrap_or_default()
 }
 
@@ -61,7 +65,11 @@ impl Local {
     #[inline(always)]
     fn writer(&mut self, for_range: bool) -> Option<&mut Writer> {
         let recording = RECORDING.load(Ordering::Relaxed);
-        if self.writer.as_ref().is_some_and(|writer| writer.session_id == recording) {
+        if self
+            .writer
+            .as_ref()
+            .is_some_and(|writer| writer.session_id == recording)
+        {
             self.writer.as_mut()
         } else {
             self.attach(for_range)
@@ -74,7 +82,11 @@ impl Local {
         static NEXT_ID: AtomicU32 = AtomicU32::new(1);
         let session = session::current().filter(|session| session.is_recording())?;
         // Recording may have been switched on again since the caller looked.
-        if self.writer.as_ref().is_none_or(|writer| writer.session_id != session.id) {
+        if self
+            .writer
+            .as_ref()
+            .is_none_or(|writer| writer.session_id != session.id)
+        {
             let exiting = RETIRE.try_with(|_| ()).is_err();
             *self.writer = None;
             if !exiting {
@@ -82,7 +94,8 @@ impl Local {
                     self.id = NEXT_ID.fetch_add(1, Ordering::Relaxed);
                 }
                 let from_std = || event::encode_name(std::thread::current().name().unwrap_or(""));
-                *self.writer = Writer::attach(&session, self.id, self.name.get_or_insert_with(from_std));
+                *self.writer =
+                    Writer::attach(&session, self.id, self.name.get_or_insert_with(from_std));
             }
             if self.writer.is_none() {
                 session.losses.count(match (for_range, exiting) {
@@ -100,23 +113,37 @@ impl Local {
     fn try_open(&mut self, label: Label) -> Option<Ticket> {
         let ticket = self.last_ticket + 1;
         self.last_ticket = ticket;
-        self.writer.as_mut()?.try_begin(label, ticket).then_some(ticket)
+        self.writer
+            .as_mut()?
+            .try_begin(label, ticket)
+            .then_some(ticket)
     }
 
     fn open(&mut self, kind: Kind, label: Label) -> Ticket {
         self.last_ticket += 1;
         let ticket = self.last_ticket;
-        if self.writer(true).is_some_and(|writer| writer.begin(kind, label, ticket)) { ticket } else { 0 }
+        if self
+            .writer(true)
+            .is_some_and(|writer| writer.begin(kind, label, ticket))
+        {
+            ticket
+        } else {
+            0
+        }
     }
 
     #[inline(always)]
     fn try_end(&mut self, ticket: Ticket) -> bool {
-        self.writer.as_mut().is_some_and(|writer| writer.try_end(ticket))
+        self.writer
+            .as_mut()
+            .is_some_and(|writer| writer.try_end(ticket))
     }
 
     /// A range that is not on the stack was closed with its parent, or began in another session.
     fn end(&mut self, ticket: Ticket) {
-        let Some(writer) = self.writer.as_mut().filter(|writer| writer.is_open(ticket)) else { return };
+        let Some(writer) = self.writer.as_mut().filter(|writer| writer.is_open(ticket)) else {
+            return;
+        };
         while let Some(inner) = writer.innermost().filter(|&inner| inner != ticket) {
             // Its `end` may never come, as after a panic, and must not be taken from an outer range.
             if inner & EXPLICIT != 0 {
@@ -137,7 +164,8 @@ pub(super) fn open_plain(tag: Tag) -> Ticket {
 
 #[inline(never)]
 pub(super) fn open_numbered(tag: Tag, number: i64) -> Ticket {
-    with_local(move |local| local.try_open(tag.with(number))).unwrap_or_else(|| open_unusually(tag, Some(number)))
+    with_local(move |local| local.try_open(tag.with(number)))
+        .unwrap_or_else(|| open_unusually(tag, Some(number)))
 }
 
 #[cold]

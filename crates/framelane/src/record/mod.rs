@@ -72,7 +72,10 @@ impl Scope {
     pub fn enter_enabled(label: impl Into<Label>) -> Scope {
         Scope::holding(match label.into() {
             Label { tag, number: None } => local::open_plain(tag),
-            Label { tag, number: Some(number) } => local::open_numbered(tag, number),
+            Label {
+                tag,
+                number: Some(number),
+            } => local::open_numbered(tag, number),
         })
     }
 
@@ -87,7 +90,10 @@ impl Scope {
     }
 
     const fn holding(ticket: Ticket) -> Scope {
-        Scope { ticket, not_send: PhantomData }
+        Scope {
+            ticket,
+            not_send: PhantomData,
+        }
     }
 }
 
@@ -133,7 +139,9 @@ impl AsyncScope {
             let label = label.into();
             local::with_writer(true, |writer| (label, writer.session_id, writer.now()))
         });
-        AsyncScope { begun: begun.flatten() }
+        AsyncScope {
+            begun: begun.flatten(),
+        }
     }
 
     /// Ends it without recording a range.
@@ -160,7 +168,9 @@ impl Drop for AsyncScope {
 #[inline]
 pub fn sample(counter: Tag, value: f64) {
     if is_enabled() {
-        local::with_writer(false, |writer| writer.point(Kind::Sample, counter.with(value.to_bits() as i64)));
+        local::with_writer(false, |writer| {
+            writer.point(Kind::Sample, counter.with(value.to_bits() as i64))
+        });
     }
 }
 

@@ -60,7 +60,10 @@ mod tests {
                             producer.write(&event, 1);
                         }
                     }
-                    assert!(producer.reserve(2, true), "an essential event always has room");
+                    assert!(
+                        producer.reserve(2, true),
+                        "an essential event always has room"
+                    );
                     sent.push([0, 0]);
                     producer.write(&[0, 0], 1);
                     sent
@@ -73,7 +76,10 @@ mod tests {
                 let sent = thread.join().unwrap();
                 drain(&mut consumer, &mut received);
                 assert_eq!(received, sent);
-                assert!(!closed || before_join == sent.len(), "the batch after the close is the last");
+                assert!(
+                    !closed || before_join == sent.len(),
+                    "the batch after the close is the last"
+                );
                 REUSED.fetch_or(sent.len() > 3 * (chunk_words / 2), Ordering::Relaxed);
                 REFUSED.fetch_or(sent.len() <= events as usize, Ordering::Relaxed);
             });
@@ -101,10 +107,16 @@ mod tests {
                 let range = open.pop().unwrap();
                 closed.push((open.len(), range, Nanos(time)));
             } else {
-                let label = Label { tag: Tag(time as u32), number: matches!(step, Step::BeginWide).then_some(-time) };
+                let label = Label {
+                    tag: Tag(time as u32),
+                    number: matches!(step, Step::BeginWide).then_some(-time),
+                };
                 sender.prepare_begin().unwrap();
                 assert!(sender.try_begin(Kind::Range, label, time as u64, Nanos(time)));
-                open.push(Open { label, start: Nanos(time) });
+                open.push(Open {
+                    label,
+                    start: Nanos(time),
+                });
             }
             moments.push((closed, open));
         }
@@ -114,7 +126,14 @@ mod tests {
     fn look(receiver: &mut Receiver, (closed, open): &mut Moment) {
         let mut batch = receiver.batch(open);
         while let Some(event) = Event::read(&mut batch, &mut [0; NAME_WORDS]) {
-            closed.push((event.depth, Open { label: event.label, start: event.start }, event.time));
+            closed.push((
+                event.depth,
+                Open {
+                    label: event.label,
+                    start: event.start,
+                },
+                event.time,
+            ));
         }
     }
 
@@ -125,7 +144,9 @@ mod tests {
             &[BeginWide, End, BeginWide, End],
             &[Begin, Begin, End, End, Begin],
             // This one goes on into a second chunk.
-            &[BeginWide, BeginWide, End, BeginWide, End, BeginWide, End, End, Begin],
+            &[
+                BeginWide, BeginWide, End, BeginWide, End, BeginWide, End, End, Begin,
+            ],
         ];
         for steps in scripts {
             let mut model = loom::model::Builder::new();

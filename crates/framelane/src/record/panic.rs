@@ -26,9 +26,15 @@ pub fn install_panic_hook() {
 fn write_open_scopes(out: &mut impl Write) -> std::io::Result<()> {
     let tags = super::local::open_tags();
     if !tags.is_empty() {
-        writeln!(out, "framelane: scopes open on the panicking thread, outermost first:")?;
+        writeln!(
+            out,
+            "framelane: scopes open on the panicking thread, outermost first:"
+        )?;
     }
-    for entry in tags.iter().filter_map(|tag| crate::tag::TABLE.entry(tag.0 as usize)) {
+    for entry in tags
+        .iter()
+        .filter_map(|tag| crate::tag::TABLE.entry(tag.0 as usize))
+    {
         write!(out, "  {}", Printable(&entry.name))?;
         if !entry.file.is_empty() {
             write!(out, " ({}:{})", Printable(&entry.file), entry.line)?;

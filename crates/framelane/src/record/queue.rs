@@ -65,7 +65,13 @@ pub(crate) fn queue(chunks: usize, chunk_words: usize) -> (Producer, Consumer) {
         free: (1..chunks).rev().map(|chunk| chunk * chunk_words).collect(),
         reclaimed: 0,
     };
-    (producer, Consumer { shared, position: Position::default() })
+    (
+        producer,
+        Consumer {
+            shared,
+            position: Position::default(),
+        },
+    )
 }
 
 pub(crate) struct Producer {
@@ -112,8 +118,13 @@ impl Producer {
     pub fn write(&mut self, event: &[u64], note_change: i64) {
         let (shared, head, at) = (&*self.shared, self.head, self.position());
         if !event.is_empty() {
-            let Some(slots) = shared.words.get(at..at + event.len()) else { return };
-            slots.iter().zip(event).for_each(|(slot, &word)| slot.store(word, Ordering::Relaxed));
+            let Some(slots) = shared.words.get(at..at + event.len()) else {
+                return;
+            };
+            slots
+                .iter()
+                .zip(event)
+                .for_each(|(slot, &word)| slot.store(word, Ordering::Relaxed));
         }
         self.head = head.wrapping_add_signed(((event.len() as i64) << NOTE_BITS) + note_change);
         shared.head.0.store(self.head, Ordering::Release);
@@ -137,7 +148,11 @@ impl Producer {
             self.filled.push_back(self.chunk);
             (self.chunk, self.head) = (next, (next as u64) << NOTE_BITS | self.note() as u64);
         }
-        let end = if self.free.is_empty() { 0 } else { self.chunk + self.chunk_words };
+        let end = if self.free.is_empty() {
+            0
+        } else {
+            self.chunk + self.chunk_words
+        };
         self.limit = (end.saturating_sub(USUAL_WORDS) as u64) << NOTE_BITS;
         true
     }
@@ -172,7 +187,15 @@ impl Consumer {
     #[inline]
     pub fn batch(&mut self) -> (Batch<'_>, usize) {
         let (head, note) = self.shared.head();
-        (Batch { shared: &self.shared, at: self.position, head, consumed: Some(&mut self.position) }, note)
+        (
+            Batch {
+                shared: &self.shared,
+                at: self.position,
+                head,
+                consumed: Some(&mut self.position),
+            },
+            note,
+        )
     }
 }
 
@@ -194,8 +217,16 @@ pub(crate) struct Batch<'a> {
 impl Batch<'_> {
     /// The events that have been published after this batch. Reading them does not consume them.
     pub fn ahead(&self) -> Batch<'_> {
-        let at = Position { word: self.head, finished: 0 };
-        Batch { shared: self.shared, at, head: self.shared.head().0, consumed: None }
+        let at = Position {
+            word: self.head,
+            finished: 0,
+        };
+        Batch {
+            shared: self.shared,
+            at,
+            head: self.shared.head().0,
+            consumed: None,
+        }
     }
 
     /// The first word of the next event. The caller must read the rest with [`Batch::word`].
@@ -206,7 +237,10 @@ impl Batch<'_> {
             if word & 3 != JUMP {
                 return Some(word);
             }
-            self.at = Position { word: (word >> 2) as usize, finished: self.at.finished.wrapping_add(1) };
+            self.at = Position {
+                word: (word >> 2) as usize,
+                finished: self.at.finished.wrapping_add(1),
+            };
         }
         None
     }
@@ -220,19 +254,30 @@ impl Batch<'_> {
     /// Offers `take` the first word of each event, and a way to its second, for as long as it takes
     /// them as events of two words. It must refuse a jump. The last pair taken is returned.
     #[inline(always)]
-    pub fn take_pairs(&mut self, mut take: impl FnMut(u64, &dyn Fn() -> u64) -> bool) -> Option<[u64; 2]> {
+    pub fn take_pairs(
+        &mut self,
+        mut take: impl FnMut(u64, &dyn Fn() -> u64) -> bool,
+    ) -> Option<[u64; 2]> {
         // If the head is in another chunk, a jump comes before any word that is not published.
-        let end = if self.head >= self.at.word { self.head } else { self.shared.words.len() };
+        let end = if self.head >= self.at.word {
+            self.head
+        } else {
+            self.shared.words.len()
+        };
         let pairs = self.shared.words[self.at.word..end].as_chunks::<2>().0;
         let mut rest = pairs;
         while let [[first, second], later @ ..] = rest
-            && take(first.load(Ordering::Relaxed), &|| second.load(Ordering::Relaxed))
+            && take(first.load(Ordering::Relaxed), &|| {
+                second.load(Ordering::Relaxed)
+            })
         {
             rest = later;
         }
         let taken = &pairs[..pairs.len() - rest.len()];
         self.at.word += 2 * taken.len();
-        taken.last().map(|pair| pair.each_ref().map(|word| word.load(Ordering::Relaxed)))
+        taken
+            .last()
+            .map(|pair| pair.each_ref().map(|word| word.load(Ordering::Relaxed)))
     }
 }
 
@@ -241,7 +286,10 @@ impl Drop for Batch<'_> {
     fn drop(&mut self) {
         if let Some(consumed) = &mut self.consumed {
             **consumed = self.at;
-            self.shared.finished.0.store(self.at.finished, Ordering::Release);
+            self.shared
+                .finished
+                .0
+                .store(self.at.finished, Ordering::Release);
         }
     }
 }

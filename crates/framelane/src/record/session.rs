@@ -24,7 +24,11 @@ struct Global {
     sessions: u32,
 }
 
-static GLOBAL: RwLock<Global> = RwLock::new(Global { session: None, enabled: true, sessions: 0 });
+static GLOBAL: RwLock<Global> = RwLock::new(Global {
+    session: None,
+    enabled: true,
+    sessions: 0,
+});
 
 fn update<R>(change: impl FnOnce(&mut Global) -> R) -> R {
     let mut global = GLOBAL.write().unwrap_or_else(PoisonError::into_inner);
@@ -39,7 +43,11 @@ pub(super) fn set_enabled(enabled: bool) {
 }
 
 pub(super) fn current() -> Option<Arc<Session>> {
-    GLOBAL.read().unwrap_or_else(PoisonError::into_inner).session.clone()
+    GLOBAL
+        .read()
+        .unwrap_or_else(PoisonError::into_inner)
+        .session
+        .clone()
 }
 
 pub(crate) struct Session {
@@ -91,7 +99,11 @@ impl Session {
     /// A queue with room for `words`: one that a finished thread left, or a new one.
     pub(super) fn take_queue(&self, words: usize) -> Option<Sender> {
         let mut queues = lock(&self.queues);
-        if let Some(at) = queues.parked.iter_mut().rposition(|queue| queue.has_room(words)) {
+        if let Some(at) = queues
+            .parked
+            .iter_mut()
+            .rposition(|queue| queue.has_room(words))
+        {
             return Some(queues.parked.remove(at));
         }
         if queues.count >= self.max_threads {

@@ -11,7 +11,10 @@ use crate::{Label, Loss, Nanos, Tag};
 const NAME_EVENT_WORDS: usize = FULL_WORDS + NAME_WORDS;
 /// The id of no session.
 const NEVER: u32 = u32::MAX;
-const NO_LABEL: Label = Label { tag: Tag(0), number: None };
+const NO_LABEL: Label = Label {
+    tag: Tag(0),
+    number: None,
+};
 
 pub(super) struct Writer {
     pub session_id: u32,
@@ -26,9 +29,18 @@ pub(super) struct Writer {
 impl Writer {
     pub fn attach(session: &Arc<Session>, thread: u32, name: &[u64; NAME_WORDS]) -> Option<Writer> {
         let channel = session.take_queue(NAME_EVENT_WORDS)?;
-        let usual_session = if session.clock.is_counter() { session.id } else { NEVER };
-        let mut writer =
-            Writer { session_id: session.id, usual_session, channel, last: Nanos(i64::MIN), session: session.clone() };
+        let usual_session = if session.clock.is_counter() {
+            session.id
+        } else {
+            NEVER
+        };
+        let mut writer = Writer {
+            session_id: session.id,
+            usual_session,
+            channel,
+            last: Nanos(i64::MIN),
+            session: session.clone(),
+        };
         writer.name(thread, name);
         Some(writer)
     }
@@ -116,7 +128,11 @@ impl Writer {
 
     pub fn name(&mut self, thread: u32, name: &[u64; NAME_WORDS]) {
         let mut words = [0; NAME_EVENT_WORDS];
-        words[..FULL_WORDS].copy_from_slice(&self.event(Kind::ThreadName, Tag(0).with(thread.into()), Nanos::ZERO));
+        words[..FULL_WORDS].copy_from_slice(&self.event(
+            Kind::ThreadName,
+            Tag(0).with(thread.into()),
+            Nanos::ZERO,
+        ));
         words[FULL_WORDS..].copy_from_slice(name);
         self.send(&words, Loss::SampleDropped);
     }
@@ -151,7 +167,9 @@ impl Writer {
     }
 
     pub fn is_waiting(&self) -> bool {
-        self.channel.open().any(|(_, header)| header.kind() != Kind::Range)
+        self.channel
+            .open()
+            .any(|(_, header)| header.kind() != Kind::Range)
     }
 
     /// The open ranges, outermost first.

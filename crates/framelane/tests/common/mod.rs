@@ -49,14 +49,23 @@ impl Game {
     pub fn start_holding(alone: Alone, config: Config) -> Game {
         let clock = Clock::default();
         let time = clock.0.clone();
-        let profiler = Profiler::start(config.clock(move || Nanos(time.load(Ordering::SeqCst)))).unwrap();
-        Game { profiler, clock, alone }
+        let profiler =
+            Profiler::start(config.clock(move || Nanos(time.load(Ordering::SeqCst)))).unwrap();
+        Game {
+            profiler,
+            clock,
+            alone,
+        }
     }
 
     /// Its `clock` moves nothing.
     pub fn on_the_real_clock(config: Config) -> Game {
         let alone = alone();
-        Game { profiler: Profiler::start(config).unwrap(), clock: Clock::default(), alone }
+        Game {
+            profiler: Profiler::start(config).unwrap(),
+            clock: Clock::default(),
+            alone,
+        }
     }
 
     /// Drops the profiler, and lets no other test start one.
@@ -83,23 +92,51 @@ pub fn span(start: i64, end: i64) -> Span {
 }
 
 pub fn seeded(cases: u32) -> Cases {
-    Cases { cases, rng_seed: RngSeed::Fixed(0xf1a9e), failure_persistence: None, ..Cases::default() }
+    Cases {
+        cases,
+        rng_seed: RngSeed::Fixed(0xf1a9e),
+        failure_persistence: None,
+        ..Cases::default()
+    }
 }
 
 pub fn track<'a>(capture: &'a Capture, name: &str) -> &'a Track {
-    capture.tracks().iter().find(|track| track.name() == name).unwrap_or_else(|| panic!("no track {name}"))
+    capture
+        .tracks()
+        .iter()
+        .find(|track| track.name() == name)
+        .unwrap_or_else(|| panic!("no track {name}"))
 }
 
 /// One line for each row that has ranges, such as `1.0: Physics 10-40, Chunk#3 40-`:
 /// the depth and lane, then each range. An open range has no end.
 pub fn rows(capture: &Capture, track: &Track) -> Vec<String> {
     let describe = |range: framelane::Range| {
-        let number = range.number.map_or(String::new(), |number| format!("#{number}"));
-        let end = if range.open { String::new() } else { range.span.end.0.to_string() };
-        format!("{}{number} {}-{end}", capture.tag(range.tag).name(), range.span.start.0)
+        let number = range
+            .number
+            .map_or(String::new(), |number| format!("#{number}"));
+        let end = if range.open {
+            String::new()
+        } else {
+            range.span.end.0.to_string()
+        };
+        format!(
+            "{}{number} {}-{end}",
+            capture.tag(range.tag).name(),
+            range.span.start.0
+        )
     };
     let line = |row: framelane::Row<'_>| {
-        format!("{}.{}: {}", row.depth(), row.lane(), row.iter().map(describe).collect::<Vec<_>>().join(", "))
+        format!(
+            "{}.{}: {}",
+            row.depth(),
+            row.lane(),
+            row.iter().map(describe).collect::<Vec<_>>().join(", ")
+        )
     };
-    track.rows().filter(|row| !row.is_empty()).map(line).collect()
+    track
+        .rows()
+        .filter(|row| !row.is_empty())
+        .map(line)
+        .collect()
 }

@@ -9,9 +9,18 @@ pub fn assert_sound(capture: &Capture) {
         let mut reached = Nanos(i64::MIN);
         for placed in (0..row.len()).filter_map(|index| row.placed(index)) {
             let span = placed.range.span;
-            assert!(reached <= span.start && span.start <= span.end, "{placed:?} is out of order");
-            assert!(span.end <= capture.span().end, "{placed:?} lies in the future");
-            assert!(row.depth() == 0 || placed.parent().is_some(), "{placed:?} has no parent");
+            assert!(
+                reached <= span.start && span.start <= span.end,
+                "{placed:?} is out of order"
+            );
+            assert!(
+                span.end <= capture.span().end,
+                "{placed:?} lies in the future"
+            );
+            assert!(
+                row.depth() == 0 || placed.parent().is_some(),
+                "{placed:?} has no parent"
+            );
             reached = span.end;
             if !placed.range.open {
                 (count, duration) = (count + 1, duration + span.duration());
@@ -21,5 +30,10 @@ pub fn assert_sound(capture: &Capture) {
     let total = capture.total(&TagSet::matching(capture, &Pattern::new("")));
     assert_eq!((total.count, total.duration), (count, duration));
     let frames = capture.frames();
-    assert!(frames.iter().zip(frames.iter().skip(1)).all(|(frame, next)| frame.span.end <= next.span.start));
+    assert!(
+        frames
+            .iter()
+            .zip(frames.iter().skip(1))
+            .all(|(frame, next)| frame.span.end <= next.span.start)
+    );
 }

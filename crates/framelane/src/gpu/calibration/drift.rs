@@ -36,7 +36,10 @@ struct Stretch {
 impl Stretch {
     fn tighten(&mut self, other: Stretch, rate: f64) {
         let level = |bound: Bound| bound.offset - rate * (bound.at - self.start);
-        let (raise, lower) = (level(other.low) > level(self.low), level(other.high) < level(self.high));
+        let (raise, lower) = (
+            level(other.low) > level(self.low),
+            level(other.high) < level(self.high),
+        );
         if raise {
             self.low = other.low;
         }
@@ -56,7 +59,12 @@ pub(super) struct Drift {
 
 impl Default for Drift {
     fn default() -> Self {
-        Self { rate: 0.0, doubt: UNMEASURED, length: SHORTEST, stretches: Vec::with_capacity(STRETCHES) }
+        Self {
+            rate: 0.0,
+            doubt: UNMEASURED,
+            length: SHORTEST,
+            stretches: Vec::with_capacity(STRETCHES),
+        }
     }
 }
 
@@ -78,7 +86,11 @@ impl Drift {
     }
 
     pub(super) fn observe(&mut self, at: f64, low: f64, high: f64) {
-        let seen = Stretch { start: at, low: Bound { at, offset: low }, high: Bound { at, offset: high } };
+        let seen = Stretch {
+            start: at,
+            low: Bound { at, offset: low },
+            high: Bound { at, offset: high },
+        };
         match self.stretches.last_mut() {
             Some(open) if at < open.start + self.length => open.tighten(seen, self.rate),
             _ => {
@@ -108,7 +120,10 @@ impl Drift {
 
     fn measure(&mut self) {
         let sides = [self.climb(|s| s.low), self.climb(|s| s.high)];
-        let steadiest = sides.into_iter().flatten().min_by(|a, b| a.1.total_cmp(&b.1));
+        let steadiest = sides
+            .into_iter()
+            .flatten()
+            .min_by(|a, b| a.1.total_cmp(&b.1));
         let Some((rate, error)) = steadiest else {
             return;
         };
@@ -127,7 +142,9 @@ impl Drift {
         }
         let steps = || {
             let pairs = self.stretches.windows(2);
-            pairs.map(|pair| (side(&pair[0]), side(&pair[1]))).map(|(a, b)| (b.at - a.at, b.offset - a.offset))
+            pairs
+                .map(|pair| (side(&pair[0]), side(&pair[1])))
+                .map(|(a, b)| (b.at - a.at, b.offset - a.offset))
         };
         let rough = median(steps().map(|(run, rise)| rise / run.max(1.0)));
         let surprise = |(run, rise): (f64, f64)| (rise - rough * run).abs();

@@ -48,7 +48,9 @@ impl Rig {
 
     fn place(&mut self, from: i64, to: i64, passes: &[[Ticks; 2]]) -> Vec<Result<Span, BadTicks>> {
         let (start, end) = (Nanos(from), Nanos(to));
-        self.calibration.place(Span { start, end }, passes).collect()
+        self.calibration
+            .place(Span { start, end }, passes)
+            .collect()
     }
 
     /// One submission of one pass, checked against the truth. Returns the error of its start.
@@ -103,7 +105,10 @@ fn an_hour_of_drift_and_a_wrap_place_no_pass_before_its_submit() {
         let before = rig.ticks(rig.now);
         rig.run(3_600, PROMPT, PROMPT);
         let turn = (1_u64 << 36) as f64 * 52.08;
-        assert!(3_600e9 > turn && rig.ticks(rig.now).0 < 4 * before.0, "it wrapped");
+        assert!(
+            3_600e9 > turn && rig.ticks(rig.now).0 < 4 * before.0,
+            "it wrapped"
+        );
         assert!(rig.worst_error < 100 * US, "{} ns", rig.worst_error);
         assert!((rig.calibration.drift_ppm() + ppm).abs() < 1.0);
     }
@@ -163,7 +168,14 @@ fn a_bad_pass_costs_that_pass_alone() {
     let mut rig = Rig::new(52.08, 0.0, 64).probe();
     let [begin, end] = rig.sound_pass();
     let stale = [rig.ticks(rig.now - 50 * MS), rig.ticks(rig.now - 49 * MS)];
-    let passes = [[Ticks(0), end], [begin, Ticks(0)], [end, begin], stale, [begin, Ticks(u64::MAX / 4)], [begin, end]];
+    let passes = [
+        [Ticks(0), end],
+        [begin, Ticks(0)],
+        [end, begin],
+        stale,
+        [begin, Ticks(u64::MAX / 4)],
+        [begin, end],
+    ];
     let placed = rig.place(rig.now, rig.now + 3 * MS, &passes);
     let faults: Vec<_> = placed.iter().map(|pass| pass.err()).collect();
     use BadTicks::*;
@@ -200,7 +212,10 @@ fn corrections_do_not_make_consecutive_submissions_overlap() {
     let mut rig = Rig::new(1.0, 100.0, 64).probe();
     let mut previous_end = Nanos(0);
     for _ in 0..2_000 {
-        let pass = [rig.ticks(rig.now + 20 * MS), rig.ticks(rig.now + 30 * MS - 3 * US)];
+        let pass = [
+            rig.ticks(rig.now + 20 * MS),
+            rig.ticks(rig.now + 30 * MS - 3 * US),
+        ];
         let complete = rig.now + 30 * MS + rig.between(PROMPT);
         let placed = rig.place(rig.now, complete, &[pass])[0].unwrap();
         assert!(placed.start >= previous_end);
