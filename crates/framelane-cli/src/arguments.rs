@@ -61,7 +61,7 @@ pub struct Report {
     /// A .flane capture or a Chrome trace
     pub file: PathBuf,
     /// Print totals, tags and GPU queues of the whole capture as JSON
-    #[arg(long, conflicts_with_all = ["frame", "root", "columns", "ascii"])]
+    #[arg(long, conflicts_with_all = ["frame", "root", "columns", "ascii", "width", "full"])]
     pub json: bool,
     /// Report on the frame with this number alone
     #[arg(long, value_name = "N")]
@@ -72,6 +72,12 @@ pub struct Report {
     /// The columns to show, with commas between
     #[arg(long, value_name = "LIST", value_delimiter = ',', value_parser = column())]
     pub columns: Vec<Column>,
+    /// Fit this many columns [default: COLUMNS, or else the terminal's width]
+    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u16).range(40..))]
+    pub width: Option<u16>,
+    /// Print every line and whole names, as into a pipe
+    #[arg(long, conflicts_with = "width")]
+    pub full: bool,
     /// Print plain ASCII only
     #[arg(long)]
     pub ascii: bool,

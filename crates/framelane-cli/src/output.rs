@@ -20,6 +20,18 @@ pub fn print(write: impl FnOnce(&mut dyn Write) -> io::Result<()>) -> Result<()>
     }
 }
 
+/// The columns that output should fit. A pipe has no width, unless `COLUMNS` gives it one.
+pub fn terminal_width() -> Option<u16> {
+    let asked = std::env::var("COLUMNS").ok();
+    let asked = asked.and_then(|columns| columns.parse().ok());
+    let measured = || {
+        console::Term::stdout()
+            .size_checked()
+            .map(|(_, columns)| columns)
+    };
+    asked.or_else(measured).filter(|&columns| columns > 0)
+}
+
 pub fn print_json(value: &impl serde::Serialize) -> Result<()> {
     let mut json = String::new();
     // JSON allows these unescaped, but a terminal would obey them. They can only be inside strings.

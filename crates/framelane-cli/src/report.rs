@@ -25,6 +25,10 @@ pub fn run(arguments: &arguments::Report) -> Result<()> {
     if !arguments.columns.is_empty() {
         report = report.columns(&arguments.columns);
     }
+    let width = arguments.width.or_else(output::terminal_width);
+    if let Some(width) = width.filter(|_| !arguments.full) {
+        report = report.width(width.into());
+    }
     output::print(|out| {
         write!(out, "{report}")?;
         // Why a queue has no times, or what was in flight when its device was lost.
@@ -133,6 +137,7 @@ struct Queue<'a> {
     wait_ns: i64,
     idle_ns: i64,
     note: Option<&'a str>,
+    estimated: bool,
 }
 
 impl<'a> Json<'a> {
@@ -225,6 +230,7 @@ impl<'a> Gpu<'a> {
                 wait_ns,
                 idle_ns,
                 note: queue.note(),
+                estimated: queue.is_estimated(),
             }
         });
         Self {

@@ -28,6 +28,7 @@ mod save;
 pub use automatic::{HitchSaver, save_now, save_on_panic};
 pub use error::{Error, ErrorKind, Warning};
 pub use load::{Loaded, Loader, load};
+pub use replace::replace_file;
 pub use save::{Format, Saving, save, save_in_background, save_with_progress, write};
 
 /// Property tests try the same cases on every run.

@@ -4,6 +4,12 @@ use std::fs::{self, File};
 use std::io;
 use std::path::Path;
 
+/// Writes `contents` to `path` as captures are written: if that fails, or the power does, the old
+/// file stays whole. It waits for the disk, so keep it off a game's thread.
+pub fn replace_file(path: impl AsRef<Path>, contents: &[u8]) -> io::Result<()> {
+    replace(path.as_ref(), |file| io::Write::write_all(file, contents))
+}
+
 /// Lets `write` fill a file beside `path`, then renames that over it.
 pub(crate) fn replace(
     path: &Path,

@@ -232,3 +232,31 @@ proptest! {
         }
     }
 }
+
+#[test]
+fn kinds_of_wait_and_estimated_queues_survive_every_format() {
+    let mut builder = CaptureBuilder::new();
+    let main = builder.track(TrackKind::Thread, "Main", None);
+    let [guessed, _] = ["Guessed", "Timed"].map(|name| builder.track(TrackKind::Queue, name, None));
+    builder.estimated_queue(guessed);
+    let wait = builder.tag("Wait");
+    builder.wait_tag_for(wait, framelane::Wait::Thread);
+    builder.range_under(main, None, framelane::Range::new(wait, span(10, 40)));
+    let mut frame = framelane::Frame::new(3, span(0, 100));
+    frame.thread_wait = framelane::Nanos(30);
+    builder.frame(frame);
+    let capture = builder.finish().unwrap();
+    for format in [Format::Flane, Format::Json] {
+        let loaded = decode(encode(&capture, format)).unwrap();
+        assert!(loaded.warnings.is_empty());
+        let loaded = loaded.capture;
+        let wait = loaded.tag(loaded.find_tag("Wait").unwrap());
+        assert_eq!(wait.waits_for(), Some(framelane::Wait::Thread));
+        assert_eq!(loaded.frame(3).unwrap().cpu_time().0, 70);
+        let estimated: Vec<_> = loaded
+            .queues()
+            .map(|(_, queue)| queue.is_estimated())
+            .collect();
+        assert_eq!(estimated, [true, false]);
+    }
+}

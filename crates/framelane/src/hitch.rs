@@ -73,6 +73,7 @@ pub(crate) struct Hitches {
     /// Without its capture.
     pub latest: Option<Hitch>,
     pub bytes: usize,
+    pub count: u64,
 }
 
 impl Hitches {
@@ -112,6 +113,7 @@ impl Hitches {
             capture: None,
         };
         self.latest = Some(hitch.clone());
+        self.count += 1;
 
         // A new hitch must be clearly worse to displace one, or a steady slow stretch would be
         // copied again and again.

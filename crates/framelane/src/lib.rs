@@ -26,6 +26,7 @@ mod loss;
 mod macros;
 mod profiler;
 mod record;
+mod short_name;
 mod tag;
 mod text;
 mod time;
@@ -35,7 +36,7 @@ use std::sync::{Mutex, MutexGuard, PoisonError};
 pub use capture::{
     BuildError, Capture, CaptureBuilder, Counter, FenceWait, Frame, Mark, Marker, Placed,
     QueueHistory, QueueState, Range, RangeKey, Row, Sample, Series, StateTimes, Submission, TagId,
-    TagInfo, TagSet, Total, Track, TrackId, TrackKind,
+    TagInfo, TagSet, Total, Track, TrackId, TrackKind, Wait,
 };
 pub use config::{Config, StartError};
 pub use hitch::{Hitch, HitchTrigger};
@@ -44,8 +45,8 @@ pub use loss::{Loss, Losses};
 pub use macros::Number;
 pub use profiler::{CaptureReader, Profiler};
 pub use record::{
-    AsyncScope, Scope, begin, end, install_panic_hook, instant, is_enabled, mark_frame, sample,
-    set_enabled, set_thread_name,
+    AsyncScope, Pause, Scope, begin, end, install_panic_hook, instant, is_enabled, mark_frame,
+    sample, set_enabled, set_thread_name,
 };
 #[doc(hidden)]
 pub use tag::CallSite;

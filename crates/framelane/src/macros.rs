@@ -111,6 +111,28 @@ macro_rules! wait_for_present {
     };
 }
 
+/// A [`scope!`] in which the thread is held up by another, as a game's main thread is by its render
+/// thread. On the thread that ends frames, its time does not count as CPU time, and the
+/// [verdict](crate::analysis::Verdict) names the thread that it waited for.
+#[macro_export]
+macro_rules! wait_for_thread {
+    ($name:literal) => {
+        $crate::__guard!($crate::Scope::wait(
+            $crate::Wait::Thread,
+            $crate::tag!($name)
+        ));
+    };
+}
+
+/// A [`scope!`] in which the thread waits for jobs that it gave to others. That is still the frame's
+/// own work, so it counts as CPU time, but a hitch is blamed on the job and not on the wait.
+#[macro_export]
+macro_rules! wait_for_jobs {
+    ($name:literal) => {
+        $crate::__guard!($crate::Scope::wait($crate::Wait::Jobs, $crate::tag!($name)));
+    };
+}
+
 /// Plots a number on the time axis. It costs about half a scope.
 ///
 /// ```

@@ -127,6 +127,11 @@ impl Profiler {
         self.hitches.latest.as_ref()
     }
 
+    /// How many hitches there have been since the start, kept or not, and forgotten or not.
+    pub fn hitch_count(&self) -> u64 {
+        self.hitches.count
+    }
+
     /// Forgets all hitches so far, such as those of a loading screen.
     pub fn clear_hitches(&mut self) {
         self.hitches.clear();

@@ -9,7 +9,7 @@ use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
 use std::sync::Barrier;
 use std::sync::atomic::{AtomicBool, Ordering};
 
-use common::{Game, rows, seeded, track};
+use common::{Game, on_thread, rows, seeded, track};
 use framelane::{
     AsyncScope, Capture, Config, HitchTrigger, Loss, Nanos, Profiler, Scope, Span, StartError,
     scope,
@@ -57,17 +57,6 @@ fn assert_the_next_frame_is_right(game: &mut Game) {
         ]
     );
     assert_eq!(losses(capture), lost);
-}
-
-fn on_thread(name: &str, work: impl FnOnce() + Send) {
-    std::thread::scope(|threads| {
-        std::thread::Builder::new()
-            .name(name.into())
-            .spawn_scoped(threads, work)
-            .unwrap()
-            .join()
-            .unwrap();
-    });
 }
 
 /// Panics without a message.

@@ -2,21 +2,10 @@
 
 mod common;
 
-use common::{Game, rows, span, track};
+use common::{Game, on_thread, rows, span, track};
 use framelane::{
     AsyncScope, Config, Loss, Nanos, Pattern, Profiler, StartError, TagSet, TrackKind, scope,
 };
-
-fn on_thread(name: &str, work: impl FnOnce() + Send) {
-    std::thread::scope(|threads| {
-        std::thread::Builder::new()
-            .name(name.into())
-            .spawn_scoped(threads, work)
-            .unwrap()
-            .join()
-            .unwrap();
-    });
-}
 
 #[test]
 fn scopes_nest_and_carry_their_numbers_and_locations() {

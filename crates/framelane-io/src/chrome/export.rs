@@ -186,6 +186,13 @@ impl Export<'_> {
                 "uncertainty_ns",
                 track.queue().and_then(|queue| queue.uncertainty()),
             )
+            .maybe(
+                "estimated",
+                track
+                    .queue()
+                    .filter(|queue| queue.is_estimated())
+                    .map(|_| true),
+            )
             .end()?;
 
         let rows = rows::places(track);
@@ -276,6 +283,8 @@ impl Export<'_> {
             .aside()
             .source(capture, range.tag);
         event = event.maybe("wait", capture.tag(range.tag).is_wait().then_some(true));
+        let waits_for = capture.tag(range.tag).waits_for();
+        event = event.maybe("waits_for", waits_for.map(|wait| Quoted(wait.key())));
         if let Some(marker) = marker {
             event = event
                 .arg("gpu", Quoted(if marker.group { "group" } else { "work" }))
@@ -353,6 +362,10 @@ impl Export<'_> {
                 .span("", Some(frame.span))
                 .nanos("gpu_wait_ns", Some(frame.gpu_wait))
                 .nanos("present_wait_ns", Some(frame.present_wait))
+                .nanos(
+                    "thread_wait_ns",
+                    Some(frame.thread_wait).filter(|wait| wait.0 != 0),
+                )
                 .span("gpu_", frame.gpu_span)
                 .nanos("gpu_time_ns", frame.gpu_time)
                 .maybe("gpu_pending", frame.gpu_pending.then_some(true))

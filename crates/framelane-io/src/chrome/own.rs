@@ -47,6 +47,7 @@ struct Described {
     group: Option<String>,
     note: Option<String>,
     uncertainty: Option<Nanos>,
+    estimated: bool,
 }
 
 fn nanos(event: &Event, key: &str) -> Option<Nanos> {
@@ -101,6 +102,7 @@ impl Trace {
                     group,
                     note,
                     uncertainty,
+                    estimated: event.arg("estimated").is_some(),
                 });
             }
             word::LANE => self.own_thread(event)?.lane_of = event.number("track"),
@@ -172,7 +174,13 @@ impl Trace {
         };
         let range = range.with_number(event.number("number"));
         if event.arg("wait").is_some() {
-            self.builder.wait_tag(tag);
+            let key = event
+                .arg("waits_for")
+                .and_then(|key| str::from_utf8(key).ok());
+            match key.and_then(framelane::Wait::from_key) {
+                Some(wait) => self.builder.wait_tag_for(tag, wait),
+                None => self.builder.wait_tag(tag),
+            }
         }
         let thread = self.own_thread(event)?;
         if event.phase == b'b' {
@@ -198,6 +206,7 @@ fn frame(event: &Event) -> Option<Frame> {
     let mut frame = Frame::new(event.number("frame")?, span(event, "start_ns", "end_ns")?);
     frame.gpu_wait = nanos(event, "gpu_wait_ns").unwrap_or_default();
     frame.present_wait = nanos(event, "present_wait_ns").unwrap_or_default();
+    frame.thread_wait = nanos(event, "thread_wait_ns").unwrap_or_default();
     frame.gpu_span = span(event, "gpu_start_ns", "gpu_end_ns");
     frame.gpu_time = nanos(event, "gpu_time_ns");
     frame.gpu_pending = event.arg("gpu_pending").is_some();
@@ -253,6 +262,7 @@ pub(super) fn assemble(trace: &mut Trace) -> Vec<Option<TrackId>> {
             group,
             note,
             uncertainty,
+            estimated,
         }) = own.track.take()
         {
             let track = trace.builder.track(kind, &name, group.as_deref());
@@ -260,6 +270,9 @@ pub(super) fn assemble(trace: &mut Trace) -> Vec<Option<TrackId>> {
                 trace
                     .builder
                     .describe_queue(track, note.as_deref(), uncertainty);
+                if estimated {
+                    trace.builder.estimated_queue(track);
+                }
             }
             by_number.entry(number).or_insert(tracks.len());
             by_thread[index] = Some(track);

@@ -34,6 +34,9 @@ mod kind {
     pub const SUBMISSIONS: u32 = 9;
     pub const WAITS: u32 = 10;
     pub const WAIT_TAGS: u32 = 11;
+    pub const WAIT_KINDS: u32 = 12;
+    pub const THREAD_WAITS: u32 = 13;
+    pub const ESTIMATED_QUEUES: u32 = 14;
 }
 
 /// The bits below a range's tag.

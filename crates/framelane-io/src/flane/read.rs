@@ -6,7 +6,7 @@ use ahash::AHashMap;
 use framelane::{
     CaptureBuilder, FenceWait, Frame, Loss, Mark, Marker, Nanos, Range, Span, Submission,
 };
-use framelane::{TagId, TrackId, TrackKind};
+use framelane::{TagId, TrackId, TrackKind, Wait};
 
 use super::blocks::{Block, BlockReader};
 use super::bytes::Decoder;
@@ -74,6 +74,8 @@ struct File {
     tracks: AHashMap<u32, (TrackId, TrackKind)>,
     /// A track's ranges are in consecutive blocks. This is for the track with this index.
     assembler: (u32, Assembler),
+    /// By frame. They come before the frames.
+    thread_waits: AHashMap<u64, Nanos>,
     frame_track: Option<u32>,
     range_count: Option<u64>,
     has_newer: bool,
@@ -89,6 +91,7 @@ impl File {
             tags,
             tracks,
             assembler,
+            thread_waits: AHashMap::new(),
             frame_track: None,
             range_count: None,
             has_newer: false,
@@ -100,6 +103,9 @@ impl File {
             kind::CAPTURE => Records::capture,
             kind::TAGS => Records::define_tag,
             kind::WAIT_TAGS => Records::wait_tag,
+            kind::WAIT_KINDS => Records::wait_kind,
+            kind::THREAD_WAITS => Records::thread_wait,
+            kind::ESTIMATED_QUEUES => Records::estimated_queue,
             kind::TRACKS => Records::define_track,
             kind::FRAMES => Records::frame,
             kind::MARKS => Records::mark,
@@ -232,6 +238,26 @@ impl<'a> Records<'a> {
         Some(())
     }
 
+    fn wait_kind(&mut self) -> Option<()> {
+        let tag = self.tag()?;
+        match Wait::from_key(self.text()?) {
+            Some(wait) => self.file.builder.wait_tag_for(tag, wait),
+            None => self.file.has_newer = true,
+        }
+        Some(())
+    }
+
+    fn thread_wait(&mut self) -> Option<()> {
+        let (frame, wait) = (self.frame_index()?, self.duration()?);
+        self.file.thread_waits.insert(frame, wait);
+        Some(())
+    }
+
+    fn estimated_queue(&mut self) -> Option<()> {
+        let index = self.shape.unsigned::<u32>()?.checked_sub(1)?;
+        self.file.on_queue(index, CaptureBuilder::estimated_queue)
+    }
+
     fn define_track(&mut self) -> Option<()> {
         let index = u32::try_from(self.number()?).ok()?;
         let kind = match self.shape.unsigned::<u32>()? {
@@ -255,6 +281,7 @@ impl<'a> Records<'a> {
         frame.gpu_span = gpu_span;
         frame.gpu_wait = self.duration()?;
         frame.present_wait = self.duration()?;
+        frame.thread_wait = self.file.thread_waits.remove(&index).unwrap_or_default();
         frame.gpu_time = self.optional(Self::duration)?;
         frame.gpu_pending = self.shape.flag()?;
         self.file.builder.frame(frame);

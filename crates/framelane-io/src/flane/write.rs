@@ -48,12 +48,31 @@ pub(crate) fn write(
     file.records(kind::WAIT_TAGS, 0, waits, |records, (index, _)| {
         records.shape.unsigned(index as u64)
     })?;
+    let tags = capture.tags().iter().enumerate();
+    let kinds = tags.filter_map(|(index, tag)| Some((index, tag.waits_for()?)));
+    file.records(kind::WAIT_KINDS, 0, kinds, |records, (index, wait)| {
+        records.shape.count(index);
+        records.text(wait.key());
+    })?;
     file.records(
         kind::TRACKS,
         0,
         capture.tracks().iter().enumerate(),
         Records::track,
     )?;
+    let estimated = capture.queues().filter(|(_, queue)| queue.is_estimated());
+    file.records(
+        kind::ESTIMATED_QUEUES,
+        0,
+        estimated,
+        |records, (track, _)| records.track_id(Some(track.id())),
+    )?;
+    let frames = capture.frames().iter();
+    let waiting = frames.filter(|frame| frame.thread_wait != Nanos::ZERO);
+    file.records(kind::THREAD_WAITS, 0, waiting, |records, frame| {
+        records.frame_index(frame.index);
+        records.duration(frame.thread_wait);
+    })?;
     file.records(kind::FRAMES, 0, capture.frames().iter(), Records::frame)?;
     file.records(kind::MARKS, 0, capture.marks().iter(), Records::mark)?;
     for counter in capture.counters() {

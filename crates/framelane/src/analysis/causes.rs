@@ -2,8 +2,8 @@
 
 use std::collections::HashMap;
 
-use super::{Extent, Statistics};
-use crate::{Capture, Frame, Nanos, TagId, Track, TrackKind};
+use super::{Extent, Statistics, waits};
+use crate::{Capture, Frame, Nanos, TagId, Track, TrackKind, Wait};
 
 /// The frames from which the typical one is taken, and the most ranges read for that.
 const NEIGHBOURS: usize = 9;
@@ -42,7 +42,8 @@ type Key = (Option<TagId>, TrackKind);
 /// to compare it with, there are none.
 ///
 /// They are in order of growth, except that background work comes last, and a
-/// [wait](crate::TagInfo::is_wait) counts only for what the growth on the GPU does not explain.
+/// [wait](crate::TagInfo::is_wait) counts only for what is not explained by the growth of what it
+/// waits for: the GPU, or other threads.
 pub fn causes(capture: &Capture, frame: u64) -> Vec<Cause> {
     let Some(slow) = capture.frame(frame) else {
         return Vec::new();
@@ -107,8 +108,22 @@ pub fn causes(capture: &Capture, frame: u64) -> Vec<Cause> {
         .filter(|cause| cause.kind == TrackKind::Queue)
         .map(Cause::growth)
         .sum();
+    let pipelined = waits::awaited(capture, slow.span).is_some();
+    let waits_for_threads = |cause: &Cause| {
+        cause.tag.map(|tag| capture.tag(tag)).is_some_and(|tag| {
+            matches!(tag.waits_for(), Some(Wait::Thread | Wait::Jobs))
+                || (pipelined && waits::is_unknown_wait(tag))
+        })
+    };
+    let elsewhere: Nanos = causes
+        .iter()
+        .filter(|cause| !cause.background && !waits_for_threads(cause))
+        .map(Cause::growth)
+        .sum();
     causes.sort_by_key(|cause| {
-        let explained = if cause.tag.is_some_and(|tag| capture.tag(tag).is_wait()) {
+        let explained = if waits_for_threads(cause) {
+            elsewhere
+        } else if cause.tag.is_some_and(|tag| capture.tag(tag).is_wait()) {
             on_gpu
         } else {
             Nanos::ZERO
@@ -126,6 +141,8 @@ pub fn causes(capture: &Capture, frame: u64) -> Vec<Cause> {
 /// Each name's exclusive time in `frame`, and how much of that is background work.
 fn exclusive_times(capture: &Capture, frame: &Frame) -> HashMap<Key, (Nanos, Nanos)> {
     let mut times = HashMap::<Key, (Nanos, Nanos)>::new();
+    // A render thread's work starts before the frame does, and still holds it up.
+    let awaited = waits::awaited(capture, frame.span).map(|awaited| awaited.track.id());
     for tree in Statistics::of(capture, Extent::Frame(frame.index)).trees() {
         let Some(track) = capture
             .track(tree.track)
@@ -148,7 +165,8 @@ fn exclusive_times(capture: &Capture, frame: &Frame) -> HashMap<Key, (Nanos, Nan
             .collect();
         let may_be_background = track.kind() == TrackKind::Thread
             && capture.frame_track().is_some()
-            && !on_frame_thread;
+            && !on_frame_thread
+            && awaited != Some(tree.track);
 
         let mut background = vec![false; tree.nodes.len()];
         let crossing = if may_be_background {

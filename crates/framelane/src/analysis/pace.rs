@@ -5,7 +5,7 @@ use std::fmt;
 use crate::{Frame, Nanos};
 
 /// A side that works for this share of the frame sets its pace.
-const SATURATED: f64 = 0.85;
+pub(super) const SATURATED: f64 = 0.85;
 
 /// What sets the pace of the frames.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -17,12 +17,14 @@ pub enum Bottleneck {
     Gpu,
     /// The display, or a frame limiter.
     Present,
+    /// Another thread, for which the one that ends frames waits. A [`Verdict`](super::Verdict) names it.
+    Thread,
 }
 
 impl fmt::Display for Bottleneck {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.pad(match self {
-            Self::Cpu => "CPU-bound",
+            Self::Cpu | Self::Thread => "CPU-bound",
             Self::Gpu => "GPU-bound",
             Self::Present => "present-limited",
         })
@@ -47,6 +49,8 @@ pub struct Pace {
     pub gpu_wait: Nanos,
     /// [`Frame::present_wait`].
     pub present_wait: Nanos,
+    /// [`Frame::thread_wait`].
+    pub thread_wait: Nanos,
 }
 
 impl Pace {
@@ -68,6 +72,7 @@ impl Pace {
             latency: mean(Frame::latency),
             gpu_wait: mean(|frame| Some(frame.gpu_wait))?,
             present_wait: mean(|frame| Some(frame.present_wait))?,
+            thread_wait: mean(|frame| Some(frame.thread_wait))?,
         })
     }
 
@@ -77,7 +82,8 @@ impl Pace {
     }
 
     /// What sets the pace. It is `None` if the frames have no GPU time and no marked waits, for
-    /// then nothing tells work from waiting.
+    /// then nothing tells work from waiting. A [`Verdict`](super::Verdict) also looks at what the
+    /// other threads did.
     pub fn bottleneck(&self) -> Option<Bottleneck> {
         self.verdict().0
     }
@@ -94,6 +100,7 @@ impl Pace {
             gpu_time,
             gpu_wait,
             present_wait,
+            thread_wait,
             ..
         } = *self;
         let saturates = |time: Nanos| time.0 as f64 >= frame_time.0 as f64 * SATURATED;
@@ -101,7 +108,7 @@ impl Pace {
         let on_gpu = gpu_time.map_or("has no measured time".to_owned(), |gpu| {
             format!("works for {gpu}")
         });
-        let has_waits = gpu_wait + present_wait > Nanos::ZERO;
+        let has_waits = gpu_wait + present_wait + thread_wait > Nanos::ZERO;
         let hint =
             "Mark waits with wait_for_present! and wait_for_gpu! to tell them from CPU work.";
         match gpu_time {
@@ -118,7 +125,7 @@ impl Pace {
                 format!("The GPU {on_gpu} of the {frame_time} frame. {hint}"),
             ),
             _ if saturates(cpu_time) => {
-                let vsync = if present_wait == Nanos::ZERO {
+                let vsync = if present_wait + thread_wait == Nanos::ZERO {
                     " With no wait_for_present!, vsync counts as work."
                 } else {
                     ""
@@ -130,6 +137,13 @@ impl Pace {
                         part(cpu_time)
                     ),
                 )
+            }
+            _ if thread_wait > present_wait.max(gpu_wait) => {
+                let reason = format!(
+                    "The CPU waits on another thread for {}; the GPU {on_gpu}.",
+                    part(thread_wait)
+                );
+                (Some(Bottleneck::Thread), reason)
             }
             _ if present_wait > gpu_wait => {
                 let reason = format!(

@@ -3,12 +3,19 @@
 use std::borrow::Cow;
 use std::fmt::{self, Write};
 
-use super::{CallNode, CallTree, Extent, Pace, Statistics};
+use super::{CallNode, CallTree, Extent, Statistics, Verdict, fit};
 use crate::{Capture, Nanos, Pattern, Printable, Span, Track, TrackKind};
 
 const BAR_CELLS: usize = 10;
 /// Deeper levels are not indented further, or a deep recursion would fill the report with spaces.
 const MAX_INDENT: usize = 40;
+const MIN_WIDTH: usize = 40;
+/// In a narrow terminal, columns are left out from the right until names have this much room.
+const MIN_NAME_WIDTH: usize = 20;
+const WIDTH_FOR_BAR: usize = 100;
+/// This many siblings are always listed. Past them, those under `TAIL_SHARE` of the time are summed.
+const TAIL_AFTER: usize = 5;
+const TAIL_SHARE: f64 = 0.001;
 
 /// A column of a [`Report`]. The name always comes last, so that no name can break the alignment.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -42,6 +49,15 @@ impl Column {
         Self::Bar,
     ];
 
+    /// The room it takes, with the gap before it.
+    fn width(self) -> usize {
+        match self {
+            Self::Bar => BAR_CELLS + 2,
+            Self::Share | Self::Count => 9,
+            _ => 11,
+        }
+    }
+
     /// Its heading, in lower case.
     pub fn name(self) -> &'static str {
         match self {
@@ -56,6 +72,16 @@ impl Column {
     }
 }
 
+/// A line of a call tree.
+enum Line {
+    Node(usize),
+    /// The sum of siblings that are too small to list.
+    Tail {
+        names: usize,
+        time: Nanos,
+    },
+}
+
 /// A text report, written by displaying it.
 #[derive(Clone, Debug)]
 #[must_use]
@@ -66,6 +92,7 @@ pub struct Report<'a> {
     root: Option<Pattern>,
     columns: Vec<Column>,
     ascii: bool,
+    width: Option<usize>,
 }
 
 impl<'a> Report<'a> {
@@ -85,6 +112,7 @@ impl<'a> Report<'a> {
             root: None,
             columns,
             ascii: false,
+            width: None,
         }
     }
 
@@ -130,6 +158,16 @@ impl<'a> Report<'a> {
         Self { ascii, ..self }
     }
 
+    /// Fits it to a terminal of this many columns, at least 40: names are
+    /// [short](crate::TagInfo::short_name) and cut to fit, sentences are wrapped, and a long tail of
+    /// siblings that each take under 0.1 % becomes one line. Under 100 columns there is no bar.
+    pub fn width(self, columns: usize) -> Self {
+        Self {
+            width: Some(columns.max(MIN_WIDTH)),
+            ..self
+        }
+    }
+
     fn write(&self, out: &mut impl Write) -> fmt::Result {
         let capture = self.capture;
         if let Extent::Frame(index) = self.extent
@@ -147,7 +185,15 @@ impl<'a> Report<'a> {
             .iter()
             .filter_map(|tree| Some((capture.track(tree.track)?, tree)))
             .collect();
-        trees.sort_by_key(|(track, _)| track.kind() != TrackKind::Queue);
+        trees.sort_by_key(|(track, tree)| {
+            let is_frame_thread = Some(track.id()) == capture.frame_track();
+            let covered = tree.duration - tree.uncovered;
+            (
+                track.kind() != TrackKind::Queue,
+                !is_frame_thread,
+                std::cmp::Reverse(covered),
+            )
+        });
         trees.retain(|(_, tree)| !self.roots(tree).is_empty());
         if trees.is_empty() {
             writeln!(
@@ -166,50 +212,58 @@ impl<'a> Report<'a> {
     }
 
     fn write_heading(&self, out: &mut impl Write, span: Span) -> fmt::Result {
-        let frames = self.capture.frames();
-        let first = frames.partition_point(|frame| frame.span.start < span.start);
-        let pace = match self.extent {
-            Extent::Frame(index) => {
-                write!(out, "Frame {index}")?;
-                Pace::of(self.capture.frame(index))
+        let capture = self.capture;
+        let mut line = String::new();
+        let verdict = if let Extent::Frame(index) = self.extent {
+            write!(line, "Frame {index}")?;
+            Verdict::of(capture, capture.frame(index))
+        } else {
+            let frames = capture.frames();
+            let first = frames.partition_point(|frame| frame.span.start < span.start);
+            let end = frames.partition_point(|frame| frame.span.end <= span.end);
+            let verdict = Verdict::of(capture, frames.slice(first..end));
+            write!(line, "{}", self.time(span.duration()))?;
+            if let Some(Verdict { pace, .. }) = &verdict {
+                write!(
+                    line,
+                    ", {} frames at {:.1} fps, on average",
+                    pace.frames,
+                    pace.fps()
+                )?;
             }
-            _ => {
-                let pace = Pace::of(
-                    frames.slice(first..frames.partition_point(|frame| frame.span.end <= span.end)),
-                );
-                write!(out, "{}", self.time(span.duration()))?;
-                pace.iter().try_for_each(|pace| {
-                    write!(
-                        out,
-                        ", {} frames at {:.1} fps, on average",
-                        pace.frames,
-                        pace.fps()
-                    )
-                })?;
-                pace
-            }
+            verdict
         };
-        if let Some(pace) = pace {
+        if let Some(verdict) = verdict {
+            let pace = verdict.pace;
+            let about = if capture.gpu_is_estimated() { "~" } else { "" };
             write!(
-                out,
+                line,
                 ": {}, CPU {}",
                 self.time(pace.frame_time),
                 self.time(pace.cpu_time)
             )?;
-            pace.gpu_time
-                .iter()
-                .try_for_each(|&time| write!(out, ", GPU {}", self.time(time)))?;
-            pace.latency
-                .iter()
-                .try_for_each(|&time| write!(out, ", latency {}", self.time(time)))?;
-            pace.bottleneck()
-                .iter()
-                .try_for_each(|bottleneck| write!(out, ", {bottleneck}"))?;
+            if let Some(time) = pace.gpu_time {
+                write!(line, ", GPU {about}{}", self.time(time))?;
+            }
+            if let Some(time) = pace.latency {
+                write!(line, ", latency {about}{}", self.time(time))?;
+            }
+            if verdict.bottleneck.is_some() {
+                write!(line, ", {}", self.text(&verdict.to_string()))?;
+            }
         }
-        writeln!(out)?;
-        self.capture.losses().iter().try_for_each(|(loss, count)| {
-            writeln!(out, "Warning, {count}x: {}", loss.description())
-        })
+        self.write_sentence(out, &line)?;
+        for (loss, count) in capture.losses().iter() {
+            self.write_sentence(out, &format!("Warning, {count}x: {}", loss.description()))?;
+        }
+        Ok(())
+    }
+
+    fn write_sentence(&self, out: &mut impl Write, sentence: &str) -> fmt::Result {
+        match self.width {
+            Some(width) => fit::write_wrapped(out, sentence, width),
+            None => writeln!(out, "{sentence}"),
+        }
     }
 
     fn roots(&self, tree: &CallTree) -> Vec<usize> {
@@ -218,7 +272,7 @@ impl<'a> Report<'a> {
         };
         let (mut roots, mut stack) = (Vec::new(), tree.roots.clone());
         while let Some(index) = stack.pop() {
-            if pattern.matches(self.capture.tag(tree.nodes[index].tag).name()) {
+            if self.capture.tag(tree.nodes[index].tag).matches(pattern) {
                 roots.push(index);
             } else {
                 stack.extend(&tree.nodes[index].children);
@@ -234,11 +288,10 @@ impl<'a> Report<'a> {
         tree: &CallTree,
         span: Span,
     ) -> fmt::Result {
-        write!(out, "\n{}", self.text(track.name()))?;
-        track
-            .group()
-            .iter()
-            .try_for_each(|group| write!(out, " ({})", self.text(group)))?;
+        let mut title = self.text(track.name());
+        if let Some(group) = track.group() {
+            write!(title, " ({})", self.text(group))?;
+        }
         if let Some(queue) = track.queue() {
             let states = match self.extent {
                 Extent::Frame(_) => {
@@ -257,10 +310,14 @@ impl<'a> Report<'a> {
             for states in states.iter() {
                 let [busy, wait, idle] =
                     [states.busy, states.wait, states.idle].map(|time| self.time(time));
-                write!(out, ": busy {busy}, wait {wait}, idle {idle}")?;
+                write!(title, ": busy {busy}, wait {wait}, idle {idle}")?;
+            }
+            if queue.is_estimated() {
+                title += ", all estimated";
             }
         }
         writeln!(out)?;
+        self.write_sentence(out, &title)?;
         self.write_line(
             out,
             |column| {
@@ -280,27 +337,41 @@ impl<'a> Report<'a> {
         };
         // Shortest first, so that the longest is popped first and the first is the last sibling.
         let by_time = |nodes: &[usize], depth: usize| {
-            let mut nodes = nodes.to_vec();
-            nodes.sort_by_key(|&index| (tree.nodes[index].inclusive, std::cmp::Reverse(index)));
-            nodes
-                .into_iter()
+            let lines = self.sibling_lines(tree, nodes).into_iter().rev();
+            lines
                 .enumerate()
-                .map(move |(rank, index)| (index, depth, rank == 0))
+                .map(move |(rank, line)| (line, depth, rank == 0))
         };
         let mut stack: Vec<_> = by_time(&self.roots(tree), 0).collect();
         let mut guides: Vec<&str> = Vec::new();
-        while let Some((index, depth, is_last)) = stack.pop() {
-            let node = &tree.nodes[index];
+        let max_indent = match self.name_width() {
+            Some(width) => (width / 6).saturating_sub(1),
+            None => MAX_INDENT,
+        };
+        while let Some((line, depth, is_last)) = stack.pop() {
             guides.truncate(depth.saturating_sub(1));
-            let mut name = guides[guides.len().saturating_sub(MAX_INDENT)..].concat();
+            let mut name = guides[guides.len().saturating_sub(max_indent)..].concat();
             if depth > 0 {
                 name += if is_last { elbow } else { tee };
                 guides.push(if is_last { "   " } else { pipe });
             }
-            name += &self.text(self.capture.tag(node.tag).name());
-            name += if node.open { " (open)" } else { "" };
-            self.write_line(out, |column| self.cell(column, node, tree), &name)?;
-            stack.extend(by_time(&node.children, depth + 1));
+            match line {
+                Line::Node(index) => {
+                    let node = &tree.nodes[index];
+                    name += &self.node_name(node, &name);
+                    self.write_line(out, |column| self.cell(column, node, tree), &name)?;
+                    stack.extend(by_time(&node.children, depth + 1));
+                }
+                Line::Tail { names, time } => {
+                    write!(name, "({names} more)")?;
+                    let cell = |column| match column {
+                        Column::Inclusive => self.time(time),
+                        Column::Share | Column::Bar => self.share(column, time, tree),
+                        _ => String::new(),
+                    };
+                    self.write_line(out, cell, &name)?;
+                }
+            }
         }
         if self.root.is_none() && tree.uncovered > Nanos::ZERO {
             let cell = |column| match column {
@@ -313,17 +384,66 @@ impl<'a> Report<'a> {
         Ok(())
     }
 
+    /// The lines for some siblings, longest first.
+    fn sibling_lines(&self, tree: &CallTree, nodes: &[usize]) -> Vec<Line> {
+        let time = |&index: &usize| tree.nodes[index].inclusive;
+        let mut nodes = nodes.to_vec();
+        nodes.sort_by_key(|index| (std::cmp::Reverse(time(index)), *index));
+        let least = tree.duration.0 as f64 * TAIL_SHARE;
+        let listed = nodes.partition_point(|index| time(index).0 as f64 >= least);
+        let mut listed = listed.max(TAIL_AFTER);
+        if self.width.is_none() || nodes.len() <= listed + 1 {
+            listed = nodes.len();
+        }
+        let (listed, tail) = nodes.split_at(listed);
+        let mut lines: Vec<_> = listed.iter().map(|&index| Line::Node(index)).collect();
+        if !tail.is_empty() {
+            lines.push(Line::Tail {
+                names: tail.len(),
+                time: tail.iter().map(time).sum(),
+            });
+        }
+        lines
+    }
+
+    fn node_name(&self, node: &CallNode, indent: &str) -> String {
+        let tag = self.capture.tag(node.tag);
+        let open = if node.open { " (open)" } else { "" };
+        let Some(width) = self.name_width() else {
+            return self.text(tag.name()) + open;
+        };
+        let room = width.saturating_sub(fit::width(indent) + open.len());
+        fit::cut(&self.text(tag.short_name()), room) + open
+    }
+
+    /// The chosen columns that there is room for.
+    fn shown_columns(&self) -> impl Iterator<Item = Column> {
+        let width = self.width.unwrap_or(usize::MAX);
+        let mut taken = 2 + MIN_NAME_WIDTH;
+        let columns = self.columns.iter().copied();
+        columns
+            .filter(move |&column| column != Column::Bar || width >= WIDTH_FOR_BAR)
+            .take_while(move |column| {
+                taken += column.width();
+                taken <= width
+            })
+    }
+
+    fn name_width(&self) -> Option<usize> {
+        let figures: usize = self.shown_columns().map(Column::width).sum();
+        Some(self.width? - figures - 2)
+    }
+
     fn write_line(
         &self,
         out: &mut impl Write,
         cell: impl Fn(Column) -> String,
         name: &str,
     ) -> fmt::Result {
-        for &column in &self.columns {
+        for column in self.shown_columns() {
             match column {
                 Column::Bar => write!(out, "  {:<BAR_CELLS$}", cell(column))?,
-                Column::Share | Column::Count => write!(out, " {:>8}", cell(column))?,
-                _ => write!(out, " {:>10}", cell(column))?,
+                _ => write!(out, " {:>1$}", cell(column), column.width() - 1)?,
             }
         }
         writeln!(out, "  {name}")

@@ -166,7 +166,14 @@ impl CaptureBuilder {
     /// Says that the ranges of `tag` are [waits](super::TagInfo::is_wait).
     pub fn wait_tag(&mut self, tag: TagId) {
         if self.known(tag) {
-            self.tags.set_wait(tag);
+            self.tags.set_wait(tag, None);
+        }
+    }
+
+    /// Says that the ranges of `tag` are waits, and [for what](super::TagInfo::waits_for).
+    pub fn wait_tag_for(&mut self, tag: TagId, wait: super::Wait) {
+        if self.known(tag) {
+            self.tags.set_wait(tag, Some(wait));
         }
     }
 
@@ -271,6 +278,14 @@ impl CaptureBuilder {
         self.pending(queue, TrackKind::Queue);
         if let Some(queue) = self.capture.queue_mut(queue) {
             (queue.note, queue.uncertainty) = (note.map(Into::into), uncertainty);
+        }
+    }
+
+    /// Says that a queue's times are [estimates](super::QueueHistory::is_estimated).
+    pub fn estimated_queue(&mut self, queue: TrackId) {
+        self.pending(queue, TrackKind::Queue);
+        if let Some(queue) = self.capture.queue_mut(queue) {
+            queue.estimated = true;
         }
     }
 

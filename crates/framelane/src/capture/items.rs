@@ -54,6 +54,9 @@ pub struct Frame {
     pub gpu_wait: Nanos,
     /// The time the frame's thread spent in [`wait_for_present!`](crate::wait_for_present!).
     pub present_wait: Nanos,
+    /// The time the frame's thread spent in [`wait_for_thread!`](crate::wait_for_thread!), less
+    /// the other two waits inside that.
+    pub thread_wait: Nanos,
     /// From the start of its first GPU work to the end of its last.
     pub gpu_span: Option<Span>,
     /// The union of its GPU work over all queues, once all of it has arrived.
@@ -71,6 +74,7 @@ impl Frame {
             span,
             gpu_wait,
             present_wait,
+            thread_wait: Nanos::ZERO,
             gpu_span: None,
             gpu_time: None,
             gpu_pending: false,
@@ -82,9 +86,9 @@ impl Frame {
         self.span.duration()
     }
 
-    /// The frame time less what its thread spent waiting for the GPU or the display.
+    /// The frame time less what its thread spent waiting for the GPU, the display or another thread.
     pub fn cpu_time(&self) -> Nanos {
-        (self.duration() - self.gpu_wait - self.present_wait).max(Nanos::ZERO)
+        (self.duration() - self.gpu_wait - self.present_wait - self.thread_wait).max(Nanos::ZERO)
     }
 
     /// From the frame's start on the CPU until its GPU work is done and its frame mark is made.

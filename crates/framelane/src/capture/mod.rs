@@ -20,7 +20,7 @@ pub use builder::{BuildError, CaptureBuilder, RangeKey};
 pub use items::{Counter, Frame, Mark, Range, Sample};
 pub use queue::{FenceWait, Marker, QueueHistory, QueueState, StateTimes, Submission};
 pub use series::Series;
-pub use tags::{TagId, TagInfo, TagSet, Total};
+pub use tags::{TagId, TagInfo, TagSet, Total, Wait};
 pub(crate) use track::covered_by_any;
 pub use track::{Placed, Row, Track, TrackId, TrackKind};
 
@@ -173,6 +173,12 @@ impl Capture {
     pub fn gpu_span(&self) -> Option<Span> {
         let spans = self.queues().filter_map(|(_, queue)| queue.span());
         spans.reduce(Span::hull).map(|span| span.clip(self.span))
+    }
+
+    /// Whether any queue's times are [estimates](QueueHistory::is_estimated), and so the GPU times
+    /// of its frames.
+    pub fn gpu_is_estimated(&self) -> bool {
+        self.queues().any(|(_, queue)| queue.is_estimated())
     }
 
     /// What was dropped or mended since recording began.

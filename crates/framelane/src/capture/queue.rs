@@ -143,6 +143,7 @@ pub struct QueueHistory {
     waits: Series<FenceWait>,
     pub(crate) note: Option<std::sync::Arc<str>>,
     pub(crate) uncertainty: Option<Nanos>,
+    pub(crate) estimated: bool,
 }
 
 impl QueueHistory {
@@ -237,6 +238,11 @@ impl QueueHistory {
         self.uncertainty
     }
 
+    /// Whether its times are estimates, and not the GPU's own timestamps. The note says why.
+    pub fn is_estimated(&self) -> bool {
+        self.estimated
+    }
+
     pub(crate) fn add_marker(&mut self, marker: Marker) {
         self.markers.insert_by(marker, |marker| marker.span.start);
         if !marker.group {
@@ -310,6 +316,7 @@ impl QueueHistory {
             waits,
             note: self.note.clone(),
             uncertainty: self.uncertainty,
+            estimated: self.estimated,
         }
     }
 

@@ -3,6 +3,7 @@
 use std::borrow::Cow;
 
 use super::page::TagMask;
+use crate::short_name::shorten;
 use crate::{Capture, Nanos, Pattern};
 
 /// A tag within one [`Capture`]; [`Capture::tag`] tells its name.
@@ -17,6 +18,39 @@ impl TagId {
     }
 }
 
+/// What a thread waits for.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum Wait {
+    /// See [`wait_for_gpu!`](crate::wait_for_gpu!).
+    Gpu,
+    /// See [`wait_for_present!`](crate::wait_for_present!).
+    Present,
+    /// See [`wait_for_thread!`](crate::wait_for_thread!).
+    Thread,
+    /// See [`wait_for_jobs!`](crate::wait_for_jobs!).
+    Jobs,
+}
+
+impl Wait {
+    /// Its name in files. It never changes.
+    pub fn key(self) -> &'static str {
+        match self {
+            Self::Gpu => "gpu",
+            Self::Present => "present",
+            Self::Thread => "thread",
+            Self::Jobs => "jobs",
+        }
+    }
+
+    /// The wait with this [`Wait::key`].
+    pub fn from_key(key: &str) -> Option<Self> {
+        [Self::Gpu, Self::Present, Self::Thread, Self::Jobs]
+            .into_iter()
+            .find(|wait| wait.key() == key)
+    }
+}
+
 /// A name, with where it was recorded.
 #[derive(Clone, Debug)]
 pub struct TagInfo {
@@ -26,6 +60,9 @@ pub struct TagInfo {
     color: [u8; 3],
     primary: TagId,
     waits: bool,
+    waits_for: Option<Wait>,
+    /// `None` if the name is no path.
+    short_name: Option<Box<str>>,
 }
 
 impl TagInfo {
@@ -33,6 +70,19 @@ impl TagInfo {
     #[inline]
     pub fn name(&self) -> &str {
         &self.name
+    }
+
+    /// The name without its modules: `Spawner<Orc>::run` for `game::ai::Spawner<game::Orc>::run`.
+    /// Names that would become alike keep a module each.
+    #[inline]
+    pub fn short_name(&self) -> &str {
+        self.short_name.as_deref().unwrap_or(&self.name)
+    }
+
+    /// Whether `pattern` occurs in the name or in the short name.
+    pub fn matches(&self, pattern: &Pattern) -> bool {
+        let short = self.short_name.as_deref();
+        pattern.matches(&self.name) || short.is_some_and(|short| pattern.matches(short))
     }
 
     /// The source file and line, if known.
@@ -46,10 +96,16 @@ impl TagInfo {
         self.color
     }
 
-    /// Whether its ranges are a thread waiting for the GPU or the display, and not working.
+    /// Whether its ranges are a thread waiting, and not working.
     #[inline]
     pub fn is_wait(&self) -> bool {
         self.waits
+    }
+
+    /// What its ranges wait for. A wait in a file from before waits had kinds gives `None` too.
+    #[inline]
+    pub fn waits_for(&self) -> Option<Wait> {
+        self.waits_for
     }
 
     /// The first tag with this name. Statistics gather all of a name's call sites under it.
@@ -79,12 +135,19 @@ fn color(name: &str) -> [u8; 3] {
 pub(crate) struct TagTable {
     pub infos: Vec<TagInfo>,
     by_name: std::collections::HashMap<Cow<'static, str>, TagId, ahash::RandomState>,
+    /// The first tag that wanted each short name.
+    by_short_name: std::collections::HashMap<Box<str>, TagId, ahash::RandomState>,
 }
 
 impl TagTable {
     pub fn push(&mut self, name: Cow<'static, str>, file: Cow<'static, str>, line: u32) -> TagId {
         let id = TagId(self.infos.len() as u32);
         let primary = *self.by_name.entry(name.clone()).or_insert(id);
+        let short_name = if primary == id {
+            self.claim_short_name(&name, id)
+        } else {
+            self.get(primary).short_name.clone()
+        };
         self.infos.push(TagInfo {
             color: color(&name),
             name,
@@ -92,15 +155,34 @@ impl TagTable {
             line,
             primary,
             waits: false,
+            waits_for: None,
+            short_name,
         });
         id
     }
 
+    /// Two paths with one short name both keep a module more.
+    fn claim_short_name(&mut self, name: &str, id: TagId) -> Option<Box<str>> {
+        let short = shorten(name, 0)?;
+        let first = *self.by_short_name.entry(short.clone()).or_insert(id);
+        if first == id {
+            return Some(short);
+        }
+        if self.get(first).short_name.as_ref() == Some(&short) {
+            let longer = shorten(self.get(first).name(), 1);
+            for info in self.infos.iter_mut().filter(|info| info.primary == first) {
+                info.short_name.clone_from(&longer);
+            }
+        }
+        shorten(name, 1)
+    }
+
     /// Makes a wait of `id`, and of the tag that its name is gathered under.
-    pub fn set_wait(&mut self, id: TagId) {
+    pub fn set_wait(&mut self, id: TagId, waits_for: Option<Wait>) {
         for id in [id, self.get(id).primary] {
             if let Some(info) = self.infos.get_mut(id.index()) {
                 info.waits = true;
+                info.waits_for = info.waits_for.or(waits_for);
             }
         }
     }
@@ -119,6 +201,8 @@ impl TagTable {
             color: [96; 3],
             primary: TagId(0),
             waits: false,
+            waits_for: None,
+            short_name: None,
         };
         self.infos.get(id.index()).unwrap_or(&UNKNOWN)
     }
@@ -144,9 +228,9 @@ pub struct TagSet {
 }
 
 impl TagSet {
-    /// The tags of `capture` whose name matches.
+    /// The tags of `capture` whose name or short name matches.
     pub fn matching(capture: &Capture, pattern: &Pattern) -> Self {
-        Self::select(capture, |tag| pattern.matches(tag.name()))
+        Self::select(capture, |tag| tag.matches(pattern))
     }
 
     /// The tags of `capture` with the same name as `tag`.
@@ -155,7 +239,7 @@ impl TagSet {
         Self::select(capture, |tag| tag.primary() == primary)
     }
 
-    fn select(capture: &Capture, wanted: impl Fn(&TagInfo) -> bool) -> Self {
+    pub(crate) fn select(capture: &Capture, wanted: impl Fn(&TagInfo) -> bool) -> Self {
         let mut set = Self {
             member: capture.tags().iter().map(wanted).collect(),
             ..Self::default()

@@ -8,6 +8,7 @@ pub(super) struct FrameFacts {
     pub track: Option<TrackId>,
     pub gpu_wait: Nanos,
     pub present_wait: Nanos,
+    pub thread_wait: Nanos,
 }
 
 pub(super) struct Frames {
@@ -63,8 +64,10 @@ impl Frames {
                 continue;
             }
             let mut frame = Frame::new(self.next_index, Span::new(self.start, time));
-            (frame.gpu_wait, frame.present_wait, frame.gpu_pending) =
-                (facts.gpu_wait, facts.present_wait, true);
+            frame.gpu_wait = facts.gpu_wait;
+            frame.present_wait = facts.present_wait;
+            frame.thread_wait = facts.thread_wait;
+            frame.gpu_pending = true;
             frame.gpu_span = early.take();
             capture.frames.push(frame);
             capture.frame_track = facts.track.or(capture.frame_track);

@@ -91,6 +91,7 @@ impl Queues {
             if let Some(history) = capture.queue_mut(watched.track) {
                 history.note.clone_from(&in_flight.note);
                 history.uncertainty = in_flight.uncertainty;
+                history.estimated = in_flight.estimated;
             }
             let finished = abandoned && in_flight.trees.is_empty();
             drop(in_flight);

@@ -8,7 +8,7 @@ use crate::capture::row::Store;
 use crate::record::channel::{Open, Receiver};
 use crate::record::event::{self, Event, Kind, NAME_WORDS};
 use crate::record::queue::Batch;
-use crate::{Capture, Loss, Mark, Nanos, Range, Sample, Span};
+use crate::{Capture, Loss, Mark, Nanos, Range, Sample, Span, Wait};
 
 pub(super) struct Context<'a> {
     pub capture: &'a mut Capture,
@@ -37,6 +37,8 @@ struct Thread {
     shown: usize,
     /// The time of the latest event.
     latest: Option<Nanos>,
+    /// The latest waits that were counted, and are not inside another that was.
+    waits: smallvec::SmallVec<[Span; 32]>,
 }
 
 impl Reader {
@@ -91,6 +93,7 @@ impl Thread {
             track: self.facts.track,
             ..FrameFacts::default()
         };
+        self.waits.clear();
         std::mem::replace(&mut self.facts, fresh)
     }
 
@@ -135,14 +138,13 @@ impl Thread {
             self.track_with_rows(1, context);
         }
         match kind {
-            Kind::Range | Kind::GpuWait | Kind::PresentWait => {
-                if kind == Kind::GpuWait {
-                    self.facts.gpu_wait += span.duration();
-                } else if kind == Kind::PresentWait {
-                    self.facts.present_wait += span.duration();
-                }
-                if kind != Kind::Range && !context.capture.tag(tag).is_wait() {
-                    std::sync::Arc::make_mut(&mut context.capture.tags).set_wait(tag);
+            Kind::Range | Kind::GpuWait | Kind::PresentWait | Kind::ThreadWait | Kind::JobsWait => {
+                if let Some(wait) = kind.wait() {
+                    self.count_wait(wait, span);
+                    if !context.capture.tag(tag).is_wait() {
+                        let tags = std::sync::Arc::make_mut(&mut context.capture.tags);
+                        tags.set_wait(tag, Some(wait));
+                    }
                 }
                 if let Some(track) = self.track_with_rows(depth + 1, context) {
                     let mut store = Store {
@@ -191,6 +193,25 @@ impl Thread {
             }),
             Kind::Frame => context.frames.mark(time, self.take_frame_facts()),
         }
+    }
+
+    /// Waits nest, and the inner one ends first. The outer one gets only what is left.
+    fn count_wait(&mut self, wait: Wait, span: Span) {
+        let total = match wait {
+            Wait::Gpu => &mut self.facts.gpu_wait,
+            Wait::Present => &mut self.facts.present_wait,
+            Wait::Thread => &mut self.facts.thread_wait,
+            Wait::Jobs => return,
+        };
+        *total += span.duration();
+        while let Some(&inner) = self.waits.last().filter(|&&inner| span.encloses(inner)) {
+            self.waits.pop();
+            *total += Nanos::ZERO - inner.duration();
+        }
+        if self.waits.len() == self.waits.inline_size() {
+            self.waits.remove(0);
+        }
+        self.waits.push(span);
     }
 
     /// The index of the thread's track, which has `rows` rows or more afterwards.

@@ -181,6 +181,14 @@ impl Queue {
         self.lock().note = Some(reason.into());
     }
 
+    /// Says that the times given to [`Work::measured`] are estimates, and why. They are then shown
+    /// as such, with the reason above them.
+    pub fn set_estimated(&self, reason: &str) {
+        let mut in_flight = self.lock();
+        in_flight.estimated = true;
+        in_flight.note = Some(reason.into());
+    }
+
     /// Says how far the times given to [`Work::measured`] may be from the truth, either way.
     pub fn set_uncertainty(&self, uncertainty: Nanos) {
         self.lock().uncertainty = Some(uncertainty);

@@ -129,6 +129,7 @@ pub(crate) struct InFlight {
     last_batch: u64,
     pub note: Option<Arc<str>>,
     pub uncertainty: Option<Nanos>,
+    pub estimated: bool,
     pub device_lost: bool,
 }
 

@@ -153,6 +153,14 @@ impl Sender {
             .map(|slot| slot.ticket.load(Ordering::Relaxed))
     }
 
+    /// What it takes to open the range at `depth` again.
+    pub fn describe(&self, depth: usize) -> Option<(Kind, Label, Ticket)> {
+        let slot = self.stack[..self.depth()].get(depth)?;
+        let header = Header(slot.header.load(Ordering::Relaxed));
+        let label = header.label(slot.number.load(Ordering::Relaxed));
+        Some((header.kind(), label, slot.ticket.load(Ordering::Relaxed)))
+    }
+
     /// The open ranges, outermost first.
     pub fn open(&self) -> impl DoubleEndedIterator<Item = (Ticket, Header)> + '_ {
         let read = |slot: &Slot| {

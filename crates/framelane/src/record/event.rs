@@ -6,7 +6,7 @@
 
 use super::queue::Batch;
 use crate::capture::page::Packed;
-use crate::{Label, Nanos, Tag};
+use crate::{Label, Nanos, Tag, Wait};
 
 const SHORT: u64 = 0;
 const FULL: u64 = 1;
@@ -24,6 +24,8 @@ pub enum Kind {
     Range,
     GpuWait,
     PresentWait,
+    ThreadWait,
+    JobsWait,
     /// A range during which the clock stepped back.
     Untimed,
     Sample,
@@ -35,12 +37,14 @@ pub enum Kind {
     ThreadExit,
 }
 
-const KINDS: [Kind; 10] = {
+const KINDS: [Kind; 12] = {
     use Kind::*;
     [
         Range,
         GpuWait,
         PresentWait,
+        ThreadWait,
+        JobsWait,
         Untimed,
         Sample,
         Instant,
@@ -52,6 +56,17 @@ const KINDS: [Kind; 10] = {
 };
 
 impl Kind {
+    /// What a range of this kind waits for, if it is a wait.
+    pub fn wait(self) -> Option<Wait> {
+        match self {
+            Kind::GpuWait => Some(Wait::Gpu),
+            Kind::PresentWait => Some(Wait::Present),
+            Kind::ThreadWait => Some(Wait::Thread),
+            Kind::JobsWait => Some(Wait::Jobs),
+            _ => None,
+        }
+    }
+
     /// Whether it closes the range that was open at its depth.
     pub fn closes(self) -> bool {
         self as u8 <= Kind::Untimed as u8

@@ -7,7 +7,7 @@ use std::sync::atomic::{AtomicU32, Ordering};
 use super::channel::Ticket;
 use super::event::{self, Kind, NAME_WORDS};
 use super::session::{self, RECORDING};
-use super::writer::Writer;
+use super::writer::{Closed, Writer};
 use crate::{Label, Loss, Tag};
 
 /// Set in the tickets of `begin`, whose other bits are the number of unpaired `begin` calls.
@@ -174,12 +174,33 @@ fn open_unusually(tag: Tag, number: Option<i64>) -> Ticket {
     with_local(|local| local.open(Kind::Range, Label { tag, number }))
 }
 
-/// A wait inside a wait is a plain range, so that its time is not counted twice.
+/// A wait inside one for the GPU or the display is a plain range, so that its time is not counted twice.
 pub(super) fn open_wait(kind: Kind, tag: Tag) -> Ticket {
     with_local(|local| {
-        let waiting = local.writer.as_ref().is_some_and(Writer::is_waiting);
+        let waiting = local
+            .writer
+            .as_ref()
+            .is_some_and(Writer::is_waiting_for_gpu_or_display);
         local.open(if waiting { Kind::Range } else { kind }, tag.into())
     })
+}
+
+pub(super) fn pause(tag: Tag) -> Closed {
+    with_local(|local| match local.writer.as_mut() {
+        Some(writer) => writer.close_down_to(tag),
+        None => Closed::new(),
+    })
+}
+
+/// The ranges get their old tickets, so the guards that hold those still end them.
+pub(super) fn resume(closed: &Closed) {
+    with_local(|local| {
+        if let Some(writer) = local.writer(true) {
+            for &(kind, label, ticket) in closed.iter().rev() {
+                writer.begin(kind, label, ticket);
+            }
+        }
+    });
 }
 
 #[inline(never)]

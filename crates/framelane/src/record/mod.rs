@@ -18,7 +18,7 @@ use std::sync::atomic::Ordering;
 pub(crate) use local::{thread_id, unrecorded};
 pub use panic::install_panic_hook;
 
-use crate::{Label, Loss, Nanos, Tag};
+use crate::{Label, Loss, Nanos, Tag, Wait};
 use channel::Ticket;
 use event::Kind;
 
@@ -89,6 +89,20 @@ impl Scope {
         Scope::holding(local::open_wait(Kind::PresentWait, tag))
     }
 
+    /// Begins a range in which this thread waits, as the `wait_for_*!` macros do for a fixed name.
+    pub fn wait(wait: Wait, tag: Tag) -> Scope {
+        if !is_enabled() {
+            return Scope::INERT;
+        }
+        let kind = match wait {
+            Wait::Gpu => Kind::GpuWait,
+            Wait::Present => Kind::PresentWait,
+            Wait::Thread => Kind::ThreadWait,
+            Wait::Jobs => Kind::JobsWait,
+        };
+        Scope::holding(local::open_wait(kind, tag))
+    }
+
     const fn holding(ticket: Ticket) -> Scope {
         Scope {
             ticket,
@@ -102,6 +116,49 @@ impl Drop for Scope {
     fn drop(&mut self) {
         if cfg!(feature = "enable") && self.ticket != 0 {
             local::close(self.ticket);
+        }
+    }
+}
+
+/// Interrupts a range while its thread does work that is not its own.
+///
+/// In a job system, a job that waits may run other jobs meanwhile. Left alone, those would nest
+/// under it and add to its time. With a pause they stand beside it, and it shows in two pieces.
+///
+/// ```
+/// let physics = framelane::tag!("Physics");
+/// framelane::scope!(physics);
+/// {
+///     let _pause = framelane::Pause::of(physics);
+///     framelane::scope!("A stolen job");
+/// }
+/// ```
+#[derive(Debug)]
+#[must_use = "the range goes on when the guard is dropped"]
+pub struct Pause {
+    closed: writer::Closed,
+    not_send: PhantomData<*const ()>,
+}
+
+impl Pause {
+    /// Interrupts this thread's innermost open range of `tag`, and all that is open inside it.
+    /// If there is none, it does nothing.
+    pub fn of(tag: Tag) -> Pause {
+        let mut closed = writer::Closed::new();
+        if is_enabled() {
+            closed = local::pause(tag);
+        }
+        Pause {
+            closed,
+            not_send: PhantomData,
+        }
+    }
+}
+
+impl Drop for Pause {
+    fn drop(&mut self) {
+        if is_enabled() && !self.closed.is_empty() {
+            local::resume(&self.closed);
         }
     }
 }

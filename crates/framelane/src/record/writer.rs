@@ -16,6 +16,9 @@ const NO_LABEL: Label = Label {
     number: None,
 };
 
+/// Ranges that were closed early, with what it takes to open them again.
+pub(super) type Closed = smallvec::SmallVec<[(Kind, Label, Ticket); 4]>;
+
 pub(super) struct Writer {
     pub session_id: u32,
     /// The same, or [`NEVER`] if the clock is not the counter.
@@ -166,10 +169,27 @@ impl Writer {
         self.channel.open().rev().any(|(open, _)| open == ticket)
     }
 
-    pub fn is_waiting(&self) -> bool {
+    pub fn is_waiting_for_gpu_or_display(&self) -> bool {
         self.channel
             .open()
-            .any(|(_, header)| header.kind() != Kind::Range)
+            .any(|(_, header)| matches!(header.kind(), Kind::GpuWait | Kind::PresentWait))
+    }
+
+    /// Closes the innermost range of `tag` and those inside it, and lists them, innermost first.
+    pub fn close_down_to(&mut self, tag: Tag) -> Closed {
+        let mut closed = Closed::new();
+        let outside = self.channel.open().rev();
+        let Some(inside) = outside
+            .map(|open| open.1.label(0).tag)
+            .position(|open| open == tag)
+        else {
+            return closed;
+        };
+        for _ in 0..=inside {
+            closed.extend(self.channel.describe(self.channel.depth() - 1));
+            self.close();
+        }
+        closed
     }
 
     /// The open ranges, outermost first.

@@ -140,3 +140,15 @@ pub fn rows(capture: &Capture, track: &Track) -> Vec<String> {
         .map(line)
         .collect()
 }
+
+/// Runs `work` to its end on a new thread of this name.
+pub fn on_thread(name: &str, work: impl FnOnce() + Send) {
+    std::thread::scope(|threads| {
+        std::thread::Builder::new()
+            .name(name.into())
+            .spawn_scoped(threads, work)
+            .unwrap()
+            .join()
+            .unwrap();
+    });
+}
