@@ -2,10 +2,13 @@
 
 use std::fmt;
 
-use framelane::{Capture, Nanos, Printable, Range, TrackKind};
+use framelane::analysis::Verdict;
+use framelane::{Capture, Nanos, Printable, Range, TagInfo, TrackKind};
 
 /// No label is wider than this, and the cost of a name must not depend on its length.
 const MAX_NAME_BYTES: usize = 160;
+/// A tooltip wraps, and so has room for more.
+const MAX_PATH_BYTES: usize = 1_000;
 
 /// A user's text: escaped, and cut if it is absurdly long.
 #[derive(Clone, Copy)]
@@ -23,17 +26,45 @@ impl fmt::Display for Name<'_> {
     }
 }
 
-/// A range's name, and its number.
+/// A range's short name, and its number.
 #[derive(Clone, Copy)]
 pub struct RangeName<'a>(pub &'a Capture, pub Range);
 
 impl fmt::Display for RangeName<'_> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        Name(self.0.tag(self.1.tag).name()).fmt(f)?;
+        Name(self.0.tag(self.1.tag).short_name()).fmt(f)?;
         self.1
             .number
             .map_or(Ok(()), |number| write!(f, " {number}"))
     }
+}
+
+/// A tag's whole path, unless its short name is all of it.
+pub fn full_path(tag: &TagInfo) -> Option<String> {
+    let name = tag.name();
+    let shown = &name[..name.floor_char_boundary(MAX_PATH_BYTES)];
+    (tag.short_name() != name).then(|| Printable(shown).to_string())
+}
+
+/// A time from the GPU, marked if it is an estimate.
+pub fn gpu_time(capture: &Capture, time: Option<Nanos>) -> String {
+    match time {
+        Some(time) if capture.gpu_is_estimated() => format!("~{time}"),
+        _ => Maybe(time).to_string(),
+    }
+}
+
+/// A verdict in few enough letters for its fixed place. Its reason has the whole name.
+pub fn verdict(verdict: &Verdict) -> String {
+    let text = verdict.to_string();
+    if text.chars().count() <= 20 {
+        return text;
+    }
+    text.chars().take(18).chain("..".chars()).collect()
+}
+
+pub fn fps(fps: f64) -> String {
+    format!("{fps:.*} fps", usize::from(fps < 99.95))
 }
 
 /// A whole number with its thousands set apart.

@@ -1,16 +1,17 @@
 //! The top line: freeze, the frame's figures, search, save and help.
 
-use framelane::analysis::Pace;
+use framelane::analysis::Verdict;
 use framelane::{Nanos, Total};
 use imgui::{Direction, Ui};
 
 use crate::feed::Cached;
-use crate::format::{self, Count, Maybe};
+use crate::format::{self, Count};
 use crate::state::{Cx, State};
 use crate::{follow, theme};
 
 const SEARCH_EMS: f32 = 9.0;
 const HITS_EMS: f32 = 9.5;
+const DIFFERENCE: &str = "GPU-CPU";
 
 /// A name, its value, the widest value it leaves room for, and what it means.
 type Figure = (&'static str, String, &'static str, &'static str);
@@ -60,10 +61,9 @@ impl Header {
             );
             ui.same_line_with_spacing(0.0, em * 0.8);
         }
-        self.draw_figures(cx, state, right);
-
         let buttons = ui.frame_height() * 2.0 + ui.calc_text_size("Save?")[0] + em * 3.6;
         let wanted = buttons + em * (SEARCH_EMS + HITS_EMS);
+        self.draw_figures(cx, state, right, wanted);
         if ui.cursor_screen_pos()[0] + wanted > right {
             ui.new_line();
         }
@@ -80,7 +80,7 @@ impl Header {
         ui.button("?")
     }
 
-    fn draw_figures(&mut self, cx: &Cx<'_>, state: &State, right: f32) {
+    fn draw_figures(&mut self, cx: &Cx<'_>, state: &State, right: f32, reserved: f32) {
         let ui = cx.ui;
         let frame = state.frame.filter(|_| !cx.live);
         let key = (
@@ -88,20 +88,30 @@ impl Header {
             frame.or(cx.capture.frames().is_empty().then_some(u64::MAX)),
         );
         let (figures, reason) = self.figures.live(cx, key, || {
-            let pace = if cx.live {
-                follow::recent_pace(cx.capture)
+            let verdict = if cx.live {
+                follow::recent_verdict(cx.capture)
             } else {
-                Pace::of(frame.and_then(|index| cx.capture.frame(index)))
+                Verdict::of(cx.capture, frame.and_then(|index| cx.capture.frame(index)))
             };
-            match pace {
-                Some(pace) => (frame_figures(&pace), pace.reason()),
+            match verdict {
+                Some(verdict) => (frame_figures(cx, &verdict), verdict.reason),
                 None => (capture_figures(cx), String::new()),
             }
         });
-        for (name, value, widest, meaning) in figures {
-            let width = ui.calc_text_size(name)[0]
-                + ui.calc_text_size(widest)[0]
-                + cx.em * if name.is_empty() { 0.8 } else { 1.1 };
+        let width_of = |(name, _, widest, _): &Figure| {
+            let gaps = if name.is_empty() { 0.8 } else { 1.1 };
+            ui.calc_text_size(name)[0] + ui.calc_text_size(widest)[0] + cx.em * gaps
+        };
+        // The difference can be worked out from its neighbours, and is not worth a second line.
+        let is_tight =
+            ui.cursor_screen_pos()[0] + figures.iter().map(width_of).sum::<f32>() + reserved
+                > right;
+        for figure in figures
+            .iter()
+            .filter(|figure| !is_tight || figure.0 != DIFFERENCE)
+        {
+            let (name, value, _, meaning) = figure;
+            let width = width_of(figure);
             if ui.cursor_screen_pos()[0] + width > right {
                 ui.new_line();
                 ui.align_text_to_frame_padding();
@@ -243,16 +253,18 @@ fn hits(ui: &Ui, state: &State, total: Option<Total>, width: f32) {
     ui.same_line();
 }
 
-fn frame_figures(pace: &Pace) -> Vec<Figure> {
+fn frame_figures(cx: &Cx<'_>, verdict: &Verdict) -> Vec<Figure> {
     const TIME: &str = "00.0 ms";
-    let fps = pace.fps();
+    let pace = &verdict.pace;
+    let estimated = cx.capture.gpu_is_estimated();
+    let widest_gpu_time = if estimated { "~00.0 ms" } else { TIME };
     let difference = pace.gpu_time.map_or("-".to_owned(), |gpu: Nanos| {
         format::signed(gpu - pace.cpu_time)
     });
     let mut figures = vec![
         (
             "",
-            format!("{fps:.*} fps", usize::from(fps < 99.95)),
+            format::fps(pace.fps()),
             "00.0 fps",
             "From the frame time. Live figures are means over the last second.",
         ),
@@ -266,26 +278,33 @@ fn frame_figures(pace: &Pace) -> Vec<Figure> {
             "CPU",
             pace.cpu_time.to_string(),
             TIME,
-            "The frame time less the marked waits for the GPU and the display.",
+            "The frame time less the marked waits for the GPU, the display and other threads.",
         ),
         (
             "GPU",
-            Maybe(pace.gpu_time).to_string(),
-            TIME,
+            format::gpu_time(cx.capture, pace.gpu_time),
+            widest_gpu_time,
             "The time in which any queue was busy with this frame's work: a union, not a sum. That work may run during later frames; a blue line over each queue shows where.",
         ),
-        ("GPU-CPU", difference, "+00.0 ms", "GPU time less CPU time."),
+        (
+            DIFFERENCE,
+            difference,
+            "+00.0 ms",
+            "GPU time less CPU time.",
+        ),
         (
             "Latency",
-            Maybe(pace.latency).to_string(),
-            TIME,
+            format::gpu_time(cx.capture, pace.latency),
+            widest_gpu_time,
             "From the frame's start until its GPU work is done and it is presented. Scan-out cannot be seen, and is not included.",
         ),
     ];
-    figures.extend(
-        pace.bottleneck()
-            .map(|bottleneck| ("", bottleneck.to_string(), "present-limited", "")),
-    );
+    if estimated {
+        figures.retain(|figure| figure.0 != DIFFERENCE);
+    }
+    if verdict.bottleneck.is_some() {
+        figures.push(("", format::verdict(verdict), "GPU-bound: Graphics", ""));
+    }
     figures
 }
 

@@ -4,11 +4,13 @@ use framelane::Nanos;
 use imgui::{Condition, StyleColor, StyleVar, WindowFlags};
 
 use crate::keys::{Binding, Keys};
+use crate::settings::FITTED_HEIGHT;
 use crate::state::{Cx, State};
 use crate::theme;
 
-const CONTROLS: [(&str, &str); 14] = [
+const CONTROLS: [(&str, &str); 15] = [
     ("Wheel", "Zoom about the pointer; over the names, scroll"),
+    ("Shift+wheel", "Pan; a pinch zooms"),
     ("Drag", "Pan and scroll; on a name, move the track"),
     ("Click", "Freeze and select; on a name, collapse the track"),
     ("Double-click", "Fit a range, a frame or a ruler"),
@@ -77,6 +79,7 @@ pub fn draw(cx: &Cx<'_>, state: &mut State, keys: &mut Keys, asked: bool) {
     let bindings = [
         ("Show and hide", Binding::Toggle, settings.toggle_key),
         ("Freeze", Binding::Freeze, settings.freeze_key),
+        ("Heads-up", Binding::HeadsUp, settings.heads_up_key),
     ];
     for (name, binding, key) in bindings.into_iter().filter(|_| cx.newest.is_some()) {
         setting(name);
@@ -99,6 +102,25 @@ pub fn draw(cx: &Cx<'_>, state: &mut State, keys: &mut Keys, asked: bool) {
                 "Click to change"
             },
         );
+    }
+    if cx.newest.is_some() {
+        setting("Place");
+        ui.checkbox("At the top", &mut settings.at_top);
+        ui.same_line();
+        let mut fitted = settings.height == FITTED_HEIGHT;
+        if ui.checkbox("As tall as its tracks", &mut fitted) {
+            settings.height = if fitted { FITTED_HEIGHT } else { 0.5 };
+        }
+        setting("Opacity");
+        ui.set_next_item_width(cx.em * 14.0);
+        let mut percent = (cx.opacity * 100.0).round() as i32;
+        if ui
+            .slider_config("##opacity", 20, 100)
+            .display_format("%d %%")
+            .build(&mut percent)
+        {
+            settings.opacity = percent as f32 / 100.0;
+        }
     }
     setting("Frame budget");
     milliseconds(cx, "##budget", &mut settings.budget, 7.0);

@@ -2,12 +2,14 @@
 
 use imgui::{Key, Ui};
 
+use crate::Settings;
 use crate::state::State;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Command {
     Toggle,
     Freeze,
+    HeadsUp,
     Search,
     Help,
     CloseMenu,
@@ -18,11 +20,24 @@ pub enum Command {
     Deselect,
 }
 
-/// Which of the two keys is waiting to be given a new one.
+/// Which of the three keys is waiting to be given a new one.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Binding {
     Toggle,
     Freeze,
+    HeadsUp,
+}
+
+impl Binding {
+    pub const ALL: [Binding; 3] = [Self::Toggle, Self::Freeze, Self::HeadsUp];
+
+    pub fn key(self, settings: &mut Settings) -> &mut Key {
+        match self {
+            Self::Toggle => &mut settings.toggle_key,
+            Self::Freeze => &mut settings.freeze_key,
+            Self::HeadsUp => &mut settings.heads_up_key,
+        }
+    }
 }
 
 /// What decides whether a key is the widget's.
@@ -60,6 +75,7 @@ impl Keys {
         match key {
             _ if key == state.settings.toggle_key && !self.alone => Some(Command::Toggle),
             _ if key == state.settings.freeze_key && !self.alone => Some(Command::Freeze),
+            _ if key == state.settings.heads_up_key && !self.alone => Some(Command::HeadsUp),
             _ if self.hidden => None,
             Key::F if ctrl => Some(Command::Search),
             Key::Slash if shift => Some(Command::Help),
@@ -86,7 +102,11 @@ impl Keys {
             self.rebind(ui, state, binding);
             return Vec::new();
         }
-        let bound = [state.settings.toggle_key, state.settings.freeze_key];
+        let mut bound = Binding::ALL.map(|binding| *binding.key(&mut state.settings));
+        // Stored settings may already use the key that the heads-up mode has by default.
+        if bound[..2].contains(&bound[2]) {
+            bound[2] = Key::ModAlt;
+        }
         let keys = bound
             .into_iter()
             .filter(|&key| is_bindable(key))
@@ -122,21 +142,18 @@ impl Keys {
             return;
         };
         self.rebinding = None;
-        let crate::Settings {
-            toggle_key,
-            freeze_key,
-            ..
-        } = &mut state.settings;
-        let (own, other) = if binding == Binding::Toggle {
-            (toggle_key, freeze_key)
-        } else {
-            (freeze_key, toggle_key)
-        };
-        if key == *other {
-            std::mem::swap(own, other);
-        } else if key != Key::Escape {
-            *own = key;
+        if key == Key::Escape {
+            return;
         }
+        // Another binding that has this key gets the old one in exchange.
+        let old = *binding.key(&mut state.settings);
+        for other in Binding::ALL {
+            let other = other.key(&mut state.settings);
+            if *other == key {
+                *other = old;
+            }
+        }
+        *binding.key(&mut state.settings) = key;
     }
 }
 

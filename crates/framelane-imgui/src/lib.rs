@@ -7,17 +7,19 @@
 //! # }
 //! ```
 //!
-//! A game without Dear ImGui uses `framelane-overlay`, which hosts this widget.
+//! A game without Dear ImGui uses `framelane-overlay` or `framelane-host`, which host this widget.
 
 mod feed;
 mod follow;
 mod footer;
 mod format;
 mod header;
+mod heads_up;
 mod help;
 mod keys;
 mod paint;
 mod panels;
+mod placement;
 mod rulers;
 mod save;
 mod search;
@@ -30,6 +32,7 @@ mod tests;
 mod theme;
 mod timeline;
 mod typed;
+mod unseen;
 mod view;
 mod widget;
 

@@ -60,6 +60,11 @@ impl Rect {
         self.bottom - self.top
     }
 
+    /// Its x, y, width and height.
+    pub fn place(self) -> [f32; 4] {
+        [self.left, self.top, self.width(), self.height()]
+    }
+
     pub fn middle_y(self) -> f32 {
         ((self.top + self.bottom) / 2.0).floor()
     }

@@ -12,6 +12,8 @@ use crate::Panel;
 
 const HEADER: &str = "framelane settings";
 const VERSION: u32 = 1;
+/// The default of [`Settings::height`].
+pub(crate) const FITTED_HEIGHT: f32 = 0.64;
 
 /// What the user has chosen in the widget.
 ///
@@ -30,14 +32,25 @@ pub struct Settings {
     pub toggle_key: Key,
     /// Freezes and resumes: F2 unless changed.
     pub freeze_key: Key,
+    /// Switches the heads-up mode on and off: F4 unless changed.
+    pub heads_up_key: Key,
+    /// Whether the heads-up display is shown while the widget is hidden.
+    pub heads_up: bool,
     /// The frame time at which the budget line is drawn: a sixtieth of a second unless changed.
     pub budget: Nanos,
     /// Whether a hitch freezes the view by itself, even while the widget is hidden.
     pub freeze_on_hitch: bool,
     /// Where Save puts captures. Empty means the working directory.
     pub save_directory: PathBuf,
-    /// The share of the display's height that the widget takes with no panel open.
+    /// The share of the display's height that the widget takes with no panel open. While it has
+    /// its default value it is only a limit, and the widget is as tall as its tracks need.
     pub height: f32,
+    /// Whether the widget lies along the top of the display instead of the bottom.
+    pub at_top: bool,
+    /// How much the widget's background hides of the game, from 0.2 to 1, the default.
+    pub opacity: f32,
+    /// Whether threads whose names differ only in a number are shown as one group.
+    pub merge_pools: bool,
     pub(crate) panel: Option<Panel>,
     /// In lines of text.
     pub(crate) panel_height: f32,
@@ -58,7 +71,12 @@ impl Default for Settings {
             budget: Nanos(16_666_667),
             freeze_on_hitch: false,
             save_directory: PathBuf::new(),
-            height: 0.64,
+            heads_up_key: Key::F4,
+            heads_up: false,
+            height: FITTED_HEIGHT,
+            at_top: false,
+            opacity: 1.0,
+            merge_pools: false,
             panel: None,
             panel_height: 15.0,
             hitch_trigger: None,
@@ -137,6 +155,23 @@ impl fmt::Display for Settings {
             self.height, self.panel_height
         )?;
         writeln!(f, "all_queues = {}", self.all_queues)?;
+        // These are written only when changed, so that an older text comes back as it was.
+        let default = Self::default();
+        if self.heads_up_key != default.heads_up_key {
+            writeln!(f, "heads_up_key = {:?}", self.heads_up_key)?;
+        }
+        if self.opacity != default.opacity {
+            writeln!(f, "opacity = {}", self.opacity)?;
+        }
+        for (name, on) in [
+            ("heads_up", self.heads_up),
+            ("at_top", self.at_top),
+            ("merge_pools", self.merge_pools),
+        ] {
+            if on {
+                writeln!(f, "{name} = true")?;
+            }
+        }
         self.panel
             .iter()
             .try_for_each(|panel| writeln!(f, "panel = {panel:?}"))?;
@@ -216,6 +251,11 @@ impl Settings {
         match name {
             "toggle_key" => self.toggle_key = key()?,
             "freeze_key" => self.freeze_key = key()?,
+            "heads_up_key" => self.heads_up_key = key()?,
+            "heads_up" => self.heads_up = value.parse().ok()?,
+            "at_top" => self.at_top = value.parse().ok()?,
+            "opacity" => self.opacity = size()?,
+            "merge_pools" => self.merge_pools = value.parse().ok()?,
             "budget_ns" => self.budget = time(value)?,
             "freeze_on_hitch" => self.freeze_on_hitch = value.parse().ok()?,
             "save_directory" => self.save_directory = unquote(value)?.into(),
@@ -287,6 +327,19 @@ collapsed = "Queue/GPU/Compute"
             VERSION_1.replace('\n', "\r\n")
         );
         assert_eq!(from_windows.parse(), Ok(settings));
+    }
+
+    #[test]
+    fn the_placement_and_the_heads_up_mode_are_stored() {
+        let settings = Settings {
+            heads_up_key: Key::F8,
+            heads_up: true,
+            at_top: true,
+            opacity: 0.5,
+            merge_pools: true,
+            ..Settings::default()
+        };
+        assert_eq!(settings.to_string().parse(), Ok(settings));
     }
 
     #[test]

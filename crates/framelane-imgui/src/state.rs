@@ -11,6 +11,7 @@ use crate::paint::Font;
 use crate::rulers::Rulers;
 use crate::save::Saver;
 use crate::search::{Search, Spot};
+use crate::unseen::UnseenHitches;
 use crate::view::View;
 use crate::{Panel, Settings};
 
@@ -31,6 +32,8 @@ pub struct Cx<'a> {
     pub budget: usize,
     pub font: &'a Font,
     pub em: f32,
+    /// Of backgrounds, from 0 to 1.
+    pub opacity: f32,
 }
 
 #[derive(Debug, Default)]
@@ -52,6 +55,7 @@ pub struct State {
     pub saver: Saver,
     /// The frame of the latest hitch that the user has looked at.
     pub seen_hitch: Option<u64>,
+    pub unseen: UnseenHitches,
     pub menu_open: bool,
     /// Whether figures are still being worked out.
     pub working: bool,
@@ -90,6 +94,7 @@ impl State {
             .filter(|history| history.frame(hitch.frame.index.saturating_sub(3)).is_some());
         let capture = in_history.or(hitch.capture.as_ref()).unwrap_or(newest);
         self.seen_hitch = self.seen_hitch.max(Some(hitch.frame.index));
+        self.unseen.mark_seen(hitch.frame.index);
         self.settings.panel = Some(Panel::Hitches);
         if capture.frame(hitch.frame.index).is_some() {
             self.show(Some(capture.clone()));

@@ -3,7 +3,7 @@
 use framelane::{Frame, Nanos};
 use imgui::{Direction, MouseButton};
 
-use crate::format::Maybe;
+use crate::format;
 use crate::paint::{Painter, Rect};
 use crate::state::{Cx, State};
 use crate::{theme, timeline};
@@ -70,7 +70,7 @@ impl Strip {
                 - area.height() * (time.0 as f32 / self.top.0.max(1) as f32).clamp(0.0, 1.0))
             .floor()
         };
-        painter.fill(area, theme::CANVAS);
+        painter.fill(area, theme::faded(theme::CANVAS, cx.opacity));
         painter.clipped(area, || {
             let view = state.view.span();
             let first = frames.partition_point(|frame| frame.span.end <= view.start);
@@ -142,28 +142,43 @@ impl Strip {
             .get(end - 1)
             .map_or(0, |frame| frame.index.saturating_add(1));
 
-        // Typical frames and the budget line both fit, and the scale moves only when it must.
         let shown = end.saturating_sub(count)..end;
         if cx.tick || self.top == Nanos::ZERO {
-            let mut times: Vec<_> = frames.slice(shown.clone()).map(Frame::duration).collect();
-            let rank = times.len() * 3 / 4;
-            let typical = *times.select_nth_unstable(rank).1;
-            let wanted =
-                (typical + typical).max(state.settings.budget + Nanos(state.settings.budget.0 / 2));
-            if !(0.7..1.4).contains(&(wanted.0 as f64 / self.top.0 as f64)) {
-                self.top = wanted;
-            }
+            self.top = graph_top(frames.slice(shown.clone()), state.settings.budget, self.top);
         }
         shown
     }
 }
 
-fn bar_color(cx: &Cx<'_>, state: &State, frame: &Frame, pointed: Option<&Frame>) -> theme::Color {
-    let plain = if frame.duration() > state.settings.budget {
+/// A frame's bar, with nothing selected or pointed at.
+pub fn plain_color(frame: &Frame, budget: Nanos) -> theme::Color {
+    if frame.duration() > budget {
         theme::mix(theme::WARNING, theme::CANVAS, 3)
     } else {
         theme::BAR
-    };
+    }
+}
+
+/// The frame time that should reach the top, so that typical frames and the budget line both fit.
+/// It moves from `current` only when it must.
+pub fn graph_top<'a>(
+    frames: impl Iterator<Item = &'a Frame>,
+    budget: Nanos,
+    current: Nanos,
+) -> Nanos {
+    let mut times: Vec<_> = frames.map(Frame::duration).collect();
+    times.sort_unstable();
+    let typical = times.get(times.len() * 3 / 4).copied().unwrap_or_default();
+    let wanted = (typical + typical).max(budget + Nanos(budget.0 / 2));
+    if (0.7..1.4).contains(&(wanted.0 as f64 / current.0 as f64)) {
+        current
+    } else {
+        wanted
+    }
+}
+
+fn bar_color(cx: &Cx<'_>, state: &State, frame: &Frame, pointed: Option<&Frame>) -> theme::Color {
+    let plain = plain_color(frame, state.settings.budget);
     match () {
         () if !cx.live && state.frame == Some(frame.index) => theme::BRIGHT,
         () if pointed.is_some_and(|pointed| pointed.index == frame.index) => {
@@ -222,7 +237,17 @@ pub fn describe_frame(cx: &Cx<'_>, frame: &Frame) {
     if frame.gpu_pending {
         theme::fact(ui, indent, "GPU", "not timed yet");
     } else if frame.gpu_time.is_some() {
-        theme::fact(ui, indent, "GPU", Maybe(frame.gpu_time));
-        theme::fact(ui, indent, "Latency", Maybe(frame.latency()));
+        theme::fact(
+            ui,
+            indent,
+            "GPU",
+            format::gpu_time(cx.capture, frame.gpu_time),
+        );
+        theme::fact(
+            ui,
+            indent,
+            "Latency",
+            format::gpu_time(cx.capture, frame.latency()),
+        );
     }
 }

@@ -2,6 +2,7 @@
 
 use std::fmt::Display;
 
+use framelane::{Capture, TagId};
 use imgui::{ListClipper, TableBgTarget, TableColumnFlags, TableColumnSetup, TableFlags, Ui};
 
 use crate::theme::{self, Color};
@@ -83,6 +84,16 @@ impl Cells<'_> {
             name,
         );
         clicked
+    }
+
+    /// Gives the row's tooltip the whole path of `tag`. Call it right after [`Cells::name`].
+    pub fn path_of(&self, capture: &Capture, tag: Option<TagId>) {
+        if let Some(tag) = tag.map(|tag| capture.tag(tag))
+            && tag.short_name() != tag.name()
+            && self.ui.is_item_hovered()
+        {
+            self.ui.tooltip(|| theme::full_path(self.ui, tag));
+        }
     }
 
     pub fn number(&self, value: impl Display) {

@@ -50,6 +50,11 @@ pub const fn alpha(color: Color, alpha: u8) -> Color {
     Color::from_bits(color.to_bits() & 0x00ff_ffff | (alpha as u32) << 24)
 }
 
+/// `color` at an opacity from 0 to 1.
+pub fn faded(color: Color, opacity: f32) -> Color {
+    alpha(color, (opacity * 255.0).round() as u8)
+}
+
 /// `from`, moved `eighths` of the way to `to`.
 pub fn mix(from: Color, to: Color, eighths: u32) -> Color {
     let part =
@@ -62,7 +67,7 @@ pub fn mix(from: Color, to: Color, eighths: u32) -> Color {
 
 /// The widget's style, until this is dropped.
 pub struct Style<'ui> {
-    _colors: [ColorStackToken<'ui>; 26],
+    _colors: [ColorStackToken<'ui>; 28],
     _vars: [StyleStackToken<'ui>; 15],
 }
 
@@ -88,6 +93,8 @@ pub fn push_style(ui: &Ui, em: f32) -> Style<'_> {
         (C::HeaderHovered, CONTROL_HOVERED),
         (C::HeaderActive, CHOSEN),
         (C::CheckMark, ACCENT),
+        (C::SliderGrab, CHOSEN),
+        (C::SliderGrabActive, ACCENT),
         (C::TextSelectedBg, CHOSEN),
         (C::ScrollbarBg, CANVAS),
         (C::ScrollbarGrab, CONTROL_HOVERED),
@@ -173,6 +180,14 @@ pub fn hint(ui: &Ui, hint: impl AsRef<str>) {
             let _wrap = ui.push_text_wrap_pos_with_pos(ui.current_font_size() * 30.0);
             ui.text(hint);
         });
+    }
+}
+
+/// A tag's whole path in a tooltip, if it has one.
+pub fn full_path(ui: &Ui, tag: &framelane::TagInfo) {
+    if let Some(path) = crate::format::full_path(tag) {
+        let _wrap = ui.push_text_wrap_pos_with_pos(ui.current_font_size() * 40.0);
+        text(ui, MUTED, path);
     }
 }
 

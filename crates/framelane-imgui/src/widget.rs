@@ -4,12 +4,14 @@ use std::sync::Arc;
 use std::time::Instant;
 
 use framelane::{Capture, Nanos, Profiler, Span};
-use imgui::{Condition, Key, MouseCursor, Ui, WindowFlags, WindowHoveredFlags};
+use imgui::{Condition, Key, Ui, WindowFlags, WindowHoveredFlags};
 
 use crate::header::Header;
+use crate::heads_up::HeadsUp;
 use crate::keys::{Command, Keys};
 use crate::paint::{Font, Rect};
 use crate::panels::Panels;
+use crate::placement::Placement;
 use crate::state::{Cx, State};
 use crate::strip::Strip;
 use crate::timeline::Timeline;
@@ -18,13 +20,8 @@ use crate::{Panel, Settings, footer, help, theme};
 
 /// Seconds between changes of the live figures.
 const TICK: f64 = 0.5;
-/// A taller panel could hold more text than a renderer without vertex offsets can draw.
-const MAX_PANEL_LINES: f32 = 40.0;
 
-/// The share of a panel's height that is taken from the game; the timeline gives up the rest.
-const PANEL_GROWTH: f32 = 0.5;
-
-/// The profiler's window. It lies along the bottom of the display, and sizes everything from the
+/// The profiler's window. It lies along the bottom or top of the display, and sizes everything from the
 /// current font.
 #[derive(Debug, Default)]
 pub struct Widget {
@@ -36,8 +33,12 @@ pub struct Widget {
     pub(crate) panels: Panels,
     font: Font,
     area: Option<[f32; 4]>,
-    /// The window, the sizes that divide it, and the timeline's place, when last drawn.
-    laid_out: Option<(Rect, [f32; 2], Rect)>,
+    heads_up: HeadsUp,
+    heads_up_area: Option<[f32; 4]>,
+    /// The window and the timeline's place, when last drawn.
+    laid_out: Option<(Placement, Rect)>,
+    /// The height that would have shown all tracks, without a panel.
+    needed_height: Option<f32>,
     ticked_at: f64,
     /// Tells the capture last given to `draw_capture` from another.
     given: Option<(Span, usize, usize, usize)>,
@@ -69,6 +70,7 @@ impl Widget {
         {
             profiler.set_hitch_trigger(trigger.clone());
         }
+        self.state.unseen.update(profiler);
         let known = self.latest_hitch;
         self.latest_hitch = known.max(profiler.latest_hitch().map(|latest| latest.frame.index));
         if let Some(hitch) = State::new_hitch(profiler, known)
@@ -116,7 +118,9 @@ impl Widget {
         self.state.show(capture);
         self.state.rulers.clear();
         (self.state.follow, self.state.frame, self.state.seen_hitch) = Default::default();
-        (self.latest_hitch, self.trigger_restored) = (None, false);
+        self.state.unseen = Default::default();
+        self.latest_hitch = None;
+        self.trigger_restored = false;
     }
 
     fn run(&mut self, ui: &Ui, newest: &Arc<Capture>, mut profiler: Option<&mut Profiler>) {
@@ -124,18 +128,27 @@ impl Widget {
         let mut wants_help = false;
         for command in self.keys.commands(ui, &mut self.state) {
             wants_help |= command == Command::Help;
-            self.obey(command, newest, ui.time());
+            self.run_command(command, newest, profiler.as_deref(), ui.time());
         }
-        let [width, height] = ui.io().display_size;
+        self.area = None;
+        self.heads_up_area = None;
+        self.keys.hovered = false;
+        self.state.working = false;
+        self.state.menu_open = false;
+
         let em = ui.current_font_size();
-        (
-            self.area,
-            self.keys.hovered,
-            self.state.working,
-            self.state.menu_open,
-        ) = Default::default();
-        if self.keys.hidden || width < em * 8.0 || height < em * 8.0 {
-            (self.keys.rebinding, self.keys.help_open) = (None, false);
+        let has_room = ui.io().display_size.iter().all(|&side| side >= em * 8.0);
+        let tick = (ui.time() - self.ticked_at).abs() >= TICK;
+        if self.keys.hidden || !has_room {
+            self.keys.rebinding = None;
+            self.keys.help_open = false;
+            if let Some(profiler) = profiler.filter(|_| has_room && self.state.settings.heads_up) {
+                self.note_tick(ui, tick);
+                let area = self
+                    .heads_up
+                    .draw(ui, &self.font, &self.state, profiler, tick);
+                self.heads_up_area = Some(area.place());
+            }
             return;
         }
 
@@ -148,169 +161,118 @@ impl Widget {
             self.state.view = view;
             self.state.follow.choose(view);
         }
-        let tick = (ui.time() - self.ticked_at).abs() >= TICK;
-        self.ticked_at = if tick { ui.time() } else { self.ticked_at };
-        let mut font = std::mem::take(&mut self.font);
-        font.update(ui);
+        self.note_tick(ui, tick);
+        let font = std::mem::take(&mut self.font);
         // A range takes some 40 ns to read, so this is a few percent of a game's frame.
         let budget = if self.keys.alone {
             400_000
         } else {
             (ui.io().delta_time * 1e6).clamp(8_000.0, 60_000.0) as usize
         };
-        let newest = profiler.is_some().then_some(newest);
+        let opacity = self.state.settings.opacity;
         let cx = Cx {
             ui,
             capture: &capture,
-            newest,
+            newest: profiler.is_some().then_some(newest),
             live,
             generation: self.state.generation,
             tick,
             budget,
             font: &font,
             em,
+            opacity: if self.keys.alone || opacity.is_nan() {
+                1.0
+            } else {
+                opacity.clamp(0.2, 1.0)
+            },
         };
         if self.state.search.update(&capture, budget * 4) {
             self.state.step_hit(&capture, true);
         }
+        self.window(&cx, &mut profiler, wants_help);
+        self.font = font;
+    }
 
-        let _style = theme::push_style(ui, em);
-        let settings = &mut self.state.settings;
-        settings.height = if settings.height.is_nan() {
-            1.0
-        } else {
-            settings.height.clamp((em * 12.0 / height).min(1.0), 1.0)
-        };
-        settings.panel_height = settings.panel_height.clamp(6.0, MAX_PANEL_LINES);
-        let panel = settings.panel.map_or(0.0, |_| {
-            (settings.panel_height * em).min(height * 0.6).round()
-        });
-        let own_height = if self.keys.alone {
-            height
-        } else {
-            (settings.height * height + panel * PANEL_GROWTH)
-                .round()
-                .min(height)
-        };
+    fn note_tick(&mut self, ui: &Ui, tick: bool) {
+        if tick {
+            self.ticked_at = ui.time();
+        }
+        self.font.update(ui);
+    }
+
+    fn window(&mut self, cx: &Cx<'_>, profiler: &mut Option<&mut Profiler>, wants_help: bool) {
+        let ui = cx.ui;
+        let _style = theme::push_style(ui, cx.em);
+        let placement = Placement::new(
+            ui,
+            &mut self.state.settings,
+            self.keys.alone,
+            self.needed_height,
+        );
+        let [x, y, width, height] = placement.window.place();
         let flags = WindowFlags::NO_DECORATION
             | WindowFlags::NO_MOVE
             | WindowFlags::NO_SAVED_SETTINGS
             | WindowFlags::NO_NAV
             | WindowFlags::NO_SCROLL_WITH_MOUSE
             | WindowFlags::NO_FOCUS_ON_APPEARING;
-        let window = ui
-            .window("Framelane")
-            .flags(flags)
-            .position([0.0, height - own_height], Condition::Always);
-        window
-            .size([width, own_height], Condition::Always)
-            .bg_alpha(0.0)
-            .build(|| {
-                self.area = Some([0.0, height - own_height, width, own_height]);
-                self.background(
-                    ui,
-                    Rect::new([0.0, width], [height - own_height, height]),
-                    [panel, em],
-                );
-                let over = WindowHoveredFlags::ROOT_AND_CHILD_WINDOWS
-                    | WindowHoveredFlags::ALLOW_WHEN_BLOCKED_BY_ACTIVE_ITEM;
-                self.keys.hovered = ui.is_window_hovered_with_flags(over);
-                self.contents(&cx, &mut profiler, panel, wants_help);
-            });
-        self.font = font;
-    }
+        let window = ui.window("Framelane").flags(flags).bg_alpha(0.0);
+        let window = window
+            .position([x, y], Condition::Always)
+            .size([width, height], Condition::Always);
+        let Some(_window) = window.begin() else {
+            return;
+        };
+        self.area = Some([x, y, width, height]);
 
-    /// Leaves out where the timeline has a background of its own, for filling those pixels twice
-    /// is much of the widget's cost on a weak GPU. That place is known only while no size changes.
-    fn background(&mut self, ui: &Ui, window: Rect, sizes: [f32; 2]) {
-        let now = (window, sizes, self.timeline.areas.timed());
-        let steady = self.laid_out.replace(now) == Some(now);
-        let (all, hole) = (window.grown(-1.0, -1.0), now.2.grown(-1.0, -1.0));
-        let around = [
-            Rect {
-                bottom: hole.top,
-                ..all
-            },
-            Rect {
-                top: hole.bottom,
-                ..all
-            },
-            Rect::new([all.left, hole.left], hole.ys()),
-            Rect::new([hole.right, all.right], hole.ys()),
-        ];
-        let list = ui.get_window_draw_list();
-        // The window's own clip rectangle stops short of its edges.
-        list.with_clip_rect(
-            [window.left, window.top],
-            [window.right, window.bottom],
-            || {
-                for rect in if steady && hole.height() > 0.0 {
-                    &around[..]
-                } else {
-                    std::slice::from_ref(&all)
-                } {
-                    list.add_rect(
-                        [rect.left, rect.top],
-                        [rect.right, rect.bottom],
-                        theme::WINDOW,
-                    )
-                    .filled(true)
-                    .build();
-                }
-            },
+        // Filling the timeline's pixels twice is much of the widget's cost on a weak GPU, and would
+        // show through a translucent one. Its place is known only while no size changes.
+        let timeline = self.timeline.areas.timed();
+        let steady = self.laid_out.replace((placement, timeline)) == Some((placement, timeline));
+        let overlap = if cx.opacity < 1.0 { 0.0 } else { -1.0 };
+        placement.paint_background(
+            ui,
+            steady.then(|| timeline.grown(overlap, overlap)),
+            cx.opacity,
         );
+
+        let over = WindowHoveredFlags::ROOT_AND_CHILD_WINDOWS
+            | WindowHoveredFlags::ALLOW_WHEN_BLOCKED_BY_ACTIVE_ITEM;
+        self.keys.hovered = ui.is_window_hovered_with_flags(over);
+        self.contents(cx, profiler, &placement, wants_help);
+
+        // A window that changed its height under a held button would move what is being dragged.
+        if !ui.is_any_mouse_down() {
+            self.needed_height = Some(height - placement.panel + self.timeline.missing_height(cx));
+        }
     }
 
     fn contents(
         &mut self,
         cx: &Cx<'_>,
         profiler: &mut Option<&mut Profiler>,
-        panel: f32,
+        placement: &Placement,
         wants_help: bool,
     ) {
         let Self { state, keys, .. } = self;
-        let (ui, display_height) = (cx.ui, cx.ui.io().display_size[1]);
+        let ui = cx.ui;
         if !keys.alone {
-            let content = ui.cursor_pos();
-            ui.set_cursor_pos([0.0, 0.0]);
-            if let Some(y) = splitter(ui, "##top", content[1]) {
-                state.settings.height =
-                    (display_height - y - panel * PANEL_GROWTH) / display_height;
-            }
-            ui.set_cursor_pos(content);
+            placement.drag_edge(ui, &mut state.settings);
         }
         let wants_help = self.header.draw(cx, state) || wants_help;
         self.strip.draw(cx, state);
 
         let gap = (cx.em * 0.27).round();
         let footer = ui.frame_height() + gap;
-        self.timeline
-            .draw(cx, state, ui.content_region_avail()[1] - footer - panel);
-        if panel > 0.0 {
-            let [x, top] = ui.cursor_screen_pos();
-            ui.set_cursor_screen_pos([x, top - gap]);
-            if let Some(y) = splitter(ui, "##panel", gap * 2.0) {
-                // The window grows with its panel, which is not what dragging this line asks for.
-                let lines = (state.settings.panel_height + (top - y) / cx.em).clamp(
-                    6.0,
-                    (display_height * 0.6 / cx.em).clamp(6.0, MAX_PANEL_LINES),
-                );
-                state.settings.height -=
-                    (lines - state.settings.panel_height) * cx.em * PANEL_GROWTH / display_height;
-                state.settings.panel_height = lines;
-            }
-            let line = [[x, top], [x + ui.content_region_avail()[0], top + 1.0]];
-            ui.get_window_draw_list()
-                .add_rect(line[0], line[1], theme::FOLD)
-                .filled(true)
-                .build();
-            ui.set_cursor_screen_pos([x, top + gap + 1.0]);
-            self.panels.draw(
-                cx,
-                state,
-                profiler.as_deref_mut(),
-                ui.content_region_avail()[1] - footer,
-            );
+        self.timeline.draw(
+            cx,
+            state,
+            ui.content_region_avail()[1] - footer - placement.panel,
+        );
+        if placement.panel > 0.0 {
+            placement.drag_panel(ui, &mut state.settings, gap);
+            let height = ui.content_region_avail()[1] - footer;
+            self.panels.draw(cx, state, profiler.as_deref_mut(), height);
         }
         footer::draw(cx, state, profiler.as_deref(), self.header.reason());
         help::draw(cx, state, keys, wants_help);
@@ -321,10 +283,38 @@ impl Widget {
         self.state.frame = self.state.follow.anchor();
     }
 
-    fn obey(&mut self, command: Command, newest: &Arc<Capture>, now: f64) {
+    /// Opens the widget from the heads-up mode, on the worst hitch not yet seen or else on now.
+    fn open_worst_hitch(&mut self, profiler: &Profiler) {
+        self.keys.hidden = false;
+        match self.state.unseen.worst(profiler).cloned() {
+            Some(hitch) => self.state.open_hitch(&hitch, &profiler.snapshot()),
+            None => {
+                self.state.unseen.mark_all_seen();
+                self.freeze(profiler);
+            }
+        }
+    }
+
+    fn run_command(
+        &mut self,
+        command: Command,
+        newest: &Arc<Capture>,
+        profiler: Option<&Profiler>,
+        now: f64,
+    ) {
         let shown = self.state.frozen.clone().unwrap_or_else(|| newest.clone());
         match command {
             Command::Toggle => self.keys.hidden ^= true,
+            Command::HeadsUp => {
+                self.state.settings.heads_up = !self.is_heads_up();
+                self.keys.hidden = true;
+                self.unfreeze();
+            }
+            Command::Freeze if self.is_heads_up() => {
+                if let Some(profiler) = profiler {
+                    self.open_worst_hitch(profiler);
+                }
+            }
             Command::Freeze if self.state.frozen.is_some() => self.unfreeze(),
             Command::Freeze => {
                 // A visible widget stays on the frames that the user was looking at.
@@ -359,9 +349,28 @@ impl Widget {
         self.keys.hidden = !visible;
     }
 
-    /// Where its opaque window was last drawn, as x, y, width and height. It is `None` if it was not.
+    /// Where its opaque window was last drawn, as x, y, width and height. It is `None` if it was not,
+    /// or if it is translucent and the game must still be drawn under it.
     pub fn area(&self) -> Option<[f32; 4]> {
         self.area
+            .filter(|_| self.keys.alone || self.state.settings.opacity >= 1.0)
+    }
+
+    /// Whether the heads-up display is shown in place of the widget.
+    pub fn is_heads_up(&self) -> bool {
+        self.keys.hidden && self.state.settings.heads_up
+    }
+
+    /// Where the heads-up display was last drawn, as x, y, width and height. Input there is the game's.
+    pub fn heads_up_area(&self) -> Option<[f32; 4]> {
+        self.heads_up_area
+    }
+
+    /// Shows a warning in the bottom line, until the user clicks it away.
+    pub fn warn(&mut self, warning: &str) {
+        self.state
+            .saver
+            .report(framelane::Printable(warning).to_string(), true);
     }
 
     /// Whether it shows a frozen capture.
@@ -419,21 +428,4 @@ impl Widget {
     pub fn uses_key(&self, key: Key, ctrl: bool, shift: bool) -> bool {
         self.keys.rebinding.is_some() || self.keys.command(&self.state, key, ctrl, shift).is_some()
     }
-}
-
-/// A line that can be dragged up and down. Gives the pointer's height while it is.
-fn splitter(ui: &Ui, id: &str, height: f32) -> Option<f32> {
-    let rect = Rect::claim(ui, id, height);
-    if ui.is_item_hovered() || ui.is_item_active() {
-        ui.set_mouse_cursor(Some(MouseCursor::ResizeNS));
-        let y = rect.middle_y();
-        ui.get_window_draw_list()
-            .add_rect([rect.left, y - 1.0], [rect.right, y + 1.0], theme::ACCENT)
-            .filled(true)
-            .build();
-    }
-    let dragged = ui.is_item_active()
-        && ui.is_mouse_dragging(imgui::MouseButton::Left)
-        && ui.is_current_mouse_pos_valid();
-    dragged.then(|| ui.io().mouse_pos[1])
 }

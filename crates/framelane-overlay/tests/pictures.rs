@@ -8,8 +8,7 @@ use std::sync::atomic::{AtomicI64, Ordering};
 
 use framelane::gpu::{Fence, Queue};
 use framelane::{Capture, Config, Label, Nanos, Profiler, Scope, Tag};
-use framelane_imgui::{Panel, Widget};
-use framelane_overlay::{Headless, Image};
+use framelane_overlay::{Headless, Image, Panel, Widget};
 use imgui::{Key, MouseButton};
 
 /// A pixel differs if a channel is further off than this, and a picture if more pixels than this do.
@@ -162,6 +161,12 @@ impl Session {
         self.screen.overlay_mut().widget_mut()
     }
 
+    fn change_settings(&mut self, change: impl FnOnce(&mut framelane_overlay::Settings)) {
+        let mut settings = self.widget().settings();
+        change(&mut settings);
+        self.widget().set_settings(settings);
+    }
+
     fn frames(&mut self, count: usize) {
         for _ in 0..count {
             match &self.file {
@@ -230,6 +235,23 @@ fn the_main_views_look_as_they_did() {
     session.play(150);
     session.check("live");
 
+    session.change_settings(|settings| settings.heads_up = true);
+    session.widget().set_visible(false);
+    session.check("heads-up");
+
+    session.widget().set_visible(true);
+    session.change_settings(|settings| {
+        settings.at_top = true;
+        settings.opacity = 0.6;
+        settings.merge_pools = true;
+    });
+    session.check("top-and-merged");
+
+    // A fixed height keeps the controls where the clicks below expect them.
+    session.widget().set_settings(Default::default());
+    session.change_settings(|settings| settings.height = 0.6401);
+    session.frames(2);
+
     session.click([640.0, 704.0]);
     session.check("hitch");
 
@@ -260,7 +282,7 @@ fn the_main_views_look_as_they_did() {
     // The Tracks button, "All queues" in its list, and away from the menu.
     session.widget().show_panel(None);
     session.frames(2);
-    [[35.0, 360.0], [55.0, 480.0], [900.0, 100.0]]
+    [[35.0, 360.0], [55.0, 510.0], [900.0, 100.0]]
         .into_iter()
         .for_each(|at| session.click(at));
     session.widget().set_search("s*d");

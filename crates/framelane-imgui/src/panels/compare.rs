@@ -8,7 +8,7 @@ use framelane::{Capture, Nanos, Pattern, Span};
 use super::plot::Plot;
 use super::{aside, column, filter_box, subject_swatch};
 use crate::feed::{Cached, Feed, Want};
-use crate::format::{self, Maybe, Name};
+use crate::format::{self, Maybe};
 use crate::paint::Rect;
 use crate::state::{Cx, State};
 use crate::table::{self, Column, NAME, time};
@@ -89,7 +89,10 @@ impl ComparePanel {
         let differences = self.differences.get((version, self.filter.clone()), || {
             let (mut differences, pattern) =
                 (analysis::compare(before, after), Pattern::new(&self.filter));
-            differences.retain(|difference| pattern.matches(&difference.subject.to_string()));
+            differences.retain(|Difference { subject, .. }| {
+                pattern.matches(&subject.to_string())
+                    || pattern.matches(&super::subject_name(cx.capture, subject))
+            });
             differences
         });
         let changed = differences
@@ -197,7 +200,7 @@ fn list(
             let difference = &differences[index];
             let (subject, name) = (
                 &difference.subject,
-                Name(&difference.subject.to_string()).to_string(),
+                super::subject_name(cx.capture, &difference.subject),
             );
             if cells.name(
                 0,
@@ -208,6 +211,7 @@ fn list(
             ) {
                 *chosen = Some(subject.clone());
             }
+            cells.path_of(cx.capture, super::subject_tag(cx.capture, subject));
             let color = match difference.change {
                 Change::Slower => theme::BAD,
                 Change::Faster => theme::GOOD,
@@ -243,7 +247,7 @@ fn draw_plot(cx: &Cx<'_>, subject: &Subject, plot: Option<&Plot>) {
     let (ui, Some(plot)) = (cx.ui, plot) else {
         return;
     };
-    super::heading(ui, Name(&subject.to_string()).to_string());
+    super::heading(ui, super::subject_name(cx.capture, subject));
     ui.same_line();
     let [before, after] = [0, 1].map(|side| format::Count(plot.series[side].total));
     theme::text(

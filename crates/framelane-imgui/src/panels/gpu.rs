@@ -157,10 +157,11 @@ impl GpuPanel {
                         Some(swatch(cx.capture, tag)),
                         None,
                         state.search.text == name,
-                        &Name(name).to_string(),
+                        &Name(cx.capture.tag(tag).short_name()).to_string(),
                     ) {
                         name.clone_into(&mut state.search.text);
                     }
+                    cells.path_of(cx.capture, Some(tag));
                 } else {
                     cells.emphasise();
                     let name = cx.capture.track(track).map_or("", |track| track.name());

@@ -6,7 +6,7 @@ use framelane::analysis::{FrameMetric, Statistics, Subject};
 use super::plot::Plot;
 use super::{aside, column, filter_box, subject_swatch};
 use crate::feed::{Cached, Feed, Want};
-use crate::format::{self, Count, Maybe, Name};
+use crate::format::{self, Count, Maybe};
 use crate::paint::Rect;
 use crate::state::{Cx, State};
 use crate::table::{self, Column, NAME};
@@ -63,9 +63,14 @@ impl HistogramPanel {
                 let mut tags: Vec<_> = statistics
                     .tags()
                     .iter()
-                    .filter(|tag| pattern.matches(&tag.name))
+                    .filter(|tag| cx.capture.tag(tag.tag).matches(&pattern))
                     .collect();
-                tags.sort_by_cached_key(|tag| (tag.name.to_lowercase(), format::side(tag.kind)));
+                tags.sort_by_cached_key(|tag| {
+                    (
+                        cx.capture.tag(tag.tag).short_name().to_lowercase(),
+                        format::side(tag.kind),
+                    )
+                });
                 let frames = FrameMetric::ALL
                     .iter()
                     .filter(|metric| pattern.matches(&metric.to_string()));
@@ -91,7 +96,7 @@ impl HistogramPanel {
             subjects.len(),
             |index, cells| {
                 let (subject, count) = &subjects[index];
-                let name = Name(&subject.to_string()).to_string();
+                let name = super::subject_name(cx.capture, subject);
                 if cells.name(
                     0,
                     Some(subject_swatch(cx.capture, subject)),
@@ -101,6 +106,7 @@ impl HistogramPanel {
                 ) {
                     state.subject = Some(subject.clone());
                 }
+                cells.path_of(cx.capture, super::subject_tag(cx.capture, subject));
                 cells.number(Count(*count));
             },
         );
@@ -146,7 +152,7 @@ impl HistogramPanel {
             }
             ui.same_line_with_spacing(0.0, if log { cx.em } else { 1.0 });
         }
-        super::heading(ui, Name(&subject.to_string()).to_string());
+        super::heading(ui, super::subject_name(cx.capture, subject));
         ui.same_line();
         let Some((_, Some((plot, summary)))) = self.plot.last() else {
             self.dragged_from = None;

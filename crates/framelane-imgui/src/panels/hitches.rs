@@ -85,7 +85,7 @@ impl HitchPanel {
         });
         let name = |cause: &Cause| {
             cause.tag.map_or("(no range)".to_owned(), |tag| {
-                Name(capture.tag(tag).name()).to_string()
+                Name(capture.tag(tag).short_name()).to_string()
             })
         };
         ui.align_text_to_frame_padding();
@@ -139,6 +139,7 @@ impl HitchPanel {
                     state.jump_to(capture, placed);
                     state.frame = Some(frame.index);
                 }
+                cells.path_of(capture, cause.tag);
                 cells.colored(
                     theme::MUTED,
                     match cause.tag {
@@ -273,7 +274,7 @@ fn kept(cx: &Cx<'_>, state: &mut State, profiler: &mut Profiler) {
         |index, cells| {
             let hitch = &hitches[index];
             let tag = hitch.tag.map_or(String::new(), |tag| {
-                format!(": {}", Name(newest.tag(tag).name()))
+                format!(": {}", Name(newest.tag(tag).short_name()))
             });
             let chosen = !cx.live && state.frame == Some(hitch.frame.index);
             if cells.name(

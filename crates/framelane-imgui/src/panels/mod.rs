@@ -10,6 +10,7 @@ mod scope;
 mod selection;
 mod statistics;
 
+use framelane::analysis::Subject;
 use framelane::{Capture, Profiler, TagId};
 use imgui::{Ui, WindowFlags};
 
@@ -142,11 +143,29 @@ fn swatch(capture: &Capture, tag: TagId) -> Color {
     theme::mix(theme::from_tag(capture.tag(tag)), theme::BRIGHT, 1)
 }
 
-fn subject_swatch(capture: &Capture, subject: &framelane::analysis::Subject) -> Color {
+fn subject_swatch(capture: &Capture, subject: &Subject) -> Color {
     match subject {
-        framelane::analysis::Subject::Tag(name, _) => capture
+        Subject::Tag(name, _) => capture
             .find_tag(name)
             .map_or(theme::FOLD, |tag| swatch(capture, tag)),
         _ => theme::TEXT,
     }
+}
+
+fn subject_tag(capture: &Capture, subject: &Subject) -> Option<TagId> {
+    match subject {
+        Subject::Tag(name, _) => capture.find_tag(name),
+        _ => None,
+    }
+}
+
+/// What a subject is called, with its tag's short name.
+fn subject_name(capture: &Capture, subject: &Subject) -> String {
+    let short = match (subject, subject_tag(capture, subject)) {
+        (Subject::Tag(_, kind), Some(tag)) => {
+            Subject::Tag(capture.tag(tag).short_name().into(), *kind)
+        }
+        _ => subject.clone(),
+    };
+    crate::format::Name(&short.to_string()).to_string()
 }

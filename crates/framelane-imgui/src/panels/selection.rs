@@ -94,7 +94,7 @@ impl Inspector {
                         } = children[index - path.len()];
                         (
                             tag,
-                            Name(cx.capture.tag(tag).name()).to_string(),
+                            Name(cx.capture.tag(tag).short_name()).to_string(),
                             count,
                             total,
                             longest.1,
@@ -110,6 +110,7 @@ impl Inspector {
                 ) {
                     clicked = spot.find(cx.capture);
                 }
+                cells.path_of(cx.capture, Some(tag));
                 cells.number(Count(count));
                 cells.number(time);
             },
@@ -151,6 +152,9 @@ fn facts(cx: &Cx<'_>, state: &mut State, placed: Placed<'_>, history: &Feed) {
         |name: &str, value: &dyn std::fmt::Display| theme::fact(ui, cx.em * 5.0, name, value);
     let duration = range.span.duration();
     heading(ui, RangeName(capture, range).to_string());
+    if let Some(path) = format::full_path(capture.tag(range.tag)) {
+        theme::paragraph(ui, theme::MUTED, path);
+    }
     fact(
         "Duration",
         &format_args!(

@@ -186,12 +186,19 @@ impl StatisticsPanel {
     }
 }
 
+impl TagRow {
+    fn shown_name<'a>(&'a self, capture: &'a Capture) -> &'a str {
+        self.tag
+            .map_or(&self.name, |tag| capture.tag(tag).short_name())
+    }
+}
+
 fn tag_rows(capture: &Capture, statistics: &Statistics, filter: &str, sort: Sort) -> Vec<TagRow> {
     let pattern = Pattern::new(filter);
     let tags = statistics
         .tags()
         .iter()
-        .filter(|tag| pattern.matches(&tag.name))
+        .filter(|tag| capture.tag(tag.tag).matches(&pattern))
         .map(|tag| {
             let all = &tag.durations;
             let [p50, p95, p99] = [50.0, 95.0, 99.0].map(|percent| all.percentile(percent));
@@ -231,7 +238,7 @@ fn tag_rows(capture: &Capture, statistics: &Statistics, filter: &str, sort: Sort
     });
     let mut rows: Vec<_> = tags.chain(uncovered).collect();
     match sort.column {
-        0 => rows.sort_by_cached_key(|row| row.name.to_lowercase()),
+        0 => rows.sort_by_cached_key(|row| row.shown_name(capture).to_lowercase()),
         1 => rows.sort_by_key(|row| format::side(row.kind)),
         2 => rows.sort_by_key(|row| row.count),
         column => rows.sort_by_key(|row| row.times[column - 3]),
@@ -258,7 +265,7 @@ fn draw_tags(cx: &Cx<'_>, state: &mut State, rows: &[TagRow], sort: &mut Sort) {
                 row.tag.map(|tag| swatch(cx.capture, tag)),
                 None,
                 chosen,
-                &Name(&row.name).to_string(),
+                &Name(row.shown_name(cx.capture)).to_string(),
             ) && subject.is_some()
             {
                 state.subject = subject;
@@ -267,6 +274,7 @@ fn draw_tags(cx: &Cx<'_>, state: &mut State, rows: &[TagRow], sort: &mut Sort) {
                     state.settings.panel = Some(Panel::Histogram);
                 }
             }
+            cells.path_of(cx.capture, row.tag);
             cells.colored(theme::MUTED, format::side(row.kind));
             cells.number(
                 row.tag
@@ -311,7 +319,7 @@ fn add_tree(
     let mut wanted = vec![false; tree.nodes.len()];
     for (index, node) in tree.nodes.iter().enumerate().rev() {
         wanted[index] = node.children.iter().any(|&child| wanted[child])
-            || pattern.matches(capture.tag(node.tag).name());
+            || capture.tag(node.tag).matches(&pattern);
     }
     let Some(track) = capture.track(tree.track).filter(|_| wanted.contains(&true)) else {
         return;
@@ -352,7 +360,7 @@ fn add_tree(
             .rotate_left(29);
         let name = format!(
             "{}{}",
-            Name(capture.tag(node.tag).name()),
+            Name(capture.tag(node.tag).short_name()),
             if node.open || node.count == 0 {
                 " (open)"
             } else {
@@ -404,6 +412,7 @@ fn draw_trees(cx: &Cx<'_>, rows: &[TreeRow], folded: &mut HashSet<(TrackId, u64)
             {
                 folded.insert(key);
             }
+            cells.path_of(cx.capture, row.tag);
             let time =
                 |index: usize| row.times[index].map_or(String::new(), |time| time.to_string());
             cells.number(

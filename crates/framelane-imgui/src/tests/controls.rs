@@ -230,6 +230,8 @@ fn rulers_snap_stay_fixed_in_time_and_can_be_changed_and_deleted() {
 #[test]
 fn tracks_collapse_move_and_hide_and_the_settings_bring_that_back() {
     let mut host = Host::new();
+    // Room for the menu to open below the pointer.
+    host.widget.state.settings.height = 0.6;
     let worker = std::thread::Builder::new()
         .name("Worker".into())
         .spawn(|| drop(framelane::Scope::enter("Job")));

@@ -4,6 +4,7 @@ mod controls;
 mod mapping;
 mod monkey;
 mod panels;
+mod playing;
 
 use std::sync::atomic::{AtomicI64, Ordering};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};

@@ -2,15 +2,18 @@
 //!
 //! The settings know an entry by a key made of its names, which is the same in the next run.
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 
-use framelane::{Capture, TagId, TrackId, TrackKind};
+use framelane::{Capture, Nanos, TagId, Track, TrackId, TrackKind};
 
+use super::pools;
 use crate::Settings;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Entry {
     Track(TrackId),
+    /// All threads of the pool that this one is in.
+    Pool(TrackId),
     /// Every queue's passes, packed into lanes.
     AllQueues,
     Counter(TagId),
@@ -20,6 +23,12 @@ impl Entry {
     pub fn name(self, capture: &Capture) -> &str {
         match self {
             Entry::Track(id) => capture.track(id).map_or("", |track| track.name()),
+            Entry::Pool(id) => {
+                let pool = capture
+                    .track(id)
+                    .and_then(|track| pools::key(capture, track));
+                pool.map_or("", |(_, stem)| stem)
+            }
             Entry::AllQueues => "All queues",
             Entry::Counter(tag) => capture.tag(tag).name(),
         }
@@ -51,48 +60,17 @@ impl Entries {
             .counters()
             .iter()
             .fold(0, |hash, counter| hasher.hash_one((hash, counter.tag)));
-        let source = Some(hasher.hash_one((tracks, counters, capture.frame_track())));
+        let source = Some(hasher.hash_one((
+            tracks,
+            counters,
+            capture.frame_track(),
+            settings.merge_pools,
+        )));
         if std::mem::replace(&mut self.source, source) == source {
             return;
         }
 
-        // The frame's thread and the queues come first, as they tell most. A game's numbered workers
-        // start in any order, so they are gathered by name; a trace's order was chosen by its writer.
-        let mut tracks: Vec<_> = capture.tracks().iter().collect();
-        let mut families = HashMap::new();
-        tracks.sort_by_cached_key(|track| match track.kind() {
-            _ if Some(track.id()) == capture.frame_track() => (0, 0, 0),
-            TrackKind::Queue => (1, 0, 0),
-            TrackKind::Thread if capture.frame_track().is_some() => {
-                let (stem, seen) = (
-                    track.name().trim_end_matches(|c: char| c.is_ascii_digit()),
-                    families.len(),
-                );
-                let number = track.name()[stem.len()..].parse::<u64>();
-                (
-                    2 + u8::from(number.is_err()),
-                    *families.entry(stem).or_insert(seen),
-                    number.unwrap_or(0),
-                )
-            }
-            TrackKind::Thread => (2, 0, 0),
-            _ => (4, 0, 0),
-        });
-        let key = |track: &framelane::Track| {
-            format!(
-                "{:?}/{}/{}",
-                track.kind(),
-                track.group().unwrap_or(""),
-                track.name()
-            )
-        };
-        let mut keyed: Vec<_> = tracks
-            .iter()
-            .map(|track| (Entry::Track(track.id()), key(track)))
-            .collect();
-        if let Some(last) = tracks.iter().rposition(|track| track.queue().is_some()) {
-            keyed.insert(last + 1, (Entry::AllQueues, "All queues".to_owned()));
-        }
+        let mut keyed = keyed_tracks(capture, settings.merge_pools);
         keyed.extend(capture.counters().iter().map(|c| {
             (
                 Entry::Counter(c.tag),
@@ -160,10 +138,14 @@ impl Entries {
         }
     }
 
-    pub fn reveal(&mut self, track: TrackId, settings: &mut Settings) {
+    pub fn reveal(&mut self, capture: &Capture, track: TrackId, settings: &mut Settings) {
+        let pool = pools::members(capture, track);
         self.change(
             settings,
-            |entry| entry == Entry::Track(track),
+            |entry| match entry {
+                Entry::Pool(member) => pool.iter().any(|track| track.id() == member),
+                _ => entry == Entry::Track(track),
+            },
             |listed| (listed.hidden, listed.collapsed) = (false, false),
         );
     }
@@ -180,4 +162,62 @@ impl Entries {
             settings.order = self.all.iter().map(|listed| listed.key.clone()).collect();
         }
     }
+}
+
+/// The frame's thread and the queues come first, as they tell most. A game's numbered workers start
+/// in any order, so they are gathered by name; a trace's order was chosen by its writer.
+fn ordered_tracks(capture: &Capture) -> Vec<&Track> {
+    let mut tracks: Vec<_> = capture.tracks().iter().collect();
+    let mut families = HashMap::new();
+    // A thread that the frame waits for, such as a render thread, matters more than any worker.
+    let pipelined = capture
+        .frames()
+        .last()
+        .is_some_and(|frame| frame.thread_wait > Nanos::ZERO);
+    tracks.sort_by_cached_key(|track| match track.kind() {
+        _ if Some(track.id()) == capture.frame_track() => (0, 0, 0),
+        TrackKind::Queue => (2, 0, 0),
+        TrackKind::Thread if capture.frame_track().is_some() => {
+            match pools::split_name(track.name()) {
+                Some((stem, number)) => {
+                    let seen = families.len();
+                    (3, *families.entry(stem).or_insert(seen), number)
+                }
+                None => (if pipelined { 1 } else { 4 }, 0, 0),
+            }
+        }
+        TrackKind::Thread => (3, 0, 0),
+        _ => (5, 0, 0),
+    });
+    tracks
+}
+
+/// The entries for all tracks, in order, with their keys.
+fn keyed_tracks(capture: &Capture, merge_pools: bool) -> Vec<(Entry, String)> {
+    let tracks = ordered_tracks(capture);
+    let pool_of = |track| pools::key(capture, track).filter(|_| merge_pools);
+    let mut sizes = HashMap::<_, usize>::new();
+    for pool in tracks.iter().filter_map(|track| pool_of(track)) {
+        *sizes.entry(pool).or_default() += 1;
+    }
+    let last_queue = tracks.iter().rfind(|track| track.queue().is_some());
+    let mut merged = HashSet::new();
+    let mut keyed = Vec::new();
+    for &track in &tracks {
+        let group = track.group().unwrap_or("");
+        match pool_of(track).filter(|pool| sizes[pool] > 1) {
+            Some(pool) if merged.insert(pool) => {
+                keyed.push((Entry::Pool(track.id()), format!("Pool/{group}/{}", pool.1)));
+            }
+            Some(_) => {}
+            None => {
+                let key = format!("{:?}/{group}/{}", track.kind(), track.name());
+                keyed.push((Entry::Track(track.id()), key));
+            }
+        }
+        if last_queue.is_some_and(|last| last.id() == track.id()) {
+            keyed.push((Entry::AllQueues, "All queues".to_owned()));
+        }
+    }
+    keyed
 }

@@ -6,6 +6,7 @@ use super::Timeline;
 use super::entries::{Entry, Listed};
 use super::input::Drag;
 use super::layout::{Block, Content};
+use super::pools;
 use crate::format::Name;
 use crate::paint::{Painter, Rect};
 use crate::state::{Cx, State};
@@ -116,6 +117,12 @@ fn name(painter: &Painter<'_>, cx: &Cx<'_>, timeline: &Timeline, block: &Block) 
             Some(Content::Row { lane: Some(_), .. })
         )
     };
+    if let Entry::Pool(member) = block.entry
+        && below.bottom <= block.ys[1]
+    {
+        let threads = pools::members(cx.capture, member).len();
+        painter.label(below, theme::MUTED, format_args!("{threads} threads"));
+    }
     if let Some(group) = track
         .filter(|track| track.queue().is_some())
         .and_then(|track| track.group())
@@ -157,6 +164,10 @@ pub fn full_name(cx: &Cx<'_>, entry: Entry) -> String {
             .map_or(name.to_string(), |group| {
                 format!("{name} ({})", Name(group))
             }),
+        Entry::Pool(member) => format!(
+            "{name} ({} threads)",
+            pools::members(cx.capture, member).len()
+        ),
         Entry::Counter(_) => format!("{name} (counter)"),
         Entry::AllQueues => name.to_string(),
     }
@@ -185,6 +196,8 @@ pub fn menus(cx: &Cx<'_>, state: &mut State, timeline: &mut Timeline, open_list:
             *entries = Default::default();
             entries.update(cx.capture, settings);
         }
+        ui.checkbox("Merge each pool's threads", &mut settings.merge_pools);
+        ui.separator();
         let height = (entries.all.len().clamp(1, 14) as f32 * ui.frame_height_with_spacing())
             .min(ui.io().display_size[1] * 0.6);
         if let Some(_list) = ui.child_window("##list").size([0.0, height]).begin() {
@@ -220,6 +233,13 @@ pub fn menus(cx: &Cx<'_>, state: &mut State, timeline: &mut Timeline, open_list:
                 |other| other != entry,
                 |listed| listed.hidden = true,
             );
+        }
+        match entry {
+            Entry::Pool(_) => settings.merge_pools &= !ui.menu_item("Split pools into threads"),
+            Entry::Track(id) if pools::members(cx.capture, id).len() > 1 => {
+                settings.merge_pools |= ui.menu_item("Merge pools");
+            }
+            _ => {}
         }
         if ui.menu_item("Move to the top") {
             entries.move_before(

@@ -64,10 +64,11 @@ impl Timeline {
 
     fn wheel(&mut self, cx: &Cx<'_>, state: &mut State, pointer: Point) {
         let io = cx.ui.io();
-        let (notches, sideways) = (
-            io.mouse_wheel.clamp(-20.0, 20.0),
-            io.mouse_wheel_h.clamp(-20.0, 20.0),
-        );
+        let mut notches = io.mouse_wheel.clamp(-20.0, 20.0);
+        let mut sideways = io.mouse_wheel_h.clamp(-20.0, 20.0);
+        if io.key_shift && self.areas.timed().contains(pointer) {
+            sideways += std::mem::take(&mut notches);
+        }
         if !self.areas.timed().contains(pointer) || io.key_ctrl {
             self.scroll -= notches * self.layout.metrics.row * 3.0;
         } else if (notches != 0.0 || sideways != 0.0) && self.drag == Drag::None {
@@ -81,7 +82,10 @@ impl Timeline {
             state.view = view
                 .panned(f64::from(sideways) * -0.05)
                 .kept_near(cx.capture.span());
-            if cx.live {
+            if cx.live && notches == 0.0 && io.key_shift {
+                // As with a drag: a view that went on moving could not be panned.
+                state.freeze(cx.capture);
+            } else if cx.live {
                 state.follow.choose(state.view);
             }
         }

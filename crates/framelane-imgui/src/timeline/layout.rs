@@ -4,9 +4,9 @@ use std::ops::Range as Indices;
 
 use framelane::{Capture, Nanos, Placed, Range, Row, Span, TagId, Track, TrackId};
 
-use super::all_queues;
 use super::entries::Entry;
 use super::fold::{self, Fold};
+use super::{all_queues, pools};
 use crate::search::Search;
 use crate::view::Scale;
 
@@ -138,7 +138,7 @@ impl Layout {
             self.y = sight[0] - scroll;
             let mut process = None;
             for (entry, collapsed) in entries.clone() {
-                if let Entry::Track(id) = entry
+                if let Entry::Track(id) | Entry::Pool(id) = entry
                     && let Some(track) = capture.track(id).filter(|track| track.queue().is_none())
                     && std::mem::replace(&mut process, track.group()) != track.group()
                 {
@@ -163,6 +163,9 @@ impl Layout {
                 .track(id)
                 .into_iter()
                 .for_each(|track| self.add_track(track, collapsed, search)),
+            Entry::Pool(member) => {
+                self.add_pool(&pools::members(capture, member), collapsed, search)
+            }
             Entry::AllQueues => self.add_all_queues(capture, collapsed, search),
             Entry::Counter(tag) => self.add_line(
                 Content::Counter(tag),
@@ -207,6 +210,33 @@ impl Layout {
                 lane,
             };
             self.add_line(content, height, |layout| layout.add_row(row, search));
+        }
+    }
+
+    /// Collapsed, each thread is a thin stripe of its top level. Expanded, a row below the top level
+    /// has room only if it holds a range near the view, since any worker may have run any job once.
+    fn add_pool(&mut self, members: &[&Track], collapsed: bool, search: &Search) {
+        let Metrics {
+            row: full, tiny, ..
+        } = self.metrics;
+        let stripe = (full / members.len().max(1) as f32)
+            .floor()
+            .max(tiny.min(full / 4.0).floor() + 1.0);
+        let height = if collapsed { stripe } else { full };
+        let view = self.scale.view.span();
+        for track in members {
+            let is_top = |row: &Row<'_>| row.depth() == 0 && row.lane() == 0;
+            for row in track
+                .rows()
+                .filter(|row| is_top(row) || (!collapsed && is_near(*row, view)))
+            {
+                let content = Content::Row {
+                    track: track.id(),
+                    row: row.id(),
+                    lane: None,
+                };
+                self.add_line(content, height, |layout| layout.add_row(row, search));
+            }
         }
     }
 
@@ -366,6 +396,10 @@ fn needs_room(row: Row<'_>, view: Span) -> bool {
     if row.track().queue().is_none() || !in_lane() {
         return !row.is_empty();
     }
+    is_near(row, view)
+}
+
+fn is_near(row: Row<'_>, view: Span) -> bool {
     let margin = view.duration().max(Nanos::from_millis(1_000));
     !row.overlapping(Span::new(view.start - margin, view.end + margin))
         .is_empty()

@@ -11,6 +11,7 @@ mod input;
 pub(crate) mod layout;
 pub(crate) mod links;
 mod plots;
+mod pools;
 mod ranges;
 mod ruler_marks;
 mod tooltip;
@@ -92,6 +93,11 @@ impl Timeline {
         self.entries = Entries::default();
     }
 
+    /// How much taller it would have to be to show all its tracks. With room to spare, it is negative.
+    pub fn missing_height(&self, cx: &Cx<'_>) -> f32 {
+        self.layout.height.max(cx.em * 3.0) - self.areas.tracks.height()
+    }
+
     pub fn draw(&mut self, cx: &Cx<'_>, state: &mut State, height: f32) {
         let ui = cx.ui;
         // A window of its own gives it a draw list of its own, and so all of a small vertex budget.
@@ -138,7 +144,8 @@ impl Timeline {
             .selection
             .filter(|_| std::mem::take(&mut state.reveal));
         if let Some(spot) = reveal {
-            self.entries.reveal(spot.track, &mut state.settings);
+            self.entries
+                .reveal(cx.capture, spot.track, &mut state.settings);
         }
         // The scroll's limits come from the layout, so a second pass may be needed.
         for _ in 0..2 {
@@ -175,7 +182,7 @@ impl Timeline {
             left: areas.names.left,
             ..areas.tracks
         };
-        painter.fill(areas.timed(), theme::CANVAS);
+        painter.fill(areas.timed(), theme::faded(theme::CANVAS, cx.opacity));
         painter.clipped(areas.timed(), || {
             axis::paint(&painter, cx, state, areas, &layout.scale)
         });

@@ -83,7 +83,8 @@ pub fn paint(
             painter.fill(Rect::new(xs, [line.ys[0], line.ys[1] - 1.0]), theme::HIT);
         }
     }
-    for line in layout.in_sight() {
+    let has_room = |line: &&Line| line.ys[1] - line.ys[0] >= layout.metrics.row;
+    for line in layout.in_sight().filter(has_room) {
         for bar in layout.bars[line.bars.clone()]
             .iter()
             .filter(|bar| bar.xs[1] - bar.xs[0] > painter.em * 1.6)
@@ -133,8 +134,11 @@ fn label(
         left: rest.left + cx.em * ems,
         ..rest
     };
-    let Some(mut rest) = painter.label(room, bright, Name(cx.capture.tag(bar.range.tag).name()))
-    else {
+    let Some(mut rest) = painter.label(
+        room,
+        bright,
+        Name(cx.capture.tag(bar.range.tag).short_name()),
+    ) else {
         return;
     };
     // A number that is cut short would be another number.

@@ -95,6 +95,7 @@ fn fact(cx: &Cx<'_>, name: &str, value: impl std::fmt::Display) {
 fn range(cx: &Cx<'_>, placed: Placed<'_>) {
     let (capture, range) = (cx.capture, placed.range);
     theme::text(cx.ui, theme::BRIGHT, RangeName(capture, range).to_string());
+    theme::full_path(cx.ui, capture.tag(range.tag));
     fact(
         cx,
         "Duration",
@@ -109,9 +110,10 @@ fn range(cx: &Cx<'_>, placed: Placed<'_>) {
         ),
     );
     fact(cx, "Self time", format::self_time(capture, placed));
-    state::frame_of(capture, placed)
-        .into_iter()
-        .for_each(|frame| fact(cx, "Frame", frame));
+    if let Some(frame) = state::frame_of(capture, placed) {
+        fact(cx, "Frame", frame);
+    }
+    fact(cx, "Track", Name(placed.row.track().name()));
     if let Some((file, line)) = capture.tag(range.tag).location() {
         fact(cx, "Source", format_args!("{}:{line}", Name(file)));
     }
