@@ -46,4 +46,17 @@ pub enum Error {
         /// What went wrong with it.
         cause: String,
     },
+    /// Any other error of the host's.
+    #[error(transparent)]
+    Host(framelane_host::Error),
+}
+
+impl From<framelane_host::Error> for Error {
+    fn from(error: framelane_host::Error) -> Self {
+        match error {
+            framelane_host::Error::ContextExists => Self::ContextExists,
+            framelane_host::Error::Font(cause) => Self::Font(cause),
+            error => Self::Host(error),
+        }
+    }
 }

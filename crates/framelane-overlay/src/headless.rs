@@ -48,7 +48,9 @@ impl Headless {
         let target = Offscreen::new(&device, &queue, size, FORMAT)?;
         let mut overlay = Overlay::windowless(&device, &queue, FORMAT)?;
         overlay.set_scale(scale);
-        overlay.fixed_step = Some(Duration::from_secs(1) / 60);
+        overlay
+            .host_mut()
+            .set_fixed_step(Some(Duration::from_secs(1) / 60));
         Ok(Self {
             overlay,
             target,

@@ -19,21 +19,19 @@
 //!
 //! [`Offscreen`] and [`Headless`] draw the same overlay where there is no window.
 
-mod clipboard;
-mod context;
 mod error;
-mod fonts;
 mod headless;
 mod image;
-mod input;
 mod offscreen;
 mod overlay;
+mod painter;
+mod translate;
 
 pub use error::Error;
-pub use framelane_imgui::{Panel, Settings, Widget};
+pub use framelane_host::{Host, Panel, Settings, Source, Widget};
 pub use headless::Headless;
 pub use image::Image;
 /// The Dear ImGui bindings that [`Overlay::draw_with`] hands to the game.
 pub use imgui;
 pub use offscreen::Offscreen;
-pub use overlay::{Overlay, Source};
+pub use overlay::Overlay;

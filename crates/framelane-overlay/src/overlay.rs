@@ -1,39 +1,13 @@
 use std::borrow::Cow;
 use std::fmt;
 use std::sync::Arc;
-use std::time::{Duration, Instant};
 
-use framelane::{Capture, Profiler};
-use framelane_imgui::Widget;
-use imgui_wgpu::{Renderer, RendererConfig};
+use framelane_host::{Event, Host, Source, Widget};
 use winit::event::WindowEvent;
 use winit::window::{CursorIcon, Window};
 
-use crate::clipboard::Clipboard;
-use crate::fonts::Fonts;
-use crate::input::{self, Router};
-use crate::{Error, context};
-
-/// What the overlay shows. `&mut Profiler` and `&Capture` both convert into it.
-#[non_exhaustive]
-pub enum Source<'a> {
-    /// The running game, in a window over its picture.
-    Live(&'a mut Profiler),
-    /// A capture that no longer changes, filling the target.
-    Fixed(&'a Capture),
-}
-
-impl<'a> From<&'a mut Profiler> for Source<'a> {
-    fn from(profiler: &'a mut Profiler) -> Self {
-        Self::Live(profiler)
-    }
-}
-
-impl<'a> From<&'a Capture> for Source<'a> {
-    fn from(capture: &'a Capture) -> Self {
-        Self::Fixed(capture)
-    }
-}
+use crate::painter::Painter;
+use crate::{Error, translate};
 
 /// The profiler's widget with all it needs: a Dear ImGui context, a font, input and a renderer.
 ///
@@ -42,20 +16,14 @@ impl<'a> From<&'a Capture> for Source<'a> {
 /// Dear ImGui's coordinates are the target's own pixels. On a scaled display the font and the style
 /// grow instead, so text stays sharp, and the picture, the scissor and the mouse cannot disagree.
 pub struct Overlay {
-    widget: Widget,
-    router: Router,
-    fonts: Fonts,
-    renderer: Renderer,
-    context: imgui::Context,
-    unscaled_style: imgui::Style,
-    scale: f32,
-    fonts_are_stale: bool,
-    device: wgpu::Device,
-    queue: wgpu::Queue,
+    host: Host,
+    painter: Painter,
     window: Option<Arc<Window>>,
+    /// The target is taken to fill the window, until the game says where it is.
+    fills_window: bool,
+    /// The window's size has been asked for since the last frame.
+    knows_window_size: bool,
     cursor: CursorIcon,
-    last_frame: Option<Instant>,
-    pub(crate) fixed_step: Option<Duration>,
 }
 
 impl Overlay {
@@ -85,33 +53,55 @@ impl Overlay {
         queue: &wgpu::Queue,
         format: wgpu::TextureFormat,
     ) -> Result<Self, Error> {
-        let config = renderer_config(device, format)?;
-        let mut context = context::create()?;
-        context.set_clipboard_backend(Clipboard::new(window.is_some()));
-        let renderer = Renderer::new(&mut context, device, queue, config);
-        let scale = window
-            .as_ref()
-            .map_or(1.0, |window| window.scale_factor() as f32);
-        let mut overlay = Self {
-            widget: Widget::new(),
-            router: Router::default(),
-            fonts: Fonts::new(),
-            renderer,
-            unscaled_style: *context.style(),
-            context,
-            scale: 1.0,
-            fonts_are_stale: true,
-            device: device.clone(),
-            queue: queue.clone(),
+        let mut host = Host::new()?;
+        host.use_system_clipboard(window.is_some());
+        if let Some(window) = &window {
+            host.set_scale(window.scale_factor() as f32);
+        }
+        Ok(Self {
+            painter: Painter::new(&mut host, device, queue, format, 1)?,
+            host,
             window,
+            fills_window: true,
+            knows_window_size: false,
             cursor: CursorIcon::Default,
-            last_frame: None,
-            fixed_step: None,
-        };
-        overlay.set_scale(scale);
-        // Now, so that the first frame is not a hitch of the profiler's own making.
-        overlay.refresh_fonts();
-        Ok(overlay)
+        })
+    }
+
+    /// Moves the overlay to another device or format, as after a device loss. All that the widget
+    /// shows and holds stays.
+    pub fn set_device(
+        &mut self,
+        device: &wgpu::Device,
+        queue: &wgpu::Queue,
+        format: wgpu::TextureFormat,
+    ) -> Result<(), Error> {
+        self.painter = Painter::new(
+            &mut self.host,
+            device,
+            queue,
+            format,
+            self.painter.sample_count,
+        )?;
+        Ok(())
+    }
+
+    /// Says how many samples the target of [`draw_in_pass`](Self::draw_in_pass) has: 1 unless set.
+    /// The other ways to draw see that for themselves.
+    pub fn set_sample_count(&mut self, count: u32) {
+        if count == self.painter.sample_count {
+            return;
+        }
+        let Painter {
+            device,
+            queue,
+            format,
+            ..
+        } = &self.painter;
+        // Only a format is ever refused, and this one has been taken before.
+        if let Ok(painter) = Painter::new(&mut self.host, device, queue, *format, count) {
+            self.painter = painter;
+        }
     }
 
     /// Offers a window event to the overlay. Returns `true` if the overlay used it, in which case the
@@ -123,16 +113,20 @@ impl Overlay {
         if let WindowEvent::ScaleFactorChanged { scale_factor, .. } = event {
             self.set_scale(*scale_factor as f32);
         }
-        let Some(event) = input::translate(event, self.scale) else {
+        let Some(event) = translate::event(event) else {
             return false;
         };
-        self.router.route(event, |key, held| {
-            self.widget.uses_key(
-                key,
-                held.control_key() || held.super_key(),
-                held.shift_key(),
-            )
-        })
+        // Asking can be a round trip to the display server, so it is done once a frame at most.
+        if let (Event::Move(_), Some(window)) = (&event, &self.window)
+            && self.fills_window
+            && !self.knows_window_size
+        {
+            let size = window.inner_size();
+            self.host
+                .set_window_area(Some([0.0, 0.0, size.width as f32, size.height as f32]));
+            self.knows_window_size = true;
+        }
+        self.host.handle_event(event)
     }
 
     /// Draws the overlay over what `view` holds. Call it every frame, also while it is hidden.
@@ -159,8 +153,8 @@ impl Overlay {
 
     /// As [`draw_with`](Self::draw_with), in a render pass of the game's, such as a timed one.
     ///
-    /// The pass must have one single-sampled colour target of `size` pixels and no depth target. The
-    /// overlay changes its pipeline, buffers and scissor, so draw it last.
+    /// The pass must have one colour target of `size` pixels and no depth target. The overlay
+    /// changes its pipeline, buffers and scissor, so draw it last.
     pub fn draw_in_pass<'a>(
         &mut self,
         source: impl Into<Source<'a>>,
@@ -169,36 +163,48 @@ impl Overlay {
         windows: impl FnOnce(&imgui::Ui),
     ) {
         if self.build(source.into(), size, windows) {
-            self.paint(pass);
+            self.painter.paint(&mut self.host, pass);
         }
     }
 
     /// The widget, to ask whether it is visible or for its settings.
     pub fn widget(&self) -> &Widget {
-        &self.widget
+        self.host.widget()
     }
 
     /// The widget, to show or hide it or to restore its settings.
     pub fn widget_mut(&mut self) -> &mut Widget {
-        &mut self.widget
+        self.host.widget_mut()
     }
 
     /// Dear ImGui's input and output, to inject input with `add_key_event`, `add_mouse_pos_event`
     /// and the like. Positions are in the target's pixels.
     pub fn io_mut(&mut self) -> &mut imgui::Io {
-        self.context.io_mut()
+        self.host.context_mut().io_mut()
     }
 
     /// Sets the size of text and controls, from 0.5 to 4. It follows the window's scale factor
     /// whenever that changes.
     pub fn set_scale(&mut self, scale: f32) {
-        let scale = if scale.is_finite() {
-            scale.clamp(0.5, 4.0)
-        } else {
-            1.0
-        };
-        self.fonts_are_stale |= scale != self.scale;
-        self.scale = scale;
+        self.host.set_scale(scale);
+    }
+
+    /// Says where in the window the target is shown, as x, y, width and height in physical pixels.
+    /// With `None`, as at first, it is stretched over the whole window.
+    pub fn set_window_area(&mut self, area: Option<[f32; 4]>) {
+        self.fills_window = area.is_none();
+        self.knows_window_size = false;
+        self.host.set_window_area(area);
+    }
+
+    /// The host, for the cursor's wishes.
+    pub fn host(&self) -> &Host {
+        &self.host
+    }
+
+    /// The host, for a settings file or to draw into a part of the target.
+    pub fn host_mut(&mut self) -> &mut Host {
+        &mut self.host
     }
 
     /// Adds a TrueType or OpenType font for those of `glyphs` that the built-in font lacks, such as
@@ -209,9 +215,7 @@ impl Overlay {
         data: impl Into<Cow<'static, [u8]>>,
         glyphs: imgui::FontGlyphRanges,
     ) -> Result<(), Error> {
-        self.fonts.add(data.into(), glyphs)?;
-        self.fonts_are_stale = true;
-        Ok(())
+        Ok(self.host.add_font(data, glyphs)?)
     }
 
     pub(crate) fn draw_over(
@@ -224,6 +228,7 @@ impl Overlay {
     ) {
         // The size is the target's, never the window's: the two differ during a resize.
         let size = [view.texture().width(), view.texture().height()];
+        self.set_sample_count(view.texture().sample_count());
         let drawn = self.build(source, size, windows);
         if !drawn && load == wgpu::LoadOp::Load {
             return;
@@ -242,7 +247,7 @@ impl Overlay {
             ..Default::default()
         });
         if drawn {
-            self.paint(&mut pass);
+            self.painter.paint(&mut self.host, &mut pass);
         }
     }
 
@@ -253,71 +258,11 @@ impl Overlay {
         size: [u32; 2],
         windows: impl FnOnce(&imgui::Ui),
     ) -> bool {
-        self.refresh_fonts();
-        let now = Instant::now();
-        let elapsed = self.last_frame.replace(now).map(|last| now - last);
-        let step = self
-            .fixed_step
-            .or(elapsed)
-            .unwrap_or(Duration::from_millis(16));
-
-        let io = self.context.io_mut();
-        io.display_size = size.map(|side| side as f32);
-        io.delta_time = step.as_secs_f32().max(1e-6);
-        // Two clicks take at least two frames to arrive, however quick the hand was.
-        io.mouse_double_click_time = (io.delta_time * 4.5).clamp(0.3, 1.0);
-        self.router.deliver(io);
-
-        let ui = self.context.new_frame();
-        match source {
-            Source::Live(profiler) => self.widget.draw(ui, profiler),
-            Source::Fixed(capture) => self.widget.draw_capture(ui, capture),
-        }
-        windows(ui);
-        let cursor = ui.mouse_cursor().filter(|_| ui.io().want_capture_mouse);
-        self.set_cursor(input::cursor_icon(cursor));
-
-        let draw_data = self.context.render();
-        let drawn = draw_data.total_vtx_count > 0 && size[0] > 0 && size[1] > 0;
-        self.router.note_windows(draw_data);
-        self.router.note_wishes(self.context.io());
+        self.painter.refresh_font(&mut self.host);
+        let drawn = self.host.update(source, size, windows);
+        self.knows_window_size = false;
+        self.set_cursor(translate::cursor_icon(self.host.cursor()));
         drawn
-    }
-
-    fn paint(&mut self, pass: &mut wgpu::RenderPass<'_>) {
-        // Rendering a finished frame again only lists its windows again.
-        let draw_data = self.context.render();
-        if let Err(error) = self
-            .renderer
-            .render(draw_data, &self.queue, &self.device, pass)
-        {
-            // Only a game's window that shows an image gets here: the font is the one texture.
-            static TOLD: std::sync::Once = std::sync::Once::new();
-            TOLD.call_once(|| {
-                use std::io::Write;
-                let _ = writeln!(
-                    std::io::stderr(),
-                    "framelane: the overlay is incomplete: {error}"
-                );
-            });
-        }
-    }
-
-    fn refresh_fonts(&mut self) {
-        if !std::mem::take(&mut self.fonts_are_stale) {
-            return;
-        }
-        let longest_side = self.device.limits().max_texture_dimension_2d;
-        self.fonts
-            .build(&mut self.context, self.scale, longest_side);
-        self.renderer
-            .reload_font_texture(&mut self.context, &self.device, &self.queue);
-        let style = self.context.style_mut();
-        *style = self.unscaled_style;
-        style.scale_all_sizes(self.scale);
-        let io = self.context.io_mut();
-        io.mouse_drag_threshold = 6.0 * self.scale;
-        io.mouse_double_click_max_dist = 6.0 * self.scale;
     }
 
     /// Touches the cursor only on a change, so a game's own cursor stays while the overlay is idle.
@@ -333,40 +278,7 @@ impl Overlay {
 impl fmt::Debug for Overlay {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_struct("Overlay")
-            .field("scale", &self.scale)
+            .field("host", &self.host)
             .finish_non_exhaustive()
     }
-}
-
-fn renderer_config(
-    device: &wgpu::Device,
-    format: wgpu::TextureFormat,
-) -> Result<RendererConfig<'static>, Error> {
-    use wgpu::TextureFormat::{Rg11b10Ufloat, Rgba16Float, Rgba32Float};
-    let features = format.guaranteed_format_features(device.features());
-    if !features
-        .allowed_usages
-        .contains(wgpu::TextureUsages::RENDER_ATTACHMENT)
-        || !features
-            .flags
-            .contains(wgpu::TextureFormatFeatureFlags::BLENDABLE)
-        || !format.has_color_aspect()
-    {
-        return Err(Error::Format {
-            format,
-            needed: "a colour format that can be blended",
-        });
-    }
-    // imgui-wgpu names its two set-ups after what the shader writes, not after the target.
-    let takes_linear_light =
-        format.is_srgb() || matches!(format, Rgba16Float | Rgba32Float | Rg11b10Ufloat);
-    let config = if takes_linear_light {
-        RendererConfig::new()
-    } else {
-        RendererConfig::new_srgb()
-    };
-    Ok(RendererConfig {
-        texture_format: format,
-        ..config
-    })
 }

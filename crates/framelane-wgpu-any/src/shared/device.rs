@@ -1,0 +1,78 @@
+//! Calling wgpu without letting the profiler's own failures reach the game.
+//!
+//! wgpu sends errors to the device's handler, which panics by default, and a few calls panic
+//! outright once the device is lost.
+
+use std::pin::pin;
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::{Arc, Mutex};
+use std::task::{Context, Poll, Waker};
+
+use super::wgpu;
+
+/// Runs `calls`, and gives `None` if wgpu refused any of them. The game's error handler and error
+/// scopes see nothing: scopes belong to the thread that pushed them.
+pub(crate) fn attempt<T>(device: &wgpu::Device, calls: impl FnOnce() -> T) -> Option<T> {
+    use wgpu::ErrorFilter::{Internal, OutOfMemory, Validation};
+    let scopes = [Validation, OutOfMemory, Internal].map(|kind| device.push_error_scope(kind));
+    let value = calls();
+    let mut refused = false;
+    for scope in scopes.into_iter().rev() {
+        // Native backends answer at once.
+        let answer = pin!(scope.pop()).poll(&mut Context::from_waker(Waker::noop()));
+        refused |= matches!(answer, Poll::Ready(Some(_)));
+    }
+    (!refused).then_some(value)
+}
+
+/// Whether the driver crashes when a debug group opens right after one that held a pass has closed.
+///
+/// wgpu gives each pass a Vulkan command buffer of its own, so such a group closes in a different
+/// one than it opened in. Vulkan allows that, but Mesa (22.3 for one) pops an empty stack, and the
+/// next push into the same buffer writes out of bounds.
+pub(crate) fn has_fragile_debug_groups(device: &wgpu::Device) -> bool {
+    let info = device.adapter_info();
+    info.backend == wgpu::Backend::Vulkan && info.driver_info.contains("Mesa")
+}
+
+/// Tells whether the device is lost, without taking its one lost callback from the game.
+///
+/// wgpu has no call for this. But on a lost device, and only there, a request to map a buffer is
+/// turned down at once and yet raises no error.
+pub(crate) struct Canary {
+    buffer: Mutex<Option<wgpu::Buffer>>,
+}
+
+impl Canary {
+    pub fn new(device: &wgpu::Device) -> Self {
+        let buffer = attempt(device, || {
+            device.create_buffer(&wgpu::BufferDescriptor {
+                label: Some("Framelane canary"),
+                size: wgpu::MAP_ALIGNMENT,
+                usage: wgpu::BufferUsages::MAP_READ,
+                mapped_at_creation: false,
+            })
+        });
+        Self {
+            buffer: Mutex::new(buffer),
+        }
+    }
+
+    pub fn is_dead(&self, device: &wgpu::Device) -> bool {
+        let buffer = super::lock(&self.buffer);
+        let Some(buffer) = buffer.as_ref() else {
+            return false;
+        };
+        let turned_down = Arc::new(AtomicBool::new(false));
+        let flag = Arc::clone(&turned_down);
+        let dead = attempt(device, || {
+            buffer.map_async(wgpu::MapMode::Read, .., move |result| {
+                // Only a refusal made during `map_async`, on this thread, is ever read.
+                flag.store(result.is_err(), Ordering::Relaxed);
+            });
+            turned_down.load(Ordering::Relaxed)
+        });
+        attempt(device, || buffer.unmap());
+        dead == Some(true)
+    }
+}

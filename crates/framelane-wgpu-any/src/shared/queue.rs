@@ -1,0 +1,289 @@
+//! The wrapper round a wgpu queue, and all that its handles share.
+
+use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
+use std::sync::{Arc, Mutex, OnceLock, atomic::Ordering::Relaxed};
+
+use framelane::gpu::{self, Breadcrumbs, Calibration, Gpu};
+use framelane::{Label, Loss, Profiler};
+
+use super::device::{Canary, has_fragile_debug_groups};
+use super::estimate::Estimator;
+use super::flight::Flights;
+use super::queries::QueryPool;
+use super::readback::{FetchEncoders, ReadbackRing};
+use super::recording::Sample;
+use super::settings::Settings;
+use super::{
+    Batch, CommandBuffer, Encoder, FEATURES, Group, Stopwatch, Submitted, Verbosity, lock, probe,
+    wgpu,
+};
+
+/// Whether the core has its `enable` feature. Recording that is merely off may be switched on.
+const COMPILED_IN: bool = framelane::__if_enabled!({ true } else { false });
+
+/// The most sample lists kept for reuse.
+const SPARE_LISTS: usize = 64;
+
+/// Everything that is lent out and comes back.
+#[derive(Default)]
+pub(crate) struct Pools {
+    pub queries: QueryPool,
+    pub readbacks: ReadbackRing,
+    /// Made ahead, for the next submission.
+    pub fetch_encoders: Option<FetchEncoders>,
+    spare: Vec<Vec<Sample>>,
+}
+
+impl Pools {
+    pub fn take_spare(&mut self) -> Vec<Sample> {
+        self.spare.pop().unwrap_or_default()
+    }
+
+    pub fn keep_spare(&mut self, empty: Vec<Sample>) {
+        if self.spare.len() < SPARE_LISTS {
+            self.spare.push(empty);
+        }
+    }
+}
+
+pub(crate) struct Shared {
+    pub device: wgpu::Device,
+    pub queue: wgpu::Queue,
+    pub core: gpu::Queue,
+    pub settings: Settings,
+    /// Apart from the rest, so that samples can return to it without keeping the queue alive.
+    pub pools: Arc<Mutex<Pools>>,
+    pub flights: Flights,
+    pub fragile_debug_groups: bool,
+    features: wgpu::Features,
+    canary: Canary,
+    lost: OnceLock<Breadcrumbs>,
+    estimator: OnceLock<Estimator>,
+}
+
+/// A wgpu queue whose work appears as a track on the timeline.
+///
+/// It is a cheap handle: clone it, and record and submit from any thread, in any order, any
+/// number of times a frame. Results are gathered as a side effect of later submissions.
+#[derive(Clone)]
+pub struct TimedQueue(pub(crate) Arc<Shared>);
+
+impl TimedQueue {
+    /// Adds the device's GPU to the profiler, with one queue named "Graphics".
+    ///
+    /// This calibrates the clocks, which waits for the GPU for about a tenth of a second at most
+    /// if the queue is idle. Request the device with [`FEATURES`].
+    pub fn new(profiler: &Profiler, device: &wgpu::Device, queue: &wgpu::Queue) -> Self {
+        let gpu = profiler.add_gpu(&device.adapter_info().name);
+        Self::on(&gpu, "Graphics", device, queue)
+    }
+
+    /// Adds a queue called `name` to a GPU that may have others. Otherwise as [`Self::new`].
+    pub fn on(gpu: &Gpu, name: &str, device: &wgpu::Device, queue: &wgpu::Queue) -> Self {
+        let core = gpu.queue(name);
+        let mut calibration = Calibration::new(queue.get_timestamp_period().into());
+        let mut features = device.features() & FEATURES;
+        if !features.contains(wgpu::Features::TIMESTAMP_QUERY) {
+            features = wgpu::Features::empty();
+            core.set_unavailable(
+                "The device has no timestamp queries: either the adapter lacks them, \
+                 or framelane_wgpu::FEATURES was not requested.",
+            );
+        } else if COMPILED_IN {
+            probe::calibrate(device, queue, &core, &mut calibration);
+        }
+        if let Some(uncertainty) = calibration.uncertainty() {
+            core.set_uncertainty(uncertainty);
+        }
+        Self(Arc::new(Shared {
+            device: device.clone(),
+            queue: queue.clone(),
+            core,
+            settings: Settings::new(),
+            pools: Arc::default(),
+            flights: Flights::new(calibration),
+            fragile_debug_groups: has_fragile_debug_groups(device),
+            features,
+            canary: Canary::new(device),
+            lost: OnceLock::new(),
+            estimator: OnceLock::new(),
+        }))
+    }
+
+    /// The wgpu device.
+    pub fn device(&self) -> &wgpu::Device {
+        &self.0.device
+    }
+
+    /// The wgpu queue, for `write_buffer` and the like. What is submitted straight to it is not
+    /// timed, and shows as idle time.
+    pub fn raw(&self) -> &wgpu::Queue {
+        &self.0.queue
+    }
+
+    /// An encoder whose passes stand at the top level of this queue's track.
+    pub fn encoder(&self) -> Encoder {
+        Encoder::new(self, None)
+    }
+
+    /// A top-level group, for work that spans encoders or threads.
+    pub fn group(&self, label: impl Into<Label>) -> Group {
+        Group::new(self, label.into(), None)
+    }
+
+    /// Submits command buffers, as [`wgpu::Queue::submit`] does.
+    pub fn submit(&self, buffers: impl IntoIterator<Item = CommandBuffer>) -> Submitted {
+        self.hand_over(buffers).submit()
+    }
+
+    /// Records that work is ready for this queue, to be submitted later or by another thread.
+    pub fn hand_over(&self, buffers: impl IntoIterator<Item = CommandBuffer>) -> Batch {
+        Batch::new(self, buffers)
+    }
+
+    /// A timer for an engine that keeps its own encoders and submits for itself.
+    pub fn stopwatch(&self) -> Stopwatch {
+        Stopwatch::new(self)
+    }
+
+    /// Estimates the GPU time of the submission that `encoder` will be in. Call it last before the
+    /// engine submits. It is for an engine that opens its device without timestamp queries, as
+    /// ggez does; with them, use a [`Stopwatch`].
+    ///
+    /// A thread of the profiler's polls the device while the work is out, and notes when the queue
+    /// fills and empties. The track and the figures are then marked as estimates. They include any
+    /// time that the GPU waits for a swap chain's image, and wgpu's callbacks may run on that thread.
+    pub fn estimate(&self, label: impl Into<Label>, encoder: &mut wgpu::CommandEncoder) {
+        if self.settings().plan(Verbosity::Passes).profile {
+            let start = || Estimator::start(self.device(), self.core());
+            self.0
+                .estimator
+                .get_or_init(start)
+                .watch(label.into(), encoder);
+        }
+    }
+
+    /// Polls the device without waiting, and gathers the results that are in.
+    ///
+    /// Submitting does this too, so a game that submits every frame need not. Calling it often
+    /// makes completion times, and so the calibration, tighter.
+    pub fn poll(&self) {
+        // wgpu panics when a poll finds the device lost. Any other panic is a callback's own.
+        let poll = AssertUnwindSafe(|| self.device().poll(wgpu::PollType::Poll));
+        if let Err(panic) = catch_unwind(poll)
+            && !self.is_lost()
+        {
+            resume_unwind(panic);
+        }
+        self.0.flights.gather(self);
+    }
+
+    /// Switches timing on or off for markers that begin from now. It starts on.
+    pub fn set_timing(&self, on: bool) {
+        self.0.settings.timing.store(on, Relaxed);
+    }
+
+    /// Whether timing is switched on.
+    pub fn timing(&self) -> bool {
+        self.0.settings.timing.load(Relaxed)
+    }
+
+    /// Switches debug groups and pass labels, for RenderDoc, Nsight and PIX, on or off. This is
+    /// apart from timing, and works with the profiler off. They start on in debug builds.
+    pub fn set_debug_markers(&self, on: bool) {
+        self.0.settings.debug_markers.store(on, Relaxed);
+    }
+
+    /// Whether debug groups and labels are switched on.
+    pub fn debug_markers(&self) -> bool {
+        self.0.settings.debug_markers.load(Relaxed)
+    }
+
+    /// Chooses which markers are recorded from now.
+    pub fn set_verbosity(&self, verbosity: Verbosity) {
+        self.0.settings.set_verbosity(verbosity);
+    }
+
+    /// Which markers are recorded.
+    pub fn verbosity(&self) -> Verbosity {
+        self.0.settings.verbosity()
+    }
+
+    /// The work in flight, each part as finished, possibly active or not started. wgpu reports
+    /// progress a submission at a time, so smaller submissions give finer answers.
+    ///
+    /// Once the device is lost, this stays as it was at that moment.
+    pub fn breadcrumbs(&self) -> Breadcrumbs {
+        let at_loss = self.0.lost.get().cloned();
+        at_loss.unwrap_or_else(|| self.core().breadcrumbs())
+    }
+
+    /// Calls `report` with the breadcrumbs when the device is lost or destroyed.
+    ///
+    /// A device has one lost callback, and this replaces it. To keep your own, call
+    /// [`Self::device_lost`] from it instead.
+    pub fn on_device_lost(&self, report: impl Fn(&Breadcrumbs) + Send + 'static) {
+        // Weak, because the device owns the callback and this queue owns the device.
+        let (queue, core) = (Arc::downgrade(&self.0), self.core().clone());
+        self.device().set_device_lost_callback(move |kind, text| {
+            let reason = match kind {
+                wgpu::DeviceLostReason::Destroyed => "the device was destroyed",
+                wgpu::DeviceLostReason::Unknown => &text,
+            };
+            report(&match queue.upgrade() {
+                Some(shared) => Self(shared).device_lost(reason),
+                None => core.device_lost(reason),
+            });
+        });
+    }
+
+    /// Tells the profiler that the device is lost, and gives what was in flight. The history
+    /// stays, to be saved, and the CPU goes on being profiled.
+    pub fn device_lost(&self, reason: &str) -> Breadcrumbs {
+        let at_loss = self.0.lost.get_or_init(|| self.core().device_lost(reason));
+        self.0.flights.abandon(Loss::DeviceLost);
+        at_loss.clone()
+    }
+
+    /// Whether the device is lost, asking it if that is not known yet.
+    pub(crate) fn is_lost(&self) -> bool {
+        let known = self.0.lost.get().is_some();
+        if !known && self.0.canary.is_dead(self.device()) {
+            self.device_lost("the device was destroyed or lost");
+            return true;
+        }
+        known
+    }
+
+    #[inline]
+    pub(crate) fn core(&self) -> &gpu::Queue {
+        &self.0.core
+    }
+
+    #[inline]
+    pub(crate) fn settings(&self) -> &Settings {
+        &self.0.settings
+    }
+
+    #[inline]
+    pub(crate) fn can_time(&self, needs: wgpu::Features) -> bool {
+        self.0.features.contains(needs)
+    }
+
+    pub(crate) fn is(&self, other: &Self) -> bool {
+        Arc::ptr_eq(&self.0, &other.0)
+    }
+
+    pub(crate) fn pools(&self) -> std::sync::MutexGuard<'_, Pools> {
+        lock(&self.0.pools)
+    }
+}
+
+impl std::fmt::Debug for TimedQueue {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.debug_struct("TimedQueue")
+            .field("features", &self.0.features)
+            .field("verbosity", &self.verbosity())
+            .finish_non_exhaustive()
+    }
+}
