@@ -1,0 +1,71 @@
+//! Timing schedules and systems without changing how they run.
+//!
+//! A build pass on each schedule wraps its systems, and adds two of its own that run before and
+//! after all others. The schedule's executor is left alone: there is no way to ask which kind it is,
+//! so replacing it could make a single-threaded schedule parallel.
+
+mod edges;
+mod open;
+mod pass;
+mod timed;
+
+use bevy_app::SubApp;
+use bevy_ecs::prelude::*;
+use bevy_ecs::schedule::InternedScheduleLabel;
+use framelane::{Tag, Wait};
+
+#[cfg(feature = "render")]
+pub(crate) use open::{begin_wait, end_finished};
+
+/// Runs `apply`, which applies the deferred work of the system with this tag.
+pub(crate) type Apply = fn(&mut World, Tag, &mut dyn FnMut(&mut World));
+
+/// What is special about one system.
+#[derive(Clone, Copy, Default)]
+pub(crate) struct Role {
+    /// The system does nothing but wait for this.
+    pub wait: Option<Wait>,
+    /// It must run on the thread that runs its schedule.
+    pub on_own_thread: bool,
+}
+
+/// How the rest of the plugin takes part in a world's schedules.
+#[derive(Clone, Copy, Resource)]
+pub(crate) struct Hooks {
+    /// These two run just outside the range of the world's update schedule.
+    pub before_update: fn(&mut World),
+    pub after_update: fn(&mut World),
+    /// This runs just after the range of any schedule.
+    pub after_schedule: fn(InternedScheduleLabel),
+    /// By the system's name.
+    pub role: fn(&World, &str) -> Role,
+    pub apply: Apply,
+}
+
+impl Default for Hooks {
+    fn default() -> Self {
+        Self {
+            before_update: |_| {},
+            after_update: |_| {},
+            after_schedule: |_| {},
+            role: |_, _| Role::default(),
+            apply: |world, _, apply| apply(world),
+        }
+    }
+}
+
+/// The schedule that the world runs for each update.
+#[derive(Resource)]
+struct UpdateSchedule(Option<InternedScheduleLabel>);
+
+/// Times the schedules that `app` has now, and those that it gets later.
+pub(crate) fn install(app: &mut SubApp, hooks: Hooks) {
+    let label = app.update_schedule;
+    app.insert_resource(hooks)
+        .insert_resource(UpdateSchedule(label));
+    pass::add_to_new_schedules(app.world_mut());
+}
+
+fn hooks(world: &World) -> Hooks {
+    world.get_resource().copied().unwrap_or_default()
+}

@@ -1,0 +1,123 @@
+//! The render world: frames and waits here, GPU times in `gpu`, and the overlay's pass in `draw`.
+
+mod draw;
+mod gpu;
+
+use bevy_app::{App, SubApp};
+use bevy_ecs::prelude::*;
+use bevy_ecs::schedule::{MainThreadExecutor, ScheduleLabel};
+use bevy_render::RenderApp;
+use bevy_render::pipelined_rendering::RenderExtractApp;
+use bevy_render::renderer::{RenderGraph, RenderGraphSystems};
+use framelane::{Wait, tag};
+
+use crate::ecs::{self, Hooks, Role};
+use crate::{frame, overlay};
+
+/// The main world has been updated before, so there is a frame to end.
+#[derive(Resource)]
+struct Started;
+
+/// Says whether the app has a renderer.
+pub(crate) fn install(app: &mut App) -> bool {
+    let pipelined = app.get_sub_app(RenderExtractApp).is_some();
+    let Some(render) = app.get_sub_app_mut(RenderApp) else {
+        return false;
+    };
+    let hooks = Hooks {
+        before_update: if pipelined { name_thread } else { |_| {} },
+        after_update: if pipelined {
+            |_| {}
+        } else {
+            |_| between_updates()
+        },
+        after_schedule: |label| {
+            // All that is left of Bevy's `render_system` then.
+            if label == RenderGraph.intern() {
+                ecs::begin_wait(Wait::Present, tag!("Present"));
+            }
+        },
+        role,
+        apply: gpu::time_commands,
+    };
+    ecs::install(render, hooks);
+    render.add_systems(
+        RenderGraph,
+        (
+            gpu::hand_over
+                .after(RenderGraphSystems::Render)
+                .before(RenderGraphSystems::Submit),
+            (gpu::fetch_times, draw::draw_overlay)
+                .chain()
+                .in_set(RenderGraphSystems::Finish),
+        ),
+    );
+    wrap_extract(render, move |extract, main, render| {
+        // The wait for the render thread, if there is one.
+        ecs::end_finished();
+        framelane::scope!("Extract");
+        extract(main, render);
+        ecs::end_finished();
+        gpu::begin_frame(main, render);
+        draw::extract(main, render);
+        overlay::close_gate(main);
+    });
+    if let Some(exchange) = app.get_sub_app_mut(RenderExtractApp) {
+        wrap_extract(exchange, |extract, main, unused| {
+            ecs::begin_wait(Wait::Thread, tag!("Wait for the render thread"));
+            extract(main, unused);
+            between_updates();
+        });
+    }
+
+    let hooks = Hooks {
+        before_update: |world| {
+            if world.contains_resource::<Started>() {
+                frame::end_frame(world);
+            } else {
+                world.insert_resource(Started);
+            }
+            overlay::update(world);
+        },
+        after_update: frame::save_if_exiting,
+        ..Hooks::default()
+    };
+    ecs::install(app.main_mut(), hooks);
+    true
+}
+
+type Extract<'a> = &'a mut dyn FnMut(&mut World, &mut World);
+
+fn wrap_extract(
+    app: &mut SubApp,
+    wrapper: impl Fn(Extract<'_>, &mut World, &mut World) + Send + 'static,
+) {
+    if let Some(mut extract) = app.take_extract() {
+        app.set_extract(move |main, own| wrapper(&mut extract, main, own));
+    }
+}
+
+/// The app's runner waits here for input, for a redraw or for its frame limit.
+fn between_updates() {
+    ecs::begin_wait(Wait::Present, tag!("Between updates"));
+}
+
+fn name_thread(_: &mut World) {
+    thread_local!(static NAMED: std::cell::Cell<bool> = const { std::cell::Cell::new(false) });
+    if !NAMED.replace(true) {
+        framelane::set_thread_name("Render");
+    }
+}
+
+fn role(render: &World, system: &str) -> Role {
+    if system != std::any::type_name_of_val(&bevy_render::view::prepare_windows) {
+        return Role::default();
+    }
+    Role {
+        // It acquires the swap chain's image.
+        wait: Some(Wait::Present),
+        // With no render thread, the main thread is what it holds up, and a wait is taken out of
+        // the frame's CPU time only there.
+        on_own_thread: !render.contains_resource::<MainThreadExecutor>(),
+    }
+}
