@@ -29,6 +29,9 @@ provides() {
         vulkan-validationlayers) has_vulkan_file 'explicit_layer.d/VkLayer_khronos_validation.json' ;;
         xvfb) has Xvfb ;;
         imagemagick) has import ;;
+        libgl1) has_library libGL.so.1 ;;
+        libglx-mesa0) has_library libGLX_mesa.so.0 ;;
+        libgl1-mesa-dri) compgen -G '/usr/lib/*/dri/swrast_dri.so' >/dev/null ;;
         libx11-6) has_library libX11.so.6 ;;
         libx11-xcb1) has_library libX11-xcb.so.1 ;;
         libxcursor1) has_library libXcursor.so.1 ;;

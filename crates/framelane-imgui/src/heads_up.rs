@@ -53,7 +53,7 @@ impl HeadsUp {
         let window = window
             .position([left, top], Condition::Always)
             .size(size, Condition::Always);
-        if let Some(_window) = window.bg_alpha(0.9).begin() {
+        if let Some(_window) = window.bg_alpha(0.97).begin() {
             let inside = area.grown(-margin, -(em * 0.25).round());
             let row = (em * 1.2).round();
             let first = Rect::new(inside.xs(), [inside.top, inside.top + row]);

@@ -29,6 +29,8 @@ fn secret_function(steps: usize) -> usize {
     let request = framelane::AsyncScope::begin(framelane::tag!("SECRET async")); //
     framelane::wait_for_gpu!("SECRET gpu"); //
     framelane::wait_for_present!("SECRET present"); //
+    framelane::wait_for_thread!("SECRET thread"); //
+    framelane::wait_for_jobs!("SECRET jobs"); //
     framelane::counter!("SECRET counter", sum); //
     framelane::mark!("SECRET mark"); //
     match steps { 0 => framelane::mark!("SECRET mark", sum), _ => framelane::counter!("SECRET counter", 1.5) } //

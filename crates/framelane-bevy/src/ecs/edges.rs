@@ -68,7 +68,7 @@ impl Edge {
     fn end(&self, world: &mut World) {
         if open::end_schedule(&self.schedule) {
             let hooks = super::hooks(world);
-            (hooks.after_schedule)(self.label);
+            (hooks.after_schedule)(world, self.label);
             if self.is_update {
                 (hooks.after_update)(world);
             }

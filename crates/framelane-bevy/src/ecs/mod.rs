@@ -36,7 +36,7 @@ pub(crate) struct Hooks {
     pub before_update: fn(&mut World),
     pub after_update: fn(&mut World),
     /// This runs just after the range of any schedule.
-    pub after_schedule: fn(InternedScheduleLabel),
+    pub after_schedule: fn(&mut World, InternedScheduleLabel),
     /// By the system's name.
     pub role: fn(&World, &str) -> Role,
     pub apply: Apply,
@@ -47,7 +47,7 @@ impl Default for Hooks {
         Self {
             before_update: |_| {},
             after_update: |_| {},
-            after_schedule: |_| {},
+            after_schedule: |_, _| {},
             role: |_, _| Role::default(),
             apply: |world, _, apply| apply(world),
         }

@@ -3,6 +3,7 @@
 use bevy_ecs::prelude::*;
 use bevy_render::view::ExtractedWindows;
 use framelane::tag;
+use framelane_wgpu_any::wgpu29::CommandBuffer;
 
 use super::gpu::Gpu;
 use crate::overlay::{self, Picture};
@@ -11,62 +12,48 @@ use crate::overlay::{self, Picture};
 const FRAMES_WITHOUT_IMAGE: u32 = 10;
 
 #[derive(Default, Resource)]
-pub(super) struct Extracted(Option<Picture>);
-
-pub(super) fn extract(main: &mut World, render: &mut World) {
-    render.get_resource_or_init::<Extracted>().0 = overlay::take_picture(main);
-}
-
-#[derive(Default)]
-pub(super) struct Failures {
+pub(super) struct Drawing {
+    picture: Option<Picture>,
     frames_without_image: u32,
     told: bool,
 }
 
-impl Failures {
-    fn tell_once(&mut self, cause: impl std::fmt::Display) {
-        if !std::mem::replace(&mut self.told, true) {
-            log::warn!("Framelane cannot show its overlay, but goes on recording: {cause}.");
-        }
-    }
+pub(super) fn extract(main: &mut World, render: &mut World) {
+    render.get_resource_or_init::<Drawing>().picture = overlay::take_picture(main);
 }
 
-pub(super) fn draw_overlay(
-    gpu: Option<ResMut<Gpu>>,
-    extracted: Option<Res<Extracted>>,
-    windows: Res<ExtractedWindows>,
-    mut failures: Local<Failures>,
-) {
-    let (Some(mut gpu), Some(extracted)) = (gpu, extracted) else {
-        return;
-    };
-    // The frame's group ends when this is dropped.
-    let (Some(frame), Some(picture)) = (gpu.frame.take(), &extracted.0) else {
-        return;
-    };
-    let target = windows.get(&picture.window).and_then(|window| {
+/// The overlay's pass, if there is something to draw and somewhere to draw it.
+pub(super) fn record(render: &mut World) -> Option<CommandBuffer> {
+    let picture = render.get_resource_mut::<Drawing>()?.picture.take()?;
+    let window = render
+        .get_resource::<ExtractedWindows>()?
+        .get(&picture.window);
+    let target = window.and_then(|window| {
         window
             .swap_chain_texture_view
-            .as_ref()
+            .clone()
             .zip(window.swap_chain_texture_view_format)
     });
+
+    let mut drawing = render.get_resource_mut::<Drawing>()?;
     let Some((view, format)) = target else {
-        failures.frames_without_image = failures.frames_without_image.saturating_add(1);
-        if failures.frames_without_image == FRAMES_WITHOUT_IMAGE {
-            failures
+        drawing.frames_without_image = drawing.frames_without_image.saturating_add(1);
+        if drawing.frames_without_image == FRAMES_WITHOUT_IMAGE {
+            drawing
                 .tell_once("Bevy draws a window only if it can be seen and a camera renders to it");
         }
-        return;
+        return None;
     };
-    failures.frames_without_image = 0;
+    drawing.frames_without_image = 0;
     // The triangles are for the size that the window had a moment ago.
     if [view.texture().width(), view.texture().height()] != picture.triangles.target {
-        return;
+        return None;
     }
 
-    let mut encoder = frame.encoder();
+    let mut gpu = render.get_resource_mut::<Gpu>()?;
+    let mut encoder = gpu.frame.as_ref()?.encoder();
     let target = wgpu::RenderPassColorAttachment {
-        view,
+        view: &view,
         depth_slice: None,
         resolve_target: None,
         ops: wgpu::Operations {
@@ -84,8 +71,16 @@ pub(super) fn draw_overlay(
         .renderer
         .draw_in_pass(&picture.triangles, &mut pass, format, 1)
     {
-        failures.tell_once(error);
+        render.get_resource_mut::<Drawing>()?.tell_once(error);
     }
     drop(pass);
-    gpu.queue.submit([encoder.finish()]);
+    Some(encoder.finish())
+}
+
+impl Drawing {
+    fn tell_once(&mut self, cause: impl std::fmt::Display) {
+        if !std::mem::replace(&mut self.told, true) {
+            log::warn!("Framelane cannot show its overlay, but goes on recording: {cause}.");
+        }
+    }
 }

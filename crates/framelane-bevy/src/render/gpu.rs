@@ -8,7 +8,7 @@ use bevy_ecs::change_detection::Tick;
 use bevy_ecs::prelude::*;
 use bevy_render::renderer::{PendingCommandBuffers, RenderDevice, RenderQueue};
 use framelane::{Tag, tag};
-use framelane_wgpu_any::wgpu29::{Group, Renderer, Stopwatch, TimedQueue};
+use framelane_wgpu_any::wgpu29::{CommandBuffer, Group, Renderer, Stopwatch, TimedQueue};
 
 use crate::Profiler;
 
@@ -91,9 +91,20 @@ pub(super) fn hand_over(gpu: Option<ResMut<Gpu>>) {
     }
 }
 
-pub(super) fn fetch_times(gpu: Option<ResMut<Gpu>>, pending: Res<PendingCommandBuffers>) {
+/// Submits the overlay's pass, and the commands that fetch the frame's timestamps.
+pub(super) fn submit(render: &mut World, overlay: Option<CommandBuffer>) {
+    let all_submitted = render
+        .get_resource()
+        .is_none_or(PendingCommandBuffers::is_empty);
+    let Some(mut gpu) = render.get_resource_mut::<Gpu>() else {
+        return;
+    };
+    gpu.frame = None;
+    if let Some(overlay) = overlay {
+        gpu.queue.submit([overlay]);
+    }
     // A timestamp must not be fetched before it is written.
-    if let Some(mut gpu) = gpu.filter(|_| pending.is_empty()) {
+    if all_submitted {
         gpu.stopwatch.submitted();
     }
 }

@@ -31,27 +31,17 @@ pub(crate) fn install(app: &mut App) -> bool {
         } else {
             |_| between_updates()
         },
-        after_schedule: |label| {
-            // All that is left of Bevy's `render_system` then.
+        after_schedule: |world, label| {
             if label == RenderGraph.intern() {
-                ecs::begin_wait(Wait::Present, tag!("Present"));
+                present(world);
             }
         },
         role,
         apply: gpu::time_commands,
     };
     ecs::install(render, hooks);
-    render.add_systems(
-        RenderGraph,
-        (
-            gpu::hand_over
-                .after(RenderGraphSystems::Render)
-                .before(RenderGraphSystems::Submit),
-            (gpu::fetch_times, draw::draw_overlay)
-                .chain()
-                .in_set(RenderGraphSystems::Finish),
-        ),
-    );
+    let hand_over = gpu::hand_over.after(RenderGraphSystems::Render);
+    render.add_systems(RenderGraph, hand_over.before(RenderGraphSystems::Submit));
     wrap_extract(render, move |extract, main, render| {
         // The wait for the render thread, if there is one.
         ecs::end_finished();
@@ -95,6 +85,16 @@ fn wrap_extract(
     if let Some(mut extract) = app.take_extract() {
         app.set_extract(move |main, own| wrapper(&mut extract, main, own));
     }
+}
+
+/// All that is left of Bevy's `render_system` after the graph is one more submission and the present.
+///
+/// Our own submissions go here too, and not in systems. A driver may hold a submission until the one
+/// before it is done, and a system would then hold a thread of the task pool that the game needs.
+fn present(render: &mut World) {
+    let overlay = draw::record(render);
+    ecs::begin_wait(Wait::Present, tag!("Present"));
+    gpu::submit(render, overlay);
 }
 
 /// The app's runner waits here for input, for a redraw or for its frame limit.

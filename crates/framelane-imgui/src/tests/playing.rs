@@ -143,3 +143,30 @@ fn a_pools_threads_merge_into_one_group() {
     assert!(collapsed[1] - collapsed[0] < (bottom - top) / 2.0);
     assert_eq!(host.bars().count(), 5, "each thread keeps a stripe");
 }
+
+#[test]
+fn in_crowded_tracks_a_row_is_thin_until_the_view_has_room_for_its_labels() {
+    fn nest(depth: usize, clock: &AtomicI64) {
+        scope!("Deep");
+        clock.fetch_add(100, Ordering::SeqCst);
+        if depth > 0 {
+            nest(depth - 1, clock);
+        }
+    }
+    let mut host = Host::new();
+    let start = host.profiler.now().0;
+    nest(30, &host.clock);
+    host.frames(20);
+    let thin_rows = |host: &Host| {
+        let layout = &host.widget.timeline.layout;
+        let lines = layout.lines.iter();
+        lines
+            .filter(|line| line.ys[1] - line.ys[0] < layout.metrics.row)
+            .count()
+    };
+    assert_eq!(thin_rows(&host), 29);
+    host.tap(Key::F2);
+    host.widget.set_view(span(start + 2_900, start + 3_100));
+    host.frames(2);
+    assert_eq!(thin_rows(&host), 0);
+}

@@ -20,6 +20,10 @@ pub struct Metrics {
     pub padding: f32,
     /// Ranges narrower than this are folded.
     pub tiny: f32,
+    /// A bar must be wider than this to have a label.
+    pub label: f32,
+    /// The height of a row that has no room for any label. It is less where tracks are crowded.
+    pub thin_row: f32,
     /// With more bars than this, the folding is made coarser.
     pub max_bars: usize,
 }
@@ -32,6 +36,8 @@ impl Metrics {
             lane_gap: px(0.4),
             padding: px(0.2),
             tiny: px(0.2).max(2.0),
+            label: em * 1.6,
+            thin_row: px(1.2),
             max_bars,
         }
     }
@@ -107,6 +113,8 @@ pub struct Layout {
     pub hit_marks: Vec<[f32; 2]>,
     /// Of all blocks together.
     pub height: f32,
+    /// What thin rows have saved of that.
+    pub saved_height: f32,
     /// The most lanes that all queues have needed, so that the track keeps its height.
     packed_lanes: usize,
     sight: [f32; 2],
@@ -136,6 +144,7 @@ impl Layout {
             self.bars.clear();
             self.hit_marks.clear();
             self.y = sight[0] - scroll;
+            self.saved_height = 0.0;
             let mut process = None;
             for (entry, collapsed) in entries.clone() {
                 if let Entry::Track(id) | Entry::Pool(id) = entry
@@ -209,8 +218,34 @@ impl Layout {
                 row: row.id(),
                 lane,
             };
+            let height = self.height_of(row);
             self.add_line(content, height, |layout| layout.add_row(row, search));
         }
+    }
+
+    /// A nested row is thin if all its ranges in view could not carry one word between them. So that
+    /// it does not flicker in the live view, the same must hold on average around the view.
+    fn height_of(&mut self, row: Row<'_>) -> f32 {
+        let Metrics {
+            row: full,
+            thin_row,
+            label,
+            ..
+        } = self.metrics;
+        if thin_row == full || row.depth() == 0 || row.lane() > 0 {
+            return full;
+        }
+        let view = self.scale.view.span();
+        let label = self.scale.nanos_from_pixels(label * 3.0).0 as f64;
+        let is_sparse = |span: Span| {
+            let views = span.duration().0 as f64 / view.duration().0.max(1) as f64;
+            (row.covered(span).0 as f64) < label * views
+        };
+        if !is_sparse(view) || !is_sparse(around(view)) {
+            return full;
+        }
+        self.saved_height += full - thin_row;
+        thin_row
     }
 
     /// Collapsed, each thread is a thin stripe of its top level. Expanded, a row below the top level
@@ -222,7 +257,6 @@ impl Layout {
         let stripe = (full / members.len().max(1) as f32)
             .floor()
             .max(tiny.min(full / 4.0).floor() + 1.0);
-        let height = if collapsed { stripe } else { full };
         let view = self.scale.view.span();
         for track in members {
             let is_top = |row: &Row<'_>| row.depth() == 0 && row.lane() == 0;
@@ -234,6 +268,11 @@ impl Layout {
                     track: track.id(),
                     row: row.id(),
                     lane: None,
+                };
+                let height = if collapsed {
+                    stripe
+                } else {
+                    self.height_of(row)
                 };
                 self.add_line(content, height, |layout| layout.add_row(row, search));
             }
@@ -400,7 +439,10 @@ fn needs_room(row: Row<'_>, view: Span) -> bool {
 }
 
 fn is_near(row: Row<'_>, view: Span) -> bool {
+    !row.overlapping(around(view)).is_empty()
+}
+
+fn around(view: Span) -> Span {
     let margin = view.duration().max(Nanos::from_millis(1_000));
-    !row.overlapping(Span::new(view.start - margin, view.end + margin))
-        .is_empty()
+    Span::new(view.start - margin, view.end + margin)
 }

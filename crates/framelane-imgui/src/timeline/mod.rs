@@ -24,6 +24,9 @@ use crate::theme;
 use entries::Entries;
 use layout::{Layout, Metrics};
 
+/// Over a game, tracks that need more than this share of the display are crowded.
+const CROWDED: f32 = 0.5;
+
 /// The width of the column of names, on the timeline and beside the frame bars.
 pub fn gutter_width(cx: &Cx<'_>, width: f32) -> f32 {
     let ems = if cx.capture.frames().is_empty() {
@@ -108,7 +111,12 @@ impl Timeline {
             return;
         };
         let ([left, top], [width, height]) = (ui.cursor_screen_pos(), ui.content_region_avail());
-        let metrics = Metrics::new(cx.em, paint::vertex_budget(ui) / 10);
+        let mut metrics = Metrics::new(cx.em, paint::vertex_budget(ui) / 10);
+        // Judged by the display and not by the window, whose height follows from this.
+        let full_height = self.layout.height + self.layout.saved_height;
+        if cx.newest.is_some() && full_height > ui.io().display_size[1] * CROWDED {
+            metrics.thin_row = (metrics.row / 4.0).ceil();
+        }
         self.areas = Areas::new(
             cx,
             Rect::new([left, left + width.max(1.0)], [top, top + height.max(1.0)]),

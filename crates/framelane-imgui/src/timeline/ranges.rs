@@ -87,7 +87,7 @@ pub fn paint(
     for line in layout.in_sight().filter(has_room) {
         for bar in layout.bars[line.bars.clone()]
             .iter()
-            .filter(|bar| bar.xs[1] - bar.xs[0] > painter.em * 1.6)
+            .filter(|bar| bar.xs[1] - bar.xs[0] > layout.metrics.label)
         {
             label(painter, cx, layout, line, bar, dims && !bar.lit);
         }
