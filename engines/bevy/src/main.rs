@@ -7,6 +7,7 @@
 mod situations;
 
 use bevy::core_pipeline::tonemapping::Tonemapping;
+use bevy::light::{CascadeShadowConfigBuilder, DirectionalLightShadowMap};
 use bevy::prelude::*;
 use bevy::window::{CursorGrabMode, CursorOptions};
 use framelane_bevy::{FramelanePlugin, scope};
@@ -28,6 +29,7 @@ fn main() -> AppExit {
         .add_plugins(framelane)
         .add_plugins(situations::plugin)
         .insert_resource(ClearColor(Color::srgb(0.45, 0.62, 0.8)))
+        .insert_resource(DirectionalLightShadowMap { size: 1024 })
         .add_systems(Startup, build_scene)
         .add_systems(Update, (wave, read_keys, plan_routes))
         .add_observer(knock_down)
@@ -40,7 +42,7 @@ fn build_scene(
     mut materials: ResMut<Assets<StandardMaterial>>,
 ) {
     commands.spawn((
-        Mesh3d(meshes.add(Plane3d::default().mesh().size(60.0, 60.0))),
+        Mesh3d(meshes.add(Plane3d::default().mesh().size(11.0, 11.0))),
         MeshMaterial3d(materials.add(Color::srgb(0.55, 0.6, 0.5))),
     ));
     let mesh = meshes.add(Cuboid::new(0.8, 2.0, 0.8));
@@ -62,6 +64,13 @@ fn build_scene(
     };
     commands.spawn((
         sun,
+        // One small shadow map, so that it plays on a software driver too.
+        CascadeShadowConfigBuilder {
+            num_cascades: 1,
+            maximum_distance: 35.0,
+            ..default()
+        }
+        .build(),
         Transform::from_xyz(6.0, 8.0, 3.0).looking_at(Vec3::ZERO, Vec3::Y),
     ));
     // It looks below the columns, so that they stay in sight above the profiler.
