@@ -102,6 +102,19 @@ fn the_verdict_names_what_bounds_a_pipelined_frame() {
 }
 
 #[test]
+fn a_frame_that_waits_for_the_gpu_work_of_the_one_before_is_gpu_bound() {
+    let frame = |present, gpu| Times {
+        update: 200,
+        draw: 300,
+        present,
+        gpu,
+    };
+    let capture = pipelined(&[frame(10, 1_200), frame(900, 100)], true);
+    let verdict = Verdict::of(&capture, capture.frame(1)).unwrap();
+    assert_eq!(verdict.to_string(), "GPU-bound: Graphics");
+}
+
+#[test]
 fn a_wait_of_unknown_kind_is_for_the_thread_that_ends_it() {
     assert_eq!(
         verdict([200, 900, 10, 5], false).to_string(),

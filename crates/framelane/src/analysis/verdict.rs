@@ -108,10 +108,11 @@ impl Verdict {
 
         let stalled =
             (for_display + for_gpu).0 as f64 > pace.frame_time.0 as f64 * (1.0 - SATURATED);
+        // The wait may be for the work of the frame before, which this frame's GPU time lacks.
         let (bottleneck, what) = if stalled && for_display > for_gpu {
             let what = format!("works for {work} and waits on the display for {for_display}");
             (Bottleneck::Present, what)
-        } else if stalled && pace.gpu_time.unwrap_or(for_gpu) >= work {
+        } else if stalled && pace.gpu_time.unwrap_or_default().max(for_gpu) >= work {
             let what = format!("works for {work} and waits on the GPU for {for_gpu}");
             (Bottleneck::Gpu, what)
         } else {
