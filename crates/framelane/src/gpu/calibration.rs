@@ -1,26 +1,54 @@
 //! Places GPU timestamps on the CPU clock.
 //!
-//! No graphics API is needed for this, only what every submission proves: its work began after
-//! it was submitted, and ended before it was seen to be complete. The first fact bounds the
-//! offset between the clocks from below and the second from above. [`Calibration`] keeps the
-//! tightest bounds, loosens them as they age, and moves its estimate no further than they demand,
-//! so a run of loose bounds (a GPU that is frames behind) does not spoil a good estimate.
+//! No graphics API is needed for this, only what every submission proves: its work began after it
+//! was submitted, and ended before it was seen to be complete. That bounds the offset between the
+//! clocks from both sides, whatever the GPU's clock did before.
 //!
-//! Time is O(1) per pass and memory is constant.
+//! ```text
+//! CPU    submit |<------------------ window ------------------>| seen complete
+//! low           [== work ==]                                       the earliest it can lie
+//! high                                              [== work ==]   the latest
+//! placed             [== work ==]
+//!                    |<-------- uncertainty ------->|
+//! ```
+//!
+//! **Invariant: the truth lies between a low and a high bound, and the stated uncertainty is the
+//! distance from the estimate to the farther one.** The estimate is a guess, and may be misled by a
+//! queue that slowly fills; the bounds are never guessed.
+//!
+//! The bounds are the submission's own, with one exception. A *check* is a submission whose window is
+//! hardly longer than its work. A clock that has run steadily from one check to another is taken to
+//! go on so for as long again, two seconds at most, and for that time the narrower `bounds` of a
+//! steady clock are stated. A submission that contradicts those shows a clock that stopped or was
+//! reset: it is placed alone, and the trust has to be earned again.
+//!
+//! Time is O(1) per pass, and memory is that of the largest submission.
 
+mod bounds;
+mod counter;
 mod drift;
 #[cfg(test)]
+mod drivers;
+mod sorting;
+#[cfg(test)]
 mod tests;
+mod trust;
+
+use std::collections::VecDeque;
 
 use crate::{Nanos, Span};
+use bounds::{Bounds, Interval, MAX_RATE};
+use counter::Counter;
 use drift::Drift;
+use sorting::Standing;
+use trust::Trust;
 
-/// How far a pass may lie outside the known bounds, in nanoseconds, and still be believed.
-const TOLERANCE: f64 = 500_000.0;
-/// After this many submissions in a row fit nowhere, it is the GPU's clock that jumped.
-const STRIKES: u32 = 3;
-/// The narrowest counter looked for when the width is not given. Vulkan promises 36 bits.
-const FEWEST_BITS: u32 = 32;
+/// How far a pass may lie outside the known bounds, in nanoseconds, and still be taken to fit them.
+const TOLERANCE: f64 = 200_000.0;
+/// A submission with no more slack than this in its window is a check.
+const CHECK_SLACK: f64 = 650_000.0;
+/// How many submissions without a result are remembered, in case theirs come late.
+const UNANSWERED: usize = 16;
 
 /// A raw reading of a GPU's timestamp counter. Zero means that nothing was written.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
@@ -36,6 +64,8 @@ pub enum BadTicks {
     Reversed,
     /// They cannot lie between their submission and its completion.
     OutOfBounds,
+    /// They belong to earlier work: the driver handed them back again, or late.
+    Stale,
 }
 
 /// The relation between one GPU clock and the CPU clock, learnt from submissions.
@@ -56,41 +86,55 @@ pub enum BadTicks {
 /// ```
 #[derive(Clone, Debug)]
 pub struct Calibration {
-    period: f64,
-    bits: u32,
+    counter: Counter,
     fit: Option<Fit>,
     drift: Drift,
+    trust: Trust,
+    /// The estimate of the nanoseconds of offset gained per nanosecond.
+    rate: f64,
     /// Half the width of the tightest bounds ever held: about the least delay between a submit
     /// and its first timestamp, and so the distance that the estimate keeps from either bound.
     margin: f64,
+    uncertainty: Option<Nanos>,
     strikes: u32,
+    /// The windows of the latest submissions that gave no sound pass, if those came last.
+    unanswered: VecDeque<Span>,
+    /// The latest submission's results were those of one of them.
+    running_late: bool,
+    /// The GPU times of the submission being placed.
+    times: Vec<Result<Interval, BadTicks>>,
 }
 
-/// CPU time less GPU time, as known at one moment. GPU times count nanoseconds from `origin`.
-#[derive(Clone, Copy, Debug)]
+/// CPU time less GPU time, since the clock last jumped. GPU times count nanoseconds from `origin`.
+#[derive(Clone, Debug)]
 struct Fit {
     origin: Ticks,
+    /// The estimate is `offset` at this GPU time.
     at: f64,
     offset: f64,
-    low: f64,
-    high: f64,
-    /// GPU time and placed time of the end of the latest submission.
-    last_end: Option<(f64, f64)>,
+    bounds: Bounds,
+    /// GPU time and placed time of the latest end.
+    last_end: (f64, f64),
 }
 
 impl Calibration {
-    /// Starts with no knowledge of a clock that ticks every `period_ns` nanoseconds.
+    /// Starts with no knowledge of a clock that ticks every `period_ns` nanoseconds, give or take 1 %.
     ///
     /// A period that is not a positive number is taken as 1.
     pub fn new(period_ns: f64) -> Self {
         let usable = period_ns.is_finite() && period_ns > 0.0;
         Self {
-            period: if usable { period_ns } else { 1.0 },
-            bits: u64::BITS,
+            counter: Counter::new(if usable { period_ns } else { 1.0 }),
             fit: None,
             drift: Drift::default(),
+            trust: Trust::default(),
+            rate: 0.0,
             margin: f64::INFINITY,
+            uncertainty: None,
             strikes: 0,
+            unanswered: VecDeque::new(),
+            running_late: false,
+            times: Vec::new(),
         }
     }
 
@@ -99,20 +143,65 @@ impl Calibration {
     /// Without this, a width of 32 bits or more is worked out at the first wrap.
     #[must_use]
     pub fn with_valid_bits(mut self, bits: u32) -> Self {
-        self.bits = bits.clamp(1, u64::BITS);
+        self.counter.bits = bits.clamp(1, u64::BITS);
         self
     }
 
-    /// How far a placed time may be from the truth, or `None` before the first sound pass.
+    /// How far the latest submission's times may be from the truth, or `None` before the first
+    /// sound pass.
     pub fn uncertainty(&self) -> Option<Nanos> {
-        let fit = self.fit?;
-        let reach = (fit.offset - fit.low).max(fit.high - fit.offset);
-        Some(Nanos((reach + self.period).ceil() as i64))
+        self.uncertainty
     }
 
-    /// How much faster the CPU clock runs than the GPU clock, in parts per million.
+    /// How much faster the CPU clock runs than the GPU clock, in parts per million. A period that
+    /// was told wrongly shows here too.
     pub fn drift_ppm(&self) -> f64 {
-        self.drift.rate() * 1e6
+        self.rate * 1e6
+    }
+
+    /// The longest step that the GPU's timestamps may be moving in. It comes down as more are seen.
+    pub fn granularity(&self) -> Nanos {
+        Nanos(self.counter.step().ceil() as i64)
+    }
+
+    /// Whether the GPU's clock has not lately been seen to stop or to be reset. If it has, durations
+    /// are still right, but each submission is placed by its own window alone.
+    pub fn is_steady(&self) -> bool {
+        self.trust.is_steady()
+    }
+
+    /// Whether the uncertainty will soon grow, unless a submission made now is watched closely
+    /// enough for [`Calibration::check`].
+    pub fn needs_check(&self, now: Nanos) -> bool {
+        self.trust.needs_check(now)
+    }
+
+    /// Learns from a tiny pass at the end of a submission whose completion was watched closely.
+    ///
+    /// `window` is as for [`Calibration::place`]. `likely_after` is a time that the pass most likely
+    /// ran after, such as a little before the last poll that found it unfinished. That is what bounds
+    /// the offset from below in a queue that is never empty. One that disagrees with what is
+    /// known is set aside, and several in a row show that the clock has stopped.
+    pub fn check(&mut self, window: Span, likely_after: Nanos, pass: [Ticks; 2]) {
+        let narrow = Span::new(likely_after.max(window.start).min(window.end), window.end);
+        let miss = self.fit.as_ref().and_then(|fit| {
+            let times = self.gpu_times(fit, self.counter.bits, narrow, pass).ok()?;
+            Some(self.disagreement(fit, narrow, times))
+        });
+        let fits = match miss {
+            // The news was late, or the clock has stood still. Only the second keeps happening.
+            Some(miss) if miss > TOLERANCE => self.trust.note_doubt(),
+            Some(miss) => miss <= 0.0,
+            None => true,
+        };
+        // It is no part of the game's work, which must not be kept from lying before it.
+        let last_end = self.fit.as_ref().map(|fit| (fit.origin, fit.last_end));
+        self.learn(if fits { narrow } else { window }, &[pass]);
+        if let Some((fit, (origin, last_end))) = self.fit.as_mut().zip(last_end)
+            && fit.origin == origin
+        {
+            fit.last_end = last_end;
+        }
     }
 
     /// Learns from one submission, and gives the time of each of its passes, in order.
@@ -125,166 +214,147 @@ impl Calibration {
         window: Span,
         passes: &'a [[Ticks; 2]],
     ) -> impl Iterator<Item = Result<Span, BadTicks>> + 'a {
-        let hull = self
-            .hull(window, passes)
-            .or_else(|| self.restart(window, passes));
-        // Passes are judged by the bounds from before this submission, as the hull was.
-        let judge = self.fit;
-        let doubt = self.drift.doubt();
-        let judged_rate = self.drift.rate();
-        let line = hull.and_then(|hull| self.learn(window, hull));
-        let this = &*self;
-        passes.iter().map(move |&pass| {
-            let fit = judge.ok_or_else(|| unplaced(pass))?;
-            let [begin, end] = this.gpu_times(&fit, this.bits, window, pass)?;
-            let line = line
-                .filter(|_| fit.admits(judged_rate, doubt, window, [begin, end]))
-                .ok_or(BadTicks::OutOfBounds)?;
-            let start = line.cpu_from_gpu(begin).max(window.start);
-            let end = line.cpu_from_gpu(end).max(start);
+        let line = self.learn(window, passes);
+        self.times.iter().map(move |&times| {
+            let times = times?;
+            let line = line.ok_or(BadTicks::OutOfBounds)?;
+            let start = line.cpu_from_gpu(times.low).max(window.start);
+            let end = line.cpu_from_gpu(times.high).max(start);
             Ok(Span { start, end })
         })
     }
 
-    /// Unwraps a pass onto the continuous GPU time line, taking the turn of the counter that is
-    /// nearest to the submission.
-    fn gpu_times(
-        &self,
-        fit: &Fit,
-        bits: u32,
-        window: Span,
-        pass: [Ticks; 2],
-    ) -> Result<[f64; 2], BadTicks> {
-        if pass.contains(&Ticks(0)) {
-            return Err(BadTicks::Missing);
+    /// Fills `self.times`, and gives the line on which to place them if any is sound.
+    fn learn(&mut self, window: Span, passes: &[[Ticks; 2]]) -> Option<Line> {
+        self.counter.measure_step(passes);
+        let Some((hull, standing)) = self.sort_out(window, passes) else {
+            if !passes.is_empty() {
+                self.unanswered.truncate(UNANSWERED - 1);
+                self.unanswered.push_front(window);
+            }
+            return None;
+        };
+        self.unanswered.clear();
+        let mut hull = hull;
+        let own = self.own_bounds(window, hull);
+        let fit = self.fit.as_mut()?;
+        if standing != Standing::Fits || !fit.bounds.tighten(hull.low, own, TOLERANCE) {
+            self.trust.note_jump();
+            hull = self.restart(window, passes, hull)?;
         }
-        let unused = u64::BITS - bits;
-        let signed = |ticks: u64| ((ticks << unused) as i64) >> unused;
-        let length = signed(pass[1].0.wrapping_sub(pass[0].0));
-        if length < 0 {
-            return Err(BadTicks::Reversed);
-        }
-        let expected = ((window.start.0 as f64 - fit.offset) / self.period) as i64;
-        let expected_raw = fit.origin.0.wrapping_add_signed(expected);
-        let begin = expected as f64 + signed(pass[0].0.wrapping_sub(expected_raw)) as f64;
-        Ok([begin, begin + length as f64].map(|ticks| ticks * self.period))
-    }
-
-    fn believable(&self, bits: u32, window: Span, pass: [Ticks; 2]) -> Option<[f64; 2]> {
-        let fit = self.fit.as_ref()?;
-        let times = self.gpu_times(fit, bits, window, pass).ok()?;
-        fit.admits(self.drift.rate(), self.drift.doubt(), window, times)
-            .then_some(times)
-    }
-
-    /// The first and last GPU time of the believable passes. Notices the counter's first wrap.
-    fn hull(&mut self, window: Span, passes: &[[Ticks; 2]]) -> Option<[f64; 2]> {
-        let mut hull: Option<[f64; 2]> = None;
-        for &pass in passes {
-            let times = self
-                .believable(self.bits, window, pass)
-                .or_else(|| self.find_width(window, pass));
-            if let Some([begin, end]) = times {
-                hull = Some(hull.map_or([begin, end], |[a, b]| [a.min(begin), b.max(end)]));
+        for (&pass, times) in passes.iter().zip(&self.times) {
+            if times.is_ok() {
+                self.counter.remember(pass);
             }
         }
-        hull
+        self.estimate(window, hull)
     }
 
-    /// Tries the one counter width at which a wrap could be due: the smallest that holds the
-    /// latest reading.
-    fn find_width(&mut self, window: Span, pass: [Ticks; 2]) -> Option<[f64; 2]> {
-        let fit = self.fit.filter(|_| self.bits == u64::BITS)?;
-        let latest = (fit.origin.0).wrapping_add_signed((fit.at / self.period) as i64);
-        let bits = (u64::BITS - latest.leading_zeros()).max(FEWEST_BITS);
-        let fits = |ticks: &Ticks| ticks.0.checked_shr(bits) == Some(0);
-        let times = self
-            .believable(bits, window, pass)
-            .filter(|_| pass.iter().all(fits))?;
-        self.bits = bits;
-        Some(times)
-    }
-
-    /// Starts afresh from this submission if it is the first, or if the clock must have jumped
-    /// (some GPUs reset theirs when they sleep).
-    fn restart(&mut self, window: Span, passes: &[[Ticks; 2]]) -> Option<[f64; 2]> {
-        let (start, room) = (window.start.0 as f64, length(window));
-        let fresh = passes.iter().find_map(|&pass| {
-            let fit = Fit {
-                origin: pass[0],
-                at: 0.0,
-                offset: start,
-                low: start,
-                high: start + room,
-                last_end: None,
-            };
-            let [begin, end] = self.gpu_times(&fit, self.bits, window, pass).ok()?;
-            (end - begin <= room + TOLERANCE).then_some(fit)
-        })?;
-        self.strikes += 1;
-        if self.fit.is_some() && self.strikes < STRIKES {
-            return None;
+    /// What one submission alone says. `origin` is the reading at its start.
+    fn fit_from(&self, window: Span, origin: Ticks, work: Interval) -> Fit {
+        let own = self.own_bounds(window, work);
+        Fit {
+            origin,
+            at: 0.0,
+            offset: own.low,
+            bounds: Bounds::new(0.0, own),
+            last_end: (f64::MIN, f64::MIN),
         }
-        self.fit = Some(fresh);
+    }
+
+    /// Starts afresh from a submission after a jump of the clock, and gives its new hull.
+    fn restart(&mut self, window: Span, passes: &[[Ticks; 2]], hull: Interval) -> Option<Interval> {
+        let first = self
+            .times
+            .iter()
+            .position(|times| times.is_ok_and(|times| times.low == hull.low))?;
+        let origin = passes[first][0];
+        let mut hull = Interval::at(0.0);
+        for (&pass, times) in passes
+            .iter()
+            .zip(&mut self.times)
+            .filter(|(_, times)| times.is_ok())
+        {
+            *times = self.counter.unwrap(self.counter.bits, origin, 0.0, pass);
+            hull = times.map_or(hull, |times| hull.hull(times));
+        }
+        let mut fit = self.fit_from(window, origin, hull);
+        // The work still comes after the work before it.
+        fit.last_end.1 = self.fit.as_ref()?.last_end.1;
+        self.fit = Some(fit);
         self.drift.forget_history();
-        self.hull(window, passes)
+        Some(hull)
     }
 
-    /// Takes in the bounds of one submission and returns the line on which to place it.
-    fn learn(&mut self, window: Span, [first, last]: [f64; 2]) -> Option<Line> {
+    /// Moves the estimate no further than the bounds demand, and states how far off it may be.
+    fn estimate(&mut self, window: Span, work: Interval) -> Option<Line> {
+        let own = self.own_bounds(window, work);
+        let step = self.counter.step();
         let fit = self.fit.as_mut()?;
-        let (rate, doubt) = (self.drift.rate(), self.drift.doubt());
-        self.strikes = 0;
-        fit.advance(first, rate, doubt);
+        fit.offset += self.rate * (work.low - fit.at);
+        fit.at = work.low;
 
-        let low = window.start.0 as f64 - first;
-        let high = (window.end.0 as f64 - last - (rate - doubt) * (last - first)).max(low);
-        // Where old and new bounds disagree, the old ones were aged too little.
-        if low > fit.high || high < fit.low {
-            (fit.low, fit.high) = (low, high);
-        } else {
-            (fit.low, fit.high) = (fit.low.max(low), fit.high.min(high));
-            self.margin = self.margin.min((fit.high - fit.low) / 2.0);
+        self.drift.observe(work.low, own.low, own.high);
+        let rates = fit.bounds.rates();
+        let measured = self
+            .drift
+            .rate()
+            .filter(|&rate| rates.contains(Interval::at(rate)));
+        if !self.trust.is_steady() {
+            // Many short stops look like a slow clock, and would stretch the durations.
+        } else if let Some(rate) = measured {
+            self.rate = rate;
+        } else if !rates.contains(Interval::at(self.rate)) {
+            // The far bound may be very loose, so this stays close to the near one.
+            let near = self.rate.max(rates.low).min(rates.high);
+            let reach = near.abs() / 4.0;
+            self.rate = rates.middle().max(near - reach).min(near + reach);
         }
-        let margin = self.margin.min((fit.high - fit.low) / 2.0);
-        fit.offset = fit.offset.max(fit.low + margin).min(fit.high - margin);
+
+        // The bounds allow for coarse ticks and any rate, which the estimate need not.
+        let likely = Interval {
+            low: own.low + step,
+            high: window.end.0 as f64 - work.high - self.rate * work.width(),
+        };
+        let steady = fit.bounds.offsets_at(work.low);
+        let mut room = likely.intersection(steady);
+        if room.width() < 0.0 {
+            room = Interval::at(room.middle().min(likely.high).max(likely.low));
+        } else if room.width() > 0.0 {
+            self.margin = self.margin.min(room.width() / 2.0);
+        }
+        let margin = self.margin.min(room.width() / 2.0);
+        fit.offset = fit.offset.max(room.low + margin).min(room.high - margin);
 
         // A correction must not slide this submission back over the one before it: that would
         // show as overlap. It is paid off from the gaps between submissions instead.
         let mut offset = fit.offset;
-        if let Some((gpu, cpu)) = fit.last_end
-            && first >= gpu
-        {
-            offset = offset.max((cpu - first).min(fit.high + TOLERANCE));
+        let (last_gpu, last_cpu) = fit.last_end;
+        if work.low >= last_gpu {
+            offset = offset.max((last_cpu - work.low).min(likely.high + TOLERANCE));
         }
         let line = Line {
-            at: first,
+            at: work.low,
             offset,
-            rate,
+            rate: self.rate,
         };
-        if fit.last_end.is_none_or(|(gpu, _)| last >= gpu) {
-            fit.last_end = Some((last, line.cpu_from_gpu(last).0 as f64));
+        if work.high >= last_gpu {
+            fit.last_end = (work.high, line.cpu_from_gpu(work.high).0 as f64);
         }
-        self.drift.observe(first, low, high);
+
+        let mut stated = own;
+        let mut rate_error = MAX_RATE + self.rate.abs();
+        if self.trust.covers(window.end) {
+            // A jump too small to count as one is still in the error.
+            stated = own.intersection(steady.widened(TOLERANCE));
+            rate_error = rates.farthest_from(self.rate);
+        }
+        if likely.width() <= CHECK_SLACK {
+            self.trust.note_check(window.end);
+        }
+        let reach = stated.farthest_from(offset) + rate_error * work.width() + step;
+        self.uncertainty = Some(Nanos(reach.ceil() as i64));
         Some(line)
-    }
-}
-
-impl Fit {
-    fn advance(&mut self, to: f64, rate: f64, doubt: f64) {
-        let elapsed = to - self.at;
-        self.at = to;
-        self.offset += rate * elapsed;
-        self.low += rate * elapsed - doubt * elapsed.abs();
-        self.high += rate * elapsed + doubt * elapsed.abs();
-    }
-
-    /// Whether some offset within the bounds puts the pass inside the window.
-    fn admits(mut self, rate: f64, doubt: f64, window: Span, [begin, end]: [f64; 2]) -> bool {
-        self.advance(begin, rate, doubt);
-        let low = (window.start.0 as f64 - begin).max(self.low);
-        let high = (window.end.0 as f64 - end).min(self.high);
-        low <= high + TOLERANCE
     }
 }
 
@@ -299,20 +369,5 @@ struct Line {
 impl Line {
     fn cpu_from_gpu(self, gpu: f64) -> Nanos {
         Nanos((gpu + self.offset + self.rate * (gpu - self.at) + 0.5).floor() as i64)
-    }
-}
-
-fn length(window: Span) -> f64 {
-    (window.end.0 as f64 - window.start.0 as f64).max(0.0)
-}
-
-/// The fault of a pass that came before any sound one.
-fn unplaced([begin, end]: [Ticks; 2]) -> BadTicks {
-    if begin.0 == 0 || end.0 == 0 {
-        BadTicks::Missing
-    } else if end.0 < begin.0 {
-        BadTicks::Reversed
-    } else {
-        BadTicks::OutOfBounds
     }
 }

@@ -1,4 +1,5 @@
-//! Measures how fast the offset between two clocks changes.
+//! Guesses how fast the offset between two clocks changes. A queue that slowly fills looks the same,
+//! so this only ever moves the estimate, and only within what the bounds allow.
 //!
 //! A bound on the offset is the true offset plus a delay. The least delay in a stretch of time is
 //! nearly constant while the load is, so the tightest bounds of successive stretches climb at the
@@ -7,17 +8,13 @@
 //!
 //! O(1) per observation, and O(n log n) in the 32 stretches once per stretch.
 
+use super::bounds::MAX_RATE;
+
 const STRETCHES: usize = 32;
 const FEWEST_STEPS: usize = 6;
 /// Stretches start short, for a quick first answer, and double up to the longest, for a fine one.
 const SHORTEST: f64 = 0.5e9;
 const LONGEST: f64 = 16e9;
-/// The drift allowed for until it is measured: two cheap crystals and a rounded period.
-const UNMEASURED: f64 = 250e-6;
-/// How far a measured drift may wander, with temperature for one.
-const WANDER: f64 = 5e-6;
-/// A steeper climb than this is a queue filling up, not a clock.
-const STEEPEST: f64 = 1000e-6;
 
 /// A bound on the offset at a GPU time, both in nanoseconds.
 #[derive(Clone, Copy, Debug)]
@@ -52,7 +49,7 @@ impl Stretch {
 #[derive(Clone, Debug)]
 pub(super) struct Drift {
     rate: f64,
-    doubt: f64,
+    is_measured: bool,
     length: f64,
     stretches: Vec<Stretch>,
 }
@@ -61,7 +58,7 @@ impl Default for Drift {
     fn default() -> Self {
         Self {
             rate: 0.0,
-            doubt: UNMEASURED,
+            is_measured: false,
             length: SHORTEST,
             stretches: Vec::with_capacity(STRETCHES),
         }
@@ -70,13 +67,8 @@ impl Default for Drift {
 
 impl Drift {
     /// Nanoseconds of offset gained per nanosecond.
-    pub(super) fn rate(&self) -> f64 {
-        self.rate
-    }
-
-    /// How wrong [`Self::rate`] may be.
-    pub(super) fn doubt(&self) -> f64 {
-        self.doubt
+    pub(super) fn rate(&self) -> Option<f64> {
+        self.is_measured.then_some(self.rate)
     }
 
     /// Drops the bounds seen so far, after a jump of the clock. Its rate stays as it was.
@@ -130,8 +122,8 @@ impl Drift {
         // Following noise would be worse than standing still.
         if error < 1e-6 || (rate - self.rate).abs() > 3.0 * error {
             self.rate = rate;
+            self.is_measured = true;
         }
-        self.doubt = ((rate - self.rate).abs() + 4.0 * error + WANDER).min(UNMEASURED);
     }
 
     /// The rate at which one side's bounds climb, and its likely error.
@@ -161,7 +153,7 @@ impl Drift {
             }
         }
         let rate = rise / run;
-        (run > 0.0 && rate.abs() <= STEEPEST).then(|| (rate, 2.0 * jitter * pieces.sqrt() / run))
+        (run > 0.0 && rate.abs() <= MAX_RATE).then(|| (rate, 2.0 * jitter * pieces.sqrt() / run))
     }
 }
 

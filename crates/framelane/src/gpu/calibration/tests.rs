@@ -198,7 +198,7 @@ fn bad_passes_before_any_sound_one_are_named() {
 fn a_clock_that_jumps_is_found_again() {
     let mut rig = Rig::new(10.0, 0.0, 64).probe();
     rig.ticks_at_zero = 7;
-    for _ in 1..STRIKES {
+    for _ in 1..sorting::STRIKES {
         let placed = rig.place(rig.now, rig.now + 3 * MS, &[rig.sound_pass()]);
         assert_eq!(placed, [Err(BadTicks::OutOfBounds)]);
         rig.now += FRAME;
@@ -240,4 +240,29 @@ fn no_input_panics_or_lands_before_its_submit() {
             }
         }
     }
+}
+
+#[test]
+fn a_pair_is_never_believed_twice() {
+    let mut rig = Rig::new(1.0, 0.0, 64).probe();
+    let pass = rig.sound_pass();
+    assert!(rig.place(rig.now, rig.now + 40 * MS, &[pass])[0].is_ok());
+    // It would fit this window too.
+    assert_eq!(
+        rig.place(rig.now + US, rig.now + 40 * MS, &[pass]),
+        [Err(BadTicks::Stale)]
+    );
+}
+
+#[test]
+fn results_that_always_come_three_frames_late_are_not_taken_for_the_frames_own() {
+    let mut rig = Rig::new(1.0, 0.0, 64).probe();
+    let mut slots = std::collections::VecDeque::from([[Ticks(0); 2]; 3]);
+    for _ in 0..10_000 {
+        slots.push_back(rig.sound_pass());
+        let late = slots.pop_front().unwrap();
+        assert!(rig.place(rig.now, rig.now + FRAME, &[late])[0].is_err());
+        rig.now += FRAME;
+    }
+    assert!(rig.submit(PROMPT, MS, PROMPT) < 100 * US);
 }
