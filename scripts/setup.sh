@@ -37,7 +37,7 @@ provides() {
         libxcursor1) has_library libXcursor.so.1 ;;
         libxi6) has_library libXi.so.6 ;;
         libxkbcommon-x11-0) has_library libxkbcommon-x11.so.0 ;;
-        *) has "$1" ;;
+        *) has "$1" || [[ $(dpkg-query -Wf '${db:Status-Status}' "$1" 2>/dev/null) == installed ]] ;;
     esac
 }
 

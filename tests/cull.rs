@@ -102,7 +102,7 @@ fn both_variants_keep_what_is_in_view() {
     let adapters = pollster::block_on(instance.enumerate_adapters(wgpu::Backends::VULKAN));
     let lavapipe = adapters
         .into_iter()
-        .find(|adapter| adapter.get_info().name.contains("llvmpipe"));
+        .find(|adapter| adapter.get_info().device_type == wgpu::DeviceType::Cpu);
     let adapter = lavapipe.expect("this test needs lavapipe (Debian: mesa-vulkan-drivers)");
     println!("subgroup size {}.", adapter.get_info().subgroup_min_size);
     let descriptor = wgpu::DeviceDescriptor {

@@ -487,3 +487,22 @@ fn no_adapter_and_no_display_are_explained() {
         .said("cannot open a window")
         .said("--headless");
 }
+
+#[test]
+fn it_runs_on_a_simulated_metal_and_loses_no_pass() {
+    let run = run_with(
+        "--headless --size 320x180 --frames 30 --save run.flane",
+        &[("FRAMELANE_SIMULATE", "metal")],
+    )
+    .exited(0);
+    let capture = run.capture();
+    for name in ["Graphics", "Compute"] {
+        assert!(queue(&capture, name).note().unwrap().contains("=metal"));
+    }
+    let timed = capture
+        .frames()
+        .iter()
+        .filter(|frame| frame.gpu_time.is_some());
+    assert!(timed.count() >= 27);
+    assert_eq!(capture.losses().iter().collect::<Vec<_>>(), []);
+}

@@ -24,19 +24,19 @@
 mod ecs;
 #[cfg(feature = "enable")]
 mod frame;
-#[cfg(feature = "render")]
+#[cfg(all(feature = "render", not(target_family = "wasm")))]
 mod overlay;
 mod plugin;
 mod profiler;
-#[cfg(feature = "render")]
+#[cfg(all(feature = "render", not(target_family = "wasm")))]
 mod render;
 
 /// The capture core, for its configuration and analysis.
 pub use framelane;
 pub use framelane::{counter, function, mark, scope};
-#[cfg(feature = "render")]
+#[cfg(all(feature = "render", not(target_family = "wasm")))]
 pub use framelane_host::{Host, Panel, Settings};
-#[cfg(feature = "render")]
+#[cfg(all(feature = "render", not(target_family = "wasm")))]
 pub use overlay::Overlay;
 pub use plugin::FramelanePlugin;
 pub use profiler::Profiler;

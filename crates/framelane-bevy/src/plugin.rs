@@ -67,7 +67,7 @@ impl Plugin for FramelanePlugin {
         for sub_app in app.sub_apps_mut().sub_apps.values_mut() {
             crate::ecs::install(sub_app, Default::default());
         }
-        #[cfg(feature = "render")]
+        #[cfg(all(feature = "render", not(target_family = "wasm")))]
         if crate::render::install(app) {
             return crate::overlay::install(
                 app.world_mut(),
@@ -75,8 +75,14 @@ impl Plugin for FramelanePlugin {
                 self.visible,
             );
         }
-        log::info!(
-            "Framelane has no renderer here, so it times systems but has no overlay and no GPU times."
-        );
+        if cfg!(target_family = "wasm") {
+            log::info!(
+                "On the web, Framelane times systems at the browser's precision. It has no overlay and no GPU times."
+            );
+        } else {
+            log::info!(
+                "Framelane has no renderer here, so it times systems but has no overlay and no GPU times."
+            );
+        }
     }
 }

@@ -14,8 +14,9 @@ Examples:
   framelane report trace.json.gz --root 'Phys*'
   framelane convert game.flane game.json.gz
   framelane diff before.flane after.flane --fail-above 10
+  framelane doctor
 
-Exit status: 0 fine, 1 regression found, 2 error.";
+Exit status: 0 fine, 1 regression or failed check found, 2 error.";
 
 /// View, report, compare and convert Framelane captures and Chrome traces.
 #[derive(Parser)]
@@ -39,6 +40,25 @@ pub enum Command {
         of the tag\nin each capture. Exit status: 0 fine, 1 regression found, 2 error."
     )]
     Diff(Diff),
+    /// Check this machine's CPU clock and GPU timestamps
+    #[command(
+        after_help = "The output names no user or host, so it can go into a bug report.\n\
+        Exit status: 0 no failure, 1 a check failed, 2 error."
+    )]
+    Doctor(Doctor),
+}
+
+#[derive(Args)]
+pub struct Doctor {
+    /// Print the findings as JSON
+    #[arg(long)]
+    pub json: bool,
+    /// Give up on a driver that has not answered after this long
+    #[arg(long, value_name = "SECONDS", default_value_t = 10, value_parser = clap::value_parser!(u16).range(1..))]
+    pub timeout: u16,
+    /// The part to do in this process, for the doctor that started it
+    #[arg(long, hide = true)]
+    pub part: Option<String>,
 }
 
 #[derive(Args)]

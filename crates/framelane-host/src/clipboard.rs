@@ -1,5 +1,25 @@
 //! The system clipboard, with a private one standing in where there is none.
 
+/// arboard has no clipboard for these systems.
+#[cfg(any(target_os = "android", target_os = "ios", target_family = "wasm"))]
+mod arboard {
+    pub enum Clipboard {}
+
+    impl Clipboard {
+        pub fn new() -> Result<Self, ()> {
+            Err(())
+        }
+
+        pub fn get_text(&mut self) -> Result<String, ()> {
+            match *self {}
+        }
+
+        pub fn set_text(&mut self, _: &str) -> Result<(), ()> {
+            match *self {}
+        }
+    }
+}
+
 #[derive(Default)]
 pub(crate) struct Clipboard {
     use_system: bool,

@@ -132,9 +132,13 @@ impl HitchSaver {
             && self.saved_until.is_none_or(|saved| saved < frame)
             && self.saved_at.is_none_or(|saved| now - saved >= self.pause)
         {
-            let seconds = SystemTime::UNIX_EPOCH
-                .elapsed()
-                .map_or(0, |since| since.as_secs());
+            // Asking for the date panics in a browser. There the save itself fails, and says why.
+            let mut seconds = 0;
+            if !cfg!(target_os = "unknown") {
+                seconds = SystemTime::UNIX_EPOCH
+                    .elapsed()
+                    .map_or(0, |since| since.as_secs());
+            }
             let path = self.folder.join(format!("hitch-{seconds}-{frame}.flane"));
             self.saving = Some(save_in_background(profiler.snapshot(), path));
             (self.files_left, self.saved_at, self.saved_until) =

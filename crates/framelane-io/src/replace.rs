@@ -57,6 +57,7 @@ pub(crate) fn replace(
 }
 
 #[cfg(test)]
+#[cfg(not(target_family = "wasm"))]
 mod tests {
     use std::io::Write;
 

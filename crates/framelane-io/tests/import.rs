@@ -495,7 +495,7 @@ fn a_gzip_bomb_is_refused_early() {
 
 #[test]
 fn a_file_over_the_size_limit_is_refused_unread() {
-    let sparse = tempfile::NamedTempFile::new().unwrap();
+    let sparse = tempfile::NamedTempFile::new_in(env!("CARGO_TARGET_TMPDIR")).unwrap();
     sparse.as_file().set_len(9 << 30).unwrap();
     let error = Loader::new()
         .on_progress(|_| panic!("it was read"))

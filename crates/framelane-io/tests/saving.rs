@@ -2,7 +2,6 @@
 
 mod common;
 
-use std::process::Command;
 use std::sync::atomic::{AtomicI64, Ordering};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
@@ -71,7 +70,7 @@ fn a_live_history_that_has_wrapped_comes_back() {
     let capture = game.profiler.snapshot();
     framelane::end();
     assert!(capture.evicted() > 0 && capture.queues().all(|(_, queue)| !queue.waits().is_empty()));
-    let folder = tempfile::tempdir().unwrap();
+    let folder = common::scratch_folder();
     for name in ["a.flane", "a.json", "A.JSON.GZ"] {
         let path = folder.path().join(name);
         save_in_background(capture.clone(), &path).wait().unwrap();
@@ -81,7 +80,7 @@ fn a_live_history_that_has_wrapped_comes_back() {
 
 #[test]
 fn a_background_save_tells_its_result_once() {
-    let folder = tempfile::tempdir().unwrap();
+    let folder = common::scratch_folder();
     let mut saving = save_in_background(
         Arc::new(everything()),
         folder.path().join("missing/a.flane"),
@@ -101,7 +100,7 @@ fn a_background_save_tells_its_result_once() {
 
 #[test]
 fn a_name_that_says_no_format_is_refused() {
-    let folder = tempfile::tempdir().unwrap();
+    let folder = common::scratch_folder();
     let error = save(&everything(), folder.path().join("capture.txt")).unwrap_err();
     assert!(matches!(error.kind(), ErrorKind::UnknownExtension));
     assert_eq!(std::fs::read_dir(folder.path()).unwrap().count(), 0);
@@ -118,7 +117,7 @@ fn a_writer_that_runs_out_of_room_is_an_error_in_every_format() {
 
 #[test]
 fn progress_rises_to_the_end() {
-    let folder = tempfile::tempdir().unwrap();
+    let folder = common::scratch_folder();
     let (path, mut done) = (folder.path().join("a.flane"), Vec::new());
     framelane_io::save_with_progress(&long(2000), &path, |fraction| done.push(fraction)).unwrap();
     assert!(done.len() > 2 && done.is_sorted() && done.last() == Some(&1.0));
@@ -138,7 +137,7 @@ fn hitches_are_saved_with_a_pause_between_and_up_to_a_limit() {
     let mut game = Game::new(Config::default());
     game.profiler
         .set_hitch_trigger(HitchTrigger::default().frame_over(Nanos::from_millis(50)));
-    let folder = tempfile::tempdir().unwrap();
+    let folder = common::scratch_folder();
     let mut saver = HitchSaver::new(folder.path())
         .max_files(2)
         .pause(Nanos::from_millis(1000));
@@ -182,7 +181,7 @@ fn a_lost_device_is_saved_with_what_was_in_flight() {
     batch.submit();
     queue.device_lost("the driver was reset");
 
-    let folder = tempfile::tempdir().unwrap();
+    let folder = common::scratch_folder();
     let path = folder.path().join("lost.flane");
     std::thread::scope(|threads| {
         threads
@@ -208,6 +207,7 @@ fn a_lost_device_is_saved_with_what_was_in_flight() {
 
 /// A panic hook is for the whole process, so the test runs itself again to be the game that dies.
 #[test]
+#[cfg_attr(target_family = "wasm", ignore = "needs processes")]
 fn a_panic_saves_the_history_with_its_scopes_open() {
     if let Some(path) = std::env::var_os("FRAMELANE_TEST_PANIC") {
         let mut game = Game::new(Config::default());
@@ -216,9 +216,9 @@ fn a_panic_saves_the_history_with_its_scopes_open() {
         framelane::scope!("Doomed");
         panic!("out of cheese");
     }
-    let folder = tempfile::tempdir().unwrap();
+    let folder = common::scratch_folder();
     let path = folder.path().join("crash.flane");
-    let game = Command::new(std::env::current_exe().unwrap())
+    let game = common::this_program()
         .args([
             "--exact",
             "a_panic_saves_the_history_with_its_scopes_open",

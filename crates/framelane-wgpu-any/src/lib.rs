@@ -14,13 +14,25 @@
 
 // One source, compiled for each version, is the point.
 #![allow(clippy::duplicate_mod)]
+// In a browser wgpu's handles are not `Send`.
+#![cfg_attr(target_family = "wasm", allow(clippy::arc_with_non_send_sync))]
 
+// With no version chosen, nothing uses these.
+#[cfg_attr(
+    not(any(feature = "wgpu29", feature = "wgpu30", feature = "wgpu31")),
+    allow(dead_code)
+)]
+mod quirks;
+#[cfg(any(feature = "wgpu29", feature = "wgpu30", feature = "wgpu31"))]
+mod simulation;
 #[cfg(feature = "wgpu29")]
 pub mod wgpu29;
 #[cfg(feature = "wgpu30")]
 pub mod wgpu30;
 #[cfg(feature = "wgpu31")]
 pub mod wgpu31;
+
+pub use quirks::Quirk;
 
 /// The device cannot blend into a target of this format and sample count.
 #[derive(Clone, Debug, PartialEq, Eq)]

@@ -44,5 +44,5 @@
 #[doc(inline)]
 pub use framelane_wgpu_any::wgpu29::{
     Batch, CommandBuffer, ComputePass, Encoder, EncoderGroup, FEATURES, Group, OpenGroup, Pass,
-    PassScope, RawPass, RenderPass, Stopwatch, TimedQueue, Verbosity,
+    PassScope, Quirk, RawPass, RenderPass, Stopwatch, TimedQueue, Verbosity,
 };

@@ -44,6 +44,7 @@ pub use loss::{Loss, Losses};
 #[doc(hidden)]
 pub use macros::Number;
 pub use profiler::{CaptureReader, Profiler};
+pub use record::clock::ClockSource;
 pub use record::{
     AsyncScope, Pause, Scope, begin, end, install_panic_hook, instant, is_enabled, mark_frame,
     sample, set_enabled, set_thread_name,

@@ -66,6 +66,9 @@ losses! {
     TooManyFences, "too_many_fences", false,
         "A submission, fence wait or signal was not recorded, because too many were in flight.";
     Skipped, "skipped", false, "An imported event was incomplete, or of a kind that is not shown.";
+    CounterDistrusted, "counter_distrusted", false,
+        "The CPU's counter disagreed with the system's clock, which is used from then on. Times stay right, and scopes cost more.";
+    GpuStale, "gpu_stale", true, "The driver handed back the timestamps of earlier work.";
 }
 
 impl Loss {

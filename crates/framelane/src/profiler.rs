@@ -7,7 +7,7 @@ use crate::collect::Collector;
 use crate::gpu::{Gpu, Registry};
 use crate::hitch::Hitches;
 use crate::record::session::Session;
-use crate::{Capture, Config, Hitch, HitchTrigger, Nanos, StartError, lock};
+use crate::{Capture, ClockSource, Config, Hitch, HitchTrigger, Nanos, StartError, lock};
 
 /// Collects what all threads record, and holds the history. A process has one at a time.
 ///
@@ -83,6 +83,17 @@ impl Profiler {
     /// The time on the timeline now.
     pub fn now(&self) -> Nanos {
         self.registry.session.clock.now()
+    }
+
+    /// Where the times come from now.
+    pub fn clock_source(&self) -> ClockSource {
+        self.registry.session.clock.source()
+    }
+
+    /// Makes the CPU's counter jump, to show what a faulty one does. It is for tests.
+    #[doc(hidden)]
+    pub fn __shift_counter(&self, by: Nanos) {
+        self.registry.session.clock.shift_counter(by);
     }
 
     /// Adds a GPU, from which its queues and fences are made.
@@ -174,6 +185,7 @@ pub struct CaptureReader(Weak<Mutex<Collector>>);
 impl CaptureReader {
     /// Collects what has been recorded up to now, the unfinished frame included, and freezes it.
     ///
+    /// During a panic, each queue's note lists the work in flight.
     /// It is `None` if the profiler is gone, or has not come out of `end_frame` within a second.
     pub fn snapshot(&self) -> Option<Arc<Capture>> {
         let collector = self.0.upgrade()?;
@@ -181,9 +193,15 @@ impl CaptureReader {
             match collector.try_lock() {
                 Ok(mut collector) => {
                     collector.collect(false);
+                    // wgpu panics when a poll finds the device lost, and may never come back.
+                    if std::thread::panicking() {
+                        collector.note_breadcrumbs();
+                    }
                     return Some(collector.capture.clone());
                 }
                 Err(TryLockError::Poisoned(_)) => break,
+                // A browser's thread cannot sleep, and it is this one that holds the lock.
+                Err(TryLockError::WouldBlock) if cfg!(target_family = "wasm") => break,
                 Err(TryLockError::WouldBlock) => std::thread::sleep(Duration::from_millis(1)),
             }
         }

@@ -65,6 +65,7 @@ fn unwind() -> ! {
 }
 
 #[test]
+#[cfg_attr(panic = "abort", ignore = "needs unwinding")]
 fn a_panic_closes_the_scopes_it_passes_through() {
     let mut game = Game::start();
     framelane::set_thread_name("Main");

@@ -3,6 +3,7 @@
 mod common;
 
 use common::{Game, rows, seeded, span, track};
+use framelane::analysis::{Extent, GpuTable};
 use framelane::gpu::{Progress, Queue, ScopeId};
 use framelane::{Loss, Nanos, QueueState, Tag};
 use proptest::prelude::*;
@@ -187,6 +188,75 @@ fn breadcrumbs_tell_how_far_each_scope_came() {
             .note()
             .unwrap()
             .contains("possibly active    Scene")
+    );
+}
+
+#[test]
+fn a_capture_taken_during_a_panic_lists_the_work_in_flight() {
+    struct Hook(
+        framelane::CaptureReader,
+        std::sync::mpsc::Sender<Option<String>>,
+    );
+    impl Drop for Hook {
+        fn drop(&mut self) {
+            let capture = self.0.snapshot().unwrap();
+            let note = track(&capture, "Graphics").queue().unwrap().note();
+            self.1.send(note.map(String::from)).unwrap();
+        }
+    }
+    let game = Game::start();
+    let queue = game.profiler.add_gpu("GPU").queue("Graphics");
+    let mut work = queue.work("Endless", None);
+    let mut batch = queue.hand_over();
+    batch.add(&mut work);
+    batch.submit();
+    let (sender, notes) = std::sync::mpsc::channel();
+    let hook = Hook(game.profiler.reader(), sender.clone());
+    let panicking = std::thread::spawn(move || {
+        let _hook = hook;
+        panic!("a poll found the device lost");
+    });
+    panicking.join().unwrap_err();
+    assert!(
+        notes
+            .recv()
+            .unwrap()
+            .unwrap()
+            .contains("possibly active  Endless")
+    );
+    drop(Hook(game.profiler.reader(), sender));
+    assert_eq!(notes.recv().unwrap(), None);
+}
+
+#[test]
+fn on_a_tiler_a_cheap_pass_adds_little_however_early_it_begins() {
+    let mut game = Game::start();
+    let queue = game.profiler.add_gpu("GPU").queue("Graphics");
+    let root = queue.group("Frame", None);
+    let scene = queue.work("Scene", Some(root.id()));
+    pass(&queue, "Terrain", Some(scene.id()), 20, 70);
+    scene.measured(Nanos(10), Nanos(100));
+    pass(&queue, "Tonemap", Some(root.id()), 75, 104);
+    pass(&queue, "Hidden", Some(root.id()), 80, 90);
+    pass(&queue, "Interface", Some(root.id()), 110, 115);
+    drop(root);
+    let capture = game.end_frame_at(200);
+    let table = GpuTable::of(capture, Extent::All);
+    let rows = table.queues()[0].rows.iter().map(|row| {
+        let name = row.tag.map_or("", |tag| capture.tag(tag).name());
+        (name, row.average().busy.0, row.average_added().0)
+    });
+    assert_eq!(
+        rows.collect::<Vec<_>>(),
+        [
+            ("", 99, 99),
+            ("Frame", 99, 99),
+            ("Scene", 90, 90),
+            ("Terrain", 50, 50),
+            ("Tonemap", 29, 4),
+            ("Hidden", 10, 0),
+            ("Interface", 5, 5)
+        ]
     );
 }
 

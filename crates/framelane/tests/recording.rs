@@ -307,6 +307,7 @@ fn a_bad_start_names_its_cause() {
 }
 
 #[test]
+#[cfg_attr(target_family = "wasm", ignore = "needs processes")]
 fn the_panic_hook_lists_open_scopes_after_the_earlier_hook() {
     const NAME: &str = "the_panic_hook_lists_open_scopes_after_the_earlier_hook";
     if std::env::var_os("FRAMELANE_TEST_PANIC").is_some() {
@@ -317,7 +318,7 @@ fn the_panic_hook_lists_open_scopes_after_the_earlier_hook() {
         scope!("Bad\u{1b}[2Jname");
         panic!();
     }
-    let mut child = std::process::Command::new(std::env::current_exe().unwrap());
+    let mut child = common::this_program();
     let output = child
         .args(["--exact", NAME, "--nocapture"])
         .env("FRAMELANE_TEST_PANIC", "1")

@@ -14,6 +14,7 @@ use crate::render::Write;
 /// The thread polls and does not wait, because wgpu cannot submit to a device that is being
 /// waited on, and one thread could not wait on two.
 const POLL_INTERVAL: Duration = Duration::from_micros(250);
+const IDLE_INTERVAL: Duration = Duration::from_millis(50);
 
 /// A submission on the GPU.
 pub struct Watch {
@@ -79,12 +80,18 @@ impl Watcher {
         let mut watched: Vec<Watch> = Vec::new();
         loop {
             // With nothing in flight there is only a lost device to look for.
-            let pause = POLL_INTERVAL * if watched.is_empty() { 200 } else { 1 };
-            match watch_list.recv_timeout(pause) {
+            let mut patience = IDLE_INTERVAL;
+            if !watched.is_empty() {
+                // Windows rounds a timed wait on a channel up to 15.6 ms, but not a sleep.
+                std::thread::sleep(POLL_INTERVAL);
+                patience = Duration::ZERO;
+            }
+            match watch_list.recv_timeout(patience) {
                 Ok(watch) => watched.push(watch),
                 Err(RecvTimeoutError::Timeout) => {}
                 Err(RecvTimeoutError::Disconnected) => return,
             }
+            watched.extend(watch_list.try_iter());
             self.queues.iter().for_each(TimedQueue::poll);
             // A lost device's buffers cannot be read.
             if self.progress.has_failed() {

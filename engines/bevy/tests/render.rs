@@ -128,6 +128,22 @@ fn gpu_times_agree_with_bevys_own_render_diagnostics() {
     // Bevy does not time this one.
     assert!(median(gpu_times(capture, "per_view_shadow_pass<false>").concat()) > 0.0);
     assert_eq!(capture.losses().iter().collect::<Vec<_>>(), []);
+    for (_, queue) in capture.queues() {
+        println!("the track's note: {:?}", queue.note());
+    }
+}
+
+#[test]
+fn they_also_agree_on_a_simulated_metal() {
+    let _turn = turn();
+    let mut test = std::process::Command::new(std::env::current_exe().unwrap());
+    test.args(["gpu_times_agree_with", "--nocapture"]);
+    let output = test.env("FRAMELANE_SIMULATE", "metal").output().unwrap();
+    let said = String::from_utf8_lossy(&output.stdout);
+    assert!(
+        output.status.success() && said.contains("FRAMELANE_SIMULATE=metal"),
+        "{output:?}"
+    );
 }
 
 #[test]

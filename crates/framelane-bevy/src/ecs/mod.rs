@@ -14,7 +14,7 @@ use bevy_ecs::prelude::*;
 use bevy_ecs::schedule::InternedScheduleLabel;
 use framelane::{Tag, Wait};
 
-#[cfg(feature = "render")]
+#[cfg(all(feature = "render", not(target_family = "wasm")))]
 pub(crate) use open::{begin_wait, end_finished};
 
 /// Runs `apply`, which applies the deferred work of the system with this tag.

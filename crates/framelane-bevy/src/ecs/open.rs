@@ -105,7 +105,7 @@ pub(crate) fn end_finished() {
 }
 
 /// Begins a wait that lasts until the next schedule begins, or the system around it ends.
-#[cfg(feature = "render")]
+#[cfg(all(feature = "render", not(target_family = "wasm")))]
 pub(crate) fn begin_wait(wait: Wait, tag: Tag) {
     end_finished();
     hold(None, Scope::wait(wait, tag));

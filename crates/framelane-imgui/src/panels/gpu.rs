@@ -56,7 +56,7 @@ impl GpuPanel {
             }
             self.draw_table(cx, state);
         });
-        column(ui, "##notes", 1.0, 50.0, || notes(cx));
+        column(ui, "##notes", 1.0, 50.0, || notes(cx, self.has_overlap()));
     }
 
     /// Adds each frame as it completes, and shows and restarts the table at every other tick or so.
@@ -136,12 +136,21 @@ impl GpuPanel {
         self.frames = self.table.frames();
     }
 
+    /// Whether some pass spends over a twentieth of its time behind earlier work.
+    fn has_overlap(&self) -> bool {
+        let is_overlapped =
+            |row: &GpuRow| (row.total.busy - row.total_added).0 > row.total.busy.0 / 20;
+        self.rows.iter().any(|(_, row)| is_overlapped(row))
+    }
+
     fn draw_table(&self, cx: &Cx<'_>, state: &mut State) {
         let times = [
             "Busy avg", "Busy max", "Wait avg", "Wait max", "Idle avg", "Idle max",
         ]
         .map(|name| Column(name, 4.8));
-        let columns: Vec<_> = [NAME].into_iter().chain(times).collect();
+        let added = self.has_overlap().then_some(Column("Adds avg", 4.8));
+        let shows_added = added.is_some();
+        let columns: Vec<_> = [NAME].into_iter().chain(added).chain(times).collect();
         table::table(
             cx.ui,
             "##gpu",
@@ -173,6 +182,9 @@ impl GpuPanel {
                         &format!("{}: total", Name(name)),
                     );
                 }
+                if shows_added {
+                    cells.colored(theme::TEXT, row.average_added());
+                }
                 let (average, max) = (row.average(), row.max);
                 for (time, color) in [
                     (average.busy, theme::TEXT),
@@ -193,7 +205,7 @@ impl GpuPanel {
     }
 }
 
-fn notes(cx: &Cx<'_>) {
+fn notes(cx: &Cx<'_>, has_overlap: bool) {
     let ui = cx.ui;
     for (track, queue) in cx.capture.queues().take(16) {
         heading(ui, Name(track.name()).to_string());
@@ -222,4 +234,11 @@ fn notes(cx: &Cx<'_>) {
         theme::MUTED,
         "Wait and idle are the gaps just before a pass: held by a fence, or given nothing to do.",
     );
+    if has_overlap {
+        theme::paragraph(
+            ui,
+            theme::MUTED,
+            "Passes overlap here. Each adds only the time by which it moves the queue's end.",
+        );
+    }
 }

@@ -300,3 +300,19 @@ pub fn assert_same(got: &Capture, wanted: &Capture) {
     }
     assert_eq!(got.lines().count(), wanted.lines().count());
 }
+
+/// A command that runs this test program again, through the emulator that it runs under, if any.
+pub fn this_program() -> std::process::Command {
+    let program = std::env::current_exe().unwrap();
+    let Some(emulator) = std::env::var_os("FRAMELANE_TEST_EMULATOR") else {
+        return std::process::Command::new(program);
+    };
+    let mut command = std::process::Command::new(emulator);
+    command.arg(program);
+    command
+}
+
+/// Under the target folder, since WASI has no folder for temporary files.
+pub fn scratch_folder() -> tempfile::TempDir {
+    tempfile::tempdir_in(env!("CARGO_TARGET_TMPDIR")).unwrap()
+}

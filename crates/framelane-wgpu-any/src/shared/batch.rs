@@ -80,11 +80,16 @@ impl Batch {
             }
             return queue.raw().submit(buffers);
         }
+        let is_timed = !samples.is_empty();
         let flight = Flight::prepare(&queue, samples, &mut buffers);
+        let check = is_timed.then(|| queue.append_check(&mut buffers)).flatten();
         submission.submit();
         let submitted = queue.core().now();
         let index = queue.raw().submit(buffers);
-        flight.launch(&queue, submission, submitted);
+        flight.launch(&queue, Some(submission), submitted);
+        if let Some(check) = check {
+            check.launch(&queue, None, submitted);
+        }
         queue.0.flights.gather(&queue);
         index
     }

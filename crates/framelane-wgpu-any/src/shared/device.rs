@@ -9,6 +9,8 @@ use std::sync::{Arc, Mutex};
 use std::task::{Context, Poll, Waker};
 
 use super::wgpu;
+use crate::quirks::{Driver, Quirk};
+use crate::simulation::Fault;
 
 /// Runs `calls`, and gives `None` if wgpu refused any of them. The game's error handler and error
 /// scopes see nothing: scopes belong to the thread that pushed them.
@@ -25,14 +27,34 @@ pub(crate) fn attempt<T>(device: &wgpu::Device, calls: impl FnOnce() -> T) -> Op
     (!refused).then_some(value)
 }
 
-/// Whether the driver crashes when a debug group opens right after one that held a pass has closed.
-///
-/// wgpu gives each pass a Vulkan command buffer of its own, so such a group closes in a different
-/// one than it opened in. Vulkan allows that, but Mesa (22.3 for one) pops an empty stack, and the
-/// next push into the same buffer writes out of bounds.
-pub(crate) fn has_fragile_debug_groups(device: &wgpu::Device) -> bool {
-    let info = device.adapter_info();
-    info.backend == wgpu::Backend::Vulkan && info.driver_info.contains("Mesa")
+/// The quirks of `device`, and the timing features that can be trusted there.
+pub(crate) fn survey(device: &wgpu::Device, fault: Option<Fault>) -> (Vec<Quirk>, wgpu::Features) {
+    use wgpu::Features;
+    let mut features = device.features() & super::FEATURES;
+    match fault {
+        Some(Fault::Metal) => features.remove(Features::TIMESTAMP_QUERY_INSIDE_PASSES),
+        Some(Fault::NoTimestamps) => features = Features::empty(),
+        _ => {}
+    }
+    let mut driver = Driver {
+        browser: cfg!(target_family = "wasm"),
+        stamps_inside_passes: features.contains(Features::TIMESTAMP_QUERY_INSIDE_PASSES),
+        ..Driver::default()
+    };
+    if !driver.browser {
+        let info = device.adapter_info();
+        driver.metal = info.backend == wgpu::Backend::Metal || fault == Some(Fault::Metal);
+        driver.mesa_vulkan =
+            info.backend == wgpu::Backend::Vulkan && info.driver_info.contains("Mesa");
+    }
+    let quirks = Quirk::of(driver);
+    if quirks.contains(&Quirk::EncoderStampsHang) {
+        features.remove(Features::TIMESTAMP_QUERY_INSIDE_ENCODERS);
+    }
+    if quirks.contains(&Quirk::CannotWait) || !features.contains(Features::TIMESTAMP_QUERY) {
+        features = Features::empty();
+    }
+    (quirks, features)
 }
 
 /// Tells whether the device is lost, without taking its one lost callback from the game.
@@ -45,6 +67,12 @@ pub(crate) struct Canary {
 
 impl Canary {
     pub fn new(device: &wgpu::Device) -> Self {
+        // A browser answers too late for this, and never panics on a lost device.
+        if cfg!(target_family = "wasm") {
+            return Self {
+                buffer: Mutex::default(),
+            };
+        }
         let buffer = attempt(device, || {
             device.create_buffer(&wgpu::BufferDescriptor {
                 label: Some("Framelane canary"),

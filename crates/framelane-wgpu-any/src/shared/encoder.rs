@@ -5,10 +5,11 @@ use std::sync::atomic::{AtomicU64, Ordering};
 
 use framelane::{Label, Loss, Scope};
 
+use super::pass::PassKind;
 use super::readback::FetchEncoders;
 use super::recording::{Commands, Recording, Samples, Slot};
 use super::settings::Plan;
-use super::{ComputePass, Group, Pass, RenderPass, TimedQueue, Verbosity, wgpu};
+use super::{ComputePass, Group, Pass, Quirk, RenderPass, TimedQueue, Verbosity, wgpu};
 
 /// A [`wgpu::CommandEncoder`], to which it dereferences, with timed passes and groups.
 ///
@@ -70,7 +71,12 @@ impl Encoder {
             timestamp_writes: writes.or_else(|| descriptor.timestamp_writes.clone()),
             ..descriptor.clone()
         });
-        Pass::new(raw, recording, scope)
+        let kind = if descriptor.multiview_mask.is_some() {
+            PassKind::Multiview
+        } else {
+            PassKind::Render
+        };
+        Pass::new(raw, recording, scope, kind)
     }
 
     /// Begins a timed compute pass. Its recording also shows as a scope on this thread.
@@ -85,7 +91,7 @@ impl Encoder {
                 end_of_pass_write_index: Some(slot.first + 1),
             }),
         });
-        Pass::new(raw, recording, scope)
+        Pass::new(raw, recording, scope, PassKind::Compute)
     }
 
     /// Gives the CPU scope, the queries, and the label to show debuggers.
@@ -109,17 +115,20 @@ impl Encoder {
 
     /// Times whatever `record` puts in the encoder: copies, or passes that other code begins.
     ///
-    /// This takes `TIMESTAMP_QUERY_INSIDE_ENCODERS`. Without it the commands are recorded all the
-    /// same, and have a CPU scope and a debug group but no GPU time.
+    /// This takes `TIMESTAMP_QUERY_INSIDE_ENCODERS`, which is not trusted on Apple silicon. Without it
+    /// the commands are recorded all the same, and have a CPU scope and a debug group but no GPU time.
     pub fn timed<T>(
         &mut self,
         label: impl Into<Label>,
         record: impl FnOnce(&mut wgpu::CommandEncoder) -> T,
     ) -> T {
         let depth = self.recording.open.len();
-        let needs = wgpu::Features::TIMESTAMP_QUERY_INSIDE_ENCODERS;
+        let possible = self
+            .recording
+            .queue
+            .can_time(wgpu::Features::TIMESTAMP_QUERY_INSIDE_ENCODERS);
         let scope =
-            (self.recording).open_inline(label.into(), Verbosity::Passes, needs, &mut self.raw);
+            (self.recording).open_inline(label.into(), Verbosity::Passes, possible, &mut self.raw);
         // As a guard, so that the end timestamp is written even if `record` unwinds.
         let guard = EncoderGroup {
             encoder: self,
@@ -176,8 +185,10 @@ impl Encoder {
             .skip(depth)
             .any(|open| open.debug);
         self.recording.close_from(depth, &mut self.raw);
-        if pops && self.recording.queue.0.fragile_debug_groups {
-            // An empty pass makes wgpu start a new command buffer, where a push is safe again.
+        if pops && self.recording.queue.has(Quirk::FragileDebugGroups) {
+            // wgpu gives each pass a Vulkan command buffer of its own, so the group closes in another
+            // than it opened in. Mesa then pops an empty stack, and the next push there writes out of
+            // bounds. An empty pass makes wgpu start a new command buffer, where a push is safe again.
             self.raw.begin_compute_pass(&Default::default());
         }
     }

@@ -6,14 +6,16 @@
 
 use std::sync::{Arc, Mutex, OnceLock, TryLockError};
 
-use framelane::gpu::{self, BadTicks, Calibration, Ticks};
-use framelane::{Loss, Nanos, Span};
+use framelane::{Loss, Nanos, Span, gpu};
 
+use super::check::Sighting;
 use super::device::attempt;
 use super::queries::Block;
 use super::readback::{FetchEncoders, Readback};
-use super::recording::{Samples, State};
-use super::{TimedQueue, lock, wgpu};
+use super::reader::Reader;
+use super::recording::Samples;
+use super::{Quirk, TimedQueue, lock, wgpu};
+use crate::simulation::Resolved;
 
 /// The most submissions that may await their results at once.
 pub(crate) const MOST_FLIGHTS: usize = 256;
@@ -30,6 +32,9 @@ pub(crate) struct Flight {
     readback: Option<Readback>,
     submitted: Nanos,
     notes: Arc<Notes>,
+    resolved: Resolved,
+    /// Set if it is no work of the game's, but a check of the clock.
+    pub check: Option<Arc<OnceLock<Sighting>>>,
 }
 
 fn blocks(samples: &[Samples]) -> impl Iterator<Item = &Block> {
@@ -37,7 +42,8 @@ fn blocks(samples: &[Samples]) -> impl Iterator<Item = &Block> {
 }
 
 impl Flight {
-    /// Appends to `buffers` the commands that fetch the timestamps of `samples`.
+    /// Appends to `buffers` the commands that fetch the timestamps of `samples`, unless those must
+    /// wait for the work to complete.
     pub fn prepare(
         queue: &TimedQueue,
         samples: Vec<Samples>,
@@ -48,33 +54,42 @@ impl Flight {
             readback: None,
             submitted: Nanos::ZERO,
             notes: Arc::default(),
+            resolved: Resolved::InTheSameSubmission,
+            check: None,
         };
         if lock(&queue.0.flights.waiting).len() >= MOST_FLIGHTS {
             // Their queries can be lent again at once: any later use runs after this one.
             flight.give_up(Loss::GpuBacklog);
         }
-        let count = blocks(&flight.samples).count();
-        if count > 0 {
-            let readback = queue.pools().readbacks.take(queue.device(), count);
-            let encoders = queue.pools().fetch_encoders.take();
-            let encoders = encoders.unwrap_or_else(|| FetchEncoders::new(queue.device()));
-            let fetch = |readback: &Readback| {
-                readback.fetch(queue.device(), encoders, blocks(&flight.samples))
-            };
-            match readback.as_ref().and_then(fetch) {
-                Some(commands) => {
-                    buffers.extend(commands);
-                    flight.readback = readback;
-                }
-                None => flight.give_up(Loss::GpuReadBack),
-            }
+        if queue.has(Quirk::LateWrites) {
+            flight.resolved = Resolved::AfterCompletion;
+        } else {
+            flight.add_fetch(queue, buffers);
         }
         flight
     }
 
-    /// Asks to be told of the end of the submission just made, and joins those waiting.
-    pub fn launch(mut self, queue: &TimedQueue, submission: gpu::Batch, submitted: Nanos) {
-        self.submitted = submitted;
+    fn add_fetch(&mut self, queue: &TimedQueue, buffers: &mut Vec<wgpu::CommandBuffer>) {
+        let count = blocks(&self.samples).count();
+        if count == 0 {
+            return;
+        }
+        let readback = queue.pools().readbacks.take(queue.device(), count);
+        let encoders = queue.pools().fetch_encoders.take();
+        let encoders = encoders.unwrap_or_else(|| FetchEncoders::new(queue.device()));
+        let fetch =
+            |readback: &Readback| readback.fetch(queue.device(), encoders, blocks(&self.samples));
+        match readback.as_ref().and_then(fetch) {
+            Some(commands) => {
+                buffers.extend(commands);
+                self.readback = readback;
+            }
+            None => self.give_up(Loss::GpuReadBack),
+        }
+    }
+
+    /// Call it once the commands of [`Flight::add_fetch`] are submitted.
+    fn map(&self, queue: &TimedQueue) {
         if let Some(readback) = &self.readback {
             let notes = Arc::clone(&self.notes);
             let note = move |result: Result<_, _>| _ = notes.mapped.set(result.is_ok());
@@ -83,10 +98,18 @@ impl Flight {
                 _ = self.notes.mapped.set(false);
             }
         }
+    }
+
+    /// Asks to be told of the end of the submission just made, and joins those waiting.
+    pub fn launch(mut self, queue: &TimedQueue, submission: Option<gpu::Batch>, submitted: Nanos) {
+        self.submitted = submitted;
+        self.map(queue);
         let (notes, core) = (Arc::clone(&self.notes), queue.core().clone());
         queue.raw().on_submitted_work_done(move || {
             let now = core.now();
-            submission.complete();
+            if let Some(submission) = submission {
+                submission.complete();
+            }
             _ = notes.completed.set(now);
         });
         if !self.samples.is_empty() {
@@ -106,9 +129,17 @@ impl Flight {
         self.samples.clear();
     }
 
+    fn is_complete(&self) -> bool {
+        self.notes.completed.get().is_some()
+    }
+
+    fn lacks_fetch(&self) -> bool {
+        self.readback.is_none() && blocks(&self.samples).next().is_some()
+    }
+
     fn has_landed(&self) -> bool {
         let readable = self.readback.is_none() || self.notes.mapped.get().is_some();
-        readable && self.notes.completed.get().is_some()
+        self.is_complete() && !self.lacks_fetch() && readable
     }
 
     /// Reads the timestamps and gives every sample its time, or the reason it has none.
@@ -123,66 +154,30 @@ impl Flight {
             }
             queue.pools().readbacks.give_back(readback);
         }
-        #[cfg(test)]
-        if let Some(tamper) = &mut reader.tamper {
-            tamper(&mut reader.pairs);
-        }
-
+        reader.sift(&mut self.samples, self.resolved);
         let completed = self.notes.completed.get().copied();
         let window = Span::new(self.submitted, completed.unwrap_or(self.submitted));
-        let mut times = reader.calibration.place(window, &reader.pairs);
-        for sample in self.samples.iter_mut().flat_map(|all| all.list.drain(..)) {
-            let time = match sample.state {
-                State::Timed => match times.next() {
-                    Some(Ok(span)) => Ok(span),
-                    Some(Err(BadTicks::Reversed)) => Err(Some(Loss::GpuEndBeforeBegin)),
-                    Some(Err(BadTicks::OutOfBounds)) => Err(Some(Loss::GpuOutOfBounds)),
-                    Some(Err(_)) | None => Err(Some(Loss::GpuMissing)),
-                },
-                State::Spoilt(loss) => {
-                    times.next();
-                    Err(Some(loss))
-                }
-                State::Untimed(loss) => Err(loss),
-            };
-            match time {
-                Ok(span) => sample.work.measured(span.start, span.end),
-                Err(Some(loss)) => sample.work.lost(loss),
-                Err(None) => sample.work.untimed(),
-            }
+        match self.check.as_ref().and_then(|sighting| sighting.get()) {
+            Some(&sighting) => reader.check(window, sighting),
+            None => reader.place(window, &mut self.samples),
         }
     }
 }
 
-#[cfg(test)]
-type Tamper = Box<dyn FnMut(&mut [[Ticks; 2]]) + Send>;
-
-/// What only the thread that is gathering uses.
-pub(crate) struct Reader {
-    pub calibration: Calibration,
-    pairs: Vec<[Ticks; 2]>,
-    landed: Vec<Flight>,
-    /// Stands in for a faulty driver.
-    #[cfg(test)]
-    pub tamper: Option<Tamper>,
-}
-
 pub(crate) struct Flights {
+    /// In the order of their submission.
     waiting: Mutex<Vec<Flight>>,
+    /// Scratch space of the thread that is gathering.
+    taken: Mutex<Vec<Flight>>,
     pub reader: Mutex<Reader>,
 }
 
 impl Flights {
-    pub fn new(calibration: Calibration) -> Self {
+    pub fn new(reader: Reader) -> Self {
         Self {
             waiting: Mutex::default(),
-            reader: Mutex::new(Reader {
-                calibration,
-                pairs: Vec::new(),
-                landed: Vec::new(),
-                #[cfg(test)]
-                tamper: None,
-            }),
+            taken: Mutex::default(),
+            reader: Mutex::new(reader),
         }
     }
 
@@ -193,23 +188,53 @@ impl Flights {
             Err(TryLockError::Poisoned(poisoned)) => poisoned.into_inner(),
             Err(TryLockError::WouldBlock) => return,
         };
-        let mut landed = std::mem::take(&mut reader.landed);
-        landed.extend(lock(&self.waiting).extract_if(.., |flight| flight.has_landed()));
-        if !landed.is_empty() {
-            // A lost device has destroyed its buffers, and reading one would panic.
-            let lost = queue.is_lost();
-            for mut flight in landed.drain(..) {
-                if lost {
-                    flight.give_up(Loss::DeviceLost);
-                } else {
-                    flight.settle(queue, &mut reader);
+        let mut taken = lock(&self.taken);
+        if queue.has(Quirk::LateWrites) {
+            self.fetch_completed(queue, &mut taken);
+        }
+        taken.extend(lock(&self.waiting).extract_if(.., |flight| flight.has_landed()));
+        if taken.is_empty() {
+            return;
+        }
+        // A lost device has destroyed its buffers, and reading one would panic.
+        let lost = queue.is_lost();
+        for mut flight in taken.drain(..) {
+            if lost {
+                flight.give_up(Loss::DeviceLost);
+            } else {
+                flight.settle(queue, &mut reader);
+                if flight.check.is_none() {
+                    queue.report(&reader.calibration);
                 }
             }
-            if let Some(uncertainty) = reader.calibration.uncertainty() {
-                queue.core().set_uncertainty(uncertainty);
-            }
         }
-        reader.landed = landed;
+    }
+
+    /// Submits the fetches that had to wait. The flights are out of the list meanwhile, because any call
+    /// to wgpu may report a lost device, which locks it.
+    fn fetch_completed(&self, queue: &TimedQueue, taken: &mut Vec<Flight>) {
+        let is_due = |flight: &mut Flight| flight.is_complete() && flight.lacks_fetch();
+        taken.extend(lock(&self.waiting).extract_if(.., is_due));
+        if taken.is_empty() {
+            return;
+        }
+        if queue.is_lost() {
+            for mut flight in taken.drain(..) {
+                flight.give_up(Loss::DeviceLost);
+            }
+            return;
+        }
+        let mut buffers = Vec::new();
+        for flight in taken.iter_mut() {
+            flight.add_fetch(queue, &mut buffers);
+        }
+        queue.raw().submit(buffers);
+        for flight in taken.iter() {
+            flight.map(queue);
+        }
+        let mut waiting = lock(&self.waiting);
+        waiting.append(taken);
+        waiting.sort_by_key(|flight| flight.submitted);
     }
 
     /// Gives up on every sample in flight.

@@ -1,6 +1,7 @@
 //! All that is the same in every version of wgpu. It is compiled once for each.
 
 mod batch;
+mod check;
 mod device;
 mod encoder;
 mod estimate;
@@ -11,6 +12,7 @@ mod probe;
 mod queries;
 mod queue;
 mod readback;
+mod reader;
 mod recording;
 #[cfg(feature = "draw")]
 mod renderer;
@@ -18,9 +20,11 @@ mod settings;
 mod stopwatch;
 #[cfg(test)]
 mod tests;
+mod watcher;
 
 use super::{Submitted, version, wgpu};
 
+pub use crate::Quirk;
 pub use batch::Batch;
 pub use encoder::{CommandBuffer, Encoder, EncoderGroup, OpenGroup};
 pub use group::Group;
@@ -52,6 +56,7 @@ macro_rules! opaque_debug {
 opaque_debug!(Batch, CommandBuffer, Encoder, EncoderGroup<'_>, Group, OpenGroup, Stopwatch, Pass<'_; P>, PassScope<'_, '_; P>);
 
 // What the documentation promises about threads.
+#[cfg(not(target_family = "wasm"))]
 const _: () = {
     const fn shared<T: Send + Sync>() {}
     const fn sent<T: Send>() {}

@@ -7,6 +7,7 @@ use framelane::{Label, Scope};
 use super::Verbosity;
 use super::recording::{Commands, Recording};
 use super::wgpu;
+use crate::simulation::Fault;
 
 /// A timed [`wgpu::RenderPass`].
 pub type RenderPass<'a> = Pass<'a, wgpu::RenderPass<'a>>;
@@ -19,11 +20,21 @@ pub trait RawPass: Commands {}
 impl RawPass for wgpu::RenderPass<'_> {}
 impl RawPass for wgpu::ComputePass<'_> {}
 
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum PassKind {
+    Compute,
+    Render,
+    /// A timestamp inside it would take one query for each view, and overwrite its neighbours'.
+    Multiview,
+}
+
 /// A timed pass. It dereferences to wgpu's pass, and ends when dropped.
 pub struct Pass<'a, P: RawPass> {
     raw: P,
     recording: &'a mut Recording,
     depth: usize,
+    kind: PassKind,
+    is_empty: bool,
     // Last, so that ending wgpu's pass falls inside it.
     _scope: Option<Scope>,
 }
@@ -31,19 +42,26 @@ pub struct Pass<'a, P: RawPass> {
 impl<'a, P: RawPass> Pass<'a, P> {
     /// Takes charge of the marker just opened in `recording`.
     #[inline]
-    pub(crate) fn new(raw: P, recording: &'a mut Recording, scope: Option<Scope>) -> Self {
+    pub(crate) fn new(
+        raw: P,
+        recording: &'a mut Recording,
+        scope: Option<Scope>,
+        kind: PassKind,
+    ) -> Self {
         Self {
             raw,
             depth: recording.open.len().saturating_sub(1),
             recording,
+            kind,
+            is_empty: true,
             _scope: scope,
         }
     }
 
     /// Times what is recorded through the returned guard, at [`Verbosity::Scopes`] and above.
     ///
-    /// This takes `TIMESTAMP_QUERY_INSIDE_PASSES`. Without it there is still a CPU scope and a
-    /// debug group. A GPU overlaps neighbouring draws, so read these times as a rough guide.
+    /// This takes `TIMESTAMP_QUERY_INSIDE_PASSES`. Without it, or in a multiview pass, there is still
+    /// a CPU scope and a debug group. A GPU overlaps neighbouring draws, so read these times as a rough guide.
     pub fn scope(&mut self, label: impl Into<Label>) -> PassScope<'_, 'a, P> {
         self.scope_at(Verbosity::Scopes, label.into())
     }
@@ -56,7 +74,8 @@ impl<'a, P: RawPass> Pass<'a, P> {
     fn scope_at(&mut self, level: Verbosity, label: Label) -> PassScope<'_, 'a, P> {
         let depth = self.recording.open.len();
         let needs = wgpu::Features::TIMESTAMP_QUERY_INSIDE_PASSES;
-        let scope = (self.recording).open_inline(label, level, needs, &mut self.raw);
+        let possible = self.kind != PassKind::Multiview && self.recording.queue.can_time(needs);
+        let scope = (self.recording).open_inline(label, level, possible, &mut self.raw);
         PassScope {
             pass: self,
             depth,
@@ -68,6 +87,12 @@ impl<'a, P: RawPass> Pass<'a, P> {
 impl<P: RawPass> Drop for Pass<'_, P> {
     #[inline]
     fn drop(&mut self) {
+        if self.is_empty
+            && self.kind == PassKind::Compute
+            && self.recording.queue.0.simulation.fault == Some(Fault::Metal)
+        {
+            self.recording.skip_pass();
+        }
         self.recording.close_from(self.depth, &mut self.raw);
     }
 }
@@ -82,6 +107,7 @@ impl<P: RawPass> Deref for Pass<'_, P> {
 
 impl<P: RawPass> DerefMut for Pass<'_, P> {
     fn deref_mut(&mut self) -> &mut P {
+        self.is_empty = false;
         &mut self.raw
     }
 }

@@ -1,34 +1,52 @@
 //! The first calibration: tiny passes, each bracketed by two reads of the CPU clock.
 
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
-use framelane::gpu::{Calibration, Queue};
+use framelane::gpu::Queue;
 use framelane::{Nanos, Span};
 
+use super::check::Checker;
 use super::device::attempt;
-use super::queries::{BLOCK, Block, create_set};
+use super::queries::{BLOCK, Block, create_set, queries_of};
 use super::readback::{FetchEncoders, Readback};
+use super::reader::Reader;
 use super::{version, wgpu};
+use crate::simulation::Resolved;
 
 const GOOD_ENOUGH: Nanos = Nanos(30_000);
 /// No new round of probes begins after this long.
-const BUDGET: Duration = Duration::from_millis(100);
+const BUDGET: Nanos = Nanos::from_millis(100);
 /// A queue that takes this long over one probe is busy with something else.
 const PATIENCE: Duration = Duration::from_secs(1);
 
-/// Feeds `calibration` the tightest brackets to be had in a short time. This is the only place
-/// that waits for the GPU. If it gives up, the game's own submissions calibrate the clock.
+/// Feeds the calibration the tightest brackets to be had in a short time, and gives what goes on
+/// checking it. This is the only place that waits for the GPU.
 pub(crate) fn calibrate(
     device: &wgpu::Device,
     queue: &wgpu::Queue,
     clock: &Queue,
-    calibration: &mut Calibration,
-) -> Option<()> {
+    reader: &mut Reader,
+) -> Option<Checker> {
     // Pass timestamps are the one kind that every backend has, and Metal skips empty passes.
     let pipeline = attempt(device, || empty_pipeline(device))?;
+    let mut round_trip = Nanos(i64::MAX);
+    // If it gives up, the game's own submissions calibrate the clock.
+    let _ = probe(device, queue, &pipeline, clock, reader, &mut round_trip);
+    Some(Checker::new(pipeline, round_trip))
+}
+
+fn probe(
+    device: &wgpu::Device,
+    queue: &wgpu::Queue,
+    pipeline: &wgpu::ComputePipeline,
+    clock: &Queue,
+    reader: &mut Reader,
+    round_trip: &mut Nanos,
+) -> Option<()> {
     let block = Block {
         set: create_set(device, BLOCK)?,
-        set_index: 0,
+        // It is none of the pool's.
+        set_index: usize::MAX,
         first: 0,
         used: BLOCK,
     };
@@ -42,15 +60,18 @@ pub(crate) fn calibrate(
         device.poll(until_done).ok()
     };
 
-    let began = Instant::now();
+    let began = clock.now();
     loop {
         let mut windows = Vec::new();
         for query in (0..BLOCK).step_by(2) {
-            let commands = attempt(device, || tiny_pass(device, &pipeline, &block.set, query))?;
+            let commands = attempt(device, || {
+                tiny_pass(device, pipeline, &block.set, query).finish()
+            })?;
             let start = clock.now();
             wait(queue.submit([commands]))?;
             let end = clock.now();
             windows.push(Span { start, end });
+            *round_trip = (end - start).min(*round_trip);
         }
         let fetched = queue.submit(readback.fetch(
             device,
@@ -61,10 +82,15 @@ pub(crate) fn calibrate(
         attempt(device, map)?;
         wait(fetched)?;
         readback.read(device, [&block].into_iter(), &mut pairs)?;
-        for (window, pair) in windows.into_iter().zip(&pairs) {
-            calibration.place(window, &[*pair]).for_each(drop);
+        let queries = queries_of([&block].into_iter());
+        for ((window, pair), query) in windows.into_iter().zip(&pairs).zip(queries) {
+            let mut pair = [*pair];
+            reader
+                .simulator
+                .alter(&mut pair, [query].into_iter(), Resolved::AfterCompletion);
+            reader.calibration.check(window, window.start, pair[0]);
         }
-        if calibration.uncertainty()? <= GOOD_ENOUGH || began.elapsed() >= BUDGET {
+        if reader.calibration.uncertainty()? <= GOOD_ENOUGH || clock.now() - began >= BUDGET {
             return Some(());
         }
     }
@@ -83,12 +109,12 @@ pub(crate) fn empty_pipeline(device: &wgpu::Device) -> wgpu::ComputePipeline {
     })
 }
 
-fn tiny_pass(
+pub(crate) fn tiny_pass(
     device: &wgpu::Device,
     pipeline: &wgpu::ComputePipeline,
     query_set: &wgpu::QuerySet,
     query: u32,
-) -> wgpu::CommandBuffer {
+) -> wgpu::CommandEncoder {
     let mut encoder = device.create_command_encoder(&Default::default());
     let mut pass = encoder.begin_compute_pass(&wgpu::ComputePassDescriptor {
         label: None,
@@ -101,5 +127,5 @@ fn tiny_pass(
     pass.set_pipeline(pipeline);
     pass.dispatch_workgroups(1, 1, 1);
     drop(pass);
-    encoder.finish()
+    encoder
 }

@@ -4,7 +4,8 @@
 //! the front, so what it wrote is always a few whole runs.
 
 use super::device::attempt;
-use super::wgpu;
+use super::{Quirk, wgpu};
+use crate::simulation::{Fault, METAL_SETS, Query};
 
 /// Queries in a block. They resolve to 256 bytes, the alignment that resolving demands.
 pub(crate) const BLOCK: u32 = 32;
@@ -12,8 +13,10 @@ pub(crate) const BLOCK: u32 = 32;
 /// The size of each query set that the pool may create, in order.
 ///
 /// wgpu walks the whole set for every render pass that uses it, so the sets most games never get
-/// past are small. 4,096 is the most a set may hold, and Metal allows a process about 32 sets.
+/// past are small. 4,096 is the most a set may hold.
 const SET_SIZES: [u32; 10] = [256, 256, 256, 256, 1024, 1024, 4096, 4096, 4096, 4096];
+/// For [`Quirk::FewQuerySets`].
+const FEW_SET_SIZES: [u32; 4] = [4096; 4];
 
 /// A run of [`BLOCK`] queries, of which the first `used` have been given out.
 pub(crate) struct Block {
@@ -21,6 +24,17 @@ pub(crate) struct Block {
     pub set_index: usize,
     pub first: u32,
     pub used: u32,
+}
+
+/// The first query of each pair that was given out, in order.
+pub(crate) fn queries_of<'a>(
+    blocks: impl Iterator<Item = &'a Block>,
+) -> impl Iterator<Item = Query> {
+    blocks.flat_map(|block| {
+        (0..block.used)
+            .step_by(2)
+            .map(|index| (block.set_index, block.first + index))
+    })
 }
 
 struct Set {
@@ -32,11 +46,25 @@ struct Set {
 #[derive(Default)]
 pub(crate) struct QueryPool {
     sets: Vec<Set>,
+    sizes: &'static [u32],
+    simulates_metal: bool,
     /// The device turned down a set, and is not asked again.
     refused: bool,
 }
 
 impl QueryPool {
+    pub fn new(quirks: &[Quirk], fault: Option<Fault>) -> Self {
+        Self {
+            sizes: if quirks.contains(&Quirk::FewQuerySets) {
+                &FEW_SET_SIZES
+            } else {
+                &SET_SIZES
+            },
+            simulates_metal: fault == Some(Fault::Metal),
+            ..Self::default()
+        }
+    }
+
     /// The lowest free block, so that blocks taken in a row usually resolve as one run.
     pub fn take(&mut self, device: &wgpu::Device) -> Option<Block> {
         let set_index = match self.sets.iter().position(|set| set.free != 0) {
@@ -61,7 +89,10 @@ impl QueryPool {
     }
 
     fn grow(&mut self, device: &wgpu::Device) -> Option<usize> {
-        let count = *SET_SIZES.get(self.sets.len()).filter(|_| !self.refused)?;
+        let count = *self.sizes.get(self.sets.len()).filter(|_| !self.refused)?;
+        if self.simulates_metal && self.sets.len() >= METAL_SETS {
+            device.destroy();
+        }
         let raw = create_set(device, count);
         self.refused = raw.is_none();
         self.sets.push(Set {
@@ -74,7 +105,7 @@ impl QueryPool {
     /// Sets created, and blocks on loan.
     #[cfg(test)]
     pub fn usage(&self) -> (usize, u32) {
-        let sizes = self.sets.iter().zip(SET_SIZES);
+        let sizes = self.sets.iter().zip(self.sizes);
         let lent = sizes.map(|(set, size)| size / BLOCK - set.free.count_ones());
         (self.sets.len(), lent.sum())
     }

@@ -1,25 +1,31 @@
 //! The wrapper round a wgpu queue, and all that its handles share.
 
 use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
-use std::sync::{Arc, Mutex, OnceLock, atomic::Ordering::Relaxed};
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::sync::{Arc, Mutex, OnceLock};
 
 use framelane::gpu::{self, Breadcrumbs, Calibration, Gpu};
 use framelane::{Label, Loss, Profiler};
 
-use super::device::{Canary, has_fragile_debug_groups};
-use super::estimate::Estimator;
-use super::flight::Flights;
+use super::check::Checker;
+use super::device::{Canary, survey};
+use super::flight::{Flight, Flights};
 use super::queries::QueryPool;
 use super::readback::{FetchEncoders, ReadbackRing};
+use super::reader::Reader;
 use super::recording::Sample;
 use super::settings::Settings;
+use super::watcher::Watcher;
 use super::{
-    Batch, CommandBuffer, Encoder, FEATURES, Group, Stopwatch, Submitted, Verbosity, lock, probe,
-    wgpu,
+    Batch, CommandBuffer, Encoder, Group, Quirk, Stopwatch, Submitted, Verbosity, estimate, lock,
+    probe, wgpu,
 };
+use crate::simulation::{Simulation, Simulator};
 
 /// Whether the core has its `enable` feature. Recording that is merely off may be switched on.
 const COMPILED_IN: bool = framelane::__if_enabled!({ true } else { false });
+
+const UNSTEADY: &str = "This GPU's clock stops or resets. Durations are right, but each submission is placed only by when it was in flight.";
 
 /// The most sample lists kept for reuse.
 const SPARE_LISTS: usize = 64;
@@ -54,11 +60,14 @@ pub(crate) struct Shared {
     /// Apart from the rest, so that samples can return to it without keeping the queue alive.
     pub pools: Arc<Mutex<Pools>>,
     pub flights: Flights,
-    pub fragile_debug_groups: bool,
+    pub simulation: Simulation,
+    quirks: Vec<Quirk>,
     features: wgpu::Features,
+    was_steady: AtomicBool,
     canary: Canary,
     lost: OnceLock<Breadcrumbs>,
-    estimator: OnceLock<Estimator>,
+    checker: Option<Checker>,
+    watcher: OnceLock<Watcher>,
 }
 
 /// A wgpu queue whose work appears as a track on the timeline.
@@ -72,7 +81,7 @@ impl TimedQueue {
     /// Adds the device's GPU to the profiler, with one queue named "Graphics".
     ///
     /// This calibrates the clocks, which waits for the GPU for about a tenth of a second at most
-    /// if the queue is idle. Request the device with [`FEATURES`].
+    /// if the queue is idle. Request the device with [`FEATURES`](super::FEATURES).
     pub fn new(profiler: &Profiler, device: &wgpu::Device, queue: &wgpu::Queue) -> Self {
         let gpu = profiler.add_gpu(&device.adapter_info().name);
         Self::on(&gpu, "Graphics", device, queue)
@@ -80,34 +89,60 @@ impl TimedQueue {
 
     /// Adds a queue called `name` to a GPU that may have others. Otherwise as [`Self::new`].
     pub fn on(gpu: &Gpu, name: &str, device: &wgpu::Device, queue: &wgpu::Queue) -> Self {
-        let core = gpu.queue(name);
-        let mut calibration = Calibration::new(queue.get_timestamp_period().into());
-        let mut features = device.features() & FEATURES;
-        if !features.contains(wgpu::Features::TIMESTAMP_QUERY) {
-            features = wgpu::Features::empty();
-            core.set_unavailable(
-                "The device has no timestamp queries: either the adapter lacks them, \
-                 or framelane_wgpu::FEATURES was not requested.",
-            );
-        } else if COMPILED_IN {
-            probe::calibrate(device, queue, &core, &mut calibration);
+        let simulation = Simulation::from_env();
+        let (quirks, features) = survey(device, simulation.fault);
+        Self::with(gpu.queue(name), device, queue, simulation, quirks, features)
+    }
+
+    pub(crate) fn with(
+        core: gpu::Queue,
+        device: &wgpu::Device,
+        queue: &wgpu::Queue,
+        simulation: Simulation,
+        quirks: Vec<Quirk>,
+        features: wgpu::Features,
+    ) -> Self {
+        let period = queue.get_timestamp_period().into();
+        let mut reader = Reader::new(
+            Calibration::new(period),
+            Simulator::new(simulation.fault, period),
+        );
+        let mut checker = None;
+        if COMPILED_IN && !features.is_empty() {
+            checker = probe::calibrate(device, queue, &core, &mut reader);
         }
-        if let Some(uncertainty) = calibration.uncertainty() {
-            core.set_uncertainty(uncertainty);
-        }
-        Self(Arc::new(Shared {
+        let pools = Pools {
+            queries: QueryPool::new(&quirks, simulation.fault),
+            ..Pools::default()
+        };
+        let timed = Self(Arc::new(Shared {
             device: device.clone(),
             queue: queue.clone(),
             core,
             settings: Settings::new(),
-            pools: Arc::default(),
-            flights: Flights::new(calibration),
-            fragile_debug_groups: has_fragile_debug_groups(device),
+            pools: Arc::new(Mutex::new(pools)),
+            flights: Flights::new(reader),
+            simulation,
+            quirks,
             features,
+            was_steady: AtomicBool::new(true),
             canary: Canary::new(device),
             lost: OnceLock::new(),
-            estimator: OnceLock::new(),
-        }))
+            checker,
+            watcher: OnceLock::new(),
+        }));
+        timed.set_note(if timed.has(Quirk::CannotWait) {
+            Some(Quirk::CannotWait.description())
+        } else if features.is_empty() {
+            Some(
+                "The device has no timestamp queries: either the adapter lacks them, \
+                 or framelane_wgpu::FEATURES was not requested.",
+            )
+        } else {
+            None
+        });
+        timed.report(&timed.calibration());
+        timed
     }
 
     /// The wgpu device.
@@ -154,12 +189,9 @@ impl TimedQueue {
     /// fills and empties. The track and the figures are then marked as estimates. They include any
     /// time that the GPU waits for a swap chain's image, and wgpu's callbacks may run on that thread.
     pub fn estimate(&self, label: impl Into<Label>, encoder: &mut wgpu::CommandEncoder) {
-        if self.settings().plan(Verbosity::Passes).profile {
-            let start = || Estimator::start(self.device(), self.core());
-            self.0
-                .estimator
-                .get_or_init(start)
-                .watch(label.into(), encoder);
+        if self.settings().plan(Verbosity::Passes).profile && !self.has(Quirk::CannotWait) {
+            self.core().set_estimated(estimate::NOTE);
+            estimate::watch(self.watcher(), self.core(), label.into(), encoder);
         }
     }
 
@@ -168,14 +200,45 @@ impl TimedQueue {
     /// Submitting does this too, so a game that submits every frame need not. Calling it often
     /// makes completion times, and so the calibration, tighter.
     pub fn poll(&self) {
-        // wgpu panics when a poll finds the device lost. Any other panic is a callback's own.
+        // wgpu panics when a poll finds the device lost, and that cannot always be caught.
+        if cfg!(panic = "abort") && self.is_lost() {
+            return;
+        }
+        // Any other panic is a callback's own.
         let poll = AssertUnwindSafe(|| self.device().poll(wgpu::PollType::Poll));
         if let Err(panic) = catch_unwind(poll)
             && !self.is_lost()
         {
             resume_unwind(panic);
         }
+        if let Some(watcher) = self.0.watcher.get() {
+            watcher.finish_poll();
+        }
         self.0.flights.gather(self);
+    }
+
+    /// Switches the checks of the GPU's clock on or off. They start on, except with `panic = "abort"`.
+    ///
+    /// About twice a second, a tiny pass ends a submission, and a thread of the profiler's polls the
+    /// device until it ends. The game's own wgpu callbacks may then run on that thread. Without checks,
+    /// a pass is placed only as exactly as the game sees its work begin and end.
+    pub fn set_clock_checks(&self, on: bool) {
+        self.0.settings.clock_checks.store(on, Relaxed);
+    }
+
+    /// A copy of what is known of the GPU's clock.
+    pub fn calibration(&self) -> Calibration {
+        lock(&self.0.flights.reader).calibration.clone()
+    }
+
+    /// Those of [`FEATURES`](super::FEATURES) that the device has and that are trusted there.
+    pub fn features(&self) -> wgpu::Features {
+        self.0.features
+    }
+
+    /// The faults of this driver that are worked around.
+    pub fn quirks(&self) -> &[Quirk] {
+        &self.0.quirks
     }
 
     /// Switches timing on or off for markers that begin from now. It starts on.
@@ -224,16 +287,19 @@ impl TimedQueue {
     /// [`Self::device_lost`] from it instead.
     pub fn on_device_lost(&self, report: impl Fn(&Breadcrumbs) + Send + 'static) {
         // Weak, because the device owns the callback and this queue owns the device.
-        let (queue, core) = (Arc::downgrade(&self.0), self.core().clone());
+        #[cfg(not(target_family = "wasm"))]
+        let queue = Arc::downgrade(&self.0);
+        let core = self.core().clone();
         self.device().set_device_lost_callback(move |kind, text| {
             let reason = match kind {
                 wgpu::DeviceLostReason::Destroyed => "the device was destroyed",
                 wgpu::DeviceLostReason::Unknown => &text,
             };
-            report(&match queue.upgrade() {
-                Some(shared) => Self(shared).device_lost(reason),
-                None => core.device_lost(reason),
-            });
+            #[cfg(not(target_family = "wasm"))]
+            if let Some(shared) = queue.upgrade() {
+                return report(&Self(shared).device_lost(reason));
+            }
+            report(&core.device_lost(reason));
         });
     }
 
@@ -243,6 +309,49 @@ impl TimedQueue {
         let at_loss = self.0.lost.get_or_init(|| self.core().device_lost(reason));
         self.0.flights.abandon(Loss::DeviceLost);
         at_loss.clone()
+    }
+
+    /// Appends a check of the clock to a submission, if one is due.
+    pub(crate) fn append_check(&self, buffers: &mut Vec<wgpu::CommandBuffer>) -> Option<Flight> {
+        let checker = self
+            .0
+            .checker
+            .as_ref()
+            .filter(|_| self.0.settings.clock_checks.load(Relaxed));
+        checker?.append(self, buffers)
+    }
+
+    /// Shows on the track how far its times can be trusted.
+    pub(crate) fn report(&self, calibration: &Calibration) {
+        if let Some(uncertainty) = calibration.uncertainty() {
+            self.core().set_uncertainty(uncertainty);
+        }
+        let is_steady = calibration.is_steady();
+        if self.0.was_steady.swap(is_steady, Relaxed) != is_steady {
+            self.set_note((!is_steady).then_some(UNSTEADY));
+        }
+    }
+
+    fn set_note(&self, note: Option<&str>) {
+        let parts: Vec<&str> = note
+            .into_iter()
+            .chain(self.0.simulation.note.as_deref())
+            .collect();
+        self.core().set_note(
+            Some(parts.join(" "))
+                .as_deref()
+                .filter(|note| !note.is_empty()),
+        );
+    }
+
+    pub(crate) fn watcher(&self) -> &Watcher {
+        self.0
+            .watcher
+            .get_or_init(|| Watcher::start(self.device(), self.core()))
+    }
+
+    pub(crate) fn has(&self, quirk: Quirk) -> bool {
+        self.0.quirks.contains(&quirk)
     }
 
     /// Whether the device is lost, asking it if that is not known yet.

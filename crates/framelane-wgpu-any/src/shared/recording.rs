@@ -21,6 +21,8 @@ pub(crate) struct Sample {
 pub(crate) enum State {
     /// It owns the next pair of queries of its recording.
     Timed,
+    /// As `Timed`, but it is an empty pass, which a simulated Metal does not run.
+    Skipped,
     /// It owns the next pair of queries, but they do not bracket its work.
     Spoilt(Loss),
     /// It has no queries, and is kept for the sake of breadcrumbs. With a cause if that is a fault.
@@ -176,16 +178,16 @@ impl Recording {
         slot
     }
 
-    /// Opens work whose timestamps are commands of their own, which takes the feature `needs`.
+    /// Opens work whose timestamps are commands of their own, if those are `possible` here.
     pub fn open_inline(
         &mut self,
         label: Label,
         level: Verbosity,
-        needs: wgpu::Features,
+        possible: bool,
         commands: &mut impl Commands,
     ) -> Option<Scope> {
         let plan = self.queue.settings().plan(level);
-        let (scope, slot) = self.open_work(label, plan, self.queue.can_time(needs));
+        let (scope, slot) = self.open_work(label, plan, possible);
         if plan.debug {
             self.push_debug_group(label, commands);
         }
@@ -243,6 +245,18 @@ impl Recording {
         }
     }
 
+    /// Notes that the pass that was opened last has no commands.
+    #[cold]
+    pub fn skip_pass(&mut self) {
+        let id = self.open.last().and_then(|open| open.id);
+        if let Some(sample) = self.samples.list.last_mut()
+            && matches!(sample.state, State::Timed)
+            && Some(sample.work.id()) == id
+        {
+            sample.state = State::Skipped;
+        }
+    }
+
     /// Writes `label` where [`Self::text`] finds it, if it needs writing.
     #[inline]
     pub fn spell(&mut self, label: Label) {
@@ -281,6 +295,8 @@ macro_rules! commands {
     ($($raw:ty),*) => {$(
         impl Commands for $raw {
             fn timestamp(&mut self, set: &wgpu::QuerySet, query: u32) {
+                #[cfg(test)]
+ super::tests::count_stamp();
                 self.write_timestamp(set, query);
             }
 

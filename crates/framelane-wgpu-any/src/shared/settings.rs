@@ -31,6 +31,7 @@ pub(crate) struct Plan {
 pub(crate) struct Settings {
     pub timing: AtomicBool,
     pub debug_markers: AtomicBool,
+    pub clock_checks: AtomicBool,
     verbosity: AtomicU8,
 }
 
@@ -39,6 +40,8 @@ impl Settings {
         Self {
             timing: AtomicBool::new(true),
             debug_markers: AtomicBool::new(cfg!(debug_assertions)),
+            // A poll that finds the device lost panics, and that must not be ours if it ends the game.
+            clock_checks: AtomicBool::new(cfg!(panic = "unwind")),
             verbosity: AtomicU8::new(Verbosity::default() as u8),
         }
     }

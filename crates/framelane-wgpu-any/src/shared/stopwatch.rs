@@ -5,7 +5,7 @@ use framelane::{Label, Loss, Nanos};
 
 use super::device::attempt;
 use super::flight::Flight;
-use super::recording::{Recording, Slot, State};
+use super::recording::{Commands, Recording, Slot, State};
 use super::{Group, TimedQueue, Verbosity, probe, wgpu};
 
 /// Writes timestamps into an engine's encoders, and fetches them once it has submitted those.
@@ -153,8 +153,13 @@ impl Stopwatch {
             .submission
             .unwrap_or_else(|| queue.core().hand_over());
         let flight = Flight::prepare(queue, vec![samples], &mut buffers);
+        let check = queue.append_check(&mut buffers);
+        let submitted = queue.core().now();
         queue.raw().submit(buffers);
-        flight.launch(queue, submission, pending.began);
+        flight.launch(queue, Some(submission), pending.began);
+        if let Some(check) = check {
+            check.launch(queue, None, submitted);
+        }
         queue.0.flights.gather(queue);
     }
 
@@ -172,7 +177,7 @@ fn stamp(
     query: u32,
 ) {
     let Some(pipeline) = pipeline else {
-        return encoder.write_timestamp(query_set, query);
+        return encoder.timestamp(query_set, query);
     };
     // A pair starts at an even query. The tiny pass itself stays outside the range.
     let begins = query.is_multiple_of(2);

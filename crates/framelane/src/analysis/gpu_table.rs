@@ -3,7 +3,9 @@
 use super::Extent;
 use super::journey::locate;
 use crate::time::union;
-use crate::{Capture, Frame, Marker, Nanos, QueueHistory, Span, StateTimes, TagId, Track, TrackId};
+use crate::{
+    Capture, Frame, Marker, Nanos, Placed, QueueHistory, Span, StateTimes, TagId, Track, TrackId,
+};
 
 /// The times of a queue, or of one name on it.
 ///
@@ -22,6 +24,9 @@ pub struct GpuRow {
     pub total: StateTimes,
     /// The most of each state in one frame.
     pub max: StateTimes,
+    /// The sum of the times by which it moved the queue's end. It is less than `total.busy` where it
+    /// overlaps earlier work, as on a tiled GPU, whose passes begin long before their turn.
+    pub total_added: Nanos,
 }
 
 impl GpuRow {
@@ -33,6 +38,11 @@ impl GpuRow {
             wait: mean(self.total.wait),
             idle: mean(self.total.idle),
         }
+    }
+
+    /// The mean of [`GpuRow::total_added`] over the frames in which it occurred.
+    pub fn average_added(&self) -> Nanos {
+        Nanos(self.total_added.0 / self.frames.max(1) as i64)
     }
 
     fn add(&mut self, times: StateTimes) {
@@ -126,8 +136,9 @@ impl GpuTable {
         queue: &QueueHistory,
         markers: impl Iterator<Item = &'a Marker>,
     ) {
-        let mut work = markers.filter(|marker| !marker.group).peekable();
-        if work.peek().is_none() {
+        let mut work: Vec<_> = markers.filter(|marker| !marker.group).collect();
+        work.sort_by_key(|marker| marker.span.start);
+        if work.is_empty() {
             return;
         }
         let at = self
@@ -148,11 +159,13 @@ impl GpuTable {
 
         // Each piece of work counts for the queue, for its own name and for those of its ancestors.
         let (mut pieces, mut path) = (Vec::new(), Vec::new());
+        let mut ends = LatestEnds::default();
         for marker in work {
             path.extend(std::iter::successors(locate(track, marker), |placed| {
                 placed.parent()
             }));
-            pieces.push((0, marker.span));
+            let added = ends.add(marker.span, &path);
+            pieces.push((0, marker.span, added));
             for placed in path.drain(..).rev() {
                 let tag = capture.tag(placed.range.tag).primary();
                 let row = *places.entry(tag).or_insert_with(|| {
@@ -163,12 +176,14 @@ impl GpuTable {
                     });
                     rows.len() - 1
                 });
-                pieces.push((row, marker.span));
+                pieces.push((row, marker.span, added));
             }
         }
-        pieces.sort_unstable_by_key(|&(row, span)| (row, span.start));
+        pieces.sort_unstable_by_key(|&(row, span, _)| (row, span.start));
         for pieces in pieces.chunk_by(|a, b| a.0 == b.0) {
-            let mut spans: Vec<Span> = pieces.iter().map(|&(_, span)| span).collect();
+            let mut spans: Vec<Span> = pieces.iter().map(|&(_, span, _)| span).collect();
+            let mut added: Vec<Span> = pieces.iter().map(|&(_, _, added)| added).collect();
+            rows[pieces[0].0].total_added += union(&mut added);
             let mut times = StateTimes {
                 busy: union(&mut spans),
                 ..StateTimes::default()
@@ -185,5 +200,30 @@ impl GpuTable {
             }
             rows[pieces[0].0].add(times);
         }
+    }
+}
+
+/// A range's depth, lane and index on its track.
+type Place = (usize, usize, usize);
+
+fn place_of(placed: &Placed<'_>) -> Place {
+    (placed.row.depth(), placed.row.lane(), placed.index)
+}
+
+/// The few pieces of work that end last so far, latest first. Only an ancestor can hide another.
+#[derive(Default)]
+struct LatestEnds(smallvec::SmallVec<[(Nanos, Option<Place>); 8]>);
+
+impl LatestEnds {
+    /// Takes the next piece by start, and gives its part after all earlier work but its ancestors.
+    /// `path` is its range and those above it.
+    fn add(&mut self, span: Span, path: &[Placed<'_>]) -> Span {
+        let is_ancestor = |key| path.iter().any(|placed| Some(place_of(placed)) == key);
+        let earlier = self.0.iter().find(|&&(_, key)| !is_ancestor(key));
+        let start = earlier.map_or(span.start, |&(end, _)| end.max(span.start).min(span.end));
+        self.0.truncate(self.0.inline_size() - 1);
+        let place = self.0.partition_point(|&(end, _)| end >= span.end);
+        self.0.insert(place, (span.end, path.first().map(place_of)));
+        Span::new(start, span.end)
     }
 }

@@ -14,7 +14,7 @@ use crate::gpu::Registry;
 use crate::record::channel::Open;
 use crate::record::session::{MAX_DEPTH, Session};
 use crate::record::unrecorded;
-use crate::{Capture, Config, Frame, Nanos, Span, Tag, TagId, Total};
+use crate::{Capture, ClockSource, Config, Frame, Loss, Nanos, Span, Tag, TagId, Total};
 
 pub(crate) struct Collector {
     session: Arc<Session>,
@@ -130,6 +130,12 @@ impl Collector {
         );
         self.frames.complete(capture, self.queues.pending_times());
         self.session.losses.move_into(&mut capture.losses);
+        clock.line_up();
+        if clock.source() == ClockSource::FellBack
+            && capture.losses.count(Loss::CounterDistrusted) == 0
+        {
+            capture.losses.add(Loss::CounterDistrusted, 1);
+        }
         self.now = self.session.clock.now_after(self.now.max(now)).0;
         self.session.clock.note_passed(self.now);
         capture.extend_to(self.now);
@@ -139,6 +145,12 @@ impl Collector {
             .max(added)
             .min(self.budget / 8);
         self.keep_within(self.budget);
+    }
+
+    /// Writes what each queue has in flight into its note, until the next collection.
+    pub fn note_breadcrumbs(&mut self) {
+        self.queues
+            .note_breadcrumbs(Arc::make_mut(&mut self.capture));
     }
 
     /// Brings the history and the spare memory within `budget`, now and from now on.

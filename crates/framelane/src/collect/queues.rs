@@ -119,6 +119,19 @@ impl Queues {
         self.pending.sort_unstable();
     }
 
+    pub fn note_breadcrumbs(&self, capture: &mut Capture) {
+        for watched in &self.watched {
+            let breadcrumbs = watched.queue.breadcrumbs();
+            let is_noted = watched.queue.lock().device_lost;
+            if !is_noted
+                && !breadcrumbs.scopes.is_empty()
+                && let Some(history) = capture.queue_mut(watched.track)
+            {
+                history.note = Some(format!("In flight at the panic:\n{breadcrumbs}").into());
+            }
+        }
+    }
+
     fn add_resolved(
         &mut self,
         watched: &Watched,

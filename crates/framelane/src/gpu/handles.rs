@@ -186,7 +186,16 @@ impl Queue {
     pub fn set_estimated(&self, reason: &str) {
         let mut in_flight = self.lock();
         in_flight.estimated = true;
-        in_flight.note = Some(reason.into());
+        drop(in_flight);
+        self.set_note(Some(reason));
+    }
+
+    /// Sets or clears a remark that is shown above this queue's ranges. The note of a lost device stays.
+    pub fn set_note(&self, note: Option<&str>) {
+        let mut in_flight = self.lock();
+        if !in_flight.device_lost && in_flight.note.as_deref() != note {
+            in_flight.note = note.map(Into::into);
+        }
     }
 
     /// Says how far the times given to [`Work::measured`] may be from the truth, either way.

@@ -1,97 +1,155 @@
-//! The profiler's clock: raw reads, their conversion to nanoseconds, and keeping time going forward.
+//! The profiler's clock: the CPU's counter while it can be trusted, and time that only goes forward.
+//!
+//! The counter is cheap and now and then wrong: one core's may be seconds off, and any may jump or
+//! change its rate after a suspend. **No reading is used unless its thread has found the counter to
+//! agree with the system's clock within the last [`RECHECK`], as the counter tells that time.** So a
+//! leap is caught before it is recorded. From the first disagreement on, all threads read the system's
+//! clock, which has been kept in line with the counter, so the timeline goes on without a step.
 
-use std::sync::atomic::{AtomicI64, Ordering};
-use std::sync::{Arc, LazyLock};
-use std::time::{Duration, Instant};
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, AtomicI64, Ordering};
+#[cfg(not(all(target_family = "wasm", target_os = "unknown")))]
+pub(super) use std::time::Instant;
 
+// The standard library's panics in a browser.
+#[cfg(all(target_family = "wasm", target_os = "unknown"))]
+pub(super) use web_time::Instant;
+
+use super::counter::Counter;
 use super::event::MAX_TIME;
-use super::raw;
 use crate::Nanos;
 
 /// Counters of different cores may disagree by this much without being wrong.
 const JITTER: Nanos = Nanos::from_micros(2);
+/// How long a thread may go on using [`Clock::counter_now`] after a checked reading.
+pub(super) const RECHECK: Nanos = Nanos::from_micros(500);
 
-/// Nanoseconds per tick of the counter, as a fraction of 2^64, so that converting is one multiply.
-#[derive(Clone, Copy, Debug)]
-struct Period(u64);
-
-impl Period {
-    #[inline(always)]
-    fn nanos(self, ticks: u64) -> i64 {
-        ((u128::from(ticks) * u128::from(self.0)) >> 64) as i64
-    }
+/// Where a profiler's times come from.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum ClockSource {
+    /// The CPU's own counter, on x86-64 and aarch64.
+    Counter,
+    /// The system's monotonic clock, where there is no steady counter.
+    System,
+    /// The system's clock, since the counter disagreed with it.
+    FellBack,
+    /// The one given to [`Config::clock`](crate::Config::clock).
+    Custom,
 }
 
 pub(crate) struct Clock {
-    period: Period,
-    /// Read instead of the counter.
-    custom: Option<Arc<dyn Fn() -> Nanos + Send + Sync>>,
-    /// Added to every reading. It starts the timeline at zero, and grows when the source steps back.
+    counter: Counter,
+    first_source: ClockSource,
+    fell_back: AtomicBool,
+    /// The system's clock or the game's.
+    other: Arc<dyn Fn() -> Nanos + Send + Sync>,
+    /// Added to the other clock. It follows the counter, and grows when that clock steps back.
     offset: AtomicI64,
     /// A time that has passed, by which a thread that has long been idle can notice a step back.
     passed: AtomicI64,
 }
 
 impl Clock {
-    /// The CPU's counter where it can be trusted, or else the system's monotonic clock.
+    /// The CPU's counter where there is one, or else the system's monotonic clock.
     pub fn best() -> Self {
-        if !cfg!(feature = "enable") {
+        let Some(counter) = cfg!(feature = "enable").then(Counter::start).flatten() else {
             return Clock::system();
-        }
-        static PERIOD: LazyLock<Option<Period>> =
-            LazyLock::new(|| raw::counter_is_invariant().then(measure_period).flatten());
-        PERIOD.map_or_else(Clock::system, |period| {
-            Clock::new(period, -period.nanos(raw::counter()), None)
-        })
+        };
+        let clock = Clock {
+            counter,
+            first_source: ClockSource::Counter,
+            ..Clock::system()
+        };
+        // The closest of several, so that a preemption cannot spoil it.
+        let leads = (0..8).map(|_| clock.counter.now() - clock.other_now());
+        clock
+            .offset
+            .store(leads.max().unwrap_or_default().0, Ordering::Relaxed);
+        clock
     }
 
     fn system() -> Self {
         let start = Instant::now();
-        Clock::custom(Arc::new(move || Nanos(start.elapsed().as_nanos() as i64)))
+        Clock {
+            first_source: ClockSource::System,
+            ..Clock::custom(Arc::new(move || Nanos(start.elapsed().as_nanos() as i64)))
+        }
     }
 
     pub fn custom(now: Arc<dyn Fn() -> Nanos + Send + Sync>) -> Self {
-        Clock::new(Period(0), 0, Some(now))
-    }
-
-    fn new(
-        period: Period,
-        offset: i64,
-        custom: Option<Arc<dyn Fn() -> Nanos + Send + Sync>>,
-    ) -> Self {
         Clock {
-            period,
-            custom,
-            offset: offset.into(),
+            counter: Counter::absent(),
+            first_source: ClockSource::Custom,
+            fell_back: false.into(),
+            other: now,
+            offset: 0.into(),
             passed: (-MAX_TIME).into(),
         }
     }
 
-    #[inline(always)]
-    pub fn now(&self) -> Nanos {
-        self.now_with(self.offset.load(Ordering::Relaxed))
-    }
-
-    #[inline(always)]
-    fn now_with(&self, offset: i64) -> Nanos {
-        Nanos(match &self.custom {
-            None => self.period.nanos(raw::counter()).wrapping_add(offset),
-            Some(now) => now().0.saturating_add(offset).clamp(-MAX_TIME, MAX_TIME),
-        })
+    pub fn source(&self) -> ClockSource {
+        if self.fell_back.load(Ordering::Relaxed) {
+            ClockSource::FellBack
+        } else {
+            self.first_source
+        }
     }
 
     /// Whether [`Clock::counter_now`] gives its time.
     pub fn is_counter(&self) -> bool {
-        self.custom.is_none()
+        self.source() == ClockSource::Counter
     }
 
+    /// A checked reading.
+    pub fn now(&self) -> Nanos {
+        if self.is_counter() {
+            match self.counter.checked_now(|| self.other_now()) {
+                Some(now) => return now,
+                None => self.fall_back(),
+            }
+        }
+        self.other_now()
+    }
+
+    /// A reading that is not checked. Once the clock has fallen back, it is before all true times.
     #[inline(always)]
     pub fn counter_now(&self) -> Nanos {
+        self.counter.now()
+    }
+
+    fn other_now(&self) -> Nanos {
+        self.other_with(self.offset.load(Ordering::Relaxed))
+    }
+
+    fn other_with(&self, offset: i64) -> Nanos {
         Nanos(
-            self.period
-                .nanos(raw::counter())
-                .wrapping_add(self.offset.load(Ordering::Relaxed)),
+            (self.other)()
+                .0
+                .saturating_add(offset)
+                .clamp(-MAX_TIME, MAX_TIME),
         )
+    }
+
+    #[cold]
+    fn fall_back(&self) {
+        self.fell_back.store(true, Ordering::Relaxed);
+        self.counter.retire();
+    }
+
+    /// Keeps the other clock in line with the counter, from which it slowly parts.
+    pub fn line_up(&self) {
+        if self.is_counter()
+            && let Some(lead) = self.counter.lead_to_take_up(|| self.other_now())
+        {
+            self.offset.fetch_add(lead.0, Ordering::Relaxed);
+            self.counter.note_lined_up(self.other_now());
+        }
+    }
+
+    /// Makes the counter jump, as a faulty one does.
+    pub fn shift_counter(&self, by: Nanos) {
+        self.counter.shift(by);
     }
 
     /// The latest time given to [`Clock::note_passed`].
@@ -101,12 +159,11 @@ impl Clock {
     }
 
     /// The time, which is `earliest` or later, and whether the clock got there without being mended.
-    #[inline]
     pub fn now_after(&self, earliest: Nanos) -> (Nanos, bool) {
-        let earliest = earliest.max(Nanos(self.passed.load(Ordering::Relaxed)));
+        let earliest = earliest.max(self.passed());
         let now = self.now();
-        if now >= earliest {
-            (now, true)
+        if earliest - now <= JITTER {
+            (now.max(earliest), true)
         } else {
             self.mend(earliest)
         }
@@ -116,9 +173,13 @@ impl Clock {
     #[cold]
     #[inline(never)]
     fn mend(&self, earliest: Nanos) -> (Nanos, bool) {
+        // Mending a counter would add the skew between two cores each time a thread moved.
+        if self.is_counter() {
+            self.fall_back();
+        }
         // Read again: another thread may have mended it already.
         let offset = self.offset.load(Ordering::Relaxed);
-        let now = self.now_with(offset);
+        let now = self.other_with(offset);
         let stepped = earliest - now > JITTER;
         if stepped {
             self.offset
@@ -133,29 +194,10 @@ impl Clock {
     }
 }
 
-/// Times the counter against the system's clock for 10 ms, which is good to about 10 ppm.
-/// A counter of 1 GHz or less has no [`Period`].
-fn measure_period() -> Option<Period> {
-    // The tightest of several brackets, so that a preemption cannot spoil the pair.
-    let pair = || {
-        let brackets = (0..16).map(|_| (raw::counter(), Instant::now(), raw::counter()));
-        let (before, time, after) =
-            brackets.min_by_key(|(before, _, after)| after.wrapping_sub(*before))?;
-        Some((before.midpoint(after), time))
-    };
-    let (first_ticks, first_time) = pair()?;
-    std::thread::sleep(Duration::from_millis(10));
-    let (last_ticks, last_time) = pair()?;
-    let ticks = last_ticks.checked_sub(first_ticks)?;
-    let period = ((last_time - first_time).as_nanos() << 64).checked_div(ticks.into())?;
-    u64::try_from(period)
-        .ok()
-        .filter(|&period| period > 0)
-        .map(Period)
-}
-
 #[cfg(test)]
 mod tests {
+    use std::time::Duration;
+
     use super::*;
 
     #[test]
@@ -173,11 +215,5 @@ mod tests {
                 "{measured}"
             );
         }
-    }
-
-    #[test]
-    fn ticks_convert_exactly_after_a_year() {
-        let year = 365 * 86_400 * 1_000_000_000_u64;
-        assert_eq!(Period(1 << 62).nanos(year * 4 + 4), year as i64 + 1);
     }
 }

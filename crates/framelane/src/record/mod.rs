@@ -2,6 +2,7 @@
 
 pub(crate) mod channel;
 pub(crate) mod clock;
+mod counter;
 pub(crate) mod event;
 mod local;
 #[cfg(loom)]

@@ -9,11 +9,12 @@ pub fn counter_is_invariant() -> bool {
         const POWER_LEAF: u32 = 0x8000_0007;
         __cpuid(0x8000_0000).eax >= POWER_LEAF && __cpuid(POWER_LEAF).edx & (1 << 8) != 0
     }
+    // The architecture demands it of ARM's generic timer.
     #[cfg(not(all(target_arch = "x86_64", not(miri), not(target_env = "sgx"))))]
-    false
+    cfg!(all(target_arch = "aarch64", not(miri)))
 }
 
-/// The time-stamp counter, or zero where there is none.
+/// x86's time-stamp counter or ARM's virtual counter, or zero where there is none.
 #[inline(always)]
 pub fn counter() -> u64 {
     #[cfg(target_arch = "x86_64")]
@@ -21,7 +22,15 @@ pub fn counter() -> u64 {
     unsafe {
         std::arch::x86_64::_rdtsc()
     }
-    #[cfg(not(target_arch = "x86_64"))]
+    #[cfg(target_arch = "aarch64")]
+    // SAFETY: Linux, Android, macOS, iOS and Windows let programs read CNTVCT_EL0. The instruction
+    // writes only its output register.
+    unsafe {
+        let ticks;
+        std::arch::asm!("mrs {}, cntvct_el0", out(reg) ticks, options(nomem, nostack, preserves_flags));
+        ticks
+    }
+    #[cfg(not(any(target_arch = "x86_64", target_arch = "aarch64")))]
     0
 }
 

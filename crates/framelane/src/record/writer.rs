@@ -4,6 +4,7 @@ use std::sync::Arc;
 use std::sync::atomic::Ordering;
 
 use super::channel::{Sender, Ticket};
+use super::clock::RECHECK;
 use super::event::{self, FULL_WORDS, Header, Kind, NAME_WORDS};
 use super::session::{RECORDING, Session};
 use crate::{Label, Loss, Nanos, Tag};
@@ -26,6 +27,8 @@ pub(super) struct Writer {
     channel: Sender,
     /// The time of the latest event. No later one is earlier, which keeps the thread's rows sorted.
     last: Nanos,
+    /// Readings of the counter up to this time need no check.
+    trusted_until: Nanos,
     session: Arc<Session>,
 }
 
@@ -42,6 +45,7 @@ impl Writer {
             usual_session,
             channel,
             last: Nanos(i64::MIN),
+            trusted_until: Nanos(i64::MIN),
             session: session.clone(),
         };
         writer.name(thread, name);
@@ -65,7 +69,7 @@ impl Writer {
             return false;
         }
         let now = self.session.clock.counter_now();
-        if now < self.last || now < self.session.clock.passed() {
+        if !self.is_trusted(now) || now < self.session.clock.passed() {
             return false;
         }
         self.last = now;
@@ -79,7 +83,7 @@ impl Writer {
             return false;
         }
         let now = self.session.clock.counter_now();
-        if now < self.last {
+        if !self.is_trusted(now) {
             return false;
         }
         self.last = now;
@@ -98,8 +102,7 @@ impl Writer {
 
     /// Closes the innermost range.
     pub fn close(&mut self) {
-        let (now, timed) = self.session.clock.now_after(self.last);
-        self.last = now;
+        let (now, timed) = self.now_after(self.last);
         self.channel.end(now, timed);
     }
 
@@ -119,8 +122,7 @@ impl Writer {
     }
 
     pub fn finish_async(&mut self, label: Label, start: Nanos) {
-        let (now, timed) = self.session.clock.now_after(self.last.max(start));
-        self.last = now;
+        let (_, timed) = self.now_after(self.last.max(start));
         if timed {
             let event = self.event(Kind::Async, label, start);
             self.send(&event, Loss::QueueFull);
@@ -156,8 +158,32 @@ impl Writer {
 
     #[inline]
     pub fn now(&mut self) -> Nanos {
-        self.last = self.session.clock.now_after(self.last).0;
-        self.last
+        self.now_after(self.last).0
+    }
+
+    #[inline(always)]
+    fn is_trusted(&self, reading: Nanos) -> bool {
+        self.last <= reading && reading <= self.trusted_until
+    }
+
+    /// The time of the next event, and whether the clock got there without stepping back.
+    #[inline]
+    fn now_after(&mut self, earliest: Nanos) -> (Nanos, bool) {
+        let clock = &self.session.clock;
+        if self.usual_session != NEVER {
+            let now = clock.counter_now();
+            if self.is_trusted(now) && now >= earliest.max(clock.passed()) {
+                self.last = now;
+                return (now, true);
+            }
+        }
+        let (now, timed) = clock.now_after(earliest);
+        self.last = now;
+        self.trusted_until = now + RECHECK;
+        if !clock.is_counter() {
+            self.usual_session = NEVER;
+        }
+        (now, timed)
     }
 
     #[inline(always)]

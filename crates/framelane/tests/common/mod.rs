@@ -152,3 +152,14 @@ pub fn on_thread(name: &str, work: impl FnOnce() + Send) {
             .unwrap();
     });
 }
+
+/// A command that runs this test program again, through the emulator that it runs under, if any.
+pub fn this_program() -> std::process::Command {
+    let program = std::env::current_exe().unwrap();
+    let Some(emulator) = std::env::var_os("FRAMELANE_TEST_EMULATOR") else {
+        return std::process::Command::new(program);
+    };
+    let mut command = std::process::Command::new(emulator);
+    command.arg(program);
+    command
+}

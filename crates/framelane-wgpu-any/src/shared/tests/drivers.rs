@@ -6,7 +6,7 @@ use framelane::{Nanos, QueueState};
 use super::super::flight::Flight;
 use super::*;
 
-fn resolves() -> Vec<String> {
+pub(super) fn resolves() -> Vec<String> {
     take_notes()
         .into_iter()
         .filter(|note| note.starts_with("resolve"))
@@ -136,7 +136,7 @@ fn any_number_of_submits_fit_in_a_frame() {
     rig.assert_recovered(&[]);
 }
 
-fn empty_passes(gpu: &Gpu, count: usize) -> CommandBuffer {
+pub(super) fn empty_passes(gpu: &Gpu, count: usize) -> CommandBuffer {
     let mut encoder = gpu.queue.encoder();
     (0..count).for_each(|_| drop(encoder.compute_pass(tag!("Pass"))));
     encoder.finish()
@@ -289,7 +289,7 @@ fn a_failed_mapping_holds_up_no_later_result() {
     flight.mappable().destroy();
     flight.launch(
         &rig.gpu.queue,
-        rig.gpu.queue.core().hand_over(),
+        Some(rig.gpu.queue.core().hand_over()),
         rig.profiler.now(),
     );
     assert_eq!(flights.len(), 1);
@@ -297,4 +297,38 @@ fn a_failed_mapping_holds_up_no_later_result() {
     rig.end_frame();
     assert_eq!(rig.paths(), ["Later"]);
     rig.assert_recovered(&[(Loss::GpuReadBack, 1)]);
+}
+
+#[test]
+fn a_multiview_pass_is_timed_and_has_no_timestamps_inside() {
+    let mut rig = Rig::with(FEATURES | wgpu::Features::MULTIVIEW);
+    let usage = wgpu::TextureUsages::RENDER_ATTACHMENT;
+    let mut eyes = version::texture_2d([16; 2], wgpu::TextureFormat::Rgba8Unorm, usage);
+    eyes.size.depth_or_array_layers = 2;
+    let eyes = rig
+        .gpu
+        .queue
+        .device()
+        .create_texture(&eyes)
+        .create_view(&Default::default());
+    let color = wgpu::RenderPassColorAttachment {
+        view: &eyes,
+        depth_slice: None,
+        resolve_target: None,
+        ops: Default::default(),
+    };
+    let descriptor = wgpu::RenderPassDescriptor {
+        color_attachments: &[Some(color)],
+        multiview_mask: std::num::NonZero::new(0b11),
+        ..Default::default()
+    };
+    let mut encoder = rig.gpu.queue.encoder();
+    drop(encoder.render_pass("Stereo", &descriptor).scope("Hands"));
+    assert_eq!(STAMPS.get(), 0);
+    drop(rig.gpu.render_pass(&mut encoder, "Mirror").scope("Hands"));
+    assert_eq!(STAMPS.get(), 2);
+    rig.gpu.queue.submit([encoder.finish()]);
+    rig.end_frame();
+    assert_eq!(rig.paths(), ["Stereo", "Mirror", "Mirror/Hands"]);
+    rig.assert_recovered(&[]);
 }

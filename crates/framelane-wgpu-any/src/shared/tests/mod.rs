@@ -1,32 +1,41 @@
-//! Tests on a real device: lavapipe, Mesa's software Vulkan driver.
+//! Tests on a real device: lavapipe, Mesa's software Vulkan driver, or SwiftShader.
 //!
 //! They are inside the crate so that they can stand in for a faulty driver, by changing the
 //! timestamps as they are read back.
 
+mod clock;
 #[cfg(feature = "draw")]
 mod drawing;
 mod drivers;
 mod faults;
 mod loss;
 mod markers;
+mod metal;
 mod own_encoder;
 mod timing;
 
-use std::cell::RefCell;
+use std::cell::{Cell, RefCell};
 use std::sync::{Mutex, MutexGuard};
 
 use framelane::gpu::Ticks;
 use framelane::{Capture, Config, Label, Loss, Placed, Profiler, Span, Track, tag};
 
-use super::{CommandBuffer, Encoder, FEATURES, TimedQueue, lock, version, wgpu};
+use super::{CommandBuffer, Encoder, FEATURES, Quirk, TimedQueue, lock, version, wgpu};
+use crate::simulation::Simulation;
 
 thread_local! {
     static NOTES: RefCell<Vec<String>> = const { RefCell::new(Vec::new()) };
+    /// The timestamps that were written as commands of their own.
+    static STAMPS: Cell<usize> = const { Cell::new(0) };
 }
 
 /// Records a command given to wgpu, which has no way to read commands back.
 pub(crate) fn note(command: String) {
     NOTES.with_borrow_mut(|notes| notes.push(command));
+}
+
+pub(crate) fn count_stamp() {
+    STAMPS.set(STAMPS.get() + 1);
 }
 
 fn take_notes() -> Vec<String> {
@@ -65,6 +74,7 @@ impl Gpu {
     ) -> Self {
         let descriptor = wgpu::DeviceDescriptor {
             required_features: features,
+            required_limits: adapter.limits(),
             ..Default::default()
         };
         let (device, queue) = pollster::block_on(adapter.request_device(&descriptor)).unwrap();
@@ -103,6 +113,8 @@ impl Gpu {
         ));
         let queue = TimedQueue::on(&profiler.add_gpu("Lavapipe"), name, &device, &queue);
         queue.set_debug_markers(true);
+        // They would come between the submissions that a test counts and changes.
+        queue.set_clock_checks(false);
         Self {
             queue,
             pipeline,
@@ -164,8 +176,11 @@ impl Gpu {
     }
 
     fn settle(&self) {
-        self.wait();
-        self.queue.poll();
+        // Where the fetch waits for the work, it takes a second round.
+        for _ in 0..=usize::from(self.queue.has(Quirk::LateWrites)) {
+            self.wait();
+            self.queue.poll();
+        }
     }
 
     /// Passes every submission's timestamps through `change` from now on.
@@ -186,10 +201,10 @@ impl Rig {
             (wgpu::Backends::VULKAN, wgpu::InstanceFlags::DEBUG);
         let instance = wgpu::Instance::new(descriptor.with_env());
         let adapters = pollster::block_on(instance.enumerate_adapters(wgpu::Backends::VULKAN));
-        let lavapipe = adapters
+        let software = adapters
             .into_iter()
-            .find(|adapter| adapter.get_info().name.contains("llvmpipe"));
-        let adapter = lavapipe.expect("these tests need lavapipe (Debian: mesa-vulkan-drivers)");
+            .find(|adapter| adapter.get_info().device_type == wgpu::DeviceType::Cpu);
+        let adapter = software.expect("these tests need lavapipe (Debian: mesa-vulkan-drivers)");
         let mut profiler = Profiler::start(Config::default()).unwrap();
         let gpu = Gpu::open(&profiler, &adapter, "Graphics", features);
         take_notes();
@@ -200,6 +215,29 @@ impl Rig {
             gpu,
             _one_profiler_at_a_time: turn,
         }
+    }
+
+    /// Times the device through a simulated driver, on a queue called "Simulated", with none of the
+    /// workarounds for `ignored`.
+    fn simulating(name: &str, ignored: &[Quirk]) -> Self {
+        let mut rig = Self::new();
+        let (device, queue) = (rig.gpu.queue.device(), rig.gpu.queue.raw());
+        let simulation = Simulation::named(name);
+        let (mut quirks, features) = super::device::survey(device, simulation.fault);
+        quirks.retain(|quirk| !ignored.contains(quirk));
+        let core = rig.profiler.add_gpu("Simulated").queue("Simulated");
+        rig.gpu.queue = TimedQueue::with(core, device, queue, simulation, quirks, features);
+        rig.gpu.queue.set_clock_checks(false);
+        rig.gpu.queue.set_debug_markers(false);
+        rig
+    }
+
+    fn note(&self, queue: &str) -> &str {
+        self.track(queue)
+            .queue()
+            .unwrap()
+            .note()
+            .unwrap_or_default()
     }
 
     fn second_gpu(&self) -> Gpu {

@@ -207,7 +207,7 @@ fn work_held_by_a_fence_shows_as_waiting() {
     rig.assert_recovered(&[]);
 }
 
-/// Lavapipe's ticks are `CLOCK_MONOTONIC` nanoseconds, so the truth is known.
+/// Lavapipe's and SwiftShader's ticks are `CLOCK_MONOTONIC` nanoseconds, so the truth is known.
 #[test]
 #[cfg(target_os = "linux")]
 fn calibration_is_within_100_microseconds_of_the_true_clock() {
