@@ -58,10 +58,10 @@ quirks! {
         "wgpu-hal, metal/command.rs; playcanvas issue 8350";
     FragileDebugGroups, "fragile_debug_groups", |driver| driver.mesa_vulkan,
         "Closing a debug group after a pass can crash the driver, so an empty pass follows it.",
-        "Mesa 22.3, vk_debug_utils.c";
+        "seen on lavapipe 22.3";
     CannotWait, "cannot_wait", |driver| driver.browser,
         "A browser cannot wait for the GPU or watch it from a thread, so GPU work is not timed.",
-        "the WebGPU specification; wgpu's Device::poll";
+        "wgpu's documentation of Device::poll";
 }
 
 #[cfg(test)]

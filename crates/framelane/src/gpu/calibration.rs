@@ -47,6 +47,8 @@ use trust::Trust;
 const TOLERANCE: f64 = 200_000.0;
 /// A submission with no more slack than this in its window is a check.
 const CHECK_SLACK: f64 = 650_000.0;
+/// One that was watched on purpose is the best there is to have, so it counts with more.
+const WATCHED_SLACK: f64 = 2_000_000.0;
 /// How many submissions without a result are remembered, in case theirs come late.
 const UNANSWERED: usize = 16;
 
@@ -112,9 +114,21 @@ struct Fit {
     /// The estimate is `offset` at this GPU time.
     at: f64,
     offset: f64,
+    /// From what is sure. Only these can show that the clock jumped.
+    proven: Bounds,
+    /// From that, and from what checks make likely.
     bounds: Bounds,
     /// GPU time and placed time of the latest end.
     last_end: (f64, f64),
+}
+
+/// When a submission's work ran.
+#[derive(Clone, Copy)]
+struct Evidence {
+    sure: Span,
+    likely: Span,
+    /// With no more slack than this, it is a check.
+    check_slack: f64,
 }
 
 impl Calibration {
@@ -186,17 +200,22 @@ impl Calibration {
         let narrow = Span::new(likely_after.max(window.start).min(window.end), window.end);
         let miss = self.fit.as_ref().and_then(|fit| {
             let times = self.gpu_times(fit, self.counter.bits, narrow, pass).ok()?;
-            Some(self.disagreement(fit, narrow, times))
+            Some(self.disagreement(&fit.bounds, narrow, times))
         });
-        let fits = match miss {
-            // The news was late, or the clock has stood still. Only the second keeps happening.
-            Some(miss) if miss > TOLERANCE => self.trust.note_doubt(),
-            Some(miss) => miss <= 0.0,
-            None => true,
+        let mut evidence = Evidence {
+            sure: window,
+            likely: narrow,
+            check_slack: WATCHED_SLACK,
         };
+        match miss {
+            // The news was late, or the clock has stood still. Only the second keeps happening.
+            Some(miss) if miss > TOLERANCE && self.trust.note_doubt() => evidence.sure = narrow,
+            Some(miss) if miss > 0.0 => evidence.likely = window,
+            _ => {}
+        }
         // It is no part of the game's work, which must not be kept from lying before it.
         let last_end = self.fit.as_ref().map(|fit| (fit.origin, fit.last_end));
-        self.learn(if fits { narrow } else { window }, &[pass]);
+        self.learn(evidence, &[pass]);
         if let Some((fit, (origin, last_end))) = self.fit.as_mut().zip(last_end)
             && fit.origin == origin
         {
@@ -214,7 +233,12 @@ impl Calibration {
         window: Span,
         passes: &'a [[Ticks; 2]],
     ) -> impl Iterator<Item = Result<Span, BadTicks>> + 'a {
-        let line = self.learn(window, passes);
+        let evidence = Evidence {
+            sure: window,
+            likely: window,
+            check_slack: CHECK_SLACK,
+        };
+        let line = self.learn(evidence, passes);
         self.times.iter().map(move |&times| {
             let times = times?;
             let line = line.ok_or(BadTicks::OutOfBounds)?;
@@ -225,7 +249,8 @@ impl Calibration {
     }
 
     /// Fills `self.times`, and gives the line on which to place them if any is sound.
-    fn learn(&mut self, window: Span, passes: &[[Ticks; 2]]) -> Option<Line> {
+    fn learn(&mut self, evidence: Evidence, passes: &[[Ticks; 2]]) -> Option<Line> {
+        let window = evidence.sure;
         self.counter.measure_step(passes);
         let Some((hull, standing)) = self.sort_out(window, passes) else {
             if !passes.is_empty() {
@@ -238,16 +263,23 @@ impl Calibration {
         let mut hull = hull;
         let own = self.own_bounds(window, hull);
         let fit = self.fit.as_mut()?;
-        if standing != Standing::Fits || !fit.bounds.tighten(hull.low, own, TOLERANCE) {
+        if standing != Standing::Fits || !fit.proven.tighten(hull.low, own, TOLERANCE) {
             self.trust.note_jump();
             hull = self.restart(window, passes, hull)?;
+        }
+        let likely = self.own_bounds(evidence.likely, hull);
+        let fit = self.fit.as_mut()?;
+        if !fit.bounds.tighten(hull.low, likely, TOLERANCE) {
+            // The clock is not to blame: an earlier check heard of its work late.
+            fit.bounds.clone_from(&fit.proven);
+            self.trust.forget_checks();
         }
         for (&pass, times) in passes.iter().zip(&self.times) {
             if times.is_ok() {
                 self.counter.remember(pass);
             }
         }
-        self.estimate(window, hull)
+        self.estimate(evidence.likely, hull, evidence.check_slack)
     }
 
     /// What one submission alone says. `origin` is the reading at its start.
@@ -257,6 +289,7 @@ impl Calibration {
             origin,
             at: 0.0,
             offset: own.low,
+            proven: Bounds::new(0.0, own),
             bounds: Bounds::new(0.0, own),
             last_end: (f64::MIN, f64::MIN),
         }
@@ -287,7 +320,7 @@ impl Calibration {
     }
 
     /// Moves the estimate no further than the bounds demand, and states how far off it may be.
-    fn estimate(&mut self, window: Span, work: Interval) -> Option<Line> {
+    fn estimate(&mut self, window: Span, work: Interval, check_slack: f64) -> Option<Line> {
         let own = self.own_bounds(window, work);
         let step = self.counter.step();
         let fit = self.fit.as_mut()?;
@@ -349,7 +382,7 @@ impl Calibration {
             stated = own.intersection(steady.widened(TOLERANCE));
             rate_error = rates.farthest_from(self.rate);
         }
-        if likely.width() <= CHECK_SLACK {
+        if likely.width() <= check_slack {
             self.trust.note_check(window.end);
         }
         let reach = stated.farthest_from(offset) + rate_error * work.width() + step;

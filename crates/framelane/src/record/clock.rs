@@ -1,10 +1,11 @@
 //! The profiler's clock: the CPU's counter while it can be trusted, and time that only goes forward.
 //!
 //! The counter is cheap and now and then wrong: one core's may be seconds off, and any may jump or
-//! change its rate after a suspend. **No reading is used unless its thread has found the counter to
-//! agree with the system's clock within the last [`RECHECK`], as the counter tells that time.** So a
-//! leap is caught before it is recorded. From the first disagreement on, all threads read the system's
-//! clock, which has been kept in line with the counter, so the timeline goes on without a step.
+//! change its rate after a suspend. **No reading is used unless it is at most [`RECHECK`] after one
+//! that agreed with the system's clock.** So a leap is caught before it is recorded.
+//!
+//! From the first disagreement on, all threads read the system's clock. It has been kept in line with
+//! the counter, so the timeline goes on without a step.
 
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicI64, Ordering};
@@ -41,6 +42,8 @@ pub enum ClockSource {
 pub(crate) struct Clock {
     counter: Counter,
     first_source: ClockSource,
+    /// The latest reading of the counter that any thread has checked.
+    checked: AtomicI64,
     fell_back: AtomicBool,
     /// The system's clock or the game's.
     other: Arc<dyn Fn() -> Nanos + Send + Sync>,
@@ -81,6 +84,7 @@ impl Clock {
         Clock {
             counter: Counter::absent(),
             first_source: ClockSource::Custom,
+            checked: (-MAX_TIME).into(),
             fell_back: false.into(),
             other: now,
             offset: 0.into(),
@@ -101,11 +105,25 @@ impl Clock {
         self.source() == ClockSource::Counter
     }
 
-    /// A checked reading.
+    /// The time, for callers that keep no check of their own.
+    #[inline]
     pub fn now(&self) -> Nanos {
+        let checked = Nanos(self.checked.load(Ordering::Relaxed));
+        let now = self.counter.now();
+        if checked <= now && now <= checked + RECHECK {
+            now
+        } else {
+            self.checked_now()
+        }
+    }
+
+    fn checked_now(&self) -> Nanos {
         if self.is_counter() {
             match self.counter.checked_now(|| self.other_now()) {
-                Some(now) => return now,
+                Some(now) => {
+                    self.checked.store(now.0, Ordering::Relaxed);
+                    return now;
+                }
                 None => self.fall_back(),
             }
         }
@@ -161,7 +179,7 @@ impl Clock {
     /// The time, which is `earliest` or later, and whether the clock got there without being mended.
     pub fn now_after(&self, earliest: Nanos) -> (Nanos, bool) {
         let earliest = earliest.max(self.passed());
-        let now = self.now();
+        let now = self.checked_now();
         if earliest - now <= JITTER {
             (now.max(earliest), true)
         } else {

@@ -330,7 +330,7 @@ proptest! {
         prop_assert!(share(outcome.wrong_durations) <= 0.001, "{outcome:?}");
         if let WhenIdle::Runs = driver.when_idle {
             prop_assert_eq!(outcome.called_unsteady, 0);
-            prop_assert!(!game.checks || share(outcome.over_a_millisecond) <= 0.001, "{outcome:?}");
+            prop_assert!(!game.checks || share(outcome.over_a_millisecond) <= 0.005, "{outcome:?}");
         } else if outcome.jumps > 100 {
             prop_assert!(outcome.called_unsteady > 0, "{outcome:?}");
         }

@@ -1,6 +1,6 @@
 //! Which of a submission's passes to believe.
 
-use super::bounds::{Interval, MAX_RATE};
+use super::bounds::{Bounds, Interval, MAX_RATE};
 use super::{BadTicks, Calibration, Fit, TOLERANCE, Ticks};
 use crate::{Nanos, Span};
 
@@ -144,16 +144,16 @@ impl Calibration {
     }
 
     /// How far apart a pass's own bounds and the steady clock's are. It is negative if they overlap.
-    pub(super) fn disagreement(&self, fit: &Fit, window: Span, pass: Interval) -> f64 {
-        fit.bounds
+    pub(super) fn disagreement(&self, bounds: &Bounds, window: Span, pass: Interval) -> f64 {
+        bounds
             .offsets_at(pass.low)
             .distance(self.own_bounds(window, pass))
     }
 
     fn standing(&self, fit: &Fit, window: Span, pass: Interval) -> Standing {
         let is_too_soon =
-            || self.own_bounds(window, pass).low > fit.bounds.offsets_at(pass.low).high;
-        if self.disagreement(fit, window, pass) <= TOLERANCE {
+            || self.own_bounds(window, pass).low > fit.proven.offsets_at(pass.low).high;
+        if self.disagreement(&fit.proven, window, pass) <= TOLERANCE {
             Standing::Fits
         } else if pass.low >= fit.last_end.0 && is_too_soon() {
             Standing::Paused

@@ -266,3 +266,20 @@ fn results_that_always_come_three_frames_late_are_not_taken_for_the_frames_own()
     }
     assert!(rig.submit(PROMPT, MS, PROMPT) < 100 * US);
 }
+
+#[test]
+fn checks_that_hear_of_their_work_late_do_not_make_a_steady_clock_look_stopped() {
+    let mut rig = Rig::new(1.0, 30.0, 64).probe();
+    for round in 0..200 {
+        rig.now += 300 * MS;
+        let end = rig.now + 20 * MS;
+        let seen = end + if round % 3 == 0 { 3 * MS } else { 100 * US };
+        let window = Span::new(Nanos(rig.now), Nanos(seen));
+        let pass = [rig.ticks(end - 3 * US), rig.ticks(end)];
+        rig.calibration.check(window, Nanos(seen - 500 * US), pass);
+        assert!(rig.calibration.is_steady(), "round {round}");
+    }
+    rig.now += 30 * MS;
+    rig.submit(BACKED_UP, MS, NEXT_FRAME);
+    assert!(rig.calibration.uncertainty().unwrap() < Nanos(MS));
+}

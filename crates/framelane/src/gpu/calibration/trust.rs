@@ -11,7 +11,7 @@ const LONGEST: Nanos = Nanos::from_millis(2_000);
 const PROBATION: Nanos = Nanos::from_millis(20_000);
 const LONGEST_PROBATION: Nanos = Nanos::from_millis(3_600_000);
 /// This many checks in a row outweigh what was known before them.
-const DOUBTS: u32 = 4;
+const DOUBTS: u32 = 16;
 
 #[derive(Clone, Debug, Default)]
 pub(super) struct Trust {
@@ -40,8 +40,12 @@ impl Trust {
 
     pub fn note_jump(&mut self) {
         self.probation = (self.probation + PROBATION).min(LONGEST_PROBATION);
-        self.checks = None;
+        self.forget_checks();
         self.doubts = 0;
+    }
+
+    pub fn forget_checks(&mut self) {
+        self.checks = None;
     }
 
     /// Counts a check that disagreed, and says whether to believe it all the same.
