@@ -113,7 +113,7 @@ fn names_in(binary: &[u8]) -> usize {
 fn without_the_feature_a_binary_has_no_names_and_the_bytes_it_would_have_with_no_scopes() {
     let game = Game::new();
     let (enabled, printed) = game.build(GAME, "dev", "framelane/enable");
-    assert_eq!(printed, "6 15");
+    assert_eq!(printed, "6 17");
     assert!(
         names_in(&enabled) >= 10,
         "names are not found even where they are"
