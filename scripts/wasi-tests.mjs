@@ -10,9 +10,11 @@ const scratch = fs.mkdtempSync(path.join(os.tmpdir(), "framelane-"));
 
 const NOT_SUPPORTED = 58;
 const NO_THREADS = /(failed to spawn thread|on an `Err` value).*Os \{ code: 58,/;
+// The functions that Debian's C library for WASI lacks.
 const env = {};
 for (const { module, name } of WebAssembly.Module.imports(program)) {
-  if (module === "env") env[name] = () => (name.startsWith("pthread_attr") ? 0 : NOT_SUPPORTED);
+  // Zero is success for the first, and a null pointer for the second.
+  if (module === "env") env[name] = () => (/^(pthread_attr|realpath)/.test(name) ? 0 : NOT_SUPPORTED);
 }
 
 function run(...args) {

@@ -79,6 +79,7 @@ fn a_live_history_that_has_wrapped_comes_back() {
 }
 
 #[test]
+#[cfg_attr(target_family = "wasm", ignore = "needs threads")]
 fn a_background_save_tells_its_result_once() {
     let folder = common::scratch_folder();
     let mut saving = save_in_background(
