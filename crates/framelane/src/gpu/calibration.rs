@@ -49,6 +49,9 @@ const TOLERANCE: f64 = 200_000.0;
 const CHECK_SLACK: f64 = 650_000.0;
 /// One that was watched on purpose is the best there is to have, so it counts with more.
 const WATCHED_SLACK: f64 = 2_000_000.0;
+/// Between checked bounds, the estimate keeps within this of both if it can. With the tolerance, that
+/// is an uncertainty of under a millisecond.
+const FARTHEST_BOUND: f64 = 600_000.0;
 /// How many submissions without a result are remembered, in case theirs come late.
 const UNANSWERED: usize = 16;
 
@@ -356,7 +359,11 @@ impl Calibration {
         } else if room.width() > 0.0 {
             self.margin = self.margin.min(room.width() / 2.0);
         }
-        let margin = self.margin.min(room.width() / 2.0);
+        let mut margin = self.margin;
+        if self.trust.covers(window.end) {
+            margin = margin.max(room.width() - FARTHEST_BOUND);
+        }
+        let margin = margin.min(room.width() / 2.0);
         fit.offset = fit.offset.max(room.low + margin).min(room.high - margin);
 
         // A correction must not slide this submission back over the one before it: that would
