@@ -49,6 +49,14 @@ pub struct Args {
     #[arg(long, value_name = "FRAME:KEY", value_delimiter = ',', value_parser = press)]
     pub press: Vec<(u64, KeyCode)>,
 
+    /// Make the main thread work this much longer in each frame, in unmarked code, to try `framelane diff`
+    #[arg(
+        long,
+        value_name = "PERCENT",
+        default_value_t = 0,
+        help_heading = "Faults"
+    )]
+    pub extra_work: u16,
     /// Panic in this frame
     #[arg(long, value_name = "FRAME", help_heading = "Faults")]
     pub panic_at: Option<u64>,

@@ -1,7 +1,7 @@
 //! The main thread's frame, the same with a window and without.
 
 use std::sync::Arc;
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
 use framelane::{Config, Profiler, counter, mark, scope, tag, wait_for_gpu, wait_for_present};
 use framelane_overlay::{Offscreen, Overlay};
@@ -52,6 +52,8 @@ pub struct Demo {
     /// Frames handed over, those of the warm-up included.
     handed_over: u64,
     last_frame: Instant,
+    /// What `--extra-work` added to the latest frame.
+    extra_work: Duration,
     profiler: Profiler,
 }
 
@@ -64,6 +66,7 @@ impl Demo {
     ) -> Result<Self, Error> {
         let profiler = Profiler::start(Config::default())?;
         framelane::set_thread_name("Main");
+
         let gpu = profiler.add_gpu(&devices.adapter.get_info().name);
         let timed = |name, (device, queue): &(wgpu::Device, wgpu::Queue)| {
             let queue = TimedQueue::on(&gpu, name, device, queue);
@@ -106,6 +109,7 @@ impl Demo {
             number: 0,
             handed_over: 0,
             last_frame: Instant::now(),
+            extra_work: Duration::ZERO,
             overlay,
             args,
             renderer,
@@ -182,6 +186,7 @@ impl Demo {
         }
         if std::mem::take(&mut self.switches.hitch) {
             mark!("Level edited");
+            log::warn!("The level changed, so the whole navmesh is rebuilt at once");
             self.game.rebuild_navmesh(self.pacing.hitch());
         }
         if let Some(loader) = &self.loader
@@ -191,6 +196,16 @@ impl Demo {
         }
         if self.switches.load == Load::Cpu {
             self.game.plan_crowd(self.pacing.cpu_load());
+        }
+        if self.args.extra_work > 0
+            && let Some(last) = self.profiler.capture().frames().last()
+        {
+            let own_work =
+                (last.cpu_time().0 as f64 / 1e9 - self.extra_work.as_secs_f64()).max(0.0);
+            self.extra_work =
+                Duration::from_secs_f64(own_work * f64::from(self.args.extra_work) / 100.0);
+            let began = Instant::now();
+            while began.elapsed() < self.extra_work {}
         }
         if self.args.panic_at == Some(self.number) {
             scope!("Run script");

@@ -13,9 +13,12 @@ pub struct Devices {
 pub fn instance(mut descriptor: wgpu::InstanceDescriptor) -> wgpu::Instance {
     // Validation is slow, so a debug build too runs without it unless asked.
     descriptor.flags = wgpu::InstanceFlags::empty().with_env();
-    if descriptor.flags.contains(wgpu::InstanceFlags::VALIDATION) && log::set_logger(&Log).is_ok() {
-        log::set_max_level(log::LevelFilter::Warn);
+    let mut logger = framelane_tracing::FramelaneLogger::new();
+    if descriptor.flags.contains(wgpu::InstanceFlags::VALIDATION) {
+        logger = logger.and(Log);
     }
+    // It fails only if there is a logger already.
+    _ = logger.install(log::LevelFilter::Warn);
     // OpenGL has neither a second queue nor a context that threads can share.
     descriptor.backends = wgpu::Backends::PRIMARY;
     wgpu::Instance::new(descriptor.with_env())

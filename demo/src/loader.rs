@@ -66,6 +66,7 @@ impl Drop for Loader {
 /// Gives `None` if the game is closing.
 fn bake(island: &Island, inbox: &Receiver<()>) -> Option<Vec<f32>> {
     scope!("Load lightmap");
+    framelane::text!("ambient light of {CELLS} columns");
     let mut openness = Vec::with_capacity(CELLS);
     for tile in 0..CELLS / TILE {
         {

@@ -2,21 +2,26 @@
 
 use std::path::Path;
 
-use framelane::Printable;
+use framelane::analysis::Extent;
+use framelane::{Capture, Nanos, Printable, Span};
 use framelane_io::{Format, Loaded, Loader};
 
 use crate::output::{Progress, tell};
 use crate::{Result, arguments};
 
-pub fn load(path: &Path) -> Result<Loaded> {
+pub fn load(path: &Path, reading: &arguments::Reading) -> Result<Loaded> {
+    let loader = || match &reading.frames_from {
+        Some(name) => Loader::new().frames_from(name),
+        None => Loader::new(),
+    };
     let loaded = if path == Path::new("-") {
-        Loader::new()
+        loader()
             .read(std::io::stdin().lock())
             .map_err(|error| format!("standard input: {error}"))?
     } else {
         let size = path.metadata().map_or(0, |file| file.len());
         let mut progress = Progress::new(format!("Reading {}", short_name(path)));
-        Loader::new()
+        loader()
             .on_progress(|bytes| progress.set(bytes as f64 / size.max(1) as f64))
             .load(path)?
     };
@@ -24,6 +29,30 @@ pub fn load(path: &Path) -> Result<Loaded> {
         tell("warning", format_args!("{}: {warning}", path.display()));
     }
     Ok(loaded)
+}
+
+/// The part of the capture at `path` that `--from` and `--to` choose.
+pub fn extent(capture: &Capture, path: &Path, window: &arguments::Window) -> Result<Extent> {
+    if window.from.is_none() && window.to.is_none() {
+        return Ok(Extent::All);
+    }
+    let whole = capture.span();
+    let from = window.from.unwrap_or(Nanos::ZERO);
+    if window.to.is_some_and(|to| to <= from) {
+        return Err("--to must be later than --from".into());
+    }
+    if from >= whole.duration() {
+        return Err(format!(
+            "{}: --from is {from}, and the capture is only {} long",
+            path.display(),
+            whole.duration()
+        )
+        .into());
+    }
+    let end = window
+        .to
+        .map_or(whole.end, |to| whole.end.min(whole.start + to));
+    Ok(Extent::Span(Span::new(whole.start + from, end)))
 }
 
 pub fn convert(arguments: &arguments::Convert) -> Result<()> {
@@ -37,7 +66,7 @@ pub fn convert(arguments: &arguments::Convert) -> Result<()> {
         )
         .into());
     }
-    let capture = load(&arguments.input)?.capture;
+    let capture = load(&arguments.input, &arguments.reading)?.capture;
     let mut progress = Progress::new(format!("Writing {}", short_name(&arguments.output)));
     Ok(framelane_io::save_with_progress(
         &capture,

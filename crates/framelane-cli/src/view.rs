@@ -12,7 +12,10 @@ const SETTLING_FRAMES: usize = 3;
 
 pub fn run(arguments: &arguments::View) -> Result<()> {
     let Some(picture) = &arguments.screenshot else {
-        return window::show(&files::load(&arguments.file)?, arguments);
+        return window::show(
+            &files::load(&arguments.file, &arguments.reading)?,
+            arguments,
+        );
     };
     if !picture
         .extension()
@@ -24,7 +27,11 @@ pub fn run(arguments: &arguments::View) -> Result<()> {
         )
         .into());
     }
-    screenshot(&files::load(&arguments.file)?.capture, arguments, picture)
+    screenshot(
+        &files::load(&arguments.file, &arguments.reading)?.capture,
+        arguments,
+        picture,
+    )
 }
 
 fn screenshot(capture: &Capture, arguments: &arguments::View, picture: &Path) -> Result<()> {

@@ -39,6 +39,13 @@ impl fmt::Display for RangeName<'_> {
     }
 }
 
+/// A range's text or a message, for a place that wraps.
+pub fn long_text(text: &str) -> String {
+    let shown = &text[..text.floor_char_boundary(2 * MAX_PATH_BYTES)];
+    let rest = if shown.len() < text.len() { "..." } else { "" };
+    format!("{}{rest}", Printable(shown))
+}
+
 /// A tag's whole path, unless its short name is all of it.
 pub fn full_path(tag: &TagInfo) -> Option<String> {
     let name = tag.name();

@@ -19,7 +19,7 @@ type Figure = (&'static str, String, &'static str, &'static str);
 #[derive(Debug, Default)]
 pub struct Header {
     figures: Cached<(u64, Option<u64>), (Vec<Figure>, String)>,
-    total: Cached<(u64, String), Option<Total>>,
+    total: Cached<(u64, String, usize), Option<Total>>,
     focus_search: bool,
 }
 
@@ -155,12 +155,18 @@ impl Header {
         ui.align_text_to_frame_padding();
         let total = match state.search.bins() {
             Some(_) => state.search.total(cx.capture),
-            None => *self
-                .total
-                .live(cx, (cx.generation, state.search.text.clone()), || {
+            None => *self.total.live(
+                cx,
+                (
+                    cx.generation,
+                    state.search.text.clone(),
+                    if cx.live { 0 } else { state.search.text_hits() },
+                ),
+                || {
                     state.search.update(cx.capture, 0);
                     state.search.total(cx.capture)
-                }),
+                },
+            ),
         };
         hits(ui, state, total, cx.em * HITS_EMS);
 
@@ -185,7 +191,7 @@ impl Header {
         if !ui.is_item_active() {
             theme::hint(
                 ui,
-                "Any part of a name, in any case. * stands for any text and ? for one character.",
+                "Any part of a name or of a range's text, in any case. * stands for any text and ? for one character.",
             );
         }
         let mut step = self.focus_search.then(|| !ui.io().key_shift);

@@ -64,7 +64,7 @@ impl HeadsUp {
             }
             let painter = Painter::new(ui, font, 0.5);
             self.paint_figures(&painter, first);
-            self.paint_graph(&painter, graph, profiler, state.settings.budget, tick);
+            self.paint_graph(&painter, graph, profiler, state.frame_budget(), tick);
             self.paint_status(&painter, last, state);
         }
         area

@@ -123,7 +123,11 @@ pub fn draw(cx: &Cx<'_>, state: &mut State, keys: &mut Keys, asked: bool) {
         }
     }
     setting("Frame budget");
-    milliseconds(cx, "##budget", &mut settings.budget, 7.0);
+    let mut budget = state.budget.unwrap_or(settings.budget);
+    if milliseconds(cx, "##budget", &mut budget, 7.0) {
+        settings.budget = budget;
+        state.budget = None;
+    }
     setting("Save into");
     let mut directory = settings.save_directory.to_string_lossy().into_owned();
     ui.set_next_item_width(cx.em * 20.0);

@@ -1,10 +1,14 @@
 //! Which ranges are lit, by the search box or by histogram bins, and stepping through them.
 
+mod texts;
+
 use std::collections::BTreeMap;
 use std::ops::Range as Indices;
 
 use framelane::analysis::Subject;
 use framelane::{Capture, Frame, Nanos, Pattern, Placed, Row, TagSet, Total, Track, TrackId};
+
+use texts::TextHits;
 
 /// A hit's place among the others is counted only where that is quick.
 const MAX_NUMBERED_HITS: u64 = 20_000;
@@ -141,6 +145,9 @@ pub struct Search {
     /// The text that `lit` was made from.
     applied: String,
     lit: Lit,
+    /// While names are lit, so are the ranges whose text matches.
+    texts: TextHits,
+    pub has_unread_texts: bool,
     /// The hit last stepped to, with its number if that is known.
     pub current: Option<(Spot, Option<u64>)>,
 }
@@ -149,6 +156,9 @@ impl Search {
     /// Catches up with the text and the capture, and says whether bins have just been read whole.
     pub fn update(&mut self, capture: &Capture, budget: usize) -> bool {
         let stale = matches!(&self.lit, Lit::Names(tags) if tags.is_stale(capture));
+        if self.text != self.applied {
+            self.texts = TextHits::new(Pattern::new(&self.text));
+        }
         if self.text != self.applied || stale {
             self.applied.clone_from(&self.text);
             self.current = None;
@@ -157,6 +167,9 @@ impl Search {
                 false => Lit::Names(TagSet::matching(capture, &Pattern::new(&self.text))),
             };
         }
+        // Matching a text takes as long as reading many ranges.
+        self.has_unread_texts =
+            self.tags().is_some() && self.texts.read(capture, (budget / 16).max(2_000));
         match &mut self.lit {
             Lit::Bins(bins) if !bins.announced => {
                 bins.read(capture, budget);
@@ -200,6 +213,11 @@ impl Search {
         }
     }
 
+    /// How many texts match so far.
+    pub fn text_hits(&self) -> usize {
+        self.texts.count()
+    }
+
     pub fn bins(&self) -> Option<&Bins> {
         if let Lit::Bins(bins) = &self.lit {
             Some(bins)
@@ -228,7 +246,20 @@ impl Search {
     pub fn total(&self, capture: &Capture) -> Option<Total> {
         match &self.lit {
             Lit::Nothing => None,
-            Lit::Names(tags) => Some(capture.total(tags)),
+            Lit::Names(tags) => {
+                let mut total = capture.total(tags);
+                for row in capture.tracks().iter().flat_map(Track::rows) {
+                    let hits = self
+                        .texts
+                        .among(row, 0..closed(row))
+                        .filter_map(|index| row.get(index));
+                    for range in hits.filter(|range| !tags.contains(range.tag)) {
+                        total.count += 1;
+                        total.duration += range.span.duration();
+                    }
+                }
+                Some(total)
+            }
             Lit::Bins(bins) => Some(bins.total),
         }
     }
@@ -237,7 +268,14 @@ impl Search {
     pub fn lights(&self, placed: Placed<'_>) -> bool {
         match &self.lit {
             Lit::Nothing => false,
-            Lit::Names(tags) => tags.contains(placed.range.tag),
+            Lit::Names(tags) => {
+                tags.contains(placed.range.tag)
+                    || self
+                        .texts
+                        .among(placed.row, placed.index..placed.index + 1)
+                        .next()
+                        .is_some()
+            }
             Lit::Bins(bins) => !bins
                 .among(placed.row, placed.index..placed.index + 1)
                 .is_empty(),
@@ -248,7 +286,13 @@ impl Search {
     pub fn find(&self, row: Row<'_>, indices: Indices<usize>) -> Option<usize> {
         match &self.lit {
             Lit::Nothing => None,
-            Lit::Names(tags) => row.find(indices, tags),
+            Lit::Names(tags) => {
+                let named = row.find(indices.clone(), tags);
+                self.texts
+                    .among(row, indices.start..named.unwrap_or(indices.end))
+                    .next()
+                    .or(named)
+            }
             Lit::Bins(bins) => bins.among(row, indices).first().copied(),
         }
     }
@@ -256,7 +300,13 @@ impl Search {
     fn rfind(&self, row: Row<'_>, indices: Indices<usize>) -> Option<usize> {
         match &self.lit {
             Lit::Nothing => None,
-            Lit::Names(tags) => row.rfind(indices, tags),
+            Lit::Names(tags) => {
+                let named = row.rfind(indices.clone(), tags);
+                self.texts
+                    .among(row, named.unwrap_or(indices.start)..indices.end)
+                    .next_back()
+                    .or(named)
+            }
             Lit::Bins(bins) => bins.among(row, indices).last().copied(),
         }
     }

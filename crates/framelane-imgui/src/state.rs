@@ -41,6 +41,10 @@ pub struct State {
     pub settings: Settings,
     pub frozen: Option<Arc<Capture>>,
     pub generation: u64,
+    /// The frame budget that the game or the file gives, in place of that of the settings.
+    pub budget: Option<Nanos>,
+    /// The time of the log message that was clicked.
+    pub moment: Option<Nanos>,
     pub view: View,
     pub follow: Follow,
     /// The selected frame, or in the live view the one it is pinned to.
@@ -62,6 +66,20 @@ pub struct State {
 }
 
 impl State {
+    pub fn frame_budget(&self) -> Nanos {
+        self.budget.unwrap_or(self.settings.budget)
+    }
+
+    /// Freezes with `time` marked and in sight, and selects its frame.
+    pub fn go_to_moment(&mut self, shown: &Arc<Capture>, time: Nanos) {
+        self.freeze(shown);
+        self.moment = Some(time);
+        match shown.frame_at(time) {
+            Some(frame) => self.select_frame(shown, frame),
+            None => self.view = self.view.centred_on(Span::new(time, time)),
+        }
+    }
+
     /// Freezes on what is shown, if it is live.
     pub fn freeze(&mut self, shown: &Arc<Capture>) {
         if self.frozen.is_none() {
@@ -73,6 +91,7 @@ impl State {
         self.frozen = capture;
         self.generation += 1;
         self.selection = None;
+        self.moment = None;
         self.search.forget_capture();
     }
 

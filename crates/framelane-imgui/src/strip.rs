@@ -1,6 +1,6 @@
 //! The strip of frame-time bars.
 
-use framelane::{Frame, Nanos};
+use framelane::{Frame, Nanos, Span};
 use imgui::{Direction, MouseButton};
 
 use crate::format;
@@ -64,7 +64,7 @@ impl Strip {
         }
 
         let painter = Painter::new(ui, cx.font, 0.4);
-        let (area, budget) = (self.area, state.settings.budget);
+        let (area, budget) = (self.area, state.frame_budget());
         let y_of = |time: Nanos| {
             (area.bottom
                 - area.height() * (time.0 as f32 / self.top.0.max(1) as f32).clamp(0.0, 1.0))
@@ -93,6 +93,19 @@ impl Strip {
                     ),
                     color,
                 );
+                let before = frames
+                    .get(position.wrapping_sub(1))
+                    .map_or(frame.span.start, |before| before.span.end);
+                if cx
+                    .capture
+                    .gaps_in(Span::new(before, frame.span.start))
+                    .next()
+                    .is_some()
+                {
+                    // A break in the axis: time is missing here.
+                    let ys = [area.top, area.top + (area.height() * 0.3).floor()];
+                    painter.vertical(xs[0] - 1.0, ys, theme::MUTED);
+                }
                 if frame.duration() > self.top {
                     painter.fill(
                         Rect::new(xs, [area.top, area.top + painter.hair() * 3.0]),
@@ -144,7 +157,7 @@ impl Strip {
 
         let shown = end.saturating_sub(count)..end;
         if cx.tick || self.top == Nanos::ZERO {
-            self.top = graph_top(frames.slice(shown.clone()), state.settings.budget, self.top);
+            self.top = graph_top(frames.slice(shown.clone()), state.frame_budget(), self.top);
         }
         shown
     }
@@ -178,7 +191,7 @@ pub fn graph_top<'a>(
 }
 
 fn bar_color(cx: &Cx<'_>, state: &State, frame: &Frame, pointed: Option<&Frame>) -> theme::Color {
-    let plain = plain_color(frame, state.settings.budget);
+    let plain = plain_color(frame, state.frame_budget());
     match () {
         () if !cx.live && state.frame == Some(frame.index) => theme::BRIGHT,
         () if pointed.is_some_and(|pointed| pointed.index == frame.index) => {

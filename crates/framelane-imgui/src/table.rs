@@ -8,6 +8,7 @@ use imgui::{ListClipper, TableBgTarget, TableColumnFlags, TableColumnSetup, Tabl
 use crate::theme::{self, Color};
 
 /// A heading, and a width in ems. A column of names has none, and takes the room that is left.
+/// A negative width is that of a column of words.
 #[derive(Clone, Copy)]
 pub struct Column(pub &'static str, pub f32);
 
@@ -96,6 +97,28 @@ impl Cells<'_> {
         }
     }
 
+    /// A cell of words, at the left.
+    pub fn words(&self, color: Color, words: impl Display) {
+        if self.ui.table_next_column() {
+            theme::text(self.ui, color, words.to_string());
+        }
+    }
+
+    /// A first cell of a figure, through which the whole row can be clicked. Says whether it was.
+    pub fn clickable(&self, selected: bool, value: impl Display) -> bool {
+        self.ui.table_next_column();
+        let corner = self.ui.cursor_screen_pos();
+        let clicked = self
+            .ui
+            .selectable_config("##row")
+            .selected(selected)
+            .span_all_columns(true)
+            .build();
+        self.ui.set_cursor_screen_pos(corner);
+        right_aligned(self.ui, theme::MUTED, &value.to_string());
+        clicked
+    }
+
     pub fn number(&self, value: impl Display) {
         self.colored(theme::TEXT, value);
     }
@@ -134,8 +157,17 @@ pub fn table(
     }
     // Names keep some room even if the figures then have to scroll sideways; on a wide display
     // they do not take so much that the eye loses the row.
-    let figures: f32 = columns.iter().map(|column| (column.1 + 0.8) * em).sum();
-    let names = (width - figures - em * 1.5).clamp(em * 6.0, em * 32.0);
+    let figures: f32 = columns
+        .iter()
+        .map(|column| (column.1.abs() + 0.8) * em)
+        .sum();
+    // No figure follows the last column, so that may be as wide as it likes.
+    let widest = if columns.last().is_some_and(|last| last.1 == 0.0) {
+        f32::MAX
+    } else {
+        em * 32.0
+    };
+    let names = (width - figures - em * 1.5).clamp(em * 6.0, widest);
     let flags = TableFlags::SCROLL_X
         | TableFlags::SCROLL_Y
         | TableFlags::ROW_BG
@@ -146,7 +178,7 @@ pub fn table(
         return;
     };
     for &Column(name, ems) in columns {
-        let init_width_or_weight = if ems > 0.0 { ems * em } else { names };
+        let init_width_or_weight = if ems == 0.0 { names } else { ems.abs() * em };
         ui.table_setup_column_with(TableColumnSetup {
             flags: TableColumnFlags::WIDTH_FIXED,
             init_width_or_weight,

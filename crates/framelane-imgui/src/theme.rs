@@ -191,6 +191,21 @@ pub fn full_path(ui: &Ui, tag: &framelane::TagInfo) {
     }
 }
 
+/// A range's text or a message in a tooltip.
+pub fn user_text(ui: &Ui, color: Color, user_text: &str) {
+    let _wrap = ui.push_text_wrap_pos_with_pos(ui.current_font_size() * 40.0);
+    text(ui, color, crate::format::long_text(user_text));
+}
+
+pub fn from_level(level: framelane::Level) -> Color {
+    match level {
+        framelane::Level::Error => BAD,
+        framelane::Level::Warn => WARNING,
+        framelane::Level::Info => TEXT,
+        _ => MUTED,
+    }
+}
+
 /// A muted name, and its value in a column `indent` from the left.
 pub fn fact(ui: &Ui, indent: f32, name: &str, value: impl std::fmt::Display) {
     let left = ui.cursor_pos()[0];

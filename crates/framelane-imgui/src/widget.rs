@@ -48,6 +48,8 @@ pub struct Widget {
     asked_view: Option<View>,
     latest_hitch: Option<u64>,
     trigger_restored: bool,
+    /// The budget of the settings when the live profiler was last drawn.
+    shared_budget: Option<Nanos>,
 }
 
 impl Widget {
@@ -70,6 +72,7 @@ impl Widget {
         {
             profiler.set_hitch_trigger(trigger.clone());
         }
+        self.share_budget(profiler);
         self.state.unseen.update(profiler);
         let known = self.latest_hitch;
         self.latest_hitch = known.max(profiler.latest_hitch().map(|latest| latest.frame.index));
@@ -87,6 +90,20 @@ impl Widget {
             .measure(end_frame_cost, Nanos(started.elapsed().as_nanos() as i64));
     }
 
+    /// The game's budget holds until the user sets one. Whichever is used is saved with the capture.
+    fn share_budget(&mut self, profiler: &mut Profiler) {
+        let chosen = self.state.settings.budget;
+        let of_game = profiler.capture().frame_budget();
+        let has_changed = self
+            .shared_budget
+            .replace(chosen)
+            .is_some_and(|shared| shared != chosen);
+        if has_changed || (of_game.is_none() && !profiler.capture().frames().is_empty()) {
+            profiler.set_frame_budget(chosen);
+        }
+        self.state.budget = of_game.filter(|_| !has_changed);
+    }
+
     /// Draws a capture, such as one read from a file, over the whole display.
     pub fn draw_capture(&mut self, ui: &Ui, capture: &Capture) {
         let given = Some((
@@ -98,6 +115,7 @@ impl Widget {
         if given != self.given || self.state.frozen.is_none() {
             self.given = given;
             self.start_afresh(Some(Arc::new(capture.clone())));
+            self.state.budget = capture.frame_budget();
             self.state.view = View::fitting(capture.span());
             if let Some(frame) = capture.latest_complete_frame() {
                 let before = capture
@@ -117,7 +135,9 @@ impl Widget {
     fn start_afresh(&mut self, capture: Option<Arc<Capture>>) {
         self.state.show(capture);
         self.state.rulers.clear();
-        (self.state.follow, self.state.frame, self.state.seen_hitch) = Default::default();
+        self.state.follow = Default::default();
+        self.state.frame = None;
+        self.state.seen_hitch = None;
         self.state.unseen = Default::default();
         self.latest_hitch = None;
         self.trigger_restored = false;
@@ -189,6 +209,7 @@ impl Widget {
         if self.state.search.update(&capture, budget * 4) {
             self.state.step_hit(&capture, true);
         }
+        self.state.working = self.state.search.has_unread_texts;
         self.window(&cx, &mut profiler, wants_help);
         self.font = font;
     }
@@ -334,6 +355,7 @@ impl Widget {
             Command::DeleteRuler => self.state.rulers.remove_active(),
             Command::Deselect => {
                 self.state.selection = None;
+                self.state.moment = None;
                 self.state.search.clear();
             }
         }

@@ -88,6 +88,9 @@ pub struct HitchSaver {
     /// The frame that it was for.
     saved_until: Option<u64>,
     saving: Option<Saving>,
+    /// The profiler's count of hitches at the latest save, and now.
+    hitches_saved: u64,
+    hitches_seen: u64,
 }
 
 impl HitchSaver {
@@ -102,6 +105,8 @@ impl HitchSaver {
             saved_at: None,
             saved_until: None,
             saving: None,
+            hitches_saved: 0,
+            hitches_seen: 0,
         }
     }
 
@@ -121,6 +126,7 @@ impl HitchSaver {
 
     /// Call this after each `end_frame`. It never blocks, and tells of each save once it has ended.
     pub fn update(&mut self, profiler: &Profiler) -> Option<Result<PathBuf, Error>> {
+        self.hitches_seen = profiler.hitch_count();
         if let Some(saving) = &mut self.saving {
             let result = saving.poll()?.map(|()| saving.path().to_owned());
             self.saving = None;
@@ -141,10 +147,17 @@ impl HitchSaver {
             }
             let path = self.folder.join(format!("hitch-{seconds}-{frame}.flane"));
             self.saving = Some(save_in_background(profiler.snapshot(), path));
-            (self.files_left, self.saved_at, self.saved_until) =
-                (self.files_left - 1, Some(now), Some(frame));
+            self.files_left -= 1;
+            self.saved_at = Some(now);
+            self.saved_until = Some(frame);
+            self.hitches_saved = self.hitches_seen;
         }
         None
+    }
+
+    /// How many hitches have come since the latest save: in its pause, or after the last file.
+    pub fn unsaved(&self) -> u64 {
+        self.hitches_seen.saturating_sub(self.hitches_saved)
     }
 
     /// Waits for the save under way, if there is one. Call it before the process exits.

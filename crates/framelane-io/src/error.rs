@@ -86,6 +86,9 @@ pub enum ErrorKind {
         /// What was expected there.
         problem: String,
     },
+    /// Nothing in the file has the name that frames were to be made from.
+    #[error("cannot make frames: no range on a thread, and no two marks, are called `{}`", Printable(.0))]
+    NoFrames(String),
     /// The file passes one of the limits on size, nesting and names.
     #[error("over a limit: {0}")]
     Limit(String),

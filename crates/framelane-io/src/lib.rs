@@ -15,6 +15,7 @@
 //! # }
 //! ```
 
+mod archive;
 mod automatic;
 mod chrome;
 mod error;
@@ -24,6 +25,7 @@ mod load;
 mod replace;
 mod rows;
 mod save;
+mod texts;
 
 pub use automatic::{HitchSaver, save_now, save_on_panic};
 pub use error::{Error, ErrorKind, Warning};

@@ -1,14 +1,14 @@
-//! Opening a file of any kind: gzip and the format are known by the first bytes, never by the name.
+//! Opening a file of any kind: its packing and its format are known by the first bytes, never by the name.
 
 use std::cell::Cell;
 use std::fmt;
 use std::fs::File;
-use std::io::{self, BufRead, BufReader, Cursor, Read};
+use std::io::{self, BufReader, Cursor, Read};
 use std::path::Path;
 
-use flate2::bufread::GzDecoder;
 use framelane::Capture;
 
+use crate::archive::{Flaw, Gunzip, Packing, Unzstd, Zip};
 use crate::limits::{self, Budget};
 use crate::{Error, ErrorKind, Warning, chrome, flane};
 
@@ -22,7 +22,7 @@ pub struct Loaded {
     pub warnings: Vec<Warning>,
 }
 
-/// Reads a `.flane` capture or a Chrome trace, plain or gzip.
+/// Reads a `.flane` capture or a Chrome trace, plain or in gzip, zstd or zip.
 ///
 /// A file that is cut short or partly damaged gives what is intact, with a warning.
 pub fn load(path: impl AsRef<Path>) -> Result<Loaded, Error> {
@@ -40,6 +40,7 @@ pub fn load(path: impl AsRef<Path>) -> Result<Loaded, Error> {
 #[must_use]
 pub struct Loader<'a> {
     max_events: u64,
+    frames_from: Option<String>,
     progress: Box<dyn FnMut(u64) + 'a>,
 }
 
@@ -47,6 +48,7 @@ impl Default for Loader<'_> {
     fn default() -> Self {
         Self {
             max_events: limits::EVENTS,
+            frames_from: None,
             progress: Box::new(|_| {}),
         }
     }
@@ -70,6 +72,15 @@ impl<'a> Loader<'a> {
     /// that loading takes. The default is 100 million.
     pub fn max_events(self, max_events: u64) -> Self {
         Self { max_events, ..self }
+    }
+
+    /// [Makes frames](Capture::make_frames_from) from the ranges called `name`, in place of any that
+    /// the file has. It is an error if there are none.
+    pub fn frames_from(self, name: &str) -> Self {
+        Self {
+            frames_from: Some(name.to_owned()),
+            ..self
+        }
     }
 
     /// Calls `progress` now and then with how many bytes of the file have been read.
@@ -109,27 +120,55 @@ impl<'a> Loader<'a> {
             },
         })?;
         let budget = Budget::new(self.max_events);
-        if !start.starts_with(&[0x1F, 0x8B]) {
-            return read_plain(&start, reader, budget);
-        }
-        let reader = Gunzip {
-            member: Some(GzDecoder::new(BufReader::with_capacity(1 << 15, reader))),
+        let buffered = |reader| BufReader::with_capacity(1 << 15, reader);
+        let unpacked = Unpacked {
+            stored: &stored,
             flaw: &flaw,
         };
+        let mut loaded = match Packing::of(&start) {
+            None => read_plain(&start, reader, budget)?,
+            Some(Packing::Gzip) => unpacked.read(Gunzip::new(buffered(reader), &flaw), budget)?,
+            Some(Packing::Zstd) => unpacked.read(Unzstd::new(buffered(reader), &flaw), budget)?,
+            Some(Packing::Zip) => {
+                let mut zip = Zip::open(reader).map_err(ErrorKind::reading)?;
+                let mut loaded =
+                    unpacked.read(zip.contents().map_err(ErrorKind::reading)?, budget)?;
+                loaded.warnings.splice(0..0, zip.warning);
+                loaded
+            }
+        };
+        if let Some(name) = &self.frames_from
+            && loaded.capture.make_frames_from(name) == 0
+        {
+            return Err(ErrorKind::NoFrames(name.clone()));
+        }
+        Ok(loaded)
+    }
+}
+
+/// Holds what an archive unpacks to to the limits of a plain file.
+struct Unpacked<'a> {
+    /// How many bytes of the archive have been read.
+    stored: &'a Cell<u64>,
+    flaw: &'a Flaw,
+}
+
+impl Unpacked<'_> {
+    fn read(&self, reader: impl Read, budget: Budget) -> Result<Loaded, ErrorKind> {
         let (start, mut reader) = peek(Watched {
             reader,
             total: 0,
-            watch: |total| limits::check_size(stored.get(), total),
+            watch: |total| limits::check_size(self.stored.get(), total),
         })?;
-        if let Some(flaw) = flaw.get().filter(|_| start.is_empty()) {
+        if let Some(flaw) = self.flaw.get().filter(|_| start.is_empty()) {
             return Err(ErrorKind::Damaged(flaw.into()));
         }
         let mut loaded = read_plain(&start, &mut reader, budget);
         if matches!(loaded, Err(ErrorKind::Json { .. })) {
-            // Damaged gzip looks like broken JSON until its checksum is reached.
+            // Damaged data looks like broken JSON until its checksum is reached.
             io::copy(&mut reader, &mut io::sink()).map_err(ErrorKind::reading)?;
         }
-        if let (Ok(loaded), Some(flaw)) = (&mut loaded, flaw.get()) {
+        if let (Ok(loaded), Some(flaw)) = (&mut loaded, self.flaw.get()) {
             loaded.warnings.insert(0, Warning(flaw.into()));
         }
         loaded
@@ -145,11 +184,10 @@ fn read_plain(start: &[u8], mut reader: impl Read, budget: Budget) -> Result<Loa
     match start {
         [] => Err(ErrorKind::NotACapture("it is empty".into())),
         _ if flane::is_capture(start) => flane::read(&mut reader, budget),
-        [b'P', b'K', 3, 4, ..] => archive("zip"),
-        [0x28, 0xB5, 0x2F, 0xFD, ..] => archive("zstd"),
+
         [0xFD, b'7', b'z', b'X', ..] => archive("xz"),
         [b'B', b'Z', b'h', ..] => archive("bzip2"),
-        [0x1F, 0x8B, ..] => archive("doubly compressed gzip"),
+        _ if Packing::of(start).is_some() => archive("doubly compressed"),
         _ => chrome::read(&mut reader, budget),
     }
 }
@@ -178,52 +216,5 @@ impl<R: Read, F: FnMut(u64) -> Result<(), ErrorKind>> Read for Watched<R, F> {
         self.total += count as u64;
         (self.watch)(self.total).map_err(io::Error::other)?;
         Ok(count)
-    }
-}
-
-/// Reads gzip members one after another. Where they are cut short or followed by something else, it
-/// notes the flaw and ends quietly, so that what came before can be used.
-struct Gunzip<'a, R> {
-    member: Option<GzDecoder<R>>,
-    flaw: &'a Cell<Option<&'static str>>,
-}
-
-impl<R: BufRead> Gunzip<'_, R> {
-    fn start_next_member(&mut self) -> io::Result<()> {
-        let Some(mut input) = self.member.take().map(GzDecoder::into_inner) else {
-            return Ok(());
-        };
-        match input.fill_buf()? {
-            [0x1F] | [0x1F, 0x8B, ..] => self.member = Some(GzDecoder::new(input)),
-            rest if rest.iter().all(|&byte| byte == 0) => {}
-            _ => self
-                .flaw
-                .set(Some("there is more after the gzip data; it was not read")),
-        }
-        Ok(())
-    }
-}
-
-impl<R: BufRead> Read for Gunzip<'_, R> {
-    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
-        while let Some(member) = &mut self.member {
-            match member.read(buffer) {
-                Ok(0) if !buffer.is_empty() => self.start_next_member()?,
-                Err(error) if error.kind() == io::ErrorKind::UnexpectedEof => {
-                    self.flaw.set(Some("the gzip data is cut short"));
-                    self.member = None;
-                }
-                Err(error)
-                    if matches!(
-                        error.kind(),
-                        io::ErrorKind::InvalidInput | io::ErrorKind::InvalidData
-                    ) =>
-                {
-                    return Err(io::Error::other(ErrorKind::Damaged(error.to_string())));
-                }
-                read => return read,
-            }
-        }
-        Ok(0)
     }
 }

@@ -7,7 +7,9 @@ use std::cmp::Reverse;
 use std::collections::{BinaryHeap, VecDeque};
 
 use ahash::AHashMap;
-use framelane::{CaptureBuilder, Marker, Nanos, Range, RangeKey, Row, Series, Track, TrackId};
+use framelane::{
+    CaptureBuilder, Marker, Nanos, Placed, Range, RangeKey, Row, Series, TextId, Track, TrackId,
+};
 
 /// A row's number, counted from the top of its track, and that of the row its parents are in.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -38,7 +40,7 @@ pub(crate) fn places(track: &Track) -> Vec<(Row<'_>, Place)> {
 /// Merges `rows` by start, and then from the top, in O(log rows) a range.
 pub(crate) fn in_time_order<'a>(
     rows: &'a [(Row<'a>, Place)],
-) -> impl Iterator<Item = (Range, Place)> + 'a {
+) -> impl Iterator<Item = (Placed<'a>, Place)> + 'a {
     let entry = |number: usize, index: usize| {
         Some(Reverse((
             rows[number].0.get(index)?.span.start,
@@ -52,7 +54,7 @@ pub(crate) fn in_time_order<'a>(
     std::iter::from_fn(move || {
         let Reverse((_, number, index)) = next.pop()?;
         next.extend(entry(number, index + 1));
-        Some((rows[number].0.get(index)?, rows[number].1))
+        Some((rows[number].0.placed(index)?, rows[number].1))
     })
 }
 
@@ -123,12 +125,16 @@ impl Assembler {
         track: TrackId,
         range: Range,
         place: Place,
+        text: Option<TextId>,
     ) {
         let parent = place
             .parent
             .and_then(|row| self.latest.get(&row))
             .filter(|(outer, _)| encloses(*outer, range));
         let key = builder.range_under(track, parent.map(|(_, key)| *key), range);
+        if let Some(text) = text {
+            builder.set_text(key, text);
+        }
         self.latest.insert(place.row, (range, key));
     }
 }

@@ -283,7 +283,7 @@ fn what_is_not_shown_is_counted_in_a_warning() {
         "9 events",
         "1 `E` with no `B`",
         "1 `X` without a `dur`",
-        "2 of phase `s`",
+        "2 of a flow",
     ] {
         assert!(
             warnings(&loaded).contains(part),
@@ -371,8 +371,8 @@ fn padding_after_gzip_is_ignored_and_anything_else_is_mentioned() {
 fn broken_json_is_named_with_its_position() {
     for (json, message) in [
         (
-            "[\n{\"ph\":\"X\"}\n{\"ph\":\"X\"}]",
-            "line 3, column 1: expected `,` or `]`, found `{`",
+            "[\n{\"ph\":\"X\"}\n;{\"ph\":\"X\"}]",
+            "line 3, column 1: expected `,` or `]`, found `;`",
         ),
         (
             "[{ph:\"X\"}]",
@@ -412,9 +412,9 @@ fn other_files_are_told_from_traces() {
         (b" \n", "blank"),
         (b"<html>", "`<`"),
         (b"{\"nodes\":[]}", "no `traceEvents`"),
-        (b"{\"ph\":\"X\"}\n{\"ph\":\"X\"}", "in an array"),
+        (b"{\"a\":1}\n{\"a\":2}", "one JSON value after another"),
         (b"[1,2,{\"a\":3}]", "`ph`"),
-        (b"PK\x03\x04....", "zip"),
+        (b"BZh91AY&", "bzip2"),
     ] {
         assert!(
             refusal(bytes).starts_with("not a Framelane capture") && refusal(bytes).contains(cause),

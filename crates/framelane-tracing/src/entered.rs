@@ -5,13 +5,15 @@ use std::cell::RefCell;
 use framelane::{Label, Scope};
 use tracing::span::Id;
 
+use crate::fields::Fields;
+
 /// Far deeper than the profiler records. It bounds the memory of a program that never exits its spans.
 const MAX_DEPTH: usize = 1 << 14;
 
 struct Entered {
     id: Id,
     label: Label,
-    _range: Scope,
+    range: Scope,
 }
 
 thread_local! {
@@ -35,16 +37,28 @@ pub(crate) fn contains(id: &Id) -> bool {
     with_stack(|stack| stack.iter().any(|entered| entered.id == *id)).unwrap_or(false)
 }
 
-pub(crate) fn enter(id: &Id, label: Label) {
+pub(crate) fn enter(id: &Id, label: Label, fields: &Fields) {
     with_stack(|stack| {
         // Entered even when it is not kept, so that the profiler counts it as too deep.
         let entered = Entered {
             id: id.clone(),
             label,
-            _range: Scope::enter(label),
+            range: Scope::enter(label),
         };
+        if !fields.is_empty() {
+            entered.range.set_text(fields);
+        }
         if stack.len() < MAX_DEPTH {
             stack.push(entered);
+        }
+    });
+}
+
+/// Replaces the text of the span's range, if this thread is inside it.
+pub(crate) fn set_text(id: &Id, fields: &Fields) {
+    with_stack(|stack| {
+        if let Some(entered) = stack.iter().rfind(|entered| entered.id == *id) {
+            entered.range.set_text(fields);
         }
     });
 }
@@ -65,7 +79,7 @@ pub(crate) fn exit(id: &Id) {
         stack.extend(inside.into_iter().map(|(id, label)| Entered {
             id,
             label,
-            _range: Scope::enter(label),
+            range: Scope::enter(label),
         }));
     });
 }

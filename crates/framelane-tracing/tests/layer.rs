@@ -161,3 +161,76 @@ fn the_profiling_crate_gives_real_function_names_and_frames() {
     );
     assert_eq!((capture.range_count(), capture.frames().len()), (9, 3));
 }
+
+fn texts(capture: &Capture) -> Vec<(&str, &str)> {
+    let row = capture.tracks()[0].rows().next().unwrap();
+    let ranges = (0..row.len()).filter_map(|index| row.placed(index));
+    ranges
+        .map(|placed| {
+            (
+                capture.tag(placed.range.tag).name(),
+                capture.text_of(placed).unwrap_or(""),
+            )
+        })
+        .collect()
+}
+
+#[test]
+fn fields_are_text_also_when_they_come_late() {
+    let capture = record(|_| {
+        let upload = info_span!("Upload", path = "a.ktx", bytes = tracing::field::Empty);
+        upload.in_scope(|| {
+            framelane::scope!("Inside");
+            upload.record("bytes", 512);
+        });
+        upload.in_scope(|| {
+            std::thread::scope(|threads| _ = threads.spawn(|| upload.record("bytes", 64)));
+        });
+    });
+    assert_eq!(
+        texts(&capture),
+        [
+            ("Upload", "path=a.ktx, bytes=512"),
+            ("Upload", "path=a.ktx, bytes=64")
+        ]
+    );
+}
+
+#[test]
+fn a_span_with_a_name_field_is_named_after_it_and_is_not_a_future() {
+    let capture = record(|_| {
+        let systems = [
+            info_span!("system", name = "steer"),
+            info_span!("system", name = ?"animate"),
+        ];
+        for system in systems.iter().chain(&systems) {
+            system.in_scope(|| {});
+        }
+    });
+    assert_eq!(texts(&capture), [("steer", ""), ("animate", "")].repeat(2));
+    assert_eq!(ranges(&capture, TrackKind::Async), []);
+}
+
+#[test]
+fn events_and_log_records_are_messages() {
+    framelane_tracing::FramelaneLogger::new()
+        .install(log::LevelFilter::Info)
+        .unwrap();
+    let capture = record(|_| {
+        tracing::warn!(target: "net", peer = 3, "lost {} packets", 2);
+        log::error!(target: "audio", "no device");
+        log::debug!("too fine");
+    });
+    let messages = capture.messages().iter().map(|message| {
+        format!(
+            "{} {}: {}",
+            message.level.key(),
+            capture.tag(message.target).name(),
+            capture.text(message.text)
+        )
+    });
+    assert_eq!(
+        messages.collect::<Vec<_>>(),
+        ["warn net: lost 2 packets peer=3", "error audio: no device"]
+    );
+}

@@ -18,6 +18,7 @@ const MIB: usize = 1024 * KIB;
 pub struct Config {
     pub(crate) history_bytes: usize,
     pub(crate) queue_bytes: usize,
+    pub(crate) text_bytes: usize,
     pub(crate) max_threads: usize,
     pub(crate) clock: Option<Arc<dyn Fn() -> Nanos + Send + Sync>>,
 }
@@ -27,6 +28,7 @@ impl Default for Config {
         Self {
             history_bytes: 64 * MIB,
             queue_bytes: 4 * MIB,
+            text_bytes: 4 * MIB,
             max_threads: 256,
             clock: None,
         }
@@ -43,9 +45,17 @@ impl Config {
 
     /// The most that one thread can record between two calls of `end_frame`: 4 MiB unless set,
     /// from 64 KiB to 1 GiB. A scope takes 16 bytes, or 32 beside a number outside 0 to 65,533.
-    /// Only the part a thread needs is ever touched.
+    /// Only the part a thread needs is ever touched. Past it, an eighth as much again is kept for
+    /// ranges of a millisecond or more.
     pub fn queue_bytes(mut self, bytes: usize) -> Self {
         self.queue_bytes = bytes;
+        self
+    }
+
+    /// The memory for [text on ranges](crate::text()) and [log messages](crate::log), beside that of
+    /// the history: 4 MiB unless set, from 64 KiB to 1 GiB. The oldest make room for new ones.
+    pub fn text_bytes(mut self, bytes: usize) -> Self {
+        self.text_bytes = bytes;
         self
     }
 
@@ -70,6 +80,7 @@ impl Config {
                 isize::MAX as usize,
             ),
             ("queue_bytes", self.queue_bytes, 64 * KIB, 1024 * MIB),
+            ("text_bytes", self.text_bytes, 64 * KIB, 1024 * MIB),
             ("max_threads", self.max_threads, 1, 65_536),
         ];
         for (setting, value, min, max) in limits {
@@ -91,6 +102,7 @@ impl fmt::Debug for Config {
         f.debug_struct("Config")
             .field("history_bytes", &self.history_bytes)
             .field("queue_bytes", &self.queue_bytes)
+            .field("text_bytes", &self.text_bytes)
             .field("max_threads", &self.max_threads)
             .finish_non_exhaustive()
     }

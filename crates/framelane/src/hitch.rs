@@ -58,7 +58,7 @@ pub struct Hitch {
 impl Hitch {
     fn bytes(&self) -> usize {
         self.capture.as_ref().map_or(0, |capture| {
-            capture.memory_bytes() + size_of_val(&*capture.totals)
+            capture.memory_bytes() + capture.text_bytes() + size_of_val(&*capture.totals)
         })
     }
 }

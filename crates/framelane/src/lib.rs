@@ -10,7 +10,7 @@
 //! # Ok::<(), framelane::StartError>(())
 //! ```
 //!
-//! - Recording: [`scope!`], [`function!`], [`begin`] and [`end`], [`counter!`], [`mark!`], and
+//! - Recording: [`scope!`], [`function!`], [`begin`] and [`end`], [`text!`], [`counter!`], [`mark!`], and
 //!   [`gpu`] for GPU work.
 //! - Reading: a [`Capture`] holds [`Track`]s of [`Row`]s of [`Range`]s, and [`analysis`] sums them up.
 //!
@@ -24,35 +24,39 @@ pub mod gpu;
 mod hitch;
 mod loss;
 mod macros;
+mod pattern;
 mod profiler;
 mod record;
 mod short_name;
 mod tag;
-mod text;
 mod time;
 
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
 pub use capture::{
-    BuildError, Capture, CaptureBuilder, Counter, FenceWait, Frame, Mark, Marker, Placed,
-    QueueHistory, QueueState, Range, RangeKey, Row, Sample, Series, StateTimes, Submission, TagId,
-    TagInfo, TagSet, Total, Track, TrackId, TrackKind, Wait,
+    BuildError, Capture, CaptureBuilder, Counter, FenceWait, Flow, Frame, FrameKind, Gap, GapKind,
+    Level, Mark, Marker, Message, Placed, QueueHistory, QueueState, Range, RangeKey, Row, Sample,
+    Series, StateTimes, Submission, TagId, TagInfo, TagSet, TextId, Total, Track, TrackId,
+    TrackKind, Wait,
 };
 pub use config::{Config, StartError};
 pub use hitch::{Hitch, HitchTrigger};
 pub use loss::{Loss, Losses};
 #[doc(hidden)]
 pub use macros::Number;
+pub use pattern::{Pattern, Printable};
 pub use profiler::{CaptureReader, Profiler};
 pub use record::clock::ClockSource;
+#[doc(hidden)]
+pub use record::may_record;
 pub use record::{
-    AsyncScope, Pause, Scope, begin, end, install_panic_hook, instant, is_enabled, mark_frame,
-    sample, set_enabled, set_thread_name,
+    AsyncScope, AttachError, Idle, Link, Pause, Scope, begin, end, install_panic_hook, instant,
+    is_enabled, log, mark_frame, mark_named_frame, sample, set_enabled, set_thread_name, text,
+    timed,
 };
 #[doc(hidden)]
 pub use tag::CallSite;
 pub use tag::{Label, Tag};
-pub use text::{Pattern, Printable};
 pub use time::{Nanos, Span};
 
 /// A panic in the host must not take the profiler with it, so poisoning is ignored.

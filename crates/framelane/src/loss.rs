@@ -34,7 +34,7 @@ macro_rules! losses {
 
 losses! {
     QueueFull, "queue_full", true,
-        "A thread's queue was full. Call end_frame more often, or raise Config::queue_bytes.";
+        "A thread's queue was full, so only its long ranges were kept. Call end_frame more often, or raise Config::queue_bytes.";
     TooDeep, "too_deep", true, "Scopes were nested too deeply to be recorded.";
     TooManyThreads, "too_many_threads", true,
         "More threads recorded at once than Config::max_threads allows.";
@@ -69,6 +69,13 @@ losses! {
     CounterDistrusted, "counter_distrusted", false,
         "The CPU's counter disagreed with the system's clock, which is used from then on. Times stay right, and scopes cost more.";
     GpuStale, "gpu_stale", true, "The driver handed back the timestamps of earlier work.";
+    TextDropped, "text_dropped", false, "A range's text or a log message found no room on its thread, or the text had no open range.";
+    TextCut, "text_cut", false, "A name was cut to 256 bytes, or a text to 1,024.";
+    TextEvicted, "text_evicted", false, "A text or log message made room for newer ones while its time was still in the history. Raise Config::text_bytes.";
+    SwitchedOff, "switched_off", true, "An async or paused range was under way when recording was switched off.";
+    Reentered, "reentered", false, "A marker was used inside the profiler's own call to an allocator or a clock, and was not recorded.";
+    FrameNotJudged, "frame_not_judged", false, "A frame was not checked for a hitch, because end_frame was not called for thousands of frames.";
+    NotCollected, "not_collected", false, "Profiler::capture may lack the latest ranges, because end_frame was never called. Call it, or use Profiler::snapshot.";
 }
 
 impl Loss {
@@ -81,8 +88,14 @@ impl Loss {
 const KINDS: usize = Loss::ALL.len();
 
 /// How often each [`Loss`] has occurred since recording began.
-#[derive(Clone, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Losses([u64; KINDS]);
+
+impl Default for Losses {
+    fn default() -> Self {
+        Self([0; KINDS])
+    }
+}
 
 impl Losses {
     /// How often `loss` occurred.
@@ -111,14 +124,24 @@ impl Losses {
 }
 
 /// Counts that any thread may raise and the collector takes.
-#[derive(Debug, Default)]
+#[derive(Debug)]
 #[repr(align(128))]
 pub(crate) struct SharedLosses([AtomicU64; KINDS]);
+
+impl Default for SharedLosses {
+    fn default() -> Self {
+        Self([const { AtomicU64::new(0) }; KINDS])
+    }
+}
 
 impl SharedLosses {
     #[cold]
     pub fn count(&self, loss: Loss) {
-        self.0[loss as usize].fetch_add(1, Ordering::Relaxed);
+        self.add(loss, 1);
+    }
+
+    pub fn add(&self, loss: Loss, count: u64) {
+        self.0[loss as usize].fetch_add(count, Ordering::Relaxed);
     }
 
     pub fn move_into(&self, losses: &mut Losses) {

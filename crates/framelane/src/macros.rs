@@ -22,7 +22,7 @@ macro_rules! __if_enabled {
 macro_rules! __guard {
     ($record:expr $(, $used:expr)*) => {
         $crate::__if_enabled! {{
-            let _guard = if $crate::is_enabled() { $record } else { $crate::Scope::INERT };
+            let _guard = if $crate::may_record() { $record } else { $crate::Scope::INERT };
         } else {
             $(if false { let _ = &$used; })*
         }}
@@ -164,6 +164,63 @@ macro_rules! mark {
         } else {
             { $(if false { let _ = &$number; })? }
         }}
+    };
+}
+
+/// Adds formatted [text](crate::text()) to the innermost open range. It costs the formatting and
+/// about one scope. Switched off, its arguments are not evaluated.
+///
+/// ```
+/// # let path = std::path::Path::new("city.glb");
+/// framelane::scope!("Load asset");
+/// framelane::text!("{}", path.display());
+/// ```
+#[macro_export]
+macro_rules! text {
+    ($($arguments:tt)+) => {
+        $crate::__if_enabled! {{
+            if $crate::is_enabled() {
+                $crate::text(::core::format_args!($($arguments)+));
+            }
+        } else {
+            if false {
+                let _ = ::core::format_args!($($arguments)+);
+            }
+        }}
+    };
+}
+
+/// Ends a frame of a [named kind](crate::FrameKind), on any thread.
+///
+/// ```
+/// framelane::frame!("Simulation");
+/// ```
+#[macro_export]
+macro_rules! frame {
+    ($name:literal $(,)?) => {
+        $crate::__if_enabled! {{
+            if $crate::is_enabled() {
+                $crate::mark_named_frame($crate::tag!($name));
+            }
+        } else {
+            {}
+        }}
+    };
+}
+
+/// Says that the game is [idle](crate::Idle) from here to the end of the block.
+///
+/// ```
+/// # fn wait_for_input() {}
+/// framelane::idle!();
+/// wait_for_input();
+/// ```
+#[macro_export]
+macro_rules! idle {
+    () => {
+        $crate::__if_enabled! {{
+            let _idle = $crate::Idle::begin();
+        } else {}}
     };
 }
 

@@ -1,13 +1,13 @@
 //! The profiler that a game owns.
 
-use std::sync::{Arc, Mutex, TryLockError, Weak};
+use std::sync::{Arc, Mutex, OnceLock, TryLockError, Weak};
 use std::time::Duration;
 
 use crate::collect::Collector;
 use crate::gpu::{Gpu, Registry};
 use crate::hitch::Hitches;
 use crate::record::session::Session;
-use crate::{Capture, ClockSource, Config, Hitch, HitchTrigger, Nanos, StartError, lock};
+use crate::{Capture, ClockSource, Config, Hitch, HitchTrigger, Loss, Nanos, StartError, lock};
 
 /// Collects what all threads record, and holds the history. A process has one at a time.
 ///
@@ -19,6 +19,8 @@ pub struct Profiler {
     /// The collector's capture between collections, and `nothing` during one.
     capture: Arc<Capture>,
     nothing: Arc<Capture>,
+    /// Until the first `end_frame`, what [`Profiler::capture`] has lent. It cannot take any back.
+    lent: Option<[OnceLock<Arc<Capture>>; 4]>,
     hitches: Hitches,
     history_bytes: usize,
     cost: Nanos,
@@ -44,6 +46,7 @@ impl Profiler {
             capture: collector.capture.clone(),
             collector: Arc::new(Mutex::new(collector)),
             nothing: Arc::default(),
+            lent: Some(Default::default()),
             hitches: Hitches::default(),
             history_bytes: config.history_bytes,
             cost: Nanos::ZERO,
@@ -55,6 +58,7 @@ impl Profiler {
         let start = self.now();
         // Letting go leaves the collector the only owner, so it can write without copying.
         self.capture = self.nothing.clone();
+        self.lent = None;
         let mut collector = lock(&self.collector);
         collector.collect(true);
         let (capture, completed) = collector.completed_frames();
@@ -64,15 +68,52 @@ impl Profiler {
         self.cost = (self.now() - start).max(Nanos::ZERO);
     }
 
-    /// The history as of the latest [`Profiler::end_frame`].
+    /// The history as of the latest [`Profiler::end_frame`]. Before the first, as in a tool that has
+    /// no frames, it is all that has been recorded so far.
     pub fn capture(&self) -> &Capture {
-        &self.capture
+        match &self.lent {
+            None => &self.capture,
+            Some(lent) => self.lend(lent),
+        }
+    }
+
+    #[cold]
+    fn lend<'a>(&'a self, lent: &'a [OnceLock<Arc<Capture>>; 4]) -> &'a Capture {
+        let [slots @ .., last] = lent;
+        if let Some(capture) = last.get() {
+            return capture;
+        }
+        let mut fresh = self.snapshot();
+        let size = |capture: &Capture| (capture.span(), capture.range_count());
+        for slot in slots {
+            let capture = slot.get_or_init(|| fresh.clone());
+            if size(capture) == size(&fresh) {
+                return capture;
+            }
+        }
+        Arc::make_mut(&mut fresh).losses.add(Loss::NotCollected, 1);
+        last.get_or_init(|| fresh)
     }
 
     /// Freezes the history in O(1). Recording goes on behind it. Until it is dropped, it keeps
     /// alive the pages that the history has moved past: at most one more budget of memory.
     pub fn snapshot(&self) -> Arc<Capture> {
-        self.capture.clone()
+        if self.lent.is_none() {
+            return self.capture.clone();
+        }
+        let mut collector = lock(&self.collector);
+        collector.collect(false);
+        collector.capture.clone()
+    }
+
+    /// Says how long a frame may take. The widget draws its line there, and files keep it.
+    pub fn set_frame_budget(&mut self, budget: Nanos) {
+        lock(&self.collector).frame_budget = Some(budget);
+    }
+
+    /// The same for the frames that [`frame!`](crate::frame!) ends under this name.
+    pub fn set_named_frame_budget(&mut self, name: &str, budget: Nanos) {
+        lock(&self.collector).set_named_frame_budget(name, budget);
     }
 
     /// A way to the history from a panic hook or a device-lost callback.

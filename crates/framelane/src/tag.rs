@@ -7,7 +7,7 @@ use std::sync::atomic::{AtomicU32, AtomicUsize, Ordering};
 use std::sync::{LazyLock, Mutex, OnceLock};
 
 use crate::Loss;
-use crate::record::unrecorded;
+use crate::record::{link, unrecorded};
 
 /// Names made at run time are capped lower, so that call sites always find room.
 const MAX_RUN_TIME_NAMES: usize = 16_384;
@@ -37,7 +37,7 @@ impl Tag {
         if !cfg!(feature = "enable") {
             return Tag::OVERFLOW;
         }
-        unrecorded(|| TABLE.intern(name, file, line, true)).unwrap_or(Tag::OVERFLOW)
+        intern(name, file, line, Origin::RunTime).unwrap_or(Tag::OVERFLOW)
     }
 
     /// The name. It is empty when the `enable` feature is off.
@@ -45,7 +45,15 @@ impl Tag {
         if !cfg!(feature = "enable") {
             return "";
         }
+        if let Some(host) = link::host() {
+            return (host.name)(self);
+        }
         TABLE.entry(self.0 as usize).map_or("", |entry| &entry.name)
+    }
+
+    /// Whether this is "(too many names)", which stands in for a name that found the table full.
+    pub fn is_overflow(self) -> bool {
+        self == Tag::OVERFLOW
     }
 
     /// This tag with a number beside it, as in "Chunk 12". Statistics ignore the number.
@@ -131,7 +139,7 @@ impl CallSite {
     #[cold]
     fn intern(&self) -> Tag {
         let name = (self.name)();
-        let tag = unrecorded(|| TABLE.intern(name, self.file, self.line, false));
+        let tag = intern(name, self.file, self.line, Origin::CallSite);
         tag.inspect(|tag| self.tag.store(tag.0, Ordering::Release))
             .unwrap_or(Tag::OVERFLOW)
     }
@@ -160,6 +168,26 @@ impl CallSite {
         }
         path
     }
+}
+
+/// Where a name comes from.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Origin {
+    CallSite,
+    RunTime,
+}
+
+/// It is `None` when re-entered, as from an allocator that has scopes.
+pub(crate) fn intern(name: &str, file: &str, line: u32, origin: Origin) -> Option<Tag> {
+    match link::host() {
+        Some(host) => (host.intern)(name, file, line, origin),
+        None => unrecorded(|| TABLE.intern(name, file, line, origin == Origin::RunTime)),
+    }
+}
+
+/// Whether any name has been made or asked for in this copy of the crate.
+pub(crate) fn has_table() -> bool {
+    LazyLock::get(&TABLE).is_some()
 }
 
 #[derive(Debug)]
@@ -202,6 +230,7 @@ impl Table {
     }
 
     fn intern(&self, name: &str, file: &str, line: u32, run_time: bool) -> Tag {
+        let is_cut = name.len() > MAX_NAME_BYTES;
         let name = &name[..name.floor_char_boundary(MAX_NAME_BYTES)];
         let file = &file[file.ceil_char_boundary(file.len().saturating_sub(MAX_NAME_BYTES))..];
         let has_room = || {
@@ -220,6 +249,9 @@ impl Table {
                     self.run_time_names
                         .fetch_add(usize::from(run_time), Ordering::Relaxed);
                     slot.store(tag.0, Ordering::Release);
+                    if is_cut {
+                        crate::record::count(Loss::TextCut);
+                    }
                     return tag;
                 }
                 Err(_) => {}

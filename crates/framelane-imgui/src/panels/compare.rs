@@ -1,14 +1,16 @@
-//! Before and after: a pinned baseline against what has come since.
+//! Before and after: a pinned baseline against what has come since, judged as `framelane diff` does.
 
 use std::sync::Arc;
 
-use framelane::analysis::{self, Change, Difference, Extent, Statistics, Subject, Survey};
+use framelane::analysis::{
+    Change, Costs, Distribution, Extent, Gate, Judgement, Outcome, Per, Subject,
+};
 use framelane::{Capture, Nanos, Pattern, Span};
 
 use super::plot::Plot;
 use super::{aside, column, filter_box, subject_swatch};
-use crate::feed::{Cached, Feed, Want};
-use crate::format::{self, Maybe};
+use crate::feed::Cached;
+use crate::format;
 use crate::paint::Rect;
 use crate::state::{Cx, State};
 use crate::table::{self, Column, NAME, time};
@@ -16,28 +18,79 @@ use crate::theme;
 
 /// How much of the history a baseline takes, if no ruler says.
 const BASELINE: Nanos = Nanos::from_millis(5_000);
-const METHOD: &str = "Each side is cut, in order, into 16 batches, and their medians go through an exact Mann-Whitney test. \
-    A difference counts if noise alone would give it less than once in 1,000 times, and less often when many are compared.";
+/// In the live view, "after" is this many of the latest frames at most.
+const LIVE_FRAMES: u32 = 600;
+/// Adding a range to the costs takes about as long as reading this many for statistics.
+const RANGE_COST: usize = 2;
+const METHOD: &str = "Each cost is the total in a frame, less marked waits. Its median and its tail count as changed \
+when they move by more than the floor and the noise. framelane diff gives the same verdicts for two captures.";
 
+/// The costs of a span's frames, read a few each frame.
 #[derive(Debug)]
-struct Baseline {
-    survey: Survey,
-    /// Held only until the survey has read it.
-    unread: Option<Arc<Capture>>,
+struct Side {
     span: Span,
+    costs: Costs,
+    /// Frames that start before this have been read.
+    reached: Nanos,
+}
+
+impl Side {
+    fn new(span: Span) -> Self {
+        Self {
+            span,
+            costs: Costs::default(),
+            reached: span.start,
+        }
+    }
+
+    /// Says whether there is more to read.
+    fn advance(&mut self, capture: &Capture, mut budget: usize) -> bool {
+        let frames = capture.frames();
+        if frames.is_empty() && self.reached < self.span.end {
+            self.costs = Costs::of(capture, Extent::Span(self.span));
+            self.reached = self.span.end;
+        }
+        // A range that ends just before a frame mark may be collected only with the next frame.
+        let settled = capture
+            .latest_settled_frame()
+            .map_or(Nanos(i64::MIN), |frame| frame.span.end);
+        let first = frames.partition_point(|frame| frame.span.start < self.reached);
+        for frame in frames
+            .slice(first..frames.len())
+            .take_while(|frame| frame.span.end <= self.span.end.min(settled))
+        {
+            if budget == 0 {
+                return true;
+            }
+            budget = budget.saturating_sub(1 + self.costs.add_frame(capture, frame) * RANGE_COST);
+            self.reached = frame.span.end;
+        }
+        false
+    }
+
+    fn describe(&self) -> String {
+        match self.costs.frames() {
+            0 => "no frames".to_owned(),
+            frames => format::counted(frames as u64, "frame"),
+        }
+    }
 }
 
 #[derive(Debug, Default)]
 pub struct ComparePanel {
-    baseline: Option<Baseline>,
-    /// Where "after" begins.
+    baseline: Option<Side>,
+    /// Held only until the baseline has been read from it.
+    pinned: Option<Arc<Capture>>,
+    /// Where "after" begins, unless a ruler says.
     since: Nanos,
-    after: Feed,
-    pins: u64,
-    pub differences: Cached<((u64, u64), String), Vec<Difference>>,
+    /// With the generation of the capture that it is of.
+    after: Option<(u64, Side)>,
+    /// Changes whenever there is something new to judge.
+    version: u64,
+    pub outcome: Cached<(u64, String), Outcome>,
     filter: String,
     chosen: Option<Subject>,
-    plot: Cached<(u64, u64, Subject, usize), Option<Plot>>,
+    plot: Cached<(u64, Subject, usize), Option<Plot>>,
 }
 
 impl ComparePanel {
@@ -45,78 +98,110 @@ impl ComparePanel {
         let ui = cx.ui;
         let ruler = state.rulers.active().filter(|_| !cx.live).copied();
         self.buttons(cx, ruler.map(|ruler| (ruler.name, ruler.span())));
-        let Some(baseline) = &mut self.baseline else {
+        let Some(pinned_span) = self.baseline.as_ref().map(|baseline| baseline.span) else {
             ui.new_line();
             let live = "Pin a baseline, change something in the game, and see which tags got faster or slower. The baseline is the last 5 seconds. ";
             let rulers = "To compare two stretches of a frozen history, measure one with a ruler, pin it, and measure the other.";
-            return theme::paragraph(
-                ui,
-                theme::MUTED,
-                format!("{}{rulers}", if cx.newest.is_some() { live } else { "" }),
-            );
+            let live = if cx.newest.is_some() { live } else { "" };
+            return theme::paragraph(ui, theme::MUTED, format!("{live}{rulers}"));
         };
-        baseline
-            .unread
-            .take_if(|capture| baseline.survey.advance(capture, cx.budget));
-        let other = ruler.filter(|ruler| ruler.span() != baseline.span);
-        state.working |= self.after.update(
-            cx,
-            other.map_or(Want::Since(self.since), |ruler| {
-                Want::Part(Extent::Span(ruler.span()))
-            }),
-        );
-        state.working |= baseline.unread.is_some();
-        let after = other.map_or("After".to_owned(), |ruler| {
+        let other = ruler.filter(|ruler| ruler.span() != pinned_span);
+        let wanted = other.map_or(Span::new(self.since, Nanos(i64::MAX)), |ruler| ruler.span());
+        let is_reading = self.read(cx, wanted);
+        state.working |= is_reading;
+        let (Some(before), Some((_, after))) = (&self.baseline, &self.after) else {
+            return;
+        };
+
+        let name = other.map_or("After".to_owned(), |ruler| {
             format!("After, ruler {}", ruler.name)
         });
+        let status = format!(
+            "Before: {}. {name}: {}.",
+            before.describe(),
+            after.describe()
+        );
+        if is_reading && (!cx.live || self.pinned.is_some()) {
+            return aside(ui, status + " Reading.");
+        }
+        let sides = [&before.costs, &after.costs];
+        let outcome = self.outcome.get((self.version, self.filter.clone()), || {
+            judge(cx.capture, sides, &self.filter)
+        });
+        let per_frame = outcome
+            .judgements
+            .iter()
+            .any(|judgement| judgement.per == Per::Frame);
         aside(
             ui,
-            format!(
-                "Before: over {}. {after}: {}. Times are medians.",
-                baseline.span.duration(),
-                self.after.status()
-            ),
+            match outcome.floor.filter(|_| per_frame) {
+                Some(floor) => format!("{status} Times are for a frame. The floor is {floor}."),
+                None => format!("{status} Times are for a call."),
+            },
         );
         theme::hint(ui, METHOD);
 
-        let (None, Some(after)) = (&baseline.unread, self.after.statistics()) else {
-            return;
+        let has_changed = |judgement: &&Judgement| {
+            matches!(
+                judgement.change,
+                Change::Slower | Change::Faster | Change::Stutters
+            )
         };
-        let (before, version) = (
-            baseline.survey.statistics(),
-            (self.pins, self.after.version),
-        );
-        let differences = self.differences.get((version, self.filter.clone()), || {
-            let (mut differences, pattern) =
-                (analysis::compare(before, after), Pattern::new(&self.filter));
-            differences.retain(|Difference { subject, .. }| {
-                pattern.matches(&subject.to_string())
-                    || pattern.matches(&super::subject_name(cx.capture, subject))
-            });
-            differences
-        });
-        let changed = differences
+        let first = outcome
+            .judgements
             .iter()
-            .find(|difference| matches!(difference.change, Change::Slower | Change::Faster));
-        let shown = self.chosen.clone().or_else(|| {
-            changed
-                .or(differences.first())
-                .map(|first| first.subject.clone())
-        });
-        column(ui, "##differences", 0.58, 50.0, || {
-            list(cx, differences, shown.as_ref(), &mut self.chosen)
+            .find(has_changed)
+            .or(outcome.judgements.first());
+        let shown = self
+            .chosen
+            .clone()
+            .or_else(|| first.map(|first| first.subject.clone()));
+        column(ui, "##differences", 0.62, 56.0, || {
+            list(cx, &outcome.judgements, shown.as_ref(), &mut self.chosen)
         });
         if let Some(subject) = shown {
             column(ui, "##overlaid", 1.0, f32::MAX, || {
                 let bins = Plot::bins_for(cx);
-                let plot = self
-                    .plot
-                    .get((version.0, version.1, subject.clone(), bins), || {
-                        overlaid(&subject, [before, after], bins)
-                    });
+                let plot = self.plot.get((self.version, subject.clone(), bins), || {
+                    overlaid(&subject, sides, bins)
+                });
                 draw_plot(cx, &subject, plot.as_ref());
             });
         }
+    }
+
+    /// Does this frame's share of the reading, and says whether there is more.
+    fn read(&mut self, cx: &Cx<'_>, wanted: Span) -> bool {
+        if let Some((baseline, capture)) = self.baseline.as_mut().zip(self.pinned.as_ref())
+            && !baseline.advance(capture, cx.budget)
+        {
+            self.pinned = None;
+            self.version += 1;
+        }
+        self.after
+            .take_if(|(generation, after)| (*generation, after.span) != (cx.generation, wanted));
+        let is_new = self.after.is_none();
+        let (_, after) = self
+            .after
+            .get_or_insert_with(|| (cx.generation, Side::new(wanted)));
+        let frames = cx.capture.frames();
+        if cx.live
+            && let Some(oldest) = frames.get(frames.len().wrapping_sub(LIVE_FRAMES as usize))
+        {
+            after.reached = after.reached.max(oldest.span.start);
+        }
+        let reached = after.reached;
+        let has_more = after.advance(cx.capture, cx.budget);
+        if cx.live && cx.tick {
+            after.costs.keep_latest(LIVE_FRAMES);
+        }
+        let has_news = if cx.live {
+            cx.tick
+        } else {
+            after.reached != reached
+        };
+        self.version += u64::from(is_new || has_news);
+        has_more || self.pinned.is_some()
     }
 
     fn buttons(&mut self, cx: &Cx<'_>, ruler: Option<(char, Span)>) {
@@ -135,25 +220,21 @@ impl ComparePanel {
                 .latest_settled_frame()
                 .map_or(history.end, |frame| frame.span.start);
             // What came before the last pin or restart belongs to another experiment.
-            let start = (end - BASELINE).max(if self.baseline.is_some() && self.since < end {
+            let earliest = if self.baseline.is_some() && self.since < end {
                 self.since
             } else {
                 history.start
+            };
+            let span = ruler.map_or(Span::new(earliest.max(end - BASELINE), end), |(_, span)| {
+                span
             });
-            let span = ruler.map_or(Span::new(start, end), |(_, span)| span);
-            self.baseline = Some(Baseline {
-                survey: Survey::new(cx.capture, Extent::Span(span)),
-                unread: Some(cx.capture.clone()),
-                span,
-            });
-            (self.since, self.pins) = (
-                if ruler.is_some() {
-                    span.end
-                } else {
-                    history.end
-                },
-                self.pins + 1,
-            );
+            self.baseline = Some(Side::new(span));
+            self.pinned = Some(cx.capture.clone());
+            self.since = if ruler.is_some() {
+                span.end
+            } else {
+                history.end
+            };
         }
         ui.same_line();
         if self.baseline.is_some() && cx.live {
@@ -169,6 +250,8 @@ impl ComparePanel {
         if self.baseline.is_some() {
             if ui.button("Unpin") {
                 self.baseline = None;
+                self.pinned = None;
+                self.after = None;
             }
             ui.same_line_with_spacing(0.0, cx.em);
             filter_box(cx, &mut self.filter, 9.0);
@@ -177,9 +260,19 @@ impl ComparePanel {
     }
 }
 
+fn judge(capture: &Capture, [before, after]: [&Costs; 2], filter: &str) -> Outcome {
+    let mut outcome = Gate::new().judge(std::slice::from_ref(before), std::slice::from_ref(after));
+    let pattern = Pattern::new(filter);
+    outcome.judgements.retain(|Judgement { subject, .. }| {
+        pattern.matches(&subject.to_string())
+            || pattern.matches(&super::subject_name(capture, subject))
+    });
+    outcome
+}
+
 fn list(
     cx: &Cx<'_>,
-    differences: &[Difference],
+    judgements: &[Judgement],
     shown: Option<&Subject>,
     chosen: &mut Option<Subject>,
 ) {
@@ -188,6 +281,7 @@ fn list(
         time("Before"),
         time("After"),
         Column("Change", 4.4),
+        Column("Tail", 4.4),
         Column("Verdict", 7.4),
     ];
     table::table(
@@ -195,13 +289,17 @@ fn list(
         "##differences",
         &columns,
         None,
-        differences.len(),
+        judgements.len(),
         |index, cells| {
-            let difference = &differences[index];
-            let (subject, name) = (
-                &difference.subject,
-                super::subject_name(cx.capture, &difference.subject),
-            );
+            let Judgement {
+                subject,
+                median,
+                tail,
+                change,
+                is_wait,
+                ..
+            } = &judgements[index];
+            let name = super::subject_name(cx.capture, subject);
             if cells.name(
                 0,
                 Some(subject_swatch(cx.capture, subject)),
@@ -212,33 +310,40 @@ fn list(
                 *chosen = Some(subject.clone());
             }
             cells.path_of(cx.capture, super::subject_tag(cx.capture, subject));
-            let color = match difference.change {
-                Change::Slower => theme::BAD,
+            let color = match change {
+                Change::Slower | Change::Stutters | Change::Faster if *is_wait => theme::TEXT,
+                Change::Slower | Change::Stutters => theme::BAD,
                 Change::Faster => theme::GOOD,
                 _ => theme::MUTED,
             };
-            cells.number(Maybe(difference.before));
-            cells.number(Maybe(difference.after));
-            let percent = difference.percent().filter(|percent| percent.is_finite());
-            cells.colored(
-                color,
-                percent.map_or("-".to_owned(), |percent| {
-                    format!("{percent:+.*} %", usize::from(percent.abs() < 99.95))
-                }),
-            );
-            cells.colored(color, difference.change);
+            cells.number(format::Maybe(
+                Some(median.before).filter(|_| *change != Change::Added),
+            ));
+            cells.number(format::Maybe(
+                Some(median.after).filter(|_| *change != Change::Removed),
+            ));
+            for percent in [median.percent(), tail.percent()] {
+                if percent.is_finite() && *change != Change::Removed {
+                    cells.colored(
+                        color,
+                        format_args!("{percent:+.*} %", usize::from(percent.abs() < 99.95)),
+                    );
+                } else {
+                    cells.colored(color, "-");
+                }
+            }
+            cells.colored(color, judgements[index].verdict());
         },
     );
 }
 
-fn overlaid(subject: &Subject, sides: [&Statistics; 2], bins: usize) -> Option<Plot> {
-    let nothing = analysis::Distribution::default();
-    let [before, after] = sides.map(|side| subject.durations(side).unwrap_or(&nothing));
+fn overlaid(subject: &Subject, sides: [&Costs; 2], bins: usize) -> Option<Plot> {
+    let [before, after]: [Distribution; 2] = sides.map(|side| side.distribution(subject));
     Plot::new(
         bins,
         &[
-            (before, theme::BAR, &[("before", before.median())]),
-            (after, theme::WARNING, &[("after", after.median())]),
+            (&before, theme::BAR, &[("before", before.median())]),
+            (&after, theme::WARNING, &[("after", after.median())]),
         ],
     )
 }

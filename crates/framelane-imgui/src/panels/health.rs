@@ -130,6 +130,34 @@ fn facts(
             None => format::bytes(capture.memory_bytes()),
         },
     ));
+    if capture.text_bytes() > 0 {
+        facts.push((
+            "Text",
+            format!(
+                "{}, {}",
+                format::bytes(capture.text_bytes()),
+                format::counted(capture.messages().len() as u64, "message")
+            ),
+        ));
+    }
+    if let Some(profiler) = profiler.filter(|profiler| profiler.hitch_count() > 0) {
+        let kept = profiler
+            .hitches()
+            .iter()
+            .filter(|hitch| hitch.capture.is_some())
+            .count();
+        facts.push((
+            "Hitches",
+            format!("{} so far, {kept} kept", Count(profiler.hitch_count())),
+        ));
+    }
+    if !capture.gaps().is_empty() {
+        let time = capture.span().duration() - capture.recorded_time(capture.span());
+        facts.push((
+            "Gaps",
+            format!("{}, {time} in all", Count(capture.gaps().len() as u64)),
+        ));
+    }
     facts.push((
         "History",
         format!(

@@ -202,7 +202,7 @@ fn trigger(cx: &Cx<'_>, state: &mut State, profiler: &mut Profiler) {
     );
     let mut threshold = trigger
         .frame_time
-        .unwrap_or(state.settings.budget + state.settings.budget);
+        .unwrap_or(state.frame_budget() + state.frame_budget());
     let chosen = ui.radio_button_bool("longer than", trigger.frame_time.is_some());
     ui.same_line();
     if milliseconds(cx, "##frame", &mut threshold, 5.5) || chosen {

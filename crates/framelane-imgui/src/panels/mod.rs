@@ -5,6 +5,7 @@ mod gpu;
 mod health;
 mod histogram;
 mod hitches;
+mod log;
 mod plot;
 mod scope;
 mod selection;
@@ -36,6 +37,8 @@ pub enum Panel {
     Compare,
     /// What the profiler costs, what it dropped, and advice on markers.
     Health,
+    /// Log messages, with levels and a filter.
+    Log,
 }
 
 impl Panel {
@@ -47,6 +50,7 @@ impl Panel {
         Self::Gpu,
         Self::Hitches,
         Self::Compare,
+        Self::Log,
         Self::Health,
     ];
 
@@ -60,6 +64,7 @@ impl Panel {
             Self::Hitches => "Hitches",
             Self::Compare => "Compare",
             Self::Health => "Health",
+            Self::Log => "Log",
         }
     }
 }
@@ -74,6 +79,7 @@ pub struct Panels {
     gpu: gpu::GpuPanel,
     pub(crate) hitches: hitches::HitchPanel,
     pub(crate) compare: compare::ComparePanel,
+    pub(crate) log: log::LogPanel,
     pub(crate) health: health::HealthPanel,
 }
 
@@ -101,6 +107,7 @@ impl Panels {
                 Panel::Gpu => self.gpu.draw(cx, state),
                 Panel::Hitches => self.hitches.draw(cx, state, profiler),
                 Panel::Compare => self.compare.draw(cx, state),
+                Panel::Log => self.log.draw(cx, state),
                 Panel::Health => self.health.draw(cx, profiler.as_deref()),
             });
     }

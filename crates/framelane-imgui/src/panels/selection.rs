@@ -155,6 +155,9 @@ fn facts(cx: &Cx<'_>, state: &mut State, placed: Placed<'_>, history: &Feed) {
     if let Some(path) = format::full_path(capture.tag(range.tag)) {
         theme::paragraph(ui, theme::MUTED, path);
     }
+    if let Some(text) = capture.text_of(placed) {
+        theme::paragraph(ui, theme::BRIGHT, format::long_text(text));
+    }
     fact(
         "Duration",
         &format_args!(

@@ -1,5 +1,6 @@
 //! The panels, driven as a user would.
 
+use framelane::Level;
 use framelane::TrackKind;
 use framelane::analysis::{Change, Extent, Statistics, Subject};
 
@@ -93,7 +94,8 @@ fn a_change_after_the_pin_is_found_and_nothing_else() {
     host.click([40.0, host.widget.timeline.areas.tracks.bottom + 18.0]);
     host.physics = 2 * MS;
     host.frames(120);
-    let (_, differences) = host.widget.panels.compare.differences.last().unwrap();
+    let (_, outcome) = host.widget.panels.compare.outcome.last().unwrap();
+    let differences = &outcome.judgements;
     let changed = differences
         .iter()
         .filter(|difference| difference.change != Change::WithinNoise);
@@ -109,4 +111,60 @@ fn a_change_after_the_pin_is_found_and_nothing_else() {
             "Physics faster"
         ]
     );
+}
+
+#[test]
+fn text_is_searched_and_a_message_leads_to_its_moment() {
+    let mut host = Host::new();
+    for (path, level) in [("rock.png", Level::Warn), ("city.glb", Level::Info)] {
+        framelane::scope!("Load");
+        framelane::text!("{path}");
+        framelane::log(
+            level,
+            framelane::Tag::new("assets"),
+            format_args!("loading {path}"),
+        );
+        host.clock
+            .fetch_add(MS, std::sync::atomic::Ordering::SeqCst);
+    }
+    host.frames(30);
+    host.widget.set_search("CITY");
+    host.frames(1);
+    host.tap(imgui::Key::F3);
+    let selected = host.widget.state.selected(host.shown()).unwrap();
+    assert_eq!(host.shown().text_of(selected), Some("city.glb"));
+    assert_eq!(
+        host.widget.state.search.total(host.shown()).unwrap().count,
+        1
+    );
+
+    host.widget.unfreeze();
+    host.widget.show_panel(Some(Panel::Log));
+    host.widget.panels.log.level = Level::Warn;
+    host.frames(3);
+    assert_eq!(host.widget.panels.log.rows.last().unwrap().1.len(), 1);
+    host.click([600.0, host.widget.timeline.areas.tracks.bottom + 56.0]);
+    let message = host.shown().messages().get(0).unwrap();
+    assert_eq!(
+        (host.widget.state.moment, host.widget.state.frame),
+        (Some(message.time), Some(20))
+    );
+}
+
+#[test]
+fn the_budget_is_the_games_until_the_user_sets_one_and_is_saved_either_way() {
+    let mut host = Host::new();
+    assert_eq!(
+        host.shown().frame_budget(),
+        Some(host.widget.settings().budget)
+    );
+    host.profiler.set_frame_budget(framelane::Nanos(8 * MS));
+    host.frames(2);
+    assert_eq!(host.widget.state.frame_budget().0, 8 * MS);
+    host.widget.state.settings.budget.0 = 33 * MS;
+    host.frames(2);
+    host.file = Some(host.shown().clone());
+    host.widget = crate::Widget::new();
+    host.frames(1);
+    assert_eq!(host.widget.state.frame_budget().0, 33 * MS);
 }

@@ -148,7 +148,7 @@ fn frames(
                 painter.whole_label(room, theme::TEXT, format_args!("Frame {}", frame.index));
             if let Some(rest) = rest.or_else(|| painter.whole_label(room, theme::TEXT, frame.index))
             {
-                let color = if frame.duration() > state.settings.budget {
+                let color = if frame.duration() > state.frame_budget() {
                     theme::WARNING
                 } else {
                     theme::alpha(theme::TEXT, 190)

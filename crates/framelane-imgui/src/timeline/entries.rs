@@ -17,6 +17,7 @@ pub enum Entry {
     /// Every queue's passes, packed into lanes.
     AllQueues,
     Counter(TagId),
+    Log,
 }
 
 impl Entry {
@@ -30,6 +31,7 @@ impl Entry {
                 pool.map_or("", |(_, stem)| stem)
             }
             Entry::AllQueues => "All queues",
+            Entry::Log => "Log",
             Entry::Counter(tag) => capture.tag(tag).name(),
         }
     }
@@ -65,12 +67,20 @@ impl Entries {
             counters,
             capture.frame_track(),
             settings.merge_pools,
+            capture.messages().is_empty(),
         )));
         if std::mem::replace(&mut self.source, source) == source {
             return;
         }
 
         let mut keyed = keyed_tracks(capture, settings.merge_pools);
+        if !capture.messages().is_empty() {
+            // Right under the frames' thread, whose ranges it explains.
+            keyed.insert(
+                usize::from(!keyed.is_empty() && capture.frame_track().is_some()),
+                (Entry::Log, "Log".to_owned()),
+            );
+        }
         keyed.extend(capture.counters().iter().map(|c| {
             (
                 Entry::Counter(c.tag),
@@ -176,6 +186,13 @@ fn ordered_tracks(capture: &Capture) -> Vec<&Track> {
         .is_some_and(|frame| frame.thread_wait > Nanos::ZERO);
     tracks.sort_by_cached_key(|track| match track.kind() {
         _ if Some(track.id()) == capture.frame_track() => (0, 0, 0),
+        _ if capture
+            .frame_kinds()
+            .iter()
+            .any(|kind| kind.track == track.id()) =>
+        {
+            (0, 1, 0)
+        }
         TrackKind::Queue => (2, 0, 0),
         TrackKind::Thread if capture.frame_track().is_some() => {
             match pools::split_name(track.name()) {

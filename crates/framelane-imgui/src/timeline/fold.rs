@@ -51,7 +51,7 @@ pub fn hits(
     search: &Search,
     mut mark: impl FnMut(Nanos),
 ) {
-    if let Some(tags) = search.tags() {
+    if let Some(tags) = search.tags().filter(|_| search.text_hits() == 0) {
         return row.mark_starts(indices, tags, step, mark);
     }
     while let Some(hit) = search

@@ -1,5 +1,7 @@
 //! The column of track names, and the menus that hide tracks.
 
+use framelane::analysis::NamedPace;
+use framelane::{Nanos, Span, TrackId};
 use imgui::{ListClipper, Ui};
 
 use super::Timeline;
@@ -110,6 +112,9 @@ fn name(painter: &Painter<'_>, cx: &Cx<'_>, timeline: &Timeline, block: &Block) 
             "GPU",
         );
     }
+    if let Some((rest, rate)) = rest.zip(track.and_then(|track| rate(cx, timeline, track.id()))) {
+        painter.label_right(rest.grown(-em * 0.1, 0.0), theme::GOOD, &rate);
+    }
     let below = Rect::new(line.xs(), [line.bottom, line.bottom + metrics.row]);
     let is_free = |y: f32| {
         !matches!(
@@ -132,6 +137,28 @@ fn name(painter: &Painter<'_>, cx: &Cx<'_>, timeline: &Timeline, block: &Block) 
     {
         painter.label(below, theme::MUTED, Name(group));
     }
+}
+
+/// The rate of a named kind of frame, over the second that ends with the view.
+fn rate(cx: &Cx<'_>, timeline: &Timeline, track: TrackId) -> Option<String> {
+    let kind = cx
+        .capture
+        .frame_kinds()
+        .iter()
+        .find(|kind| kind.track == track)?;
+    let end = timeline
+        .layout
+        .scale
+        .view
+        .span()
+        .end
+        .min(cx.capture.span().end);
+    let pace = NamedPace::of(
+        cx.capture,
+        kind,
+        Span::new(end - Nanos::from_millis(1_000), end),
+    )?;
+    Some(format!("{:.0} Hz", pace.hertz()))
 }
 
 /// Threads tend to differ only in how their names end, so it is the middle that is left out.
@@ -169,7 +196,7 @@ pub fn full_name(cx: &Cx<'_>, entry: Entry) -> String {
             pools::members(cx.capture, member).len()
         ),
         Entry::Counter(_) => format!("{name} (counter)"),
-        Entry::AllQueues => name.to_string(),
+        Entry::AllQueues | Entry::Log => name.to_string(),
     }
 }
 

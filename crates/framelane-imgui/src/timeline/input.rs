@@ -4,8 +4,8 @@ use framelane::{Nanos, Span};
 use imgui::{MouseButton, MouseCursor};
 
 use super::entries::Entry;
-use super::layout::Block;
-use super::{Timeline, ruler_marks};
+use super::layout::{Block, Content};
+use super::{Timeline, messages, ruler_marks};
 use crate::paint::{Point, Rect};
 use crate::state::{Cx, State};
 use crate::view::View;
@@ -213,6 +213,15 @@ impl Timeline {
     }
 
     fn click(&self, cx: &Cx<'_>, state: &mut State, pointer: Point) {
+        if self
+            .layout
+            .line_at(pointer[1])
+            .is_some_and(|line| line.content == Content::Log)
+            && let Some(cluster) = messages::at(cx, &self.layout, pointer[0])
+        {
+            state.moment = Some(cluster.shown.time);
+            state.settings.panel = Some(crate::Panel::Log);
+        }
         let time = self.layout.scale.time_from_x(pointer[0]);
         let bar = self
             .layout

@@ -83,6 +83,7 @@ pub enum Content {
     /// Stands in for those lanes when there are too many passes in view.
     Crowded,
     Counter(TagId),
+    Log,
 }
 
 #[derive(Clone, Debug)]
@@ -175,6 +176,7 @@ impl Layout {
             Entry::Pool(member) => {
                 self.add_pool(&pools::members(capture, member), collapsed, search)
             }
+            Entry::Log => self.add_line(Content::Log, row, |_| ()),
             Entry::AllQueues => self.add_all_queues(capture, collapsed, search),
             Entry::Counter(tag) => self.add_line(
                 Content::Counter(tag),

@@ -5,11 +5,14 @@ mod all_queues;
 pub(crate) mod axis;
 mod bands;
 mod entries;
+mod flows;
 pub(crate) mod fold;
+mod gaps;
 mod gutter;
 mod input;
 pub(crate) mod layout;
 pub(crate) mod links;
+mod messages;
 mod plots;
 mod pools;
 mod ranges;
@@ -201,7 +204,16 @@ impl Timeline {
                 ranges::paint(&painter, cx, state, layout, pointer);
                 bands::paint(&painter, cx, layout);
                 plots::paint(&painter, cx, layout);
+                messages::paint(&painter, cx, layout);
+                flows::paint(&painter, cx, layout, areas.tracks);
             });
+            if let Some(moment) = state.moment {
+                painter.vertical(
+                    layout.scale.x_from_time(moment),
+                    areas.tracks.ys(),
+                    theme::HIT,
+                );
+            }
             links::paint(&painter, cx, state, layout, areas.tracks);
             if layout.blocks.is_empty() {
                 let empty = cx.capture.tracks().is_empty();
@@ -219,6 +231,9 @@ impl Timeline {
         });
         self.ruler_labels.clear();
         painter.clipped(areas.timed(), || {
+            painter.limited(paint::vertex_budget(cx.ui) / 8, || {
+                gaps::paint(&painter, cx, areas, &layout.scale)
+            });
             ruler_marks::paint(
                 &painter,
                 state,

@@ -44,6 +44,7 @@ pub fn paint(
                 theme::FOLD,
             );
         }
+        let budget = frame_budget(cx, line);
         for bar in &layout.bars[line.bars.clone()] {
             let rect = bar_rect(line, bar);
             let own = theme::from_tag(cx.capture.tag(bar.range.tag));
@@ -75,6 +76,10 @@ pub fn paint(
                 () if bar.count > 1 => painter.fill(rect.grown(0.0, -painter.hair() * 2.0), color),
                 () => painter.fill(rect, color),
             }
+            if bar.count == 1 && budget.is_some_and(|budget| bar.range.span.duration() > budget) {
+                let top = Rect::new(rect.xs(), [rect.top, rect.top + painter.hair() * 2.0]);
+                painter.fill(top, theme::WARNING);
+            }
             if bar.lit && rect.width() >= painter.em * 0.4 {
                 painter.outline(rect, painter.hair(), theme::HIT);
             }
@@ -102,6 +107,18 @@ pub fn paint(
     if let Some((line, bar)) = pointer.and_then(|pointer| layout.bar_at(pointer)) {
         painter.fill(bar_rect(line, bar), theme::alpha(theme::BRIGHT, 40));
     }
+}
+
+/// The budget of a line that shows frames of a named kind.
+fn frame_budget(cx: &Cx<'_>, line: &Line) -> Option<framelane::Nanos> {
+    let Content::Row { track, .. } = line.content else {
+        return None;
+    };
+    cx.capture
+        .frame_kinds()
+        .iter()
+        .find(|kind| kind.track == track)?
+        .budget
 }
 
 fn label(
@@ -158,6 +175,9 @@ fn label(
         };
         rest = left;
     }
+    let text = bar
+        .first(cx.capture)
+        .and_then(|placed| cx.capture.text_of(placed));
     if rest.width() > cx.em * 3.0 {
         let duration = bar.range.span.duration();
         // Only a range that fills the view is zoomed in on closely enough to want more digits.
@@ -166,18 +186,15 @@ fn label(
         } else {
             f64::MAX
         };
-        let text = format::duration_at(duration, resolution);
-        painter.whole_label(
-            after(rest, 0.6),
-            soft,
-            format_args!(
-                "{text}{}",
-                if bar.range.open {
-                    " so far, still open"
-                } else {
-                    ""
-                }
-            ),
-        );
+        let duration = format::duration_at(duration, resolution);
+        let open = if bar.range.open {
+            " so far, still open"
+        } else {
+            ""
+        };
+        let rest = painter.whole_label(after(rest, 0.6), soft, format_args!("{duration}{open}"));
+        if let Some((rest, text)) = rest.zip(text) {
+            painter.label(after(rest, 0.8), bright, Name(text));
+        }
     }
 }

@@ -1,10 +1,11 @@
 //! What the pointer is on.
 
+use framelane::analysis::NamedPace;
 use framelane::{Nanos, Placed, QueueHistory, Span};
 
 use super::entries::Entry;
 use super::layout::{Bar, Content};
-use super::{Timeline, axis, bands, gutter, plots};
+use super::{Timeline, axis, bands, gaps, gutter, messages, plots};
 use crate::format::{self, Name, RangeName};
 use crate::paint::Point;
 use crate::state::{self, Cx, State};
@@ -38,10 +39,12 @@ pub fn show(cx: &Cx<'_>, state: &State, timeline: &Timeline, pointer: Point) {
                     theme::GOOD,
                     format!("{}{number}", Name(cx.capture.tag(mark.tag).name())),
                 );
-                mark.track
-                    .and_then(|id| cx.capture.track(id))
-                    .into_iter()
-                    .for_each(|track| fact(cx, "Thread", Name(track.name())));
+                if let Some(text) = mark.text {
+                    theme::user_text(ui, theme::ACCENT, cx.capture.text(text));
+                }
+                if let Some(track) = mark.track.and_then(|id| cx.capture.track(id)) {
+                    fact(cx, "Thread", Name(track.name()));
+                }
                 if count > 1 {
                     theme::text(
                         ui,
@@ -52,6 +55,17 @@ pub fn show(cx: &Cx<'_>, state: &State, timeline: &Timeline, pointer: Point) {
             });
         } else if let Some(frame) = cx.capture.frame_at(time) {
             ui.tooltip(|| strip::describe_frame(cx, frame));
+        } else if let Some(gap) = cx
+            .capture
+            .gaps()
+            .get(
+                cx.capture
+                    .gaps()
+                    .partition_point(|gap| gap.span.end <= time),
+            )
+            .filter(|gap| gap.span.start <= time)
+        {
+            ui.tooltip(|| gaps::describe(cx, gap));
         }
     } else if areas.tracks.contains(pointer) {
         if let Some((_, bar)) = layout.bar_at(pointer)
@@ -66,9 +80,12 @@ pub fn show(cx: &Cx<'_>, state: &State, timeline: &Timeline, pointer: Point) {
             });
         }
         match layout.line_at(pointer[1]).map(|line| line.content) {
-            Some(Content::States(id)) => queue(id)
-                .into_iter()
-                .for_each(|queue| states(cx, queue, time, layout.scale.view.span())),
+            Some(Content::States(id)) => {
+                if let Some(queue) = queue(id) {
+                    states(cx, queue, time, layout.scale.view.span());
+                }
+            }
+            Some(Content::Log) => messages::tooltip(cx, layout, pointer[0]),
             Some(Content::Note(_)) => ui.tooltip(|| ui.text("The GPU panel has all of this note.")),
             Some(Content::Counter(tag)) => {
                 if let Some(sample) = plots::sample_at(cx.capture, tag, time)
@@ -96,6 +113,9 @@ fn range(cx: &Cx<'_>, placed: Placed<'_>) {
     let (capture, range) = (cx.capture, placed.range);
     theme::text(cx.ui, theme::BRIGHT, RangeName(capture, range).to_string());
     theme::full_path(cx.ui, capture.tag(range.tag));
+    if let Some(text) = capture.text_of(placed) {
+        theme::user_text(cx.ui, theme::ACCENT, text);
+    }
     fact(
         cx,
         "Duration",
@@ -178,6 +198,15 @@ fn track(cx: &Cx<'_>, entry: Entry) {
         && let Some(track) = cx.capture.track(id)
     {
         fact(cx, "Ranges", format::Count(track.range_count() as u64));
+        if let Some(kind) = cx
+            .capture
+            .frame_kinds()
+            .iter()
+            .find(|kind| kind.track == id)
+            && let Some(pace) = NamedPace::of(cx.capture, kind, cx.capture.span())
+        {
+            fact(cx, "History", pace);
+        }
         if let Some(uncertainty) = track.queue().and_then(QueueHistory::uncertainty) {
             fact(
                 cx,

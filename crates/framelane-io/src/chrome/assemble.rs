@@ -4,14 +4,12 @@ use std::collections::BTreeMap;
 use std::mem::take;
 
 use ahash::AHashMap;
-use framelane::{
-    CaptureBuilder, Loss, Mark, Nanos, Printable, Range, Span, TagId, TrackId, TrackKind,
-};
+use framelane::{Loss, Mark, Nanos, Range, TextId, TrackId, TrackKind};
 
-use super::gather::{AsyncEdge, Identity, Skip, Thread, Trace};
-use super::own;
-use super::time::Micros;
-use crate::{ErrorKind, Loaded, Warning, limits, rows};
+use super::gather::Trace;
+use super::records::{AsyncEdge, Complete, Edge, Identity, Skip, Thread};
+use super::{flows, own, rounding};
+use crate::{ErrorKind, Loaded, limits, rows};
 
 /// How far down its id's stack an `e` looks for a `b` of its own name.
 const ASYNC_SEARCH: usize = 64;
@@ -30,39 +28,58 @@ pub(super) fn capture(mut trace: Trace) -> Result<Loaded, ErrorKind> {
         (rank(&trace.processes[*process]), *process, rank(identity))
     });
     let names = thread_names(&trace, &groups);
+    let mut flow_points = take(&mut trace.flow_points);
+    flow_points.sort_by_key(|point| point.thread);
+    for points in flow_points.chunk_by_mut(|a, b| a.thread == b.thread) {
+        let thread = &trace.threads[points[0].thread];
+        let begins = thread
+            .edges
+            .iter()
+            .filter(|edge| edge.tag.is_some())
+            .map(|edge| edge.time);
+        flows::bind_to_next(
+            points,
+            begins.chain(thread.complete.iter().map(|range| range.span.start)),
+        );
+    }
+
     for index in order {
         let thread = take(&mut trace.threads[index]);
-        let (paired, strays) = pair(thread.edges);
-        count(&mut trace.skipped, Skip::StrayEnd, strays);
+        let paired = pair(&mut trace, thread.edges);
         if paired.is_empty() && thread.complete.is_empty() {
             continue;
         }
-        let track = trace.builder.track(
-            TrackKind::Thread,
-            &names[index],
-            groups[thread.process].as_deref(),
-        );
+        let group = groups[thread.process].as_deref();
+        let track = trace.builder.track(TrackKind::Thread, &names[index], group);
         tracks[index].get_or_insert(track);
-        paired
-            .into_iter()
-            .for_each(|range| trace.builder.range(track, range));
-        add_complete(&mut trace.builder, track, thread.complete);
+        for (range, text) in paired {
+            trace.builder.range_with_text(track, range, text);
+        }
+        add_complete(&mut trace, track, thread.complete);
     }
     add_async(&mut trace, &groups)?;
     add_counters(&mut trace, &groups);
+    let loose = flows::add(&mut trace.builder, flow_points, &tracks);
+    count(&mut trace.skipped, Skip::LooseFlow, loose);
     for instant in take(&mut trace.instants) {
         let mut mark = Mark::new(instant.tag, instant.time);
-        (mark.number, mark.track) = (
-            instant.number,
-            instant.thread.and_then(|thread| tracks[thread]),
-        );
+        mark.number = instant.number;
+        mark.track = instant.thread.and_then(|thread| tracks[thread]);
+        mark.text = instant.text;
         trace.builder.mark(mark);
+    }
+    for (mut message, thread) in take(&mut trace.own.messages) {
+        message.track = thread.and_then(|thread| tracks[thread]);
+        trace.builder.message(message);
     }
 
     trace
         .builder
         .loss(Loss::Skipped, trace.skipped.values().sum());
-    let warnings = warnings(&trace);
+    let mut warnings = trace
+        .remarks
+        .warnings(&trace.skipped, trace.origin.unwrap_or(0));
+    warnings.extend(trace.texts.warnings());
     Ok(Loaded {
         capture: trace.builder.finish()?,
         warnings,
@@ -136,38 +153,69 @@ fn repeated<'a>(names: impl Iterator<Item = &'a String>) -> impl Fn(&String) -> 
     move |name| counts.get(name).is_some_and(|&count| count > 1)
 }
 
-/// Matches each `E` with the innermost `B`. Gives the ranges by their begins, and the `E`s left over.
-fn pair(mut edges: Vec<(Nanos, Option<TagId>)>) -> (Vec<Range>, u64) {
-    edges.sort_by_key(|edge| edge.0);
-    let (mut ranges, mut open, mut strays) = (Vec::with_capacity(edges.len() / 2), Vec::new(), 0);
-    for (time, tag) in edges {
-        if let Some(tag) = tag {
-            open.push(ranges.len());
-            ranges.push(Range::open(tag, time));
-        } else if let Some(index) = open.pop() {
-            close(&mut ranges[index], time);
+/// Matches each `E` with the innermost `B`. Gives the ranges by their begins.
+fn pair(trace: &mut Trace, mut edges: Vec<Edge>) -> Vec<(Range, Option<TextId>)> {
+    edges.sort_by_key(|edge| edge.time);
+    let mut ranges = Vec::with_capacity(edges.len() / 2);
+    let mut open = Vec::new();
+    for edge in edges {
+        if let Some(tag) = edge.tag {
+            open.push((ranges.len(), edge.name));
+            ranges.push((Range::open(tag, edge.time), edge.text));
+        } else if let Some((index, name)) = open.pop() {
+            let (range, text) = &mut ranges[index];
+            close(range, edge.time);
+            *text = merged(trace, *text, edge.text);
+            if edge.name != 0 && edge.name != name {
+                trace.remarks.other_names.get_or_insert((0, edge.time)).0 += 1;
+            }
         } else {
-            strays += 1;
+            count(&mut trace.skipped, Skip::StrayEnd, 1);
         }
     }
-    (ranges, strays)
+    ranges
 }
 
 fn close(range: &mut Range, end: Nanos) {
-    (range.span.end, range.open) = (end, false);
+    range.span.end = end;
+    range.open = false;
+}
+
+/// The text of a range whose begin and end both have `args`. An end often repeats those of its begin.
+fn merged(trace: &mut Trace, begin: Option<TextId>, end: Option<TextId>) -> Option<TextId> {
+    let Some((first, second)) = begin.zip(end) else {
+        return begin.or(end);
+    };
+    let [first, second] = [first, second].map(|text| trace.builder.read_text(text));
+    if second.contains(first) {
+        return end;
+    }
+    let both = format!("{first}, {second}");
+    trace.texts.keep(&mut trace.builder, &both).or(begin)
 }
 
 /// Of two ranges with the same times, the first added becomes the parent. Many tracers write a range
 /// when it ends, children first; the ranges that do differ show whether this one did.
-fn add_complete(builder: &mut CaptureBuilder, track: TrackId, mut complete: Vec<(Span, TagId)>) {
-    let vote =
-        |[a, b]: &[(Span, TagId); 2]| i64::from(b.0.encloses(a.0)) - i64::from(a.0.encloses(b.0));
+fn add_complete(trace: &mut Trace, track: TrackId, mut complete: Vec<Complete>) {
+    let vote = |[a, b]: &[Complete; 2]| {
+        i64::from(b.span.encloses(a.span)) - i64::from(a.span.encloses(b.span))
+    };
     if complete.array_windows().map(vote).sum::<i64>() > 0 {
         complete.reverse();
     }
-    complete
-        .into_iter()
-        .for_each(|(span, tag)| builder.range(track, Range::new(tag, span)));
+    let tolerance = trace.precision.tolerance();
+    if tolerance > Nanos::ZERO
+        && let (count @ 1.., largest) = rounding::mend(&mut complete, tolerance)
+    {
+        let (total, most) = trace.remarks.rounded.get_or_insert_default();
+        *total += count;
+        *most = largest.max(*most);
+    }
+    for Complete { span, tag, text } in complete {
+        trace
+            .builder
+            .range_with_text(track, Range::new(tag, span), text);
+    }
 }
 
 /// Async ranges go to a track for each process and category, nested where they share an id.
@@ -176,10 +224,10 @@ fn add_async(trace: &mut Trace, groups: &[Option<String>]) -> Result<(), ErrorKi
     edges.sort_by_key(|edge| (edge.id, edge.time));
     let mut tracks = AHashMap::new();
     for edges in edges.chunk_by(|a, b| a.id == b.id) {
-        let (ranges, strays) = pair_async(edges);
-        count(&mut trace.skipped, Skip::StrayAsyncEnd, strays);
+        let ranges = pair_async(trace, edges);
         let mut added = Vec::with_capacity(ranges.len());
-        for &(range, begin, parent) in &ranges {
+        for inner in &ranges {
+            let begin = inner.begin;
             limits::check_tracks(tracks.len())?;
             let track = *tracks
                 .entry((begin.process, begin.category))
@@ -188,45 +236,75 @@ fn add_async(trace: &mut Trace, groups: &[Option<String>]) -> Result<(), ErrorKi
                         .categories
                         .get(&begin.category)
                         .filter(|name| !name.is_empty());
-                    trace.builder.track(
-                        TrackKind::Async,
-                        name.map_or("Async", |name| shorten(name)),
-                        groups[begin.process].as_deref(),
-                    )
+                    let name = name.map_or("Async", |name| shorten(name));
+                    trace
+                        .builder
+                        .track(TrackKind::Async, name, groups[begin.process].as_deref())
                 });
             // A tracer that reuses one id and never ends it has not nested anything.
-            let holds = |&parent: &usize| {
-                let (outer, outer_begin, _) = ranges[parent];
-                outer_begin.process == begin.process && !range.open && rows::encloses(outer, range)
+            let holds = |&outer: &usize| {
+                let outer = &ranges[outer];
+                outer.begin.process == begin.process
+                    && !inner.range.open
+                    && rows::encloses(outer.range, inner.range)
             };
-            let parent = parent.filter(holds).map(|parent| added[parent]);
-            added.push(trace.builder.range_under(track, parent, range));
+            // It may begin inside a sibling that ends first, so the search goes on outwards.
+            let outwards = std::iter::successors(inner.began_in, |&outer| ranges[outer].began_in);
+            let parent = outwards
+                .take(ASYNC_SEARCH)
+                .find(holds)
+                .map(|parent| added[parent]);
+            let key = trace.builder.range_under(track, parent, inner.range);
+            if let Some(text) = inner.text {
+                trace.builder.set_text(key, text);
+            }
+            added.push(key);
         }
     }
     Ok(())
 }
 
-/// A range, its `b` event, and the index of the range it began inside.
-type AsyncRange<'a> = (Range, &'a AsyncEdge, Option<usize>);
+struct AsyncRange<'a> {
+    range: Range,
+    text: Option<TextId>,
+    begin: &'a AsyncEdge,
+    /// The index of the innermost range that was open when it began.
+    began_in: Option<usize>,
+}
 
-fn pair_async(edges: &[AsyncEdge]) -> (Vec<AsyncRange<'_>>, u64) {
-    let (mut ranges, mut open, mut strays) = (Vec::<AsyncRange<'_>>::new(), Vec::<usize>::new(), 0);
+fn pair_async<'a>(trace: &mut Trace, edges: &'a [AsyncEdge]) -> Vec<AsyncRange<'a>> {
+    let mut ranges: Vec<AsyncRange<'_>> = Vec::new();
+    let mut open: Vec<usize> = Vec::new();
     for edge in edges {
         if edge.begins {
-            ranges.push((Range::open(edge.tag, edge.time), edge, open.last().copied()));
+            let range = Range::open(edge.tag, edge.time);
+            ranges.push(AsyncRange {
+                range,
+                text: edge.text,
+                begin: edge,
+                began_in: open.last().copied(),
+            });
             open.push(ranges.len() - 1);
             continue;
         }
         let likeness = |&at: &usize| {
-            let begin = ranges[open[at]].1;
-            (begin.tag == edge.tag, begin.process == edge.process)
+            let begin = ranges[open[at]].begin;
+            (
+                begin.name == edge.name,
+                begin.tag == edge.tag,
+                begin.process == edge.process,
+            )
         };
         match (open.len().saturating_sub(ASYNC_SEARCH)..open.len()).max_by_key(likeness) {
-            Some(at) => close(&mut ranges[open.remove(at)].0, edge.time),
-            None => strays += 1,
+            Some(at) => {
+                let ended = &mut ranges[open.remove(at)];
+                close(&mut ended.range, edge.time);
+                ended.text = merged(trace, ended.text, edge.text);
+            }
+            None => count(&mut trace.skipped, Skip::StrayAsyncEnd, 1),
         }
     }
-    (ranges, strays)
+    ranges
 }
 
 /// A counter belongs to its process, so one that several have is told apart by the process's name.
@@ -251,57 +329,4 @@ fn count(skipped: &mut BTreeMap<Skip, u64>, why: Skip, count: u64) {
     if count > 0 {
         *skipped.entry(why).or_default() += count;
     }
-}
-
-fn warnings(trace: &Trace) -> Vec<Warning> {
-    let mut warnings = Vec::new();
-    if !trace.skipped.is_empty() {
-        let causes: Vec<String> = trace
-            .skipped
-            .iter()
-            .map(|(&why, count)| format!("{count} {}", describe(why)))
-            .collect();
-        let total: u64 = trace.skipped.values().sum();
-        let events = if total == 1 { "event is" } else { "events are" };
-        warnings.push(format!("{total} {events} not shown: {}", causes.join("; ")));
-    }
-    if let Some((count, first)) = &trace.not_utf8 {
-        warnings.push(format!(
-            "text that is not UTF-8 shows as \\x escapes ({count} names, such as \"{}\"); convert the file to UTF-8 to read it",
-            Printable(first)
-        ));
-    }
-    if let Some(origin) = trace.origin.filter(|&origin| origin != 0) {
-        warnings.push(format!(
-            "times are counted from the first event, at {} microseconds, which is over 146 years; was the trace written in nanoseconds?",
-            Micros(origin)
-        ));
-    }
-    warnings.into_iter().map(Warning).collect()
-}
-
-fn describe(why: Skip) -> String {
-    match why {
-        Skip::StrayEnd => "`E` with no `B`",
-        Skip::StrayAsyncEnd => "`e` with no `b`",
-        Skip::NoDuration => "`X` without a `dur`",
-        Skip::NegativeDuration => "`X` with a negative `dur`",
-        Skip::NoTime => "without a usable `ts`",
-        Skip::FarTime => "with a time over 146 years away",
-        Skip::NoValue => "`C` with a value that is no number",
-        Skip::Incomplete => "of Framelane's own that no longer fit together",
-        Skip::NoPhase => "without a `ph`",
-        Skip::Phase(phase) => {
-            let meaning = match phase {
-                b's' | b't' | b'f' => " (flow)",
-                b'S' | b'T' | b'p' | b'F' => " (old-style async)",
-                b'N' | b'O' | b'D' => " (object)",
-                b'P' => " (sample)",
-                b'v' | b'V' => " (memory dump)",
-                _ => "",
-            };
-            return format!("of phase `{}`{meaning}", char::from(phase));
-        }
-    }
-    .to_owned()
 }

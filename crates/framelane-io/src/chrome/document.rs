@@ -4,10 +4,15 @@ use std::io::Read;
 
 use super::event::Event;
 use super::gather::Trace;
-use super::json::{Parsed, Parser, Stop};
+use super::json::{Mended, Parsed, Parser, Stop};
 use super::{assemble, encoding};
+use framelane::Printable;
+
 use crate::limits::{self, Budget};
 use crate::{ErrorKind, Loaded, Warning};
+
+/// Keys of the format that hold measurements, though not in an array.
+const DATA_KEYS: [&[u8]; 3] = [b"stackFrames", b"systemTraceEvents", b"powerTraceAsString"];
 
 pub(crate) fn read(input: &mut dyn Read, budget: Budget) -> Result<Loaded, ErrorKind> {
     let parser = Parser::new(encoding::utf8(input).map_err(ErrorKind::reading)?);
@@ -15,16 +20,18 @@ pub(crate) fn read(input: &mut dyn Read, budget: Budget) -> Result<Loaded, Error
         parser,
         trace: Trace::new(budget),
         stage: Stage::Start,
-        is_array: false,
+        needs_closing: true,
         members: 0,
+        unread: Vec::new(),
     };
     let stop = *document.read_to_end();
     let Document {
         parser,
         trace,
         stage,
-        is_array,
+        needs_closing,
         members,
+        unread,
     } = document;
 
     let (line, column) = parser.position();
@@ -52,7 +59,7 @@ pub(crate) fn read(input: &mut dyn Read, budget: Budget) -> Result<Loaded, Error
             ));
         }
         (Stop::Expected(_), Stage::NoEvents) => {
-            return foreign("it has one JSON value after another; a trace has its events in an array");
+            return foreign("it has one JSON value after another, and the first has no `ph` and no `traceEvents`");
         }
         (Stop::Expected(what), _) => return broken(format!("expected {what}, found {}", found(&parser))),
         (Stop::Cut, Stage::NoEvents) => return foreign("its JSON object has no `traceEvents`"),
@@ -62,18 +69,40 @@ pub(crate) fn read(input: &mut dyn Read, budget: Budget) -> Result<Loaded, Error
             "the file is cut short inside an event, at line {line}, column {column}; the events before it were read"
         )),
         // The format lets a bare array go without its closing bracket.
-        (Stop::Cut, Stage::BetweenEvents) if !is_array => Some(
+        (Stop::Cut, Stage::BetweenEvents) if needs_closing => Some(
             "the file ends without closing its list of events, as when the program crashed; all its events were read"
                 .into(),
         ),
         (Stop::Cut, Stage::BetweenEvents | Stage::AfterEvents) => None,
     };
-    if trace.has_only_strangers() {
+    if trace.has_no_trace_event() {
         return foreign("nothing in its array has the `ph` of a trace event");
     }
     let mut loaded = assemble::capture(trace)?;
-    loaded.warnings.splice(0..0, cut.map(Warning));
+    let unread = (!unread.is_empty())
+        .then(|| format!("only `traceEvents` was read, not `{}`", unread.join("`, `")));
+    let flaws = [
+        cut,
+        mended(parser.missing_commas, "missing"),
+        mended(parser.stray_commas, "stray"),
+        unread,
+    ];
+    loaded
+        .warnings
+        .splice(0..0, flaws.into_iter().flatten().map(Warning));
     Ok(loaded)
+}
+
+fn mended(commas: Mended, kind: &str) -> Option<String> {
+    let (line, column) = commas.first;
+    let place = format!("line {line}, column {column}");
+    match commas.count {
+        0 => None,
+        1 => Some(format!("a {kind} comma at {place} was mended")),
+        count => Some(format!(
+            "{count} {kind} commas were mended, the first at {place}"
+        )),
+    }
 }
 
 fn found<R: Read>(parser: &Parser<R>) -> String {
@@ -100,8 +129,11 @@ struct Document<R> {
     parser: Parser<R>,
     trace: Trace,
     stage: Stage,
-    is_array: bool,
+    /// Whether the list of events must be closed. A bare array need not be, and lines cannot.
+    needs_closing: bool,
     members: u64,
+    /// The first few keys beside `traceEvents` that hold data.
+    unread: Vec<String>,
 }
 
 impl<R: Read> Document<R> {
@@ -117,25 +149,52 @@ impl<R: Read> Document<R> {
     }
 
     fn read_value(&mut self) -> Parsed<()> {
-        self.is_array = self.parser.peek()? == b'[';
-        if self.is_array {
+        if self.parser.peek()? == b'[' {
+            self.needs_closing = false;
             return self.read_events();
         }
         self.parser.expect(b'{', "`[` or `{`")?;
         self.stage = Stage::BeforeEvents;
-        let (mut first, mut key) = (true, Vec::new());
+        // The object holds the events, or is itself the first of JSON Lines. Only its keys tell.
+        let mut event = Event::default();
+        event.clear();
+        let mut first = true;
         while self.parser.next_member(&mut first, b'}')? {
-            self.parser.key(&mut key, 16)?;
+            let key = event.read_key(&mut self.parser)?;
             if key == b"traceEvents" {
-                self.read_events()?
-            } else {
-                self.parser.skip()?
+                self.read_events()?;
+                continue;
             }
+            let holds_data = DATA_KEYS.contains(&key) || self.parser.peek()? == b'[';
+            if holds_data && self.unread.len() < 8 {
+                self.unread
+                    .push(Printable(&String::from_utf8_lossy(key)).to_string());
+            }
+            event.read_field(&mut self.parser)?;
         }
-        if self.stage == Stage::BeforeEvents {
-            self.stage = Stage::NoEvents;
+        match self.stage {
+            Stage::BeforeEvents if event.phase != 0 => return self.read_lines(event),
+            Stage::BeforeEvents => self.stage = Stage::NoEvents,
+            _ => {}
         }
         Ok(())
+    }
+
+    /// Reads events that follow each other with no array round them, from the first on.
+    fn read_lines(&mut self, mut event: Event) -> Parsed<()> {
+        self.needs_closing = false;
+        self.unread.clear();
+        loop {
+            self.trace.add(&event).map_err(Stop::Refused)?;
+            self.members += 1;
+            self.stage = Stage::BetweenEvents;
+            self.parser.take(b',')?;
+            if self.parser.peek()? != b'{' {
+                return Ok(());
+            }
+            self.stage = Stage::InEvent;
+            event.read(&mut self.parser)?;
+        }
     }
 
     fn read_events(&mut self) -> Parsed<()> {

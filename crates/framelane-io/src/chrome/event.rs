@@ -30,6 +30,14 @@ pub(super) struct Event {
     pub(super) id_scope: Vec<u8>,
     /// How far an instant event reaches: `t`, `p` or `g` for thread, process or global.
     pub(super) reach: u8,
+    /// Whether the end of a flow belongs to the range around it, and not to the next one.
+    pub(super) binds_to_enclosing: bool,
+    /// The flow that a range takes part in, and whether that enters or leaves it.
+    pub(super) flow_id: Vec<u8>,
+    pub(super) flow_in: bool,
+    pub(super) flow_out: bool,
+    pub(super) has_stack: bool,
+    has_name_in_args: bool,
     pub(super) time: Option<i128>,
     pub(super) duration: Option<i128>,
     /// The keys and values in `args` and in our own `framelane` object, as ranges of `args_text`.
@@ -51,27 +59,53 @@ impl Event {
         let mut first = true;
         while parser.next_member(&mut first, b'}')? {
             self.is_empty = false;
-            parser.key(&mut self.key, SHORT)?;
-            match &self.key[..] {
-                b"ph" => self.phase = letter(parser, &mut self.value)?,
-                b"s" => self.reach = letter(parser, &mut self.value)?,
-                b"ts" => self.time = time(parser, &mut self.value)?,
-                b"dur" => self.duration = time(parser, &mut self.value)?,
-                b"name" => text(parser, &mut self.name).map(drop)?,
-                b"cat" => text(parser, &mut self.category).map(drop)?,
-                b"scope" => text(parser, &mut self.id_scope).map(drop)?,
-                b"pid" => id(parser, &mut self.process)?,
-                b"tid" => id(parser, &mut self.thread)?,
-                b"id" => id(parser, &mut self.id)?,
-                b"id2" if parser.peek()? == b'{' => self.read_id2(parser)?,
-                b"args" if self.may_need_args() && parser.peek()? == b'{' => {
-                    self.read_args(parser)?
-                }
-                b"framelane" if parser.peek()? == b'{' => self.read_args(parser)?,
-                _ => parser.skip()?,
+            self.read_key(parser)?;
+            self.read_field(parser)?;
+        }
+        Ok(())
+    }
+
+    #[inline]
+    pub(super) fn read_key<R: Read>(&mut self, parser: &mut Parser<R>) -> Parsed<&[u8]> {
+        parser.key(&mut self.key, SHORT)?;
+        Ok(&self.key)
+    }
+
+    /// Reads the value of the key that was read last.
+    #[inline]
+    pub(super) fn read_field<R: Read>(&mut self, parser: &mut Parser<R>) -> Parsed<()> {
+        match &self.key[..] {
+            b"ph" => self.phase = letter(parser, &mut self.value)?,
+            b"s" => self.reach = letter(parser, &mut self.value)?,
+            b"bp" => self.binds_to_enclosing = letter(parser, &mut self.value)? == b'e',
+            b"ts" => self.time = time(parser, &mut self.value)?,
+            b"dur" => self.duration = time(parser, &mut self.value)?,
+            b"name" => text(parser, &mut self.name).map(drop)?,
+            b"cat" => text(parser, &mut self.category).map(drop)?,
+            b"scope" => text(parser, &mut self.id_scope).map(drop)?,
+            b"pid" => id(parser, &mut self.process)?,
+            b"tid" => id(parser, &mut self.thread)?,
+            b"id" => id(parser, &mut self.id)?,
+            b"bind_id" => id(parser, &mut self.flow_id)?,
+            b"flow_in" => self.flow_in = is_true(parser, &mut self.value)?,
+            b"flow_out" => self.flow_out = is_true(parser, &mut self.value)?,
+            b"id2" if parser.peek()? == b'{' => self.read_id2(parser)?,
+            b"args" | b"framelane" if parser.peek()? == b'{' => self.read_args(parser)?,
+            key => {
+                self.has_stack |= matches!(key, b"sf" | b"stack");
+                parser.skip()?;
             }
         }
         Ok(())
+    }
+
+    /// The name that `args` gives a range. Rust's tracers write it with its quotes.
+    pub(super) fn name_in_args(&self) -> Option<&[u8]> {
+        let name = self.arg("name").filter(|_| self.has_name_in_args)?;
+        let bare = name
+            .strip_prefix(b"\"")
+            .and_then(|name| name.strip_suffix(b"\""));
+        Some(bare.unwrap_or(name)).filter(|name| (1..=limits::NAME_BYTES).contains(&name.len()))
     }
 
     pub(super) fn args(&self) -> impl Iterator<Item = (&[u8], &[u8])> {
@@ -90,15 +124,20 @@ impl Event {
         parse(self.arg(key)?)
     }
 
-    /// Other tools' `args` on ranges are the bulk of many a trace, and are not shown.
-    fn may_need_args(&self) -> bool {
-        matches!(self.phase, 0 | b'M' | b'C') || self.category.starts_with(b"framelane.")
-    }
-
-    fn clear(&mut self) {
-        (self.is_empty, self.id_is_global, self.args_overflowed) = (true, true, false);
-        (self.phase, self.reach) = (0, 0);
-        (self.time, self.duration) = (None, None);
+    pub(super) fn clear(&mut self) {
+        self.is_empty = true;
+        self.id_is_global = true;
+        self.args_overflowed = false;
+        self.has_name_in_args = false;
+        self.has_stack = false;
+        self.binds_to_enclosing = false;
+        self.flow_in = false;
+        self.flow_out = false;
+        self.phase = 0;
+        self.reach = 0;
+        self.time = None;
+        self.duration = None;
+        self.flow_id.clear();
         self.name.clear();
         self.category.clear();
         self.process.clear();
@@ -125,8 +164,10 @@ impl Event {
         let mut first = true;
         while parser.next_member(&mut first, b'}')? {
             parser.key(&mut self.key, limits::NAME_BYTES)?;
-            if parser.scalar(&mut self.value, limits::NAME_BYTES)? == Kind::Null {
-                self.value.clear();
+            match parser.value(&mut self.value, limits::NAME_BYTES)? {
+                Kind::Null => self.value.clear(),
+                Kind::String => self.has_name_in_args |= self.key == b"name",
+                _ => {}
             }
             // Each entry counts for something, so that empty ones cannot pile up.
             if self.args_text.len() + self.args.len() * 32 > ARGS_BYTES {
@@ -166,6 +207,11 @@ fn id<R: Read>(parser: &mut Parser<R>, into: &mut Vec<u8>) -> Parsed<()> {
         into.truncate(point);
     }
     Ok(())
+}
+
+fn is_true<R: Read>(parser: &mut Parser<R>, scratch: &mut Vec<u8>) -> Parsed<bool> {
+    parser.scalar(scratch, SHORT)?;
+    Ok(scratch == b"true")
 }
 
 fn letter<R: Read>(parser: &mut Parser<R>, scratch: &mut Vec<u8>) -> Parsed<u8> {

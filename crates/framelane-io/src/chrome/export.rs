@@ -3,15 +3,14 @@
 //! Other viewers can only nest a thread's ranges, so every further lane becomes a thread of its own.
 //! What the format has no words for rides in extra fields and metadata, which `own.rs` reads back.
 
-use std::fmt::{self, Display, Write as _};
 use std::io::{self, Write};
 
 use ahash::AHashMap;
-use framelane::{Capture, FenceWait, Marker, Nanos, Range, Span, TagId, Track, TrackId, TrackKind};
+use framelane::{Capture, FenceWait, Marker, Nanos, Placed, Track, TrackId, TrackKind};
 
-use super::time::{Dur, Micros};
+use super::line::{Home, Lines, Quoted};
+use super::time::Dur;
 use super::word;
-use crate::limits::NAME_BYTES;
 use crate::rows::{self, Markers, Place};
 use crate::save::Progress;
 
@@ -64,23 +63,8 @@ pub(crate) fn write(
             .try_for_each(|wait| export.arrow(track, wait))?;
     }
     export.instants()?;
+    export.notes()?;
     export.lines.out.write_all(b"\n]}\n")
-}
-
-/// Where a track's first lane goes. Its other lanes take the thread ids that follow.
-#[derive(Clone, Copy)]
-struct Home {
-    pid: usize,
-    tid: usize,
-    track: usize,
-}
-
-impl Home {
-    const GLOBAL: Self = Self {
-        pid: 1,
-        tid: 0,
-        track: 0,
-    };
 }
 
 /// Gives each track its ids, and names a process for each GPU or other group.
@@ -143,7 +127,8 @@ impl Export<'_> {
             .span("", Some(capture.span()));
         event = event
             .arg("evicted", capture.evicted())
-            .maybe("frame_track", frame_track);
+            .maybe("frame_track", frame_track)
+            .nanos("budget_ns", capture.frame_budget());
         capture
             .losses()
             .iter()
@@ -171,6 +156,11 @@ impl Export<'_> {
             TrackKind::Async => "async",
             _ => "thread",
         };
+        let frames = self
+            .capture
+            .frame_kinds()
+            .iter()
+            .find(|frames| frames.track == track.id());
         self.name_thread(home, track.name())?;
         self.lines
             .metadata(word::TRACK, home)
@@ -178,6 +168,8 @@ impl Export<'_> {
             .arg("kind", Quoted(kind))
             .arg("name", Quoted(track.name()))
             .maybe("group", track.group().map(Quoted))
+            .maybe("frames", frames.map(|_| true))
+            .nanos("budget_ns", frames.and_then(|frames| frames.budget))
             .maybe(
                 "note",
                 track.queue().and_then(|queue| queue.note()).map(Quoted),
@@ -213,13 +205,12 @@ impl Export<'_> {
             row_homes.push(row_home);
         }
         let mut markers = Markers::of(track);
-        for (range, place) in rows::in_time_order(&rows) {
+        for (placed, place) in rows::in_time_order(&rows) {
             self.range(
-                track.kind(),
                 row_homes[place.row as usize],
-                range,
+                placed,
                 place,
-                markers.take(range),
+                markers.take(placed.range),
             )?;
             progress.advance();
         }
@@ -248,12 +239,12 @@ impl Export<'_> {
 
     fn range(
         &mut self,
-        kind: TrackKind,
         home: Home,
-        range: Range,
+        placed: Placed<'_>,
         place: Place,
         marker: Option<Marker>,
     ) -> io::Result<()> {
+        let (range, kind) = (placed.range, placed.row.track().kind());
         let (capture, name) = (self.capture, self.capture.tag(range.tag).name());
         let thread = self.number(marker.and_then(|marker| marker.thread));
         let first = *self
@@ -280,6 +271,7 @@ impl Export<'_> {
         // speedscope makes `args` part of a range's name, so the rest goes where it does not look.
         event = event
             .maybe("number", range.number)
+            .maybe("text", capture.text_of(placed).map(Quoted))
             .aside()
             .source(capture, range.tag);
         event = event.maybe("wait", capture.tag(range.tag).is_wait().then_some(true));
@@ -351,6 +343,59 @@ impl Export<'_> {
             .end()
     }
 
+    fn notes(&mut self) -> io::Result<()> {
+        let capture = self.capture;
+        for gap in capture.gaps().iter() {
+            let event = self
+                .lines
+                .event('i', word::GAP, "Gap", Home::GLOBAL, gap.span.start);
+            event
+                .field("s", Quoted("g"))
+                .arg("kind", Quoted(gap.kind.key()))
+                .span("", Some(gap.span))
+                .end()?;
+        }
+        for message in capture.messages().iter() {
+            let home = self.home(message.track);
+            self.lines
+                .event(
+                    'i',
+                    word::MESSAGE,
+                    capture.text(message.text),
+                    home.unwrap_or(Home::GLOBAL),
+                    message.time,
+                )
+                .field("s", Quoted(if home.is_some() { "t" } else { "g" }))
+                .arg("level", Quoted(message.level.key()))
+                .arg("target", Quoted(capture.tag(message.target).name()))
+                .end()?;
+        }
+        for flow in capture.flows().iter() {
+            let name = capture.tag(flow.tag).name();
+            self.last_id += 1;
+            for (phase, track, time) in [
+                ('s', flow.from, flow.span.start),
+                ('f', flow.to, flow.span.end),
+            ] {
+                let home = self.home(Some(track)).unwrap_or(Home::GLOBAL);
+                let event = self.lines.event(phase, word::FLOW, name, home, time);
+                event
+                    .field("id", self.last_id)
+                    .field("bp", Quoted("e"))
+                    .end()?;
+            }
+        }
+        for &(tag, count) in capture.left_open() {
+            let event = self.lines.metadata(word::LEFT_OPEN, Home::GLOBAL);
+            event
+                .arg("name", Quoted(capture.tag(tag).name()))
+                .source(capture, tag)
+                .arg("count", count)
+                .end()?;
+        }
+        Ok(())
+    }
+
     /// Frames are instants and not ranges, so that other tools count the same ranges as we do.
     fn instants(&mut self) -> io::Result<()> {
         let capture = self.capture;
@@ -383,6 +428,7 @@ impl Export<'_> {
                 )
                 .field("s", Quoted(if home.is_some() { "t" } else { "g" }))
                 .maybe("number", mark.number)
+                .maybe("text", mark.text.map(|text| Quoted(capture.text(text))))
                 .source(capture, mark.tag)
                 .end()?;
         }
@@ -401,145 +447,5 @@ impl Export<'_> {
             }
         }
         Ok(())
-    }
-}
-
-struct Lines<'a> {
-    out: &'a mut dyn Write,
-    line: String,
-    any: bool,
-}
-
-impl<'a> Lines<'a> {
-    fn start(&mut self, phase: char, name: &str, home: Home) -> Line<'_, 'a> {
-        self.line.clear();
-        self.line
-            .push_str(if std::mem::replace(&mut self.any, true) {
-                ",\n{\"ph\":\""
-            } else {
-                "\n{\"ph\":\""
-            });
-        self.line.extend([phase, '"']);
-        Line {
-            lines: self,
-            opener: ",\"args\":{\"",
-            in_args: false,
-        }
-        .field("name", Quoted(name))
-        .field("pid", home.pid)
-        .field("tid", home.tid)
-    }
-
-    fn metadata(&mut self, name: &str, home: Home) -> Line<'_, 'a> {
-        self.start('M', name, home)
-    }
-
-    fn event(
-        &mut self,
-        phase: char,
-        category: &str,
-        name: &str,
-        home: Home,
-        time: Nanos,
-    ) -> Line<'_, 'a> {
-        self.start(phase, name, home)
-            .field("cat", Quoted(category))
-            .field("ts", Micros(time.0))
-    }
-}
-
-/// An event being written: its fields first, then its `args`.
-#[must_use]
-struct Line<'a, 'b> {
-    lines: &'a mut Lines<'b>,
-    /// What comes before the first argument.
-    opener: &'static str,
-    in_args: bool,
-}
-
-impl Line<'_, '_> {
-    fn put(self, before: &str, key: &str, value: impl Display) -> Self {
-        self.lines.line.extend([before, key, "\":"]);
-        // Writing to a string cannot fail.
-        let _ = write!(self.lines.line, "{value}");
-        self
-    }
-
-    fn field(self, key: &str, value: impl Display) -> Self {
-        self.put(",\"", key, value)
-    }
-
-    fn arg(mut self, key: &str, value: impl Display) -> Self {
-        let before = if std::mem::replace(&mut self.in_args, true) {
-            ",\""
-        } else {
-            self.opener
-        };
-        self.put(before, key, value)
-    }
-
-    /// Puts the arguments that follow in an object of our own instead of `args`.
-    fn aside(self) -> Self {
-        self.lines.line.extend(self.in_args.then_some('}'));
-        Self {
-            opener: ",\"framelane\":{\"",
-            in_args: false,
-            ..self
-        }
-    }
-
-    fn maybe(self, key: &str, value: Option<impl Display>) -> Self {
-        match value {
-            Some(value) => self.arg(key, value),
-            None => self,
-        }
-    }
-
-    fn nanos(self, key: &str, time: Option<Nanos>) -> Self {
-        self.maybe(key, time.map(|time| time.0))
-    }
-
-    fn span(self, prefix: &str, span: Option<Span>) -> Self {
-        let Some(span) = span else { return self };
-        self.arg(&format!("{prefix}start_ns"), span.start.0)
-            .arg(&format!("{prefix}end_ns"), span.end.0)
-    }
-
-    fn source(self, capture: &Capture, tag: TagId) -> Self {
-        let Some((file, line)) = capture.tag(tag).location() else {
-            return self;
-        };
-        self.arg("file", Quoted(file)).arg("line", line)
-    }
-
-    fn end(self) -> io::Result<()> {
-        self.lines
-            .line
-            .push_str(if self.in_args { "}}" } else { "}" });
-        self.lines.out.write_all(self.lines.line.as_bytes())
-    }
-}
-
-/// Shows text as a JSON string, cut to what the reader accepts.
-struct Quoted<'a>(&'a str);
-
-impl Display for Quoted<'_> {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let mut rest = &self.0[..self.0.floor_char_boundary(NAME_BYTES)];
-        f.write_char('"')?;
-        while let Some(at) = rest
-            .bytes()
-            .position(|byte| matches!(byte, 0..0x20 | b'"' | b'\\' | 0x7F))
-        {
-            f.write_str(&rest[..at])?;
-            match &rest.as_bytes()[at..] {
-                // Perfetto 52 refuses a whole trace if a string ends in the short escape for a backslash.
-                [byte @ b'"', ..] | [byte @ b'\\', _, ..] => write!(f, "\\{}", char::from(*byte))?,
-                bytes => write!(f, "\\u{:04x}", bytes[0])?,
-            }
-            rest = &rest[at + 1..];
-        }
-        f.write_str(rest)?;
-        f.write_char('"')
     }
 }

@@ -1,94 +1,25 @@
 //! Sorts events into threads, counters and marks as they stream by. They come in any order, so
 //! nothing is paired or nested until the last is in.
 
-use std::borrow::Cow;
 use std::collections::BTreeMap;
-use std::fmt::Write;
 
 use ahash::AHashMap;
-use framelane::{CaptureBuilder, Nanos, Span, TagId};
+use framelane::{CaptureBuilder, Nanos, Span, TagId, TextId};
 
 use super::event::{Event, parse};
-use super::own::{Own, OwnThread};
+use super::flows::{FlowPoint, Role};
+use super::own::Own;
+use super::records::{
+    AsyncEdge, Complete, Counter, Edge, Identity, Instant, Numbering, Skip, Thread,
+};
+use super::rounding::Precision;
+use super::warnings::Remarks;
 use crate::ErrorKind;
 use crate::limits::{self, Budget};
+use crate::texts::TextPool;
 
 /// A capture holds times up to this far from zero.
 const MAX_TIME: i128 = (1 << 62) - 1;
-
-/// Why an event is not in the capture.
-#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-pub(super) enum Skip {
-    StrayEnd,
-    StrayAsyncEnd,
-    NoDuration,
-    NegativeDuration,
-    NoTime,
-    FarTime,
-    NoValue,
-    Incomplete,
-    NoPhase,
-    Phase(u8),
-}
-
-/// Gives each distinct text a number, in order of appearance.
-#[derive(Default)]
-struct Numbering(AHashMap<Box<[u8]>, usize>);
-
-impl Numbering {
-    fn number(&mut self, key: &[u8], budget: &mut Budget) -> Result<usize, ErrorKind> {
-        if let Some(&number) = self.0.get(key) {
-            return Ok(number);
-        }
-        budget.name(key.len())?;
-        self.0.insert(key.into(), self.0.len());
-        Ok(self.0.len() - 1)
-    }
-}
-
-#[derive(Default)]
-pub(super) struct Identity {
-    /// The `pid` or `tid`.
-    pub(super) id: String,
-    pub(super) name: Option<String>,
-    pub(super) labels: Option<String>,
-    pub(super) sort_index: i64,
-}
-
-#[derive(Default)]
-pub(super) struct Thread {
-    pub(super) identity: Identity,
-    pub(super) process: usize,
-    /// `X` events.
-    pub(super) complete: Vec<(Span, TagId)>,
-    /// `B` events with their tags, and `E` events without.
-    pub(super) edges: Vec<(Nanos, Option<TagId>)>,
-    pub(super) own: Option<Box<OwnThread>>,
-}
-
-/// A `b` or `e` event.
-pub(super) struct AsyncEdge {
-    /// The number of its category, scope and id.
-    pub(super) id: usize,
-    pub(super) time: Nanos,
-    pub(super) begins: bool,
-    pub(super) tag: TagId,
-    pub(super) category: TagId,
-    pub(super) process: usize,
-}
-
-pub(super) struct Counter {
-    pub(super) name: String,
-    pub(super) process: usize,
-    pub(super) samples: Vec<(Nanos, f64)>,
-}
-
-pub(super) struct Instant {
-    pub(super) tag: TagId,
-    pub(super) number: Option<i64>,
-    pub(super) time: Nanos,
-    pub(super) thread: Option<usize>,
-}
 
 pub(super) struct Trace {
     pub(super) builder: CaptureBuilder,
@@ -101,8 +32,10 @@ pub(super) struct Trace {
     pub(super) instants: Vec<Instant>,
     pub(super) own: Own,
     pub(super) skipped: BTreeMap<Skip, u64>,
-    /// How many distinct texts were not UTF-8, and the first of them.
-    pub(super) not_utf8: Option<(u64, String)>,
+    pub(super) remarks: Remarks,
+    pub(super) flow_points: Vec<FlowPoint>,
+    pub(super) texts: TextPool,
+    pub(super) precision: Precision,
     /// What is taken from every time, for a trace whose clock starts too far from zero.
     pub(super) origin: Option<i128>,
     budget: Budget,
@@ -110,65 +43,48 @@ pub(super) struct Trace {
     tags: AHashMap<Box<[u8]>, TagId>,
     process_numbers: Numbering,
     thread_numbers: Numbering,
-    async_numbers: Numbering,
+    id_numbers: Numbering,
     counter_numbers: Numbering,
     key: Vec<u8>,
 }
 
 impl Trace {
     pub(super) fn new(budget: Budget) -> Self {
-        let (
-            builder,
-            processes,
-            threads,
-            async_edges,
-            categories,
-            counters,
-            instants,
-            own,
-            skipped,
-        ) = Default::default();
-        let (
-            not_utf8,
-            origin,
-            tags,
-            process_numbers,
-            thread_numbers,
-            async_numbers,
-            counter_numbers,
-            key,
-        ) = Default::default();
         Self {
-            builder,
-            processes,
-            threads,
-            async_edges,
-            categories,
-            counters,
-            instants,
-            own,
-            skipped,
-            not_utf8,
-            origin,
+            builder: CaptureBuilder::new(),
+            processes: Vec::new(),
+            threads: Vec::new(),
+            async_edges: Vec::new(),
+            flow_points: Vec::new(),
+            categories: AHashMap::new(),
+            counters: Vec::new(),
+            instants: Vec::new(),
+            own: Own::default(),
+            texts: TextPool::default(),
+            precision: Precision::default(),
+            skipped: BTreeMap::new(),
+            remarks: Remarks::default(),
+            origin: None,
             budget,
             has_events: false,
-            tags,
-            process_numbers,
-            thread_numbers,
-            async_numbers,
-            counter_numbers,
-            key,
+            tags: AHashMap::new(),
+            process_numbers: Numbering::default(),
+            thread_numbers: Numbering::default(),
+            id_numbers: Numbering::default(),
+            counter_numbers: Numbering::default(),
+            key: Vec::new(),
         }
     }
 
     /// Whether the array had members, and none of them was a trace event.
-    pub(super) fn has_only_strangers(&self) -> bool {
+    pub(super) fn has_no_trace_event(&self) -> bool {
         !self.has_events && !self.skipped.is_empty()
     }
 
     pub(super) fn add(&mut self, event: &Event) -> Result<(), ErrorKind> {
         self.budget.event()?;
         self.has_events |= event.phase != 0;
+        self.remarks.stacks += u64::from(event.has_stack);
         match event.phase {
             0 if event.is_empty => Ok(()),
             0 => self.skip(Skip::NoPhase),
@@ -185,34 +101,41 @@ impl Trace {
         match event.phase {
             b'X' => match span(time, event) {
                 Ok(span) => {
-                    let (tag, thread) = (self.tag(&event.name)?, self.thread(event)?);
-                    self.threads[thread].complete.push((span, tag));
+                    let (tag, text) = self.label(event)?;
+                    let thread = self.thread(event)?;
+                    self.precision.observe(span);
+                    self.threads[thread]
+                        .complete
+                        .push(Complete { span, tag, text });
+                    self.add_bound_flow(event, thread, time)?;
                 }
                 Err(why) => return self.skip(why),
             },
             b'B' | b'E' => {
-                let tag = if event.phase == b'B' {
-                    Some(self.tag(&event.name)?)
-                } else {
-                    None
+                let (tag, text) = match event.phase {
+                    b'B' => self.label(event).map(|(tag, text)| (Some(tag), text))?,
+                    _ => (None, self.args_text(event, event.name_in_args().is_some())),
                 };
                 let thread = self.thread(event)?;
-                self.threads[thread].edges.push((time, tag));
+                self.threads[thread].edges.push(Edge {
+                    time,
+                    tag,
+                    name: name_hash(event),
+                    text,
+                });
+                self.add_bound_flow(event, thread, time)?;
             }
-            b'b' | b'e' => self.add_async(event, time)?,
+            b'b' | b'e' | b'S' | b'F' => self.add_async(event, time)?,
+            b's' | b't' | b'f' => self.add_flow(event, time)?,
             b'i' | b'I' | b'R' | b'n' => {
-                let on_thread = event.phase != b'n' && !matches!(event.reach, b'p' | b'g');
-                let thread = if on_thread {
-                    Some(self.thread(event)?)
-                } else {
-                    None
-                };
-                let tag = self.tag(&event.name)?;
+                let thread = self.thread_of_instant(event)?;
+                let (tag, text) = (self.tag(&event.name)?, self.args_text(event, false));
                 self.instants.push(Instant {
                     tag,
                     number: None,
                     time,
                     thread,
+                    text,
                 });
             }
             b'C' => self.add_samples(event, time)?,
@@ -221,7 +144,52 @@ impl Trace {
         Ok(())
     }
 
-    fn add_async(&mut self, event: &Event, time: Nanos) -> Result<(), ErrorKind> {
+    pub(super) fn thread_of_instant(&mut self, event: &Event) -> Result<Option<usize>, ErrorKind> {
+        if event.phase == b'n' || matches!(event.reach, b'p' | b'g') {
+            return Ok(None);
+        }
+        self.thread(event).map(Some)
+    }
+
+    /// A range's tag, from `args.name` if it has one, and its other `args` as text.
+    fn label(&mut self, event: &Event) -> Result<(TagId, Option<TextId>), ErrorKind> {
+        let name = event.name_in_args();
+        Ok((
+            self.tag(name.unwrap_or(&event.name))?,
+            self.args_text(event, name.is_some()),
+        ))
+    }
+
+    /// The `args` as `key=value`. Where one gave the name, the event's own name stands in its place.
+    fn args_text(&mut self, event: &Event, is_renamed: bool) -> Option<TextId> {
+        self.remarks.cut_args += u64::from(event.args_overflowed);
+        self.key.clear();
+        for (key, value) in event.args() {
+            if !self.key.is_empty() {
+                self.key.extend_from_slice(b", ");
+            }
+            match key {
+                b"name" if is_renamed => self.key.extend_from_slice(&event.name),
+                b"text" => self.key.extend_from_slice(value),
+                _ => self.key.extend([key, b"=", value].into_iter().flatten()),
+            }
+        }
+        let text = std::mem::take(&mut self.key);
+        let kept = self.keep_text(&text);
+        self.key = text;
+        kept
+    }
+
+    pub(super) fn keep_text(&mut self, bytes: &[u8]) -> Option<TextId> {
+        if bytes.is_empty() {
+            return None;
+        }
+        let text = self.remarks.decode(bytes);
+        self.texts.keep(&mut self.builder, &text)
+    }
+
+    /// The number of an async event's or a flow's id.
+    fn id_number(&mut self, event: &Event, family: &[u8]) -> Result<usize, ErrorKind> {
         let within = if event.id_is_global {
             &[][..]
         } else {
@@ -229,24 +197,71 @@ impl Trace {
         };
         join(
             &mut self.key,
-            &[&event.category, &event.id_scope, &event.id, within],
+            &[family, &event.category, &event.id_scope, &event.id, within],
         );
-        let id = self.async_numbers.number(&self.key, &mut self.budget)?;
-        let (tag, category, process) = (
-            self.tag(&event.name)?,
-            self.tag(&event.category)?,
-            self.process(event)?,
-        );
+        self.id_numbers.number(&self.key, &mut self.budget)
+    }
+
+    fn add_async(&mut self, event: &Event, time: Nanos) -> Result<(), ErrorKind> {
+        let id = self.id_number(event, b"async")?;
+        let (tag, text) = self.label(event)?;
+        let (category, process) = (self.tag(&event.category)?, self.process(event)?);
         self.categories
             .entry(category)
-            .or_insert_with(|| escape_invalid(&event.category).into_owned());
+            .or_insert_with(|| self.remarks.decode(&event.category).into_owned());
+        let begins = matches!(event.phase, b'b' | b'S');
         self.async_edges.push(AsyncEdge {
             id,
             time,
-            begins: event.phase == b'b',
+            begins,
+            name: name_hash(event),
             tag,
+            text,
             category,
             process,
+        });
+        Ok(())
+    }
+
+    fn add_flow(&mut self, event: &Event, time: Nanos) -> Result<(), ErrorKind> {
+        let point = FlowPoint {
+            id: self.id_number(event, b"flow")?,
+            time,
+            thread: self.thread(event)?,
+            tag: self.tag(&event.name)?,
+            role: match event.phase {
+                b's' => Role::Start,
+                b't' => Role::Step,
+                _ if event.binds_to_enclosing => Role::End,
+                _ => Role::EndAtNextRange,
+            },
+        };
+        self.flow_points.push(point);
+        Ok(())
+    }
+
+    /// A range may itself be a point of a flow.
+    fn add_bound_flow(
+        &mut self,
+        event: &Event,
+        thread: usize,
+        time: Nanos,
+    ) -> Result<(), ErrorKind> {
+        let role = match (event.flow_in, event.flow_out) {
+            (false, false) => return Ok(()),
+            (false, true) => Role::Start,
+            (true, true) => Role::Step,
+            (true, false) => Role::End,
+        };
+        join(&mut self.key, &[&event.flow_id]);
+        let id = self.id_numbers.number(&self.key, &mut self.budget)?;
+        let tag = self.tag(&event.name)?;
+        self.flow_points.push(FlowPoint {
+            id,
+            time,
+            thread,
+            tag,
+            role,
         });
         Ok(())
     }
@@ -305,6 +320,7 @@ impl Trace {
             let process = self.process(event)?;
             (&mut self.processes[process], what)
         } else {
+            self.remarks.note_metadata(&event.name);
             return Ok(());
         };
         let tidy = |text: Option<String>| {
@@ -315,7 +331,7 @@ impl Trace {
             b"name" => identity.name = tidy(name),
             b"labels" => identity.labels = tidy(labels),
             b"sort_index" => identity.sort_index = event.number("sort_index").unwrap_or(0),
-            _ => {}
+            _ => self.remarks.note_metadata(&event.name),
         }
         Ok(())
     }
@@ -408,14 +424,10 @@ impl Trace {
     }
 
     /// Text that is about to be kept.
-    fn text(&mut self, bytes: &[u8]) -> Result<String, ErrorKind> {
-        let text = escape_invalid(bytes);
+    pub(super) fn text(&mut self, bytes: &[u8]) -> Result<String, ErrorKind> {
+        let text = self.remarks.decode(bytes);
         self.budget.name(text.len())?;
-        if let Cow::Owned(mended) = &text {
-            self.not_utf8
-                .get_or_insert_with(|| (0, mended.chars().take(60).collect()))
-                .0 += 1;
-        }
+
         Ok(text.into_owned())
     }
 }
@@ -445,20 +457,11 @@ fn join(key: &mut Vec<u8>, parts: &[&[u8]]) {
     }
 }
 
-/// A code page cannot be told from the bytes. Showing them keeps different names apart.
-fn escape_invalid(bytes: &[u8]) -> Cow<'_, str> {
-    str::from_utf8(bytes).map_or_else(
-        |_| {
-            let mut text = String::new();
-            for chunk in bytes.utf8_chunks() {
-                text.push_str(chunk.valid());
-                chunk
-                    .invalid()
-                    .iter()
-                    .for_each(|byte| _ = write!(text, "\\x{byte:02X}"));
-            }
-            Cow::Owned(text)
-        },
-        Cow::Borrowed,
-    )
+/// Never zero, unless the event has no name.
+fn name_hash(event: &Event) -> u32 {
+    if event.name.is_empty() {
+        0
+    } else {
+        crc32fast::hash(&event.name).max(1)
+    }
 }

@@ -1,8 +1,8 @@
 //! A pull parser for JSON that holds one small buffer, whatever the size of the file.
 //!
 //! serde_json would not do: it cannot stop gracefully in a file cut short, and a timestamp must be
-//! read from its digits. Beyond JSON, this takes what tracers are known to write: a comma before a
-//! closing bracket, `NaN` and `Infinity`, and raw control characters other than line ends in strings.
+//! read from its digits. Beyond JSON, this takes what tracers are known to write: a comma too
+//! many or too few, `NaN` and `Infinity`, and raw control characters other than line ends in strings.
 
 use std::io::{self, Read};
 
@@ -36,7 +36,26 @@ pub(super) enum Kind {
     Nested,
 }
 
+/// How often something was mended, and the line and column of the first.
+#[derive(Clone, Copy, Default)]
+pub(super) struct Mended {
+    pub(super) count: u64,
+    pub(super) first: (u64, u64),
+}
+
+impl Mended {
+    #[cold]
+    fn note(&mut self, position: (u64, u64)) {
+        if self.count == 0 {
+            self.first = position;
+        }
+        self.count += 1;
+    }
+}
+
 pub(super) struct Parser<R> {
+    pub(super) missing_commas: Mended,
+    pub(super) stray_commas: Mended,
     reader: R,
     buffer: Vec<u8>,
     /// The next byte of `buffer`, which is valid up to `filled`.
@@ -59,6 +78,8 @@ impl<R: Read> Parser<R> {
     pub(super) fn new(reader: R) -> Self {
         let buffer = vec![0; BUFFER_BYTES];
         Self {
+            missing_commas: Mended::default(),
+            stray_commas: Mended::default(),
             reader,
             buffer,
             next: 0,
@@ -160,15 +181,44 @@ impl<R: Read> Parser<R> {
     /// Moves to the next member of an array or object, or past its `closer` and returns `false`.
     #[inline]
     pub(super) fn next_member(&mut self, first: &mut bool, closer: u8) -> Parsed<bool> {
-        if !std::mem::take(first) && !self.take(b',')? {
-            let what = if closer == b']' {
-                "`,` or `]`"
-            } else {
-                "`,` or `}`"
-            };
-            return self.expect(closer, what).map(|()| false);
+        if std::mem::take(first) {
+            self.pass_stray_commas()?;
+            return Ok(!self.take(closer)?);
         }
-        Ok(!self.take(closer)?)
+        if !self.take(b',')? {
+            return self.without_comma(closer);
+        }
+        let (line, column) = self.position();
+        self.pass_stray_commas()?;
+        let is_closed = self.take(closer)?;
+        if is_closed {
+            self.stray_commas.note((line, column - 1));
+        }
+        Ok(!is_closed)
+    }
+
+    #[inline]
+    fn pass_stray_commas(&mut self) -> Parsed<()> {
+        while self.peek()? == b',' {
+            self.stray_commas.note(self.position());
+            self.next += 1;
+        }
+        Ok(())
+    }
+
+    /// Takes the `closer`, or goes on where only a new member can begin.
+    #[inline]
+    fn without_comma(&mut self, closer: u8) -> Parsed<bool> {
+        let (opener, what) = if closer == b']' {
+            (b'{', "`,` or `]`")
+        } else {
+            (b'"', "`,` or `}`")
+        };
+        if self.peek()? == opener {
+            self.missing_commas.note(self.position());
+            return Ok(true);
+        }
+        self.expect(closer, what).map(|()| false)
     }
 
     /// Reads an object's key and its colon. Keeps as [`scalar`](Self::scalar) does.
@@ -197,6 +247,17 @@ impl<R: Read> Parser<R> {
         }
     }
 
+    /// As [`scalar`](Self::scalar), and an array or object is left in `text` without its white space.
+    #[inline]
+    pub(super) fn value(&mut self, text: &mut Vec<u8>, keep: usize) -> Parsed<Kind> {
+        if !matches!(self.peek()?, b'[' | b'{') {
+            return self.scalar(text, keep);
+        }
+        text.clear();
+        self.walk(&mut |bytes| push(text, bytes, keep))
+            .map(|()| Kind::Nested)
+    }
+
     /// As [`scalar`](Self::scalar) for text that must be kept whole, so one that is too long is refused.
     #[inline]
     pub(super) fn name(&mut self, text: &mut Vec<u8>) -> Parsed<Kind> {
@@ -214,42 +275,62 @@ impl<R: Read> Parser<R> {
             .map_or_else(|refusal| stop(Stop::Refused(refusal)), |()| Ok(kind))
     }
 
-    /// Checks and passes one value of any kind, without recursion.
+    /// Checks and passes one value of any kind.
     pub(super) fn skip(&mut self) -> Parsed<()> {
+        self.walk(&mut |_| {})
+    }
+
+    /// Hands one value of any kind to `out` piece by piece, without recursion.
+    fn walk(&mut self, out: &mut impl FnMut(&[u8])) -> Parsed<()> {
         self.closers.clear();
         loop {
             let mut first = false;
             match self.peek()? {
                 b'"' => {
                     self.next += 1;
-                    self.string_parts(&mut |_| true)?;
+                    self.quoted(out)?;
                 }
                 opener @ (b'[' | b'{') => {
                     if self.closers.len() >= limits::JSON_DEPTH {
                         return stop(Stop::TooDeep);
                     }
                     self.next += 1;
+                    out(&[opener]);
                     self.closers.push(if opener == b'[' { b']' } else { b'}' });
                     first = true;
                 }
-                _ => drop(self.bare(&mut |_| {})?),
+                _ => drop(self.bare(out)?),
             }
             loop {
                 let Some(&closer) = self.closers.last() else {
                     return Ok(());
                 };
+                let separator: &[u8] = if first { b"" } else { b"," };
                 if !self.next_member(&mut first, closer)? {
+                    out(&[closer]);
                     self.closers.pop();
                     continue;
                 }
+                out(separator);
                 if closer == b'}' {
                     self.expect(b'"', "a key in double quotes")?;
-                    self.string_parts(&mut |_| true)?;
+                    self.quoted(out)?;
                     self.expect(b':', "`:`")?;
+                    out(b":");
                 }
                 break;
             }
         }
+    }
+
+    fn quoted(&mut self, out: &mut impl FnMut(&[u8])) -> Parsed<()> {
+        out(b"\"");
+        self.string_parts(&mut |bytes| {
+            out(bytes);
+            true
+        })?;
+        out(b"\"");
+        Ok(())
     }
 
     #[inline]

@@ -7,10 +7,15 @@ mod document;
 mod encoding;
 mod event;
 mod export;
+mod flows;
 mod gather;
 mod json;
+mod line;
 mod own;
+mod records;
+mod rounding;
 mod time;
+mod warnings;
 
 pub(crate) use document::read;
 pub(crate) use export::write;
@@ -22,6 +27,10 @@ mod word {
     pub const MARK: &str = "framelane.mark";
     pub const SUBMISSION: &str = "framelane.submission";
     pub const FENCE: &str = "framelane.fence";
+    pub const FLOW: &str = "framelane.flow";
+    pub const GAP: &str = "framelane.gap";
+    pub const MESSAGE: &str = "framelane.message";
+    pub const LEFT_OPEN: &str = "framelane_left_open";
     pub const CAPTURE: &str = "framelane_capture";
     pub const TRACK: &str = "framelane_track";
     pub const LANE: &str = "framelane_lane";

@@ -7,11 +7,13 @@ use std::mem::take;
 
 use ahash::AHashMap;
 use framelane::{
-    FenceWait, Frame, Loss, Marker, Nanos, Range, Span, Submission, TagId, TrackId, TrackKind,
+    FenceWait, Frame, Gap, GapKind, Level, Loss, Marker, Message, Nanos, Range, Span, Submission,
+    TagId, TextId, TrackId, TrackKind,
 };
 
 use super::event::Event;
-use super::gather::{self, Instant, Skip, Trace};
+use super::gather::{self, Trace};
+use super::records::{Complete, Edge, Instant, Skip};
 use super::word;
 use crate::ErrorKind;
 use crate::rows::{Assembler, Place};
@@ -20,6 +22,8 @@ use crate::rows::{Assembler, Place};
 pub(super) struct Own {
     /// By name and source location.
     pub(super) tags: AHashMap<Box<[u8]>, TagId>,
+    /// Each with its thread.
+    pub(super) messages: Vec<(Message, Option<usize>)>,
     frames: Vec<Frame>,
     span: Option<Span>,
     frame_track: Option<u32>,
@@ -31,13 +35,19 @@ pub(super) struct OwnThread {
     track: Option<Described>,
     /// The number of the track that this thread is a further lane of.
     lane_of: Option<u32>,
-    ranges: Vec<(Range, Place)>,
+    ranges: Vec<OwnRange>,
     /// The `b` events with their ids, and the times of the `e` events by id.
-    begins: Vec<(Range, Place, Box<[u8]>)>,
+    begins: Vec<(OwnRange, Box<[u8]>)>,
     ends: AHashMap<Box<[u8]>, Nanos>,
     markers: Vec<(Marker, Option<u32>)>,
     submissions: Vec<Submission>,
     waits: Vec<(FenceWait, Option<u32>)>,
+}
+
+struct OwnRange {
+    range: Range,
+    place: Place,
+    text: Option<TextId>,
 }
 
 struct Described {
@@ -48,6 +58,9 @@ struct Described {
     note: Option<String>,
     uncertainty: Option<Nanos>,
     estimated: bool,
+    /// Whether its ranges are frames of a named kind, and their budget.
+    holds_frames: bool,
+    budget: Option<Nanos>,
 }
 
 fn nanos(event: &Event, key: &str) -> Option<Nanos> {
@@ -55,6 +68,10 @@ fn nanos(event: &Event, key: &str) -> Option<Nanos> {
         .number::<i64>(key)
         .filter(|time| time.unsigned_abs() < 1 << 62)
         .map(Nanos)
+}
+
+fn word_arg<'a>(event: &'a Event, key: &str) -> Option<&'a str> {
+    str::from_utf8(event.arg(key)?).ok()
 }
 
 fn span(event: &Event, start: &str, end: &str) -> Option<Span> {
@@ -73,6 +90,9 @@ impl Trace {
                 let span = span(event, "start_ns", "end_ns");
                 self.own.span = self.own.span.into_iter().chain(span).reduce(Span::hull);
                 self.own.frame_track = event.number("frame_track");
+                if let Some(budget) = nanos(event, "budget_ns") {
+                    self.builder.frame_budget(budget);
+                }
                 self.builder.evicted(event.number("evicted").unwrap_or(0));
                 for (key, count) in event.args() {
                     let loss = str::from_utf8(key)
@@ -103,7 +123,18 @@ impl Trace {
                     note,
                     uncertainty,
                     estimated: event.arg("estimated").is_some(),
+                    holds_frames: event.arg("frames").is_some(),
+                    budget: nanos(event, "budget_ns"),
                 });
+            }
+            word::LEFT_OPEN => {
+                let name = self.text_arg(event, "name")?.unwrap_or_default();
+                let file = self.text_arg(event, "file")?.unwrap_or_default();
+                let tag = self
+                    .builder
+                    .tag_at(&name, &file, event.number("line").unwrap_or(0));
+                self.builder
+                    .left_open(tag, event.number("count").unwrap_or(0));
             }
             word::LANE => self.own_thread(event)?.lane_of = event.number("track"),
             _ => {}
@@ -130,18 +161,37 @@ impl Trace {
                     .insert(event.id[..].into(), time),
             ),
             (word::MARK, b'i', _) => {
-                let thread = if event.reach == b't' {
-                    Some(self.thread(event)?)
-                } else {
-                    None
-                };
+                let thread = self.thread_of_instant(event)?;
+                let text = self.keep_text(event.arg("text").unwrap_or_default());
                 let tag = self.located_tag(event)?;
                 self.instants.push(Instant {
                     tag,
                     number: event.number("number"),
                     time,
                     thread,
+                    text,
                 });
+            }
+            (word::MESSAGE, b'i', _) => {
+                let level = word_arg(event, "level")
+                    .and_then(Level::from_key)
+                    .unwrap_or(Level::Info);
+                let target = self.text_arg(event, "target")?.unwrap_or_default();
+                let target = self.builder.tag(&target);
+                let thread = self.thread_of_instant(event)?;
+                let text = self
+                    .keep_text(&event.name)
+                    .unwrap_or_else(|| self.builder.text(""));
+                self.own
+                    .messages
+                    .push((Message::new(time, level, target, text), thread));
+            }
+            (word::GAP, b'i', _) => {
+                let kind = word_arg(event, "kind").and_then(GapKind::from_key);
+                match kind.zip(span(event, "start_ns", "end_ns")) {
+                    Some((kind, span)) => self.builder.gap(Gap::new(kind, span)),
+                    None => return self.skip(Skip::Incomplete),
+                }
             }
             (word::FRAME, b'i', _) => match frame(event) {
                 Some(frame) => self.own.frames.push(frame),
@@ -174,20 +224,19 @@ impl Trace {
         };
         let range = range.with_number(event.number("number"));
         if event.arg("wait").is_some() {
-            let key = event
-                .arg("waits_for")
-                .and_then(|key| str::from_utf8(key).ok());
-            match key.and_then(framelane::Wait::from_key) {
+            match word_arg(event, "waits_for").and_then(framelane::Wait::from_key) {
                 Some(wait) => self.builder.wait_tag_for(tag, wait),
                 None => self.builder.wait_tag(tag),
             }
         }
+        let text = self.keep_text(event.arg("text").unwrap_or_default());
+        let own = OwnRange { range, place, text };
         let thread = self.own_thread(event)?;
         if event.phase == b'b' {
-            thread.begins.push((range, place, event.id[..].into()));
+            thread.begins.push((own, event.id[..].into()));
             return Ok(());
         }
-        thread.ranges.push((range, place));
+        thread.ranges.push(own);
         if let Some(role) = event.arg("gpu") {
             let mut marker = Marker::new(tag, range.span);
             marker.group = role == b"group";
@@ -249,11 +298,16 @@ pub(super) fn assemble(trace: &mut Trace) -> Vec<Option<TrackId>> {
     let mut by_number: AHashMap<u32, usize> = AHashMap::new();
     let mut by_thread = vec![None; trace.threads.len()];
     for (index, mut own) in threads {
-        for (mut range, place, id) in take(&mut own.begins) {
-            if let Some(&end) = own.ends.get(&id).filter(|&&end| end >= range.span.start) {
-                (range.span.end, range.open) = (end, false);
+        for (mut begun, id) in take(&mut own.begins) {
+            if let Some(&end) = own
+                .ends
+                .get(&id)
+                .filter(|&&end| end >= begun.range.span.start)
+            {
+                begun.range.span.end = end;
+                begun.range.open = false;
             }
-            own.ranges.push((range, place));
+            own.ranges.push(begun);
         }
         if let Some(Described {
             number,
@@ -263,6 +317,8 @@ pub(super) fn assemble(trace: &mut Trace) -> Vec<Option<TrackId>> {
             note,
             uncertainty,
             estimated,
+            holds_frames,
+            budget,
         }) = own.track.take()
         {
             let track = trace.builder.track(kind, &name, group.as_deref());
@@ -274,6 +330,13 @@ pub(super) fn assemble(trace: &mut Trace) -> Vec<Option<TrackId>> {
                     trace.builder.estimated_queue(track);
                 }
             }
+            if kind == TrackKind::Async && holds_frames {
+                let tag = own
+                    .ranges
+                    .first()
+                    .map_or_else(|| trace.builder.tag(&name), |first| first.range.tag);
+                trace.builder.frame_kind(tag, track, budget);
+            }
             by_number.entry(number).or_insert(tracks.len());
             by_thread[index] = Some(track);
             tracks.push((track, kind, *own));
@@ -282,10 +345,17 @@ pub(super) fn assemble(trace: &mut Trace) -> Vec<Option<TrackId>> {
             tracks[main].2.markers.append(&mut own.markers);
         } else {
             let thread = &mut trace.threads[index];
-            for (range, _) in own.ranges {
-                match range.open {
-                    true => thread.edges.push((range.span.start, Some(range.tag))),
-                    false => thread.complete.push((range.span, range.tag)),
+            for OwnRange { range, text, .. } in own.ranges {
+                let Range { span, tag, .. } = range;
+                if range.open {
+                    thread.edges.push(Edge {
+                        time: span.start,
+                        tag: Some(tag),
+                        name: 0,
+                        text,
+                    });
+                } else {
+                    thread.complete.push(Complete { span, tag, text });
                 }
             }
         }
@@ -296,13 +366,13 @@ pub(super) fn assemble(trace: &mut Trace) -> Vec<Option<TrackId>> {
     let builder = &mut trace.builder;
     for (track, kind, mut own) in tracks {
         // An empty range comes before another that starts with it in its row.
-        own.ranges.sort_by_key(|(range, place)| {
+        own.ranges.sort_by_key(|OwnRange { range, place, .. }| {
             (range.span.start, place.row, range.open, range.span.end)
         });
         let mut assembler = Assembler::default();
-        own.ranges
-            .into_iter()
-            .for_each(|(range, place)| assembler.add(builder, track, range, place));
+        for OwnRange { range, place, text } in own.ranges {
+            assembler.add(builder, track, range, place, text);
+        }
         if kind == TrackKind::Queue {
             for (mut marker, thread) in own.markers {
                 marker.thread = named(thread);
@@ -312,19 +382,17 @@ pub(super) fn assemble(trace: &mut Trace) -> Vec<Option<TrackId>> {
                 wait.source = named(source);
                 builder.fence_wait(track, wait);
             }
-            own.submissions
-                .into_iter()
-                .for_each(|submission| builder.submission(track, submission));
+            for submission in own.submissions {
+                builder.submission(track, submission);
+            }
         }
     }
-    named(trace.own.frame_track)
-        .into_iter()
-        .for_each(|track| builder.frame_track(track));
-    trace
-        .own
-        .span
-        .into_iter()
-        .for_each(|span| builder.span(span));
+    if let Some(track) = named(trace.own.frame_track) {
+        builder.frame_track(track);
+    }
+    if let Some(span) = trace.own.span {
+        builder.span(span);
+    }
     add_frames(trace);
     by_thread
 }

@@ -37,6 +37,14 @@ mod kind {
     pub const WAIT_KINDS: u32 = 12;
     pub const THREAD_WAITS: u32 = 13;
     pub const ESTIMATED_QUEUES: u32 = 14;
+    /// The texts of the records in the very next block.
+    pub const TEXTS: u32 = 15;
+    pub const GAPS: u32 = 16;
+    pub const MESSAGES: u32 = 17;
+    pub const FLOWS: u32 = 18;
+    pub const BUDGET: u32 = 19;
+    pub const FRAME_KINDS: u32 = 20;
+    pub const LEFT_OPEN: u32 = 21;
 }
 
 /// The bits below a range's tag.

@@ -1,5 +1,7 @@
 //! A capture into blocks. Every field written here is read in the same order in `read.rs`.
 
+mod notes;
+
 use std::io::{self, Write};
 
 use ahash::AHashMap;
@@ -74,7 +76,11 @@ pub(crate) fn write(
         records.duration(frame.thread_wait);
     })?;
     file.records(kind::FRAMES, 0, capture.frames().iter(), Records::frame)?;
-    file.records(kind::MARKS, 0, capture.marks().iter(), Records::mark)?;
+    file.records(kind::MARKS, 0, capture.marks().iter(), |records, mark| {
+        records.attach(mark.text.map(|text| capture.text(text)));
+        records.mark(mark);
+    })?;
+    file.notes(capture)?;
     for counter in capture.counters() {
         file.records(
             kind::SAMPLES,
@@ -89,12 +95,13 @@ pub(crate) fn write(
             kind::RANGES,
             index,
             rows::in_time_order(&rows),
-            |records, (range, place)| {
+            |records, (placed, place)| {
+                records.attach(capture.text_of(placed));
                 records.range(
-                    range,
+                    placed.range,
                     place,
-                    rows[place.row as usize].0.depth(),
-                    markers.take(range),
+                    placed.row.depth(),
+                    markers.take(placed.range),
                 );
                 progress.advance();
             },
@@ -142,20 +149,28 @@ impl<'a> File<'a, '_> {
     ) -> io::Result<()> {
         let mut items = items.into_iter().peekable();
         while items.peek().is_some() {
-            let (shape, times, last, unended) = Default::default();
             let mut records = Records {
-                shape,
-                times,
-                last,
-                unended,
+                shape: Encoder::default(),
+                times: Encoder::default(),
+                texts: Encoder::default(),
+                count: 0,
+                last: Last::default(),
+                unended: Vec::new(),
                 tracks: self.tracks,
             };
-            while let Some(item) =
-                items.next_if(|_| records.shape.0.len() + records.times.0.len() < BLOCK_BYTES)
-            {
+            while let Some(item) = items.next_if(|_| records.bytes() < BLOCK_BYTES) {
                 put(&mut records, item);
+                records.count += 1;
             }
             records.end_ranges(0);
+            if !records.texts.0.is_empty() {
+                self.blocks.write(&Block {
+                    kind: kind::TEXTS,
+                    subject,
+                    shape: records.texts.0,
+                    times: Vec::new(),
+                })?;
+            }
             self.blocks.write(&Block {
                 kind,
                 subject,
@@ -171,6 +186,10 @@ impl<'a> File<'a, '_> {
 struct Records<'a> {
     shape: Encoder,
     times: Encoder,
+    /// The block of texts that goes before this one.
+    texts: Encoder,
+    /// The records so far.
+    count: usize,
     last: Last,
     /// The depths and ends of the ranges whose ends are still to be written.
     unended: Vec<(usize, Nanos)>,
@@ -178,6 +197,19 @@ struct Records<'a> {
 }
 
 impl Records<'_> {
+    fn bytes(&self) -> usize {
+        self.shape.0.len() + self.times.0.len() + self.texts.0.len()
+    }
+
+    /// Gives text to the record that is being written.
+    fn attach(&mut self, text: Option<&str>) {
+        if let Some(text) = text {
+            self.texts.count(self.count);
+            self.texts
+                .text(&text[..text.floor_char_boundary(NAME_BYTES)]);
+        }
+    }
+
     fn capture(&mut self, capture: &Capture) {
         self.span(capture.span());
         self.shape.count(capture.range_count());

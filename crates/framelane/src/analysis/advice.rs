@@ -20,6 +20,14 @@ pub enum Advice {
         /// How often.
         count: u64,
     },
+    /// Ranges of one tag were closed without their own end.
+    #[non_exhaustive]
+    NeverEnded {
+        /// The tag's name, and its source location if it has one.
+        name: String,
+        /// How often.
+        count: u64,
+    },
     /// Many names differ only in their digits.
     #[non_exhaustive]
     ChangingNames {
@@ -67,6 +75,7 @@ pub fn advice(capture: &Capture) -> Vec<Advice> {
         count(&[Loss::StrayEnd, Loss::LeftOpen, Loss::GpuLeftOpen])
             .map(|count| Advice::Unbalanced { count }),
     );
+    advice.extend(never_ended(capture));
     advice.extend(changing_names(capture));
     advice.extend(
         count(&[Loss::GpuSplitAcrossQueues, Loss::GpuParentOnOtherQueue])
@@ -102,6 +111,17 @@ pub fn advice(capture: &Capture) -> Vec<Advice> {
         advice.extend(small_gpu_scopes(capture, frame));
     }
     advice
+}
+
+pub(super) fn never_ended(capture: &Capture) -> impl Iterator<Item = Advice> {
+    capture.left_open().iter().map(|&(tag, count)| {
+        let tag = capture.tag(tag);
+        let mut name = format!("\"{}\"", tag.name());
+        if let Some((file, line)) = tag.location() {
+            name += &format!(" ({file}:{line})");
+        }
+        Advice::NeverEnded { name, count }
+    })
 }
 
 fn changing_names(capture: &Capture) -> Option<Advice> {
@@ -166,6 +186,13 @@ impl fmt::Display for Advice {
                 write!(
                     f,
                     "Begins and ends that did not pair up: {count}. A scope! guard cannot be unbalanced."
+                )
+            }
+            Self::NeverEnded { name, count } => {
+                write!(
+                    f,
+                    "{} began and never got its end: {count}x.",
+                    Printable(name)
                 )
             }
             Self::ChangingNames { example, count } => write!(

@@ -15,6 +15,8 @@ pub enum Subject {
     Frames(FrameMetric),
     /// The ranges of this name on this kind of track.
     Tag(Arc<str>, TrackKind),
+    /// The marked work of all threads but the one that ends frames. Only a [`Gate`](super::Gate) has it.
+    OtherThreads,
 }
 
 impl Subject {
@@ -24,6 +26,7 @@ impl Subject {
             Self::Frames(metric) => {
                 Some(statistics.frames(*metric)).filter(|frames| frames.count() > 0)
             }
+            Self::OtherThreads => None,
             Self::Tag(name, kind) => statistics
                 .tags()
                 .iter()
@@ -38,6 +41,7 @@ impl fmt::Display for Subject {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
             Self::Frames(metric) => write!(f, "{metric}"),
+            Self::OtherThreads => f.write_str("Other threads' work"),
             Self::Tag(name, TrackKind::Queue) => write!(f, "{} (GPU)", crate::Printable(name)),
             Self::Tag(name, TrackKind::Async) => write!(f, "{} (async)", crate::Printable(name)),
             Self::Tag(name, TrackKind::Thread) => write!(f, "{}", crate::Printable(name)),
@@ -61,6 +65,10 @@ pub enum Change {
     Added,
     /// It occurs only before.
     Removed,
+    /// Its median held, and its tail grew by more than the noise. Only a [`Gate`](super::Gate) says so.
+    Stutters,
+    /// It changed by less than the [`Floor`](super::Floor). Only a gate says so.
+    TooSmall,
 }
 
 impl fmt::Display for Change {
@@ -72,6 +80,8 @@ impl fmt::Display for Change {
             Self::TooFewSamples => "too few samples",
             Self::Added => "added",
             Self::Removed => "removed",
+            Self::Stutters => "stutters",
+            Self::TooSmall => "under the floor",
         })
     }
 }
@@ -160,7 +170,7 @@ fn difference(subject: Subject, sides: [Option<&Distribution>; 2], alpha: f64) -
     let change = match sides {
         [None, _] => Change::Added,
         [_, None] => Change::Removed,
-        [Some(first), Some(second)] => match noise::test(first, second) {
+        [Some(first), Some(second)] => match noise::test(&first.sequence(), &second.sequence()) {
             test if test.least_p > alpha => Change::TooFewSamples,
             test if test.p <= alpha && test.second_is_longer && after > before => Change::Slower,
             test if test.p <= alpha && !test.second_is_longer && after < before => Change::Faster,

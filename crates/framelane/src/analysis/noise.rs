@@ -7,10 +7,9 @@
 
 use std::sync::LazyLock;
 
-use super::Distribution;
 use crate::Nanos;
 
-const BATCHES: usize = 16;
+pub(super) const BATCHES: usize = 16;
 
 pub(super) struct Test {
     /// The chance of a difference this large if both runs share a distribution.
@@ -21,10 +20,10 @@ pub(super) struct Test {
     pub second_is_longer: bool,
 }
 
-pub(super) fn test(first: &Distribution, second: &Distribution) -> Test {
-    let (first, second) = (first.sequence(), second.sequence());
+/// Takes the durations of two runs, each in order.
+pub(super) fn test(first: &[Nanos], second: &[Nanos]) -> Test {
     let size = (first.len().min(second.len()) / BATCHES).max(1);
-    let (first, second) = (batch_medians(&first, size), batch_medians(&second, size));
+    let (first, second) = (batch_medians(first, size), batch_medians(second, size));
     // Twice the U statistic, a tie counting half.
     let score = |a: &Nanos| {
         second
@@ -42,6 +41,26 @@ pub(super) fn test(first: &Distribution, second: &Distribution) -> Test {
         least_p: tail(0),
         second_is_longer: doubled > pairs,
     }
+}
+
+/// The chance that noise alone moves this many batches the way of `step`, each against the one at its
+/// place in the other run. That sees past a phase that both runs share, such as loading at the start.
+pub(super) fn paired(first: &[Nanos], second: &[Nanos], step: Nanos) -> f64 {
+    let size = (first.len().min(second.len()) / BATCHES).max(1);
+    let pairs = batch_medians(first, size)
+        .into_iter()
+        .zip(batch_medians(second, size));
+    let moves = pairs.map(|(a, b)| (b - a).0 as f64 / step.0 as f64);
+    let with = moves.clone().filter(|&share| share > 0.25).count();
+    let against = moves.filter(|&share| share < -0.25).count();
+    // A two-sided sign test.
+    let mut ways = 1.0;
+    let mut sum = 0.0;
+    for taken in 0..=against {
+        sum += ways;
+        ways *= (with + against - taken) as f64 / (taken + 1) as f64;
+    }
+    2.0 * sum / 2_f64.powi((with + against) as i32)
 }
 
 fn batch_medians(values: &[Nanos], size: usize) -> Vec<Nanos> {

@@ -2,7 +2,7 @@
 
 use std::fmt;
 
-use crate::{Frame, Nanos};
+use crate::{Capture, Frame, FrameKind, Nanos, Span};
 
 /// A side that works for this share of the frame sets its pace.
 pub(super) const SATURATED: f64 = 0.85;
@@ -167,5 +167,65 @@ impl Pace {
                 (Some(Bottleneck::Cpu), reason)
             }
         }
+    }
+}
+
+/// How fast the frames of a [named kind](FrameKind) come. It displays as one line.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct NamedPace {
+    /// The number of frames.
+    pub frames: usize,
+    /// Their mean.
+    pub frame_time: Nanos,
+    /// The longest.
+    pub max: Nanos,
+    /// [`FrameKind::budget`].
+    pub budget: Option<Nanos>,
+    /// How many took longer than that.
+    pub over_budget: usize,
+}
+
+impl NamedPace {
+    /// The pace of the frames that lie wholly in `span`, unless there are none.
+    pub fn of(capture: &Capture, kind: &FrameKind, span: Span) -> Option<Self> {
+        let row = capture.track(kind.track)?.rows().next()?;
+        let frames = row
+            .slice(row.overlapping(span))
+            .filter(|frame| span.encloses(frame.span));
+        let times = frames.map(|frame| frame.span.duration());
+        let count = times.clone().count();
+        Some(Self {
+            frames: count,
+            max: times.clone().max()?,
+            frame_time: Nanos(times.clone().sum::<Nanos>().0 / count as i64),
+            budget: kind.budget,
+            over_budget: times
+                .filter(|&time| kind.budget.is_some_and(|budget| time > budget))
+                .count(),
+        })
+    }
+
+    /// Frames per second.
+    pub fn hertz(&self) -> f64 {
+        1e9 / self.frame_time.0.max(1) as f64
+    }
+}
+
+impl fmt::Display for NamedPace {
+    /// The alternate form, `{:#}`, is plain ASCII.
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(
+            f,
+            "{} frames at {:.1} Hz, the longest ",
+            self.frames,
+            self.hertz()
+        )?;
+        self.max.fmt(f)?;
+        if let Some(budget) = self.budget {
+            write!(f, ", {} over the budget of ", self.over_budget)?;
+            budget.fmt(f)?;
+        }
+        Ok(())
     }
 }

@@ -1,10 +1,12 @@
 //! The text report: one call tree for each queue and thread.
 
+mod summary;
+
 use std::borrow::Cow;
 use std::fmt::{self, Write};
 
-use super::{CallNode, CallTree, Extent, Statistics, Verdict, fit};
-use crate::{Capture, Nanos, Pattern, Printable, Span, Track, TrackKind};
+use super::{CallNode, CallTree, Extent, Statistics, fit};
+use crate::{Capture, Nanos, Pattern, Printable, Span, StateTimes, Track, TrackKind};
 
 const BAR_CELLS: usize = 10;
 /// Deeper levels are not indented further, or a deep recursion would fill the report with spaces.
@@ -13,6 +15,7 @@ const MIN_WIDTH: usize = 40;
 /// In a narrow terminal, columns are left out from the right until names have this much room.
 const MIN_NAME_WIDTH: usize = 20;
 const WIDTH_FOR_BAR: usize = 100;
+const MAX_TEXT_WIDTH: usize = 120;
 /// This many siblings are always listed. Past them, those under `TAIL_SHARE` of the time are summed.
 const TAIL_AFTER: usize = 5;
 const TAIL_SHARE: f64 = 0.001;
@@ -206,55 +209,11 @@ impl<'a> Report<'a> {
                 }
             )?;
         }
-        trees
-            .into_iter()
-            .try_for_each(|(track, tree)| self.write_tree(out, track, tree, statistics.span()))
-    }
-
-    fn write_heading(&self, out: &mut impl Write, span: Span) -> fmt::Result {
-        let capture = self.capture;
-        let mut line = String::new();
-        let verdict = if let Extent::Frame(index) = self.extent {
-            write!(line, "Frame {index}")?;
-            Verdict::of(capture, capture.frame(index))
-        } else {
-            let frames = capture.frames();
-            let first = frames.partition_point(|frame| frame.span.start < span.start);
-            let end = frames.partition_point(|frame| frame.span.end <= span.end);
-            let verdict = Verdict::of(capture, frames.slice(first..end));
-            write!(line, "{}", self.time(span.duration()))?;
-            if let Some(Verdict { pace, .. }) = &verdict {
-                write!(
-                    line,
-                    ", {} frames at {:.1} fps, on average",
-                    pace.frames,
-                    pace.fps()
-                )?;
-            }
-            verdict
-        };
-        if let Some(verdict) = verdict {
-            let pace = verdict.pace;
-            let about = if capture.gpu_is_estimated() { "~" } else { "" };
-            write!(
-                line,
-                ": {}, CPU {}",
-                self.time(pace.frame_time),
-                self.time(pace.cpu_time)
-            )?;
-            if let Some(time) = pace.gpu_time {
-                write!(line, ", GPU {about}{}", self.time(time))?;
-            }
-            if let Some(time) = pace.latency {
-                write!(line, ", latency {about}{}", self.time(time))?;
-            }
-            if verdict.bottleneck.is_some() {
-                write!(line, ", {}", self.text(&verdict.to_string()))?;
-            }
+        for (track, tree) in trees {
+            self.write_tree(out, track, tree, statistics.span())?;
         }
-        self.write_sentence(out, &line)?;
-        for (loss, count) in capture.losses().iter() {
-            self.write_sentence(out, &format!("Warning, {count}x: {}", loss.description()))?;
+        if self.root.is_none() {
+            self.write_flows(out, statistics.span())?;
         }
         Ok(())
     }
@@ -302,10 +261,16 @@ impl<'a> Report<'a> {
                         .find(|queue| queue.track == track.id())
                         .map(|queue| queue.rows[0].total)
                 }
-                _ => self
-                    .capture
-                    .gpu_span()
-                    .map(|known| queue.states(span.clip(known))),
+                _ => self.capture.gpu_span().map(|known| {
+                    let mut sum = StateTimes::default();
+                    for part in self.capture.recorded_parts(span.clip(known)) {
+                        let times = queue.states(part);
+                        sum.busy += times.busy;
+                        sum.wait += times.wait;
+                        sum.idle += times.idle;
+                    }
+                    sum
+                }),
             };
             for states in states.iter() {
                 let [busy, wait, idle] =
@@ -359,6 +324,7 @@ impl<'a> Report<'a> {
                 Line::Node(index) => {
                     let node = &tree.nodes[index];
                     name += &self.node_name(node, &name);
+                    name += &self.longest_text(tree, node, &name);
                     self.write_line(out, |column| self.cell(column, node, tree), &name)?;
                     stack.extend(by_time(&node.children, depth + 1));
                 }
@@ -414,6 +380,22 @@ impl<'a> Report<'a> {
         };
         let room = width.saturating_sub(fit::width(indent) + open.len());
         fit::cut(&self.text(tag.short_name()), room) + open
+    }
+
+    /// The text of a node's longest range, as far as it fits after `name`.
+    fn longest_text(&self, tree: &CallTree, node: &CallNode, name: &str) -> String {
+        let longest = tree.longest(self.capture, node);
+        let Some(text) = longest.and_then(|placed| self.capture.text_of(placed)) else {
+            return String::new();
+        };
+        let lead = if node.count > 1 { "  longest: " } else { "  " };
+        let room = self.name_width().map_or(MAX_TEXT_WIDTH, |width| {
+            width.saturating_sub(fit::width(name) + lead.len())
+        });
+        if room < 8 {
+            return String::new();
+        }
+        lead.to_owned() + &fit::cut(&self.text(text), room)
     }
 
     /// The chosen columns that there is room for.

@@ -4,7 +4,7 @@ use std::fmt;
 use std::sync::Arc;
 
 use super::{Distribution, Survey};
-use crate::{Capture, Frame, Nanos, Span, TagId, TrackId, TrackKind};
+use crate::{Capture, Frame, Nanos, Placed, Span, TagId, TrackId, TrackKind};
 
 /// The part of a capture to analyse.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -100,9 +100,18 @@ pub struct CallNode {
     pub children: Vec<usize>,
     /// The sum of their durations, the parts outside the extent included.
     pub(super) whole: Nanos,
+    /// The row and start of the longest.
+    pub(super) longest_at: Option<(usize, Nanos)>,
 }
 
 impl CallNode {
+    pub(super) fn note_duration(&mut self, duration: Nanos, at: (usize, Nanos)) {
+        if duration > self.max || self.longest_at.is_none() {
+            self.max = duration;
+            self.longest_at = Some(at);
+        }
+    }
+
     /// The mean of their whole durations.
     pub fn mean(&self) -> Option<Nanos> {
         self.whole.0.checked_div(self.count as i64).map(Nanos)
@@ -115,7 +124,7 @@ impl CallNode {
 pub struct CallTree {
     /// The track.
     pub track: TrackId,
-    /// The time looked at.
+    /// The time looked at, less its [gaps](crate::Gap).
     pub duration: Nanos,
     /// The part of it that no range covers.
     pub uncovered: Nanos,
@@ -125,7 +134,17 @@ pub struct CallTree {
     pub roots: Vec<usize>,
 }
 
-/// The figures of an [`Extent`] of a capture.
+impl CallTree {
+    /// The longest range of one of its nodes, if `capture` still holds that.
+    pub fn longest<'a>(&self, capture: &'a Capture, node: &CallNode) -> Option<Placed<'a>> {
+        let (row, start) = node.longest_at?;
+        let row = capture.track(self.track)?.row(row)?;
+        row.enclosing(Span::new(start, start + node.max))
+    }
+}
+
+/// The figures of an [`Extent`] of a capture. Its [gaps](crate::Gap) are left out, with the ranges in
+/// them, unless the extent lies inside one.
 #[derive(Clone, Debug, Default)]
 pub struct Statistics {
     pub(super) span: Span,

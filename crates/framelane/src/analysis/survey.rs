@@ -3,11 +3,15 @@
 //! A range is added in the window in which it ends. Rows are read top down, and each is matched
 //! against the row above in one pass, so the work is linear and needs no recursion.
 
+mod live;
+
 use std::collections::HashMap;
 
 use super::{CallNode, CallTree, Distribution, Extent, FrameMetric, Statistics, TagStatistics};
 use crate::capture::covered_by_any;
 use crate::{Capture, Frame, Nanos, Placed, Range, Row, Span, TagId, Track, TrackKind};
+
+pub use live::LiveStatistics;
 
 type Map<K, V> = HashMap<K, V, ahash::RandomState>;
 
@@ -41,6 +45,8 @@ struct Repeats {
     total: i64,
     owed_to_parent: i64,
     max: i64,
+    /// The row, and the start of the longest.
+    longest_at: (usize, Nanos),
 }
 
 /// A range of the row above.
@@ -209,10 +215,14 @@ impl Survey {
                 self.indices.insert(at, TreeIndex::default());
                 at
             });
-        let inside = window.clip(bounds);
-        let top_level = track.roots.iter().filter_map(|&id| track.row(id));
-        trees[tree].duration += inside.duration();
-        trees[tree].uncovered += inside.duration() - covered_by_any(top_level, inside);
+        // Whoever measures the inside of a gap wants to see what ran there.
+        let has_gaps =
+            !capture.gaps().is_empty() && (self.follows || !capture.is_in_gap(self.bounds));
+        let top_level = || track.roots.iter().filter_map(|&id| track.row(id));
+        for part in counted_parts(capture, has_gaps, window.clip(bounds)) {
+            trees[tree].duration += part.duration();
+            trees[tree].uncovered += part.duration() - covered_by_any(top_level(), part);
+        }
 
         let mut visits = std::mem::take(&mut self.visits);
         for row in track.rows() {
@@ -225,6 +235,7 @@ impl Survey {
                 tree,
                 bounds,
                 window,
+                has_gaps,
             };
             self.read_row(&place, above.last().map_or(&[], Vec::as_slice), &mut own[0]);
         }
@@ -238,6 +249,7 @@ impl Survey {
             tree,
             bounds,
             window,
+            has_gaps,
         } = *place;
         let lanes = row.children().len();
         let clip = if self.follows {
@@ -261,20 +273,28 @@ impl Survey {
             if !self.concerns(place, range, parent.is_some()) {
                 continue;
             }
+            if has_gaps && capture.is_in_gap(range.span) {
+                continue;
+            }
+            let crosses_gap = has_gaps && capture.gaps_in(range.span).next().is_some();
             let parent_node = parent.map(|parent| parent.node);
-            let is_plain =
-                lanes <= 1 && !range.open && plain.start < plain.end && plain.encloses(range.span);
+            let is_plain = lanes <= 1
+                && !crosses_gap
+                && !range.open
+                && plain.start < plain.end
+                && plain.encloses(range.span);
             let slot = &mut repeats[range.tag.index() % 32];
             if let Some(same) = slot
                 .as_mut()
                 .filter(|same| is_plain && (same.tag, same.parent) == (range.tag, parent_node))
             {
                 let duration = range.span.end.0 - range.span.start.0;
-                (same.count, same.total, same.max) = (
-                    same.count + 1,
-                    same.total + duration,
-                    same.max.max(duration),
-                );
+                same.count += 1;
+                same.total += duration;
+                if duration > same.max {
+                    same.max = duration;
+                    same.longest_at.1 = range.span.start;
+                }
                 same.owed_to_parent += if parent.is_some_and(|parent| parent.owed) {
                     duration
                 } else {
@@ -290,8 +310,11 @@ impl Survey {
             }
             let node = self.node(place, parent_node, range);
             let inside = range.span.clip(clip);
+            let counted: Nanos = counted_parts(capture, crosses_gap, inside)
+                .map(Span::duration)
+                .sum();
             if let Some(parent) = parent.filter(|parent| parent.owed) {
-                self.add_exclusive(tree, parent.node, Nanos::ZERO - inside.duration());
+                self.add_exclusive(tree, parent.node, Nanos::ZERO - counted);
             }
             let due = window.start < inside.end
                 && inside.end <= window.end
@@ -299,13 +322,16 @@ impl Survey {
             // All children of a range that began in this window are read in it too.
             let owed = due && lanes == 1 && range.span.start > window.start;
             if due {
-                self.add_range(capture, place, node, range, inside.duration());
+                self.add_range(capture, place, node, range, counted);
                 // Children that have been evicted since the survey began are not time of its own.
                 let held = Span::new(clip.start.max(capture.span().start).min(clip.end), clip.end);
                 let own = if lanes == 0 || owed {
-                    inside.duration()
+                    counted
                 } else {
-                    Placed { row, index, range }.exclusive(held)
+                    let parts = counted_parts(capture, crosses_gap, range.span.clip(held));
+                    parts
+                        .map(|part| Placed { row, index, range }.exclusive(part))
+                        .sum()
                 };
                 self.add_exclusive(tree, node, own);
             }
@@ -327,6 +353,7 @@ impl Survey {
                     total: 0,
                     owed_to_parent: 0,
                     max: 0,
+                    longest_at: (row.id(), range.span.start),
                 };
                 slot.replace(fresh)
                     .into_iter()
@@ -347,7 +374,7 @@ impl Survey {
         node.count += repeats.count;
         node.inclusive += total;
         node.whole += total;
-        node.max = node.max.max(Nanos(repeats.max));
+        node.note_duration(Nanos(repeats.max), repeats.longest_at);
         if !self.indices[tree].links[repeats.node].recursive {
             self.statistics.tags[repeats.figures].inclusive += total;
         }
@@ -400,6 +427,7 @@ impl Survey {
                 exclusive: zero,
                 max: zero,
                 whole: zero,
+                longest_at: None,
                 children: Vec::new(),
             });
             parent
@@ -426,7 +454,7 @@ impl Survey {
         node.count += 1;
         node.inclusive += inside;
         node.whole += range.span.duration();
-        node.max = node.max.max(range.span.duration());
+        node.note_duration(range.span.duration(), (place.row.id(), range.span.start));
         if range.open {
             return;
         }
@@ -486,72 +514,15 @@ struct Place<'a> {
     tree: usize,
     bounds: Span,
     window: Span,
+    /// Whether there are gaps to leave out.
+    has_gaps: bool,
 }
 
-/// Statistics that follow a live capture. Each update reads only what has been recorded since the
-/// last, and a bounded share of any backlog.
-///
-/// Evicted ranges are not taken out again. Instead, once a third of the time covered has been
-/// evicted, a fresh survey is begun behind this one and takes its place when it has caught up.
-#[derive(Clone, Debug)]
-pub struct LiveStatistics {
-    current: Survey,
-    next: Option<Survey>,
-}
-
-impl LiveStatistics {
-    /// Statistics from `start` on, or from the start of the history if that is later.
-    pub fn since(capture: &Capture, start: Nanos) -> Self {
-        Self {
-            current: Self::survey(capture, start),
-            next: None,
-        }
-    }
-
-    fn survey(capture: &Capture, start: Nanos) -> Survey {
-        let mut survey = Survey::new(capture, Extent::Span(Span::new(start, start)));
-        survey.follows = true;
-        survey
-    }
-
-    /// Reads what is new up to the latest settled frame, and about `backlog` older ranges.
-    pub fn update(&mut self, capture: &Capture, backlog: usize) {
-        let horizon = capture.span().start;
-        // A range that ends just before a frame mark may be collected only with the next frame.
-        let settled = capture
-            .latest_settled_frame()
-            .map_or(horizon, |frame| frame.span.start);
-        // Twice the latest frame keeps ahead of both the recording and the eviction.
-        let latest = capture
-            .frames()
-            .last()
-            .map_or(0, |frame| capture.count_overlapping(frame.span));
-        let covered = self.current.statistics.span;
-        if self.next.is_none() && (horizon - covered.start).0 > covered.duration().0 / 3 {
-            self.next = Some(Self::survey(capture, horizon));
-        }
-        for survey in std::iter::once(&mut self.current).chain(&mut self.next) {
-            if survey.reached < horizon - Nanos(1) {
-                *survey = Self::survey(capture, horizon);
-            }
-            survey.bounds.end = settled.max(survey.bounds.end);
-            survey.advance(capture, backlog.saturating_add(latest * 2));
-        }
-        if let Some(next) = self
-            .next
-            .take_if(|next| next.reached >= self.current.reached)
-        {
-            self.current = next;
-        }
-    }
-
-    /// Whether it has read all there was at the last update.
-    pub fn is_current(&self) -> bool {
-        self.current.is_done()
-    }
-
-    /// The figures so far.
-    pub fn statistics(&self) -> &Statistics {
-        &self.current.statistics
-    }
+/// The parts of `span` that count: all of it, or with `has_gaps` those outside the gaps.
+fn counted_parts(capture: &Capture, has_gaps: bool, span: Span) -> impl Iterator<Item = Span> {
+    let parts = has_gaps.then(|| capture.recorded_parts(span));
+    parts
+        .into_iter()
+        .flatten()
+        .chain((!has_gaps).then_some(span))
 }

@@ -35,7 +35,12 @@ impl Verdict {
     ) -> Option<Self> {
         let frames = frames.into_iter();
         let pace = Pace::of(frames.clone())?;
-        let span = frames.map(|frame| frame.span).reduce(Span::hull)?;
+        let all = frames.map(|frame| frame.span).reduce(Span::hull)?;
+        // What the threads did in a gap says nothing about the frames.
+        let span = capture
+            .recorded_parts(all)
+            .max_by_key(|part| part.duration())
+            .unwrap_or(all);
         let mut verdict = Self {
             pace,
             bottleneck: pace.bottleneck(),
@@ -84,7 +89,7 @@ impl Verdict {
             let tags = TagSet::select(capture, wanted);
             let mut spans = Vec::new();
             for track in waits::threads(capture) {
-                spans.extend(waits::spans_of(track, &tags, span));
+                spans.extend(track.spans_of(&tags, span));
             }
             spans
         };
@@ -102,7 +107,7 @@ impl Verdict {
         let own_waits = TagSet::select(capture, |tag| {
             tag.waits_for() == Some(Wait::Thread) || waits::is_unknown_wait(tag)
         });
-        let idle = union(&mut waits::spans_of(awaited.track, &own_waits, span));
+        let idle = union(&mut awaited.track.spans_of(&own_waits, span));
         let active = each_frame(waits::covered(awaited.track, span) - idle);
         let work = (active - for_display - for_gpu).max(Nanos::ZERO);
 

@@ -20,19 +20,6 @@ pub(super) struct Awaited<'a> {
     pub waited: Nanos,
 }
 
-/// The parts inside `span` of the ranges on `track` that have one of `tags`.
-pub(super) fn spans_of(track: &Track, tags: &TagSet, span: Span) -> Vec<Span> {
-    let mut spans = Vec::new();
-    for row in track.rows() {
-        let mut indices = row.overlapping(span);
-        while let Some(index) = row.find(indices.clone(), tags) {
-            indices.start = index + 1;
-            spans.extend(row.get(index).map(|range| range.span.clip(span)));
-        }
-    }
-    spans
-}
-
 /// The time inside `span` that any range of `track` covers.
 pub(super) fn covered(track: &Track, span: Span) -> Nanos {
     covered_by_any(track.roots.iter().filter_map(|&id| track.row(id)), span)
@@ -52,8 +39,8 @@ pub(super) fn is_unknown_wait(tag: &TagInfo) -> bool {
 pub(super) fn awaited(capture: &Capture, span: Span) -> Option<Awaited<'_>> {
     let waiter = capture.track(capture.frame_track()?)?;
     let for_threads = TagSet::select(capture, |tag| tag.waits_for() == Some(Wait::Thread));
-    let for_threads = spans_of(waiter, &for_threads, span);
-    let unknown = spans_of(waiter, &TagSet::select(capture, is_unknown_wait), span);
+    let for_threads = waiter.spans_of(&for_threads, span);
+    let unknown = waiter.spans_of(&TagSet::select(capture, is_unknown_wait), span);
 
     let mut best: Option<(Nanos, Awaited<'_>)> = None;
     for track in threads(capture).filter(|track| track.id() != waiter.id()) {

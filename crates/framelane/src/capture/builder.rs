@@ -1,78 +1,27 @@
 //! Building a capture from ranges in any order, with no global state.
 
-use std::cmp::Reverse;
+mod error;
+mod nesting;
+mod notes;
+mod queues;
+
 use std::collections::HashMap;
 use std::sync::Arc;
 
-use super::lanes::{Node, Packer, occupied_until};
+use super::lanes::{Node, Packer};
 use super::page::MAX_TAGS;
 use super::pool::Pool;
 use super::row::Store;
 use super::tags::TagTable;
 use super::{Capture, Counter, FenceWait, Frame, Mark, Marker, Range, Sample, Series, Submission};
 use super::{TagId, Total, TrackId, TrackKind};
-use crate::{Loss, Nanos, Span};
+use crate::{Flow, Gap, Loss, Message, Nanos, Span, TextId};
+pub use error::BuildError;
+use nesting::{encloses, nest, push_node};
+use queues::{add_queue_states, default_markers};
 
 /// Times must lie within this of zero, about 146 years, so that no difference overflows.
 const MAX_TIME: i64 = (1 << 62) - 1;
-const MAX_DEPTH: u32 = 16_384;
-
-/// Why a capture could not be built.
-#[derive(Clone, Debug, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum BuildError {
-    /// A time is more than 146 years from zero.
-    TimeOutOfRange(Nanos),
-    /// A range, frame or submission ends before it starts.
-    EndBeforeStart(Span),
-    /// A range does not lie within the parent given for it.
-    OutsideParent(Span),
-    /// Ranges are nested more than 16,384 deep.
-    TooDeep,
-    /// There are more than 4,194,304 tags, or 2^32 ranges on one track.
-    TooMany,
-    /// The frame with this index overlaps another, or is out of order.
-    FramesOutOfOrder(u64),
-    /// A tag, track or parent was not made by this builder, or is not of the kind needed.
-    UnknownId,
-}
-
-impl std::fmt::Display for BuildError {
-    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        match self {
-            Self::TimeOutOfRange(time) => {
-                write!(f, "the time {} ns is more than 146 years from zero", time.0)
-            }
-            Self::EndBeforeStart(span) => {
-                write!(
-                    f,
-                    "something starts at {} ns but ends at {} ns",
-                    span.start.0, span.end.0
-                )
-            }
-            Self::OutsideParent(span) => {
-                write!(
-                    f,
-                    "the range from {} to {} ns lies outside its parent",
-                    span.start.0, span.end.0
-                )
-            }
-            Self::TooDeep => write!(f, "ranges are nested more than {MAX_DEPTH} deep"),
-            Self::TooMany => write!(
-                f,
-                "there are more than {MAX_TAGS} names, or too many ranges on one track"
-            ),
-            Self::FramesOutOfOrder(index) => {
-                write!(f, "frame {index} overlaps another frame or is out of order")
-            }
-            Self::UnknownId => {
-                f.write_str("a tag, track or parent is unknown, or of the wrong kind")
-            }
-        }
-    }
-}
-
-impl std::error::Error for BuildError {}
 
 /// A range added to a [`CaptureBuilder`], to be named as a parent.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -85,7 +34,7 @@ pub struct RangeKey {
 struct PendingTrack {
     nodes: Vec<Node>,
     /// Ranges whose parents must be found from their times.
-    loose: Vec<Range>,
+    loose: Vec<(Range, Option<TextId>)>,
     markers: Vec<Marker>,
     submissions: Vec<Submission>,
     waits: Vec<FenceWait>,
@@ -116,6 +65,9 @@ pub struct CaptureBuilder {
     tracks: Vec<PendingTrack>,
     frames: Vec<Frame>,
     marks: Vec<Mark>,
+    gaps: Vec<Gap>,
+    messages: Vec<Message>,
+    flows: Vec<Flow>,
     samples: Vec<(TagId, Sample)>,
     seen: Option<Span>,
     span: Option<Span>,
@@ -186,8 +138,13 @@ impl CaptureBuilder {
     /// Adds a range whose parent is found from the times: it is the innermost range added this
     /// way that encloses it. Of equal ranges, the one added first is the parent.
     pub fn range(&mut self, track: TrackId, range: Range) {
+        self.range_with_text(track, range, None);
+    }
+
+    /// Like [`CaptureBuilder::range`], for one that may have [text](CaptureBuilder::text).
+    pub fn range_with_text(&mut self, track: TrackId, range: Range, text: Option<TextId>) {
         if let Some(pending) = self.admit(track, TrackKind::Thread, range.tag, range.span) {
-            pending.loose.push(range);
+            pending.loose.push((range, text));
         }
     }
 
@@ -336,7 +293,10 @@ impl CaptureBuilder {
 
     /// Sorts, nests and packs what was added, in O(n log n).
     pub fn finish(mut self) -> Result<Capture, BuildError> {
-        self.error.map_or(Ok(()), Err)?;
+        if let Some(error) = self.error {
+            return Err(error);
+        }
+        self.finish_notes();
         let mut capture = self.capture;
         capture.span = self.span.or(self.seen).unwrap_or_default();
         capture.totals = vec![Total::default(); self.tags.infos.len()];
@@ -436,107 +396,6 @@ impl CaptureBuilder {
             self.pending(track, needs)
         } else {
             None
-        }
-    }
-}
-
-fn encloses(outer: Range, inner: Range) -> bool {
-    outer.span.start <= inner.span.start && occupied_until(inner) <= occupied_until(outer)
-}
-
-fn push_node(nodes: &mut Vec<Node>, range: Range, parent: Option<u32>) -> Result<u32, BuildError> {
-    let depth = parent.map_or(0, |parent| nodes[parent as usize].depth + 1);
-    if depth >= MAX_DEPTH {
-        return Err(BuildError::TooDeep);
-    }
-    let index = u32::try_from(nodes.len())
-        .ok()
-        .filter(|&index| index < u32::MAX)
-        .ok_or(BuildError::TooMany)?;
-    nodes.push(Node {
-        range,
-        parent,
-        depth,
-    });
-    Ok(index)
-}
-
-/// Rebuilds the nesting of `loose` from its times.
-fn nest(mut loose: Vec<Range>, nodes: &mut Vec<Node>) -> Result<(), BuildError> {
-    loose.sort_by_key(|&range| (range.span.start, Reverse(occupied_until(range))));
-    nodes.reserve_exact(loose.len());
-    let mut stack: Vec<u32> = Vec::new();
-    for range in loose {
-        // A range that starts just as another ends follows it, even if it is empty.
-        let holds =
-            |outer: Range| encloses(outer, range) && range.span.start < occupied_until(outer);
-        while stack
-            .last()
-            .is_some_and(|&outer| !holds(nodes[outer as usize].range))
-        {
-            stack.pop();
-        }
-        stack.push(push_node(nodes, range, stack.last().copied())?);
-    }
-    Ok(())
-}
-
-fn default_markers(nodes: &[Node], capture: &Capture) -> Vec<Marker> {
-    let mut markers: Vec<Marker> = Vec::with_capacity(nodes.len());
-    for Node { range, parent, .. } in nodes {
-        let mut marker = Marker::new(range.tag, range.span);
-        marker.frame = match parent.map(|parent| &mut markers[parent as usize]) {
-            Some(parent) => {
-                parent.group = true;
-                parent.frame
-            }
-            None => capture.frame_at(range.span.start).map(|frame| frame.index),
-        };
-        markers.push(marker);
-    }
-    markers
-        .into_iter()
-        .zip(nodes)
-        .filter(|(_, node)| !node.range.open)
-        .map(|(marker, _)| marker)
-        .collect()
-}
-
-/// Adds markers and waits in order of time, so that each is appended, and completes the frames.
-fn add_queue_states(
-    capture: &mut Capture,
-    mut markers: Vec<(TrackId, Marker)>,
-    mut waits: Vec<(TrackId, FenceWait)>,
-) {
-    markers.sort_by_key(|(_, marker)| marker.span.start);
-    waits.sort_by_key(|(_, wait)| wait.handed_over);
-    let mut work: Vec<(u64, Span)> = markers
-        .iter()
-        .filter(|(_, m)| !m.group)
-        .filter_map(|(_, m)| Some((m.frame?, m.span)))
-        .collect();
-    let mut markers = markers.into_iter().peekable();
-    for (id, wait) in waits {
-        while let Some((id, marker)) =
-            markers.next_if(|(_, marker)| marker.span.start <= wait.handed_over)
-        {
-            capture.add_marker(id, marker);
-        }
-        if let Some(queue) = capture.queue_mut(id) {
-            queue.add_wait(wait);
-        }
-    }
-    markers.for_each(|(id, marker)| capture.add_marker(id, marker));
-
-    work.sort_by_key(|(frame, _)| *frame);
-    for work in work.chunk_by(|a, b| a.0 == b.0) {
-        let frame = capture.frames.get_mut(capture.frame_position(work[0].0));
-        if let Some(frame) =
-            frame.filter(|f| f.index == work[0].0 && f.gpu_span.is_none() && !f.gpu_pending)
-        {
-            let mut spans: Vec<Span> = work.iter().map(|(_, span)| *span).collect();
-            frame.gpu_span = spans.iter().copied().reduce(Span::hull);
-            frame.gpu_time = Some(crate::time::union(&mut spans));
         }
     }
 }

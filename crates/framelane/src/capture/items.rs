@@ -1,6 +1,6 @@
 //! The plain values that a capture holds.
 
-use super::{Series, TagId, TrackId};
+use super::{Series, TagId, TextId, TrackId};
 use crate::{Nanos, Span};
 
 /// A named stretch of time on a thread or queue.
@@ -117,6 +117,8 @@ pub struct Mark {
     pub time: Nanos,
     /// The thread that made it, if known.
     pub track: Option<TrackId>,
+    /// What an imported trace says about it.
+    pub text: Option<TextId>,
 }
 
 impl Mark {
@@ -127,6 +129,7 @@ impl Mark {
             number: None,
             time,
             track: None,
+            text: None,
         }
     }
 }
@@ -149,4 +152,43 @@ pub struct Counter {
     pub tag: TagId,
     /// Its values.
     pub samples: Series<Sample>,
+}
+
+/// Frames of another kind than the drawn ones, such as the steps of a simulation. Each is a range
+/// on a track of their own, from one [`frame!`](crate::frame!) to the next.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct FrameKind {
+    /// Its name.
+    pub tag: TagId,
+    /// The async track that holds its frames.
+    pub track: TrackId,
+    /// How long each may take, if the game [said](crate::Profiler::set_named_frame_budget).
+    pub budget: Option<Nanos>,
+}
+
+/// An arrow from a moment on one track to a moment on another, as an imported trace has them.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Flow {
+    /// Its name.
+    pub tag: TagId,
+    /// The track that it leaves.
+    pub from: TrackId,
+    /// The track that it reaches.
+    pub to: TrackId,
+    /// From when it leaves until it arrives.
+    pub span: Span,
+}
+
+impl Flow {
+    /// An arrow that leaves `from` at the start of `span` and reaches `to` at its end.
+    pub fn new(tag: TagId, from: TrackId, to: TrackId, span: Span) -> Self {
+        Self {
+            tag,
+            from,
+            to,
+            span,
+        }
+    }
 }

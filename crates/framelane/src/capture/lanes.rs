@@ -5,7 +5,7 @@ use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 
 use super::row::Store;
-use super::{Range, Track};
+use super::{Range, TextId, Track};
 use crate::Nanos;
 
 /// A range on its way into a track. It lies within its parent's time.
@@ -15,6 +15,7 @@ pub(crate) struct Node {
     /// The index of an earlier node.
     pub parent: Option<u32>,
     pub depth: u32,
+    pub text: Option<TextId>,
 }
 
 /// The lanes under one row, with O(log lanes) to find the lowest free one.
@@ -72,7 +73,9 @@ impl Packer {
             let index = self.order[at] as usize;
             match self.choose_row(track, self.nodes[index], max_rows) {
                 Some(row) => {
-                    track.rows[row].add(self.nodes[index].range, store);
+                    let data = &mut track.rows[row];
+                    data.texts.set(data.len(), self.nodes[index].text);
+                    data.add(self.nodes[index].range, store);
                     self.rows[index] = Some(row as u32);
                 }
                 None => dropped += 1,
@@ -146,6 +149,7 @@ impl Packer {
                 range,
                 parent,
                 depth: data.depth as u32,
+                text: None,
             });
         }
         let taken = first..self.nodes.len();

@@ -1,26 +1,32 @@
 //! The one read model. The overlay, the reports and the files all read a [`Capture`].
 
 mod builder;
+mod gaps;
 mod intervals;
 mod items;
 pub(crate) mod lanes;
 pub(crate) mod page;
+pub(crate) mod pauses;
 pub(crate) mod pool;
 mod queue;
+mod reframe;
 mod retain;
 pub(crate) mod row;
 mod series;
 mod shelf;
 mod tags;
+mod texts;
 mod track;
 
 use std::sync::Arc;
 
 pub use builder::{BuildError, CaptureBuilder, RangeKey};
-pub use items::{Counter, Frame, Mark, Range, Sample};
+pub use gaps::{Gap, GapKind};
+pub use items::{Counter, Flow, Frame, FrameKind, Mark, Range, Sample};
 pub use queue::{FenceWait, Marker, QueueHistory, QueueState, StateTimes, Submission};
 pub use series::Series;
 pub use tags::{TagId, TagInfo, TagSet, Total, Wait};
+pub use texts::{Level, Message, TextId};
 pub(crate) use track::covered_by_any;
 pub use track::{Placed, Row, Track, TrackId, TrackKind};
 
@@ -41,6 +47,16 @@ pub struct Capture {
     next_track: u32,
     pub(crate) frames: Series<Frame>,
     pub(crate) frame_track: Option<TrackId>,
+    /// The index that the running frame will have.
+    pub(crate) next_frame: u64,
+    pub(crate) budget: Option<Nanos>,
+    pub(crate) frame_kinds: Vec<FrameKind>,
+    gaps: Series<Gap>,
+    pub(crate) texts: texts::Texts,
+    pub(crate) messages: Series<Message>,
+    /// By start.
+    flows: Series<Flow>,
+    left_open: Vec<(TagId, u64)>,
     pub(crate) counters: Vec<Counter>,
     pub(crate) marks: Series<Mark>,
     /// When any queue was busy.
@@ -154,6 +170,34 @@ impl Capture {
         self.frame_track
     }
 
+    /// How long a frame may take, if the game [said](crate::Profiler::set_frame_budget).
+    pub fn frame_budget(&self) -> Option<Nanos> {
+        self.budget
+    }
+
+    /// Its named kinds of frame.
+    pub fn frame_kinds(&self) -> &[FrameKind] {
+        &self.frame_kinds
+    }
+
+    /// Its arrows, by when they leave.
+    pub fn flows(&self) -> &Series<Flow> {
+        &self.flows
+    }
+
+    /// The first 32 tags whose ranges were closed without their own end, and how often.
+    pub fn left_open(&self) -> &[(TagId, u64)] {
+        &self.left_open
+    }
+
+    pub(crate) fn note_left_open(&mut self, tag: TagId, count: u64) {
+        if let Some((_, sum)) = self.left_open.iter_mut().find(|(known, _)| *known == tag) {
+            *sum = sum.saturating_add(count);
+        } else if self.left_open.len() < 32 {
+            self.left_open.push((tag, count));
+        }
+    }
+
     /// Its counters.
     pub fn counters(&self) -> &[Counter] {
         &self.counters
@@ -199,7 +243,13 @@ impl Capture {
             .iter()
             .map(|counter| counter.samples.bytes())
             .sum();
-        tracks + counters + self.frames.bytes() + self.marks.bytes() + self.gpu_busy.bytes()
+        tracks
+            + counters
+            + self.frames.bytes()
+            + self.marks.bytes()
+            + self.gpu_busy.bytes()
+            + self.gaps.bytes()
+            + self.flows.bytes()
     }
 
     pub(crate) fn frame_position(&self, index: u64) -> usize {

@@ -265,6 +265,26 @@ impl QueueHistory {
         self.held.add(Span::new(wait.handed_over, released));
     }
 
+    /// Sets the frame of each marker and wait to what `frame_of` says of its moment and its work.
+    pub(crate) fn assign_frames(
+        &mut self,
+        mut frame_of: impl FnMut(Nanos, Option<Span>) -> Option<u64>,
+    ) {
+        for index in 0..self.markers.len() {
+            if let Some(marker) = self.markers.get_mut(index) {
+                marker.frame = frame_of(
+                    marker.recorded.unwrap_or(marker.span.start),
+                    Some(marker.span),
+                );
+            }
+        }
+        for index in 0..self.waits.len() {
+            if let Some(wait) = self.waits.get_mut(index) {
+                wait.frame = frame_of(wait.handed_over, None);
+            }
+        }
+    }
+
     pub(crate) fn trim(&mut self, horizon: Nanos) {
         self.busy.trim(horizon);
         self.held.trim(horizon);

@@ -2,7 +2,8 @@
 
 use super::pool::Pool;
 use super::row::{RowData, Store};
-use super::{Capture, Counter, Total, Track};
+use super::texts::Texts;
+use super::{Capture, Counter, Mark, Message, Series, Total, Track};
 use crate::{Nanos, Span};
 
 impl Capture {
@@ -58,6 +59,8 @@ impl Capture {
         self.gpu_busy.trim(horizon);
         self.frames.drop_while(|frame| frame.span.end <= horizon);
         self.marks.drop_while(|mark| mark.time <= horizon);
+        self.messages.drop_while(|message| message.time <= horizon);
+        self.gaps.drop_while(|gap| gap.span.end <= horizon);
         for Counter { samples, .. } in &mut self.counters {
             // The last sample before the horizon still gives the value after it.
             let current = samples
@@ -97,11 +100,25 @@ impl Capture {
             pool: &mut Pool::default(),
             totals: &mut totals,
         };
+        let mut texts = Texts::default();
         let tracks = self
             .tracks
             .iter()
-            .map(|track| excerpt_track(track, span, &mut store))
+            .map(|track| excerpt_track(track, span, &mut store, &self.texts, &mut texts))
             .collect();
+        let first = self.marks.partition_point(|mark| mark.time < span.start);
+        let marks = self
+            .marks
+            .slice(first..self.marks.partition_point(|mark| mark.time <= span.end));
+        let marks = Series::from_items(marks.map(|mark| Mark {
+            text: mark.text.map(|text| texts.copy_from(&self.texts, text)),
+            ..*mark
+        }));
+        let messages = Series::from_items(self.messages_in(span).map(|message| Message {
+            text: texts.copy_from(&self.texts, message.text),
+            ..*message
+        }));
+        let flows = self.flows.iter().filter(|flow| span.encloses(flow.span));
         let counters = self.counters.iter().map(|Counter { tag, samples }| {
             let first = samples
                 .partition_point(|sample| sample.time <= span.start)
@@ -111,7 +128,7 @@ impl Capture {
                 samples: samples.copy(first..samples.partition_point(|s| s.time <= span.end)),
             }
         });
-        let (frames, marks) = (&self.frames, &self.marks);
+        let frames = &self.frames;
         Capture {
             span,
             tags: self.tags.clone(),
@@ -124,10 +141,15 @@ impl Capture {
             ),
             frame_track: self.frame_track,
             counters: counters.collect(),
-            marks: marks.copy(
-                marks.partition_point(|mark| mark.time < span.start)
-                    ..marks.partition_point(|mark| mark.time <= span.end),
-            ),
+            marks,
+            next_frame: self.next_frame,
+            budget: self.budget,
+            frame_kinds: self.frame_kinds.clone(),
+            gaps: Series::from_items(self.gaps_in(span)),
+            texts,
+            messages,
+            flows: Series::from_items(flows.copied()),
+            left_open: self.left_open.clone(),
             gpu_busy: self.gpu_busy.excerpt(span),
             losses: self.losses.clone(),
             evicted: self.evicted,
@@ -135,11 +157,23 @@ impl Capture {
     }
 }
 
-fn excerpt_track(track: &Track, span: Span, store: &mut Store<'_>) -> Track {
+fn excerpt_track(
+    track: &Track,
+    span: Span,
+    store: &mut Store<'_>,
+    source: &Texts,
+    texts: &mut Texts,
+) -> Track {
     let mut rows: Vec<RowData> = track.rows.iter().map(RowData::hollow).collect();
     let mut earliest = span.start;
     for row in track.rows() {
-        for range in row.slice(row.overlapping(span)) {
+        let indices = row.overlapping(span);
+        for (index, text) in row.texts(indices.clone()) {
+            rows[row.id()]
+                .texts
+                .set(index - indices.start, Some(texts.copy_from(source, text)));
+        }
+        for range in row.slice(indices) {
             earliest = earliest.min(range.span.start);
             rows[row.id()].add(range, store);
         }

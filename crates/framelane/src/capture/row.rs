@@ -8,6 +8,7 @@ use std::sync::atomic::{Ordering, compiler_fence};
 use super::page::{BLOCK, Block, PAGE, Packed, Page, Sealed, Summary};
 use super::pool::Pool;
 use super::shelf::{SHELF, Shelves};
+use super::texts::RowTexts;
 use super::{Range, TagId, TagSet, Total};
 use crate::{Nanos, Span};
 
@@ -18,6 +19,7 @@ pub(crate) struct RowData {
     /// Ranges of the first page that have been evicted.
     skip: usize,
     pub open: Option<Range>,
+    pub texts: RowTexts,
     pub parent: Option<usize>,
     /// The lanes that hold the children of this row's ranges.
     pub children: Vec<usize>,
@@ -181,6 +183,7 @@ impl RowData {
             self.sealed.evict(store.pool);
         }
         let count = before - self.len();
+        self.texts.evict(count);
         if self.len() == 0 {
             self.skip = 0;
             self.tail.recycle(store.pool);

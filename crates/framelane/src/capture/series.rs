@@ -155,6 +155,16 @@ impl<T: Copy> Series<T> {
         Some(item)
     }
 
+    /// Removes an item, at a cost that follows how far from the end it is.
+    pub(crate) fn remove(&mut self, index: usize) {
+        if index < self.len {
+            for at in index + 1..self.len {
+                self.set(at - 1, *self.at(at));
+            }
+            self.pop();
+        }
+    }
+
     fn keep(&mut self, page: Arc<Vec<T>>) {
         if self.spare.len() < self.spare.capacity() && Arc::strong_count(&page) == 1 {
             self.spare.push(page);

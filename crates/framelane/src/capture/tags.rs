@@ -261,6 +261,10 @@ impl TagSet {
         self.member.get(tag.index()).is_some_and(|&member| member)
     }
 
+    pub(crate) fn len(&self) -> usize {
+        self.members.len()
+    }
+
     /// Whether a page's mask of tags says for sure that it holds one of these.
     pub(super) fn mask_is_exact(&self) -> bool {
         self.member.len() <= TagMask::BITS

@@ -7,7 +7,7 @@
 use std::sync::Arc;
 
 use super::row::RowData;
-use super::{Marker, QueueHistory, Range, TagSet};
+use super::{Marker, QueueHistory, Range, TagSet, TextId};
 use crate::{Nanos, Span};
 
 /// Names a track for as long as it exists, in a live capture and in every copy of it.
@@ -87,6 +87,27 @@ impl Track {
     /// The number of closed ranges.
     pub fn range_count(&self) -> usize {
         self.rows.iter().map(RowData::len).sum()
+    }
+
+    /// The innermost range that is running at `time`, its end included.
+    pub fn range_at(&self, time: Nanos) -> Option<Placed<'_>> {
+        let running = self
+            .rows()
+            .filter_map(|row| row.enclosing(Span::new(time, time)));
+        running.max_by_key(|placed| placed.row.depth())
+    }
+
+    /// The parts inside `span` of the ranges that have one of `tags`.
+    pub(crate) fn spans_of(&self, tags: &TagSet, span: Span) -> Vec<Span> {
+        let mut spans = Vec::new();
+        for row in self.rows() {
+            let mut indices = row.overlapping(span);
+            while let Some(index) = row.find(indices.clone(), tags) {
+                indices.start = index + 1;
+                spans.extend(row.get(index).map(|range| range.span.clip(span)));
+            }
+        }
+        spans
     }
 
     pub(crate) fn lanes(&self, parent: Option<usize>) -> &[usize] {
@@ -209,6 +230,16 @@ impl<'a> Row<'a> {
         indices: std::ops::Range<usize>,
     ) -> impl DoubleEndedIterator<Item = Range> + Clone + 'a {
         self.data.slice(indices.start..indices.end.min(self.len()))
+    }
+
+    /// Those of `indices` that have [text](crate::text()), each with it.
+    pub fn texts(
+        self,
+        indices: std::ops::Range<usize>,
+    ) -> impl DoubleEndedIterator<Item = (usize, TextId)> + 'a {
+        self.data
+            .texts
+            .among(indices.start..indices.end.min(self.len()))
     }
 
     /// The number of ranges that start before `time`, which is the index of the first that does not.

@@ -1,6 +1,10 @@
 //! Frame marks, and when a frame has all its GPU times.
 
-use crate::{Capture, Frame, Nanos, Span, TrackId};
+use crate::capture::pauses::Ranges;
+use crate::{Capture, Frame, Loss, Nanos, Span, TrackId};
+
+/// Frames wait for `end_frame` to judge them. A program that never calls it must not pile them up.
+const MAX_UNJUDGED: usize = 4_096;
 
 /// What the thread that ends a frame knows about it.
 #[derive(Clone, Copy, Debug, Default)]
@@ -17,24 +21,29 @@ pub(super) struct Frames {
     /// Whether the program ends its frames with `mark_frame`.
     marked_by_program: bool,
     marks: Vec<(Nanos, FrameFacts)>,
-    next_index: u64,
-    incomplete: Vec<u64>,
+    /// The frames whose GPU times are not all in, by index.
+    incomplete: Vec<(u64, Ranges)>,
+    /// Of the running frame.
+    ranges: Ranges,
     pub completed: Vec<Frame>,
     scratch: Vec<Span>,
 }
 
 impl Frames {
     pub fn new(start: Nanos) -> Self {
-        let (marks, incomplete, completed, scratch) = Default::default();
         Self {
             start,
             marked_by_program: false,
-            marks,
-            next_index: 0,
-            incomplete,
-            completed,
-            scratch,
+            marks: Vec::new(),
+            incomplete: Vec::new(),
+            ranges: Ranges::AllKept,
+            completed: Vec::new(),
+            scratch: Vec::new(),
         }
+    }
+
+    pub fn note_dropped_ranges(&mut self) {
+        self.ranges = Ranges::SomeDropped;
     }
 
     /// Forgets the running frame, whose length was not measured.
@@ -57,13 +66,17 @@ impl Frames {
     /// Turns the marks into frames, and says how many there were. The first takes the GPU work that
     /// arrived `early`, before its mark did.
     pub fn commit(&mut self, capture: &mut Capture, early: &mut Option<Span>) -> u32 {
-        let before = self.next_index;
+        let before = capture.next_frame;
         self.marks.sort_unstable_by_key(|(time, _)| *time);
         for (time, facts) in self.marks.drain(..) {
             if time <= self.start {
+                // A mark that was collected only after a later one.
+                capture
+                    .losses
+                    .add(Loss::SampleDropped, u64::from(time < self.start));
                 continue;
             }
-            let mut frame = Frame::new(self.next_index, Span::new(self.start, time));
+            let mut frame = Frame::new(capture.next_frame, Span::new(self.start, time));
             frame.gpu_wait = facts.gpu_wait;
             frame.present_wait = facts.present_wait;
             frame.thread_wait = facts.thread_wait;
@@ -71,19 +84,22 @@ impl Frames {
             frame.gpu_span = early.take();
             capture.frames.push(frame);
             capture.frame_track = facts.track.or(capture.frame_track);
-            self.incomplete.push(frame.index);
+            self.incomplete.push((frame.index, self.ranges));
             self.start = time;
-            self.next_index += 1;
+            capture.next_frame += 1;
         }
-        (self.next_index - before) as u32
+        if capture.next_frame > before {
+            self.ranges = Ranges::AllKept;
+        }
+        (capture.next_frame - before) as u32
     }
 
     /// Completes each frame in which none of the sorted `pending` times lies.
     pub fn complete(&mut self, capture: &mut Capture, pending: &[Nanos]) {
-        // They are taken at each `end_frame`. A program that never calls it must not collect them.
-        self.completed
-            .drain(..self.completed.len().saturating_sub(4_096));
-        self.incomplete.retain(|&index| {
+        let unjudged = self.completed.len().saturating_sub(MAX_UNJUDGED);
+        self.completed.drain(..unjudged);
+        capture.losses.add(Loss::FrameNotJudged, unjudged as u64);
+        self.incomplete.retain(|&(index, ranges)| {
             let Some(span) = capture.frame(index).map(|frame| frame.span) else {
                 return false;
             };
@@ -91,9 +107,11 @@ impl Frames {
                 .get(pending.partition_point(|&time| time < span.start))
                 .is_some_and(|&time| time < span.end);
             if !waits {
-                self.completed.extend(
-                    capture.complete_frame(capture.frame_position(index), &mut self.scratch),
-                );
+                let position = capture.frame_position(index);
+                capture.complete_frame(position, &mut self.scratch);
+                // Only now is it known whether the GPU was busy in what looks like a pause.
+                self.completed
+                    .extend(capture.take_out_pauses(position, ranges));
             }
             waits
         });
@@ -103,8 +121,8 @@ impl Frames {
 /// The index of the frame that was running at `time`, which may not have ended yet.
 pub(super) fn frame_index_at(capture: &Capture, time: Nanos) -> Option<u64> {
     match capture.frames.last() {
-        None => Some(0),
-        Some(last) if time >= last.span.end => Some(last.index + 1),
+        None => Some(capture.next_frame),
+        Some(last) if time >= last.span.end => Some(capture.next_frame),
         Some(last) if time >= last.span.start => Some(last.index),
         Some(_) => capture.frame_at(time).map(|frame| frame.index),
     }

@@ -2,19 +2,24 @@
 
 mod fences;
 mod frames;
+mod named_frames;
 mod queues;
 mod threads;
 mod tracks;
 
 use std::sync::Arc;
+use std::sync::atomic::Ordering;
 
 use crate::capture::page::PAGE_BYTES;
 use crate::capture::pool::Pool;
 use crate::gpu::Registry;
 use crate::record::channel::Open;
+use crate::record::event::MAX_TEXT_BYTES;
 use crate::record::session::{MAX_DEPTH, Session};
-use crate::record::unrecorded;
-use crate::{Capture, ClockSource, Config, Frame, Loss, Nanos, Span, Tag, TagId, Total};
+use crate::record::{REENTERED, unrecorded};
+use crate::{
+    Capture, ClockSource, Config, Frame, Gap, GapKind, Loss, Nanos, Span, Tag, TagId, Total,
+};
 
 pub(crate) struct Collector {
     session: Arc<Session>,
@@ -24,7 +29,13 @@ pub(crate) struct Collector {
     tracks: tracks::Tracks,
     queues: queues::Queues,
     frames: frames::Frames,
+    named_frames: named_frames::NamedFrames,
+    pub frame_budget: Option<Nanos>,
+    /// Scratch space.
     open: Vec<Open>,
+    text: Vec<u8>,
+    gaps: Vec<(GapKind, Span)>,
+    text_budget: usize,
     /// The clock at the latest collection.
     now: Nanos,
     budget: usize,
@@ -54,6 +65,8 @@ impl Collector {
         let session = registry.session.clone();
         let now = session.clock.now();
         session.clock.note_passed(now);
+        session.note_switch(now);
+        REENTERED.store(0, Ordering::Relaxed);
         let mut capture = Capture::default();
         capture.span = Span::new(now, now);
         // Memory is set aside now, so that a filling history does not allocate frame by frame.
@@ -71,7 +84,12 @@ impl Collector {
             tracks: tracks::Tracks::default(),
             queues: queues::Queues::new(registry),
             frames: frames::Frames::new(now),
+            named_frames: named_frames::NamedFrames::default(),
+            frame_budget: None,
             open: Vec::with_capacity(MAX_DEPTH),
+            text: Vec::with_capacity(MAX_TEXT_BYTES + 8),
+            gaps: Vec::new(),
+            text_budget: config.text_bytes,
             now,
             budget: config.history_bytes,
             headroom: 0,
@@ -98,7 +116,9 @@ impl Collector {
                 pool: &mut self.pool,
                 tracks: &mut self.tracks,
                 frames: &mut self.frames,
+                named_frames: &mut self.named_frames,
                 open: &mut self.open,
+                text: &mut self.text,
             };
             let mut latest = now;
             self.threads
@@ -109,6 +129,16 @@ impl Collector {
             }
             self.now = latest;
             self.tracks.add_points(capture);
+            capture.shrink_texts_to(self.text_budget);
+            self.session.take_gaps(now, &mut self.gaps);
+            for (kind, span) in self.gaps.drain(..) {
+                capture.add_gap(Gap::new(kind, span));
+            }
+        }
+        let overflows = capture.losses.count(Loss::QueueFull);
+        self.session.losses.move_into(&mut capture.losses);
+        if capture.losses.count(Loss::QueueFull) > overflows {
+            self.frames.note_dropped_ranges();
         }
         if end_frame && self.session.is_recording() {
             let thread = crate::record::thread_id();
@@ -128,8 +158,17 @@ impl Collector {
             &mut self.pool,
             &self.tracks,
         );
+        // Open ranges reach to the end of the capture, and must enclose the frames in them.
+        capture.extend_to(now);
         self.frames.complete(capture, self.queues.pending_times());
+        self.named_frames.commit(capture, &mut self.pool);
+        capture.budget = self.frame_budget;
         self.session.losses.move_into(&mut capture.losses);
+        if REENTERED.load(Ordering::Relaxed) > 0 {
+            capture
+                .losses
+                .add(Loss::Reentered, REENTERED.swap(0, Ordering::Relaxed));
+        }
         clock.line_up();
         if clock.source() == ClockSource::FellBack
             && capture.losses.count(Loss::CounterDistrusted) == 0
@@ -145,6 +184,10 @@ impl Collector {
             .max(added)
             .min(self.budget / 8);
         self.keep_within(self.budget);
+    }
+
+    pub fn set_named_frame_budget(&mut self, name: &str, budget: Nanos) {
+        self.named_frames.set_budget(name, budget);
     }
 
     /// Writes what each queue has in flight into its note, until the next collection.

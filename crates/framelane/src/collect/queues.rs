@@ -187,6 +187,7 @@ impl Queues {
                 range: Range::new(tag, span).with_number(scope.label.number),
                 parent,
                 depth,
+                text: None,
             });
             self.markers.push(Marker {
                 tag,

@@ -1,22 +1,26 @@
 //! Moving one queue's events into the capture. Its loop over ranges is much of what `end_frame` costs.
 
 use super::frames::{FrameFacts, Frames};
+use super::named_frames::NamedFrames;
 use super::tracks::{self, Tracks};
 use super::{learn_tags, live_tag};
 use crate::capture::pool::Pool;
 use crate::capture::row::Store;
 use crate::record::channel::{Open, Receiver};
-use crate::record::event::{self, Event, Kind, NAME_WORDS};
+use crate::record::event::{self, Event, Kind, MAX_TEXT_BYTES};
 use crate::record::queue::Batch;
-use crate::{Capture, Loss, Mark, Nanos, Range, Sample, Span, Wait};
+use crate::{Capture, Level, Loss, Mark, Message, Nanos, Range, Sample, Span, Wait};
 
 pub(super) struct Context<'a> {
     pub capture: &'a mut Capture,
     pub pool: &'a mut Pool,
     pub tracks: &'a mut Tracks,
     pub frames: &'a mut Frames,
+    pub named_frames: &'a mut NamedFrames,
     /// Scratch space.
     pub open: &'a mut Vec<Open>,
+    /// The text of the latest event that had any.
+    pub text: &'a mut Vec<u8>,
 }
 
 /// Reads one queue, which serves one thread after another.
@@ -65,10 +69,9 @@ impl Reader {
         // After taking the batch, so that it covers every event in it.
         learn_tags(context.capture);
 
-        let mut name = [0; NAME_WORDS];
-        while let Some(event) = Event::read(&mut batch, &mut name) {
+        while let Some(event) = Event::read(&mut batch, Some(context.text)) {
             thread.latest = Some(event.time);
-            thread.any_event(event, &name, context);
+            thread.any_event(event, context);
             thread.short_ranges(&mut batch, context);
         }
         // With no event and the same depth, the same ranges are open.
@@ -124,7 +127,7 @@ impl Thread {
         }
     }
 
-    fn any_event(&mut self, event: Event, name: &[u64; NAME_WORDS], context: &mut Context<'_>) {
+    fn any_event(&mut self, event: Event, context: &mut Context<'_>) {
         let Event {
             kind,
             label,
@@ -138,7 +141,15 @@ impl Thread {
             self.track_with_rows(1, context);
         }
         match kind {
-            Kind::Range | Kind::GpuWait | Kind::PresentWait | Kind::ThreadWait | Kind::JobsWait => {
+            Kind::Range
+            | Kind::GpuWait
+            | Kind::PresentWait
+            | Kind::ThreadWait
+            | Kind::JobsWait
+            | Kind::LeftOpen => {
+                if kind == Kind::LeftOpen {
+                    context.capture.note_left_open(tag, 1);
+                }
                 if let Some(wait) = kind.wait() {
                     self.count_wait(wait, span);
                     if !context.capture.tag(tag).is_wait() {
@@ -159,13 +170,35 @@ impl Thread {
                     );
                 }
             }
-            Kind::Untimed => context.capture.losses.add(Loss::ClockWentBack, 1),
+            Kind::Untimed => {
+                context.capture.losses.add(Loss::ClockWentBack, 1);
+                // Its text must not pass to the next range of its row.
+                if let Some(track) = self.track_with_rows(0, context)
+                    && let Some(row) = context.capture.tracks[track].rows.get_mut(depth)
+                {
+                    row.texts.set(row.len(), None);
+                }
+            }
+            Kind::AddText | Kind::SetText => {
+                self.add_text(kind, label.number.unwrap_or(0) as usize, context)
+            }
+            Kind::Message => {
+                let level = Level::ALL.get(label.number.unwrap_or(0) as usize);
+                let text = context
+                    .capture
+                    .texts
+                    .add(&String::from_utf8_lossy(context.text));
+                let mut message = Message::new(time, *level.unwrap_or(&Level::Info), tag, text);
+                message.track = self.facts.track;
+                context.tracks.messages.push(message);
+            }
+            Kind::NamedFrame => context.named_frames.marks.push((tag, time)),
             Kind::ThreadName => {
                 let id = label.number.unwrap_or(0) as u32;
                 if std::mem::replace(&mut self.id, id) != id {
                     self.since = time;
                 }
-                self.name = event::decode_name(*name);
+                self.name = String::from_utf8_lossy(context.text).into_owned();
                 if let Some(index) = self
                     .facts
                     .track
@@ -190,9 +223,33 @@ impl Thread {
                 number: label.number,
                 time,
                 track: self.facts.track,
+                text: None,
             }),
             Kind::Frame => context.frames.mark(time, self.take_frame_facts()),
         }
+    }
+
+    /// The range that is open at `depth` will be the next of its row, so that index gets the text.
+    fn add_text(&mut self, kind: Kind, depth: usize, context: &mut Context<'_>) {
+        let Some(track) = self.track_with_rows(depth + 1, context) else {
+            return;
+        };
+        let capture = &mut *context.capture;
+        let row = &mut capture.tracks[track].rows[depth];
+        let index = row.len();
+        let earlier = row
+            .texts
+            .among(index..index + 1)
+            .next()
+            .filter(|_| kind == Kind::AddText);
+        if let Some(earlier) = earlier.and_then(|(_, id)| capture.texts.get(id)) {
+            if earlier.len() + 1 + context.text.len() > MAX_TEXT_BYTES {
+                return capture.losses.add(Loss::TextCut, 1);
+            }
+            context.text.splice(0..0, earlier.bytes().chain([b' ']));
+        }
+        let text = capture.texts.add(&String::from_utf8_lossy(context.text));
+        row.texts.set(index, Some(text));
     }
 
     /// Waits nest, and the inner one ends first. The outer one gets only what is left.

@@ -5,7 +5,7 @@ use std::collections::VecDeque;
 use crate::capture::pool::Pool;
 use crate::capture::row::Store;
 use crate::{
-    Capture, Counter, Loss, Mark, Nanos, Range, Sample, Series, TagId, TrackId, TrackKind,
+    Capture, Counter, Loss, Mark, Message, Nanos, Range, Sample, Series, TagId, TrackId, TrackKind,
 };
 
 /// Past this many tracks of finished threads and queues, the oldest is evicted.
@@ -26,6 +26,7 @@ pub(super) struct Tracks {
     /// Those of this collection. They come thread by thread, and must be stored by time.
     pub samples: Vec<(TagId, Sample)>,
     pub marks: Vec<Mark>,
+    pub messages: Vec<Message>,
 }
 
 impl Tracks {
@@ -79,6 +80,11 @@ impl Tracks {
         self.marks
             .drain(..)
             .for_each(|mark| capture.marks.insert_by(mark, |mark| mark.time));
+        // Stable, so that a thread's messages of one instant stay in order.
+        self.messages.sort_by_key(|message| message.time);
+        for message in self.messages.drain(..) {
+            capture.messages.insert_by(message, |message| message.time);
+        }
     }
 
     /// Async ranges arrive as they end, so each takes the lowest lane that is free from its start.

@@ -6,12 +6,31 @@
 
 use std::sync::Arc;
 
-use super::event::{self, Event, FULL_WORDS, Header, Kind, NAME_WORDS};
-use super::queue::{self, AtomicU64, Batch, Consumer, Ordering, Producer};
-use crate::{Label, Loss, Nanos};
+use super::event::{self, Event, FULL_WORDS, Header, Kind};
+use super::queue::{self, AtomicU64, Batch, Consumer, Ordering, Priority, Producer};
+use crate::{Label, Nanos};
 
 /// Tells a range's owner from any other on this thread. Zero is no range.
 pub(super) type Ticket = u64;
+
+/// How a range came to its end.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Ending {
+    Usual,
+    /// Its own end never came.
+    LeftOpen,
+    /// The clock stepped back, so the collector only counts it.
+    Untimed,
+}
+
+/// A range on a thread's stack.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Begun {
+    pub kind: Kind,
+    pub label: Label,
+    pub ticket: Ticket,
+    pub start: Nanos,
+}
 
 /// Stores are Release and the collector's loads Acquire, so that if it reads any part of a later
 /// range, it also sees the end of the one that had the slot before.
@@ -27,12 +46,12 @@ struct Slot {
 
 impl Slot {
     #[inline(always)]
-    fn write_end(&self, queue: &mut Producer, end: Nanos, timed: bool) {
+    fn write_end(&self, queue: &mut Producer, end: Nanos, ending: Ending) {
         let header = Header(self.header.load(Ordering::Relaxed));
-        let header = if timed {
-            header
-        } else {
-            header.with_kind(Kind::Untimed)
+        let header = match ending {
+            Ending::Untimed => header.with_kind(Kind::Untimed),
+            Ending::LeftOpen if header.kind() == Kind::Range => header.with_kind(Kind::LeftOpen),
+            Ending::Usual | Ending::LeftOpen => header,
         };
         let start = Nanos(self.start.load(Ordering::Relaxed) as i64);
         match event::short(header, start, end) {
@@ -49,10 +68,15 @@ impl Slot {
 }
 
 /// A channel for ranges nested up to `max_depth` deep, 256 at most, whose ends must fit one chunk.
-pub(crate) fn channel(chunks: usize, chunk_words: usize, max_depth: usize) -> (Sender, Receiver) {
+pub(crate) fn channel(
+    chunks: usize,
+    long_chunks: usize,
+    chunk_words: usize,
+    max_depth: usize,
+) -> (Sender, Receiver) {
     debug_assert!(max_depth <= 256 && (max_depth + 1) * FULL_WORDS < chunk_words);
     let stack: Arc<[Slot]> = (0..max_depth).map(|_| Slot::default()).collect();
-    let (producer, consumer) = queue::queue(chunks, chunk_words);
+    let (producer, consumer) = queue::queue(chunks, long_chunks, chunk_words);
     (
         Sender {
             queue: producer,
@@ -67,27 +91,22 @@ pub(crate) fn channel(chunks: usize, chunk_words: usize, max_depth: usize) -> (S
 
 pub(crate) struct Sender {
     /// Its note is the depth of the stack.
-    queue: Producer,
+    pub queue: Producer,
     stack: Arc<[Slot]>,
 }
 
 impl Sender {
-    /// Makes room for [`Sender::try_begin`], or says why there is none.
-    pub fn prepare_begin(&mut self) -> Result<(), Loss> {
-        if self.depth() >= self.stack.len() {
-            return Err(Loss::TooDeep);
-        }
-        self.queue
-            .reserve(FULL_WORDS, false)
-            .then_some(())
-            .ok_or(Loss::QueueFull)
-    }
-
     /// Opens a range, if there is room as things are.
     #[inline(always)]
     pub fn try_begin(&mut self, kind: Kind, label: Label, ticket: Ticket, start: Nanos) -> bool {
+        self.queue.has_room() && self.push(kind, label, ticket, start)
+    }
+
+    /// Opens a range, unless the stack is full. There must be room for it.
+    #[inline(always)]
+    pub fn push(&mut self, kind: Kind, label: Label, ticket: Ticket, start: Nanos) -> bool {
         let depth = self.depth();
-        let Some(slot) = self.stack.get(depth).filter(|_| self.queue.has_room()) else {
+        let Some(slot) = self.stack.get(depth) else {
             return false;
         };
         let header = Header::new(kind, label, depth as u8);
@@ -110,34 +129,33 @@ impl Sender {
         };
         let usual = slot.ticket.load(Ordering::Relaxed) == ticket && self.queue.has_room();
         if usual {
-            slot.write_end(&mut self.queue, end, true);
+            slot.write_end(&mut self.queue, end, Ending::Usual);
         }
         usual
     }
 
-    /// Closes the innermost range, for which there is always room. Unless it is `timed`, the
-    /// collector only counts it.
-    pub fn end(&mut self, end: Nanos, timed: bool) {
+    /// Closes the innermost range, for which there is always room.
+    pub fn end(&mut self, end: Nanos, ending: Ending) {
         if let Some(slot) = self.stack.get(self.depth().wrapping_sub(1))
-            && self.queue.reserve(FULL_WORDS, true)
+            && self.queue.reserve(FULL_WORDS, Priority::Essential)
         {
-            slot.write_end(&mut self.queue, end, timed);
+            slot.write_end(&mut self.queue, end, ending);
         }
     }
 
-    /// Writes an event and says whether it had room. Besides the ends, one that is `essential` has.
+    /// Writes an event, and says whether it had room.
     #[inline]
-    pub fn send(&mut self, words: &[u64], essential: bool) -> bool {
-        let has_room = self.queue.reserve(words.len(), essential);
+    pub fn send(&mut self, words: &[u64], priority: Priority) -> bool {
+        let has_room = self.queue.reserve(words.len(), priority);
         if has_room {
             self.queue.write(words, 0);
         }
         has_room
     }
 
-    /// Whether an optional event of this many words would be taken now.
-    pub fn has_room(&mut self, words: usize) -> bool {
-        self.queue.reserve(words, false)
+    /// Whether an event of this many words would be taken now.
+    pub fn has_room(&mut self, words: usize, priority: Priority) -> bool {
+        self.queue.reserve(words, priority)
     }
 
     #[inline(always)]
@@ -145,31 +163,17 @@ impl Sender {
         self.queue.note()
     }
 
-    /// The ticket of the innermost open range.
-    #[inline(always)]
-    pub fn innermost(&self) -> Option<Ticket> {
-        self.stack
-            .get(self.depth().wrapping_sub(1))
-            .map(|slot| slot.ticket.load(Ordering::Relaxed))
-    }
-
-    /// What it takes to open the range at `depth` again.
-    pub fn describe(&self, depth: usize) -> Option<(Kind, Label, Ticket)> {
+    /// The open range at `depth`.
+    #[inline]
+    pub(super) fn get(&self, depth: usize) -> Option<Begun> {
         let slot = self.stack[..self.depth()].get(depth)?;
         let header = Header(slot.header.load(Ordering::Relaxed));
-        let label = header.label(slot.number.load(Ordering::Relaxed));
-        Some((header.kind(), label, slot.ticket.load(Ordering::Relaxed)))
-    }
-
-    /// The open ranges, outermost first.
-    pub fn open(&self) -> impl DoubleEndedIterator<Item = (Ticket, Header)> + '_ {
-        let read = |slot: &Slot| {
-            (
-                slot.ticket.load(Ordering::Relaxed),
-                Header(slot.header.load(Ordering::Relaxed)),
-            )
-        };
-        self.stack[..self.depth()].iter().map(read)
+        Some(Begun {
+            kind: header.kind(),
+            label: header.label(slot.number.load(Ordering::Relaxed)),
+            ticket: slot.ticket.load(Ordering::Relaxed),
+            start: Nanos(slot.start.load(Ordering::Relaxed) as i64),
+        })
     }
 }
 
@@ -206,7 +210,7 @@ impl Receiver {
         // then, innermost first, and the events beyond the batch say what they were.
         let (mut ahead, mut unchecked) = (batch.ahead(), open.len());
         while unchecked > 0
-            && let Some(event) = Event::read(&mut ahead, &mut [0; NAME_WORDS])
+            && let Some(event) = Event::read(&mut ahead, None)
         {
             if event.kind.closes() && event.depth + 1 == unchecked {
                 unchecked -= 1;

@@ -2,7 +2,8 @@
 //!
 //! The first word is a time shifted over two bits of class, and the second is a [`Header`]. The
 //! usual range is those two alone: its start, and the very word that a page stores, with the depth
-//! added. Every other event goes on with a start and a number.
+//! added. Every other event goes on with a start and a number. One that carries text has its length
+//! in place of the start, and the text in the words that follow.
 
 use super::queue::Batch;
 use crate::capture::page::Packed;
@@ -13,8 +14,9 @@ const FULL: u64 = 1;
 
 /// The words of an event that is not a short range.
 pub const FULL_WORDS: usize = 4;
-/// The words that hold a thread's name.
-pub const NAME_WORDS: usize = 8;
+/// The longest text of an event.
+pub const MAX_TEXT_BYTES: usize = 1_024;
+pub const MAX_EVENT_WORDS: usize = FULL_WORDS + MAX_TEXT_BYTES / 8;
 /// A time must be nearer to zero than this, about 73 years, to fit beside the class.
 pub const MAX_TIME: i64 = (1 << 61) - 1;
 
@@ -26,18 +28,29 @@ pub enum Kind {
     PresentWait,
     ThreadWait,
     JobsWait,
+    /// A range that was closed without its own end.
+    LeftOpen,
     /// A range during which the clock stepped back.
     Untimed,
     Sample,
     Instant,
     Frame,
+    /// The end of a frame of the kind that its tag names.
+    NamedFrame,
     Async,
-    /// Its number is the thread's id, and the name follows it.
+
+    /// Its text goes after that of the open range whose depth is its number.
+    AddText,
+    /// Its text takes the place of that.
+    SetText,
+    /// A log message. Its tag is the target, and its number the level.
+    Message,
+    /// Its number is the thread's id, and its text the name.
     ThreadName,
     ThreadExit,
 }
 
-const KINDS: [Kind; 12] = {
+const KINDS: [Kind; 17] = {
     use Kind::*;
     [
         Range,
@@ -45,11 +58,16 @@ const KINDS: [Kind; 12] = {
         PresentWait,
         ThreadWait,
         JobsWait,
+        LeftOpen,
         Untimed,
         Sample,
         Instant,
         Frame,
+        NamedFrame,
         Async,
+        AddText,
+        SetText,
+        Message,
         ThreadName,
         ThreadExit,
     ]
@@ -65,6 +83,13 @@ impl Kind {
             Kind::JobsWait => Some(Wait::Jobs),
             _ => None,
         }
+    }
+
+    fn has_text(self) -> bool {
+        matches!(
+            self,
+            Kind::AddText | Kind::SetText | Kind::Message | Kind::ThreadName
+        )
     }
 
     /// Whether it closes the range that was open at its depth.
@@ -168,9 +193,9 @@ pub struct Event {
 }
 
 impl Event {
-    /// The next event. A [`Kind::ThreadName`] leaves its name in `name`.
+    /// The next event. If it has text and `text` is given, that is left there.
     #[inline]
-    pub fn read(batch: &mut Batch<'_>, name: &mut [u64; NAME_WORDS]) -> Option<Event> {
+    pub fn read(batch: &mut Batch<'_>, text: Option<&mut Vec<u8>>) -> Option<Event> {
         let (first, header) = (batch.next_event()?, Header(batch.word()));
         if let Some((depth, start, packed)) = read_short(first, || header.0) {
             let time = start + Nanos(packed.duration() as i64);
@@ -187,8 +212,8 @@ impl Event {
             Nanos(batch.word() as i64),
             header.label(batch.word()),
         );
-        if kind == Kind::ThreadName {
-            name.fill_with(|| batch.word());
+        if kind.has_text() {
+            read_text(batch, start.0 as usize, text);
         }
         Some(Event {
             kind,
@@ -200,16 +225,34 @@ impl Event {
     }
 }
 
-pub fn encode_name(name: &str) -> [u64; NAME_WORDS] {
-    let mut bytes = [[0; 8]; NAME_WORDS];
-    let name = &name[..name.floor_char_boundary(NAME_WORDS * 8)];
-    bytes.as_flattened_mut()[..name.len()].copy_from_slice(name.as_bytes());
-    bytes.map(u64::from_le_bytes)
+fn read_text(batch: &mut Batch<'_>, bytes: usize, text: Option<&mut Vec<u8>>) {
+    let words = (0..bytes.div_ceil(8)).map(|_| batch.word());
+    match text {
+        Some(text) => {
+            text.clear();
+            text.extend(words.flat_map(u64::to_le_bytes));
+            text.truncate(bytes);
+        }
+        None => words.for_each(drop),
+    }
 }
 
-pub fn decode_name(words: [u64; NAME_WORDS]) -> String {
-    let bytes = words.map(u64::to_le_bytes);
-    String::from_utf8_lossy(bytes.as_flattened())
-        .trim_end_matches('\0')
-        .to_owned()
+/// Writes an event with `text`, which is [`MAX_TEXT_BYTES`] long at most, into `words`.
+pub fn with_text<'a>(
+    header: Header,
+    time: Nanos,
+    number: u64,
+    text: &str,
+    words: &'a mut [u64; MAX_EVENT_WORDS],
+) -> &'a [u64] {
+    words[..FULL_WORDS].copy_from_slice(&full(header, Nanos(text.len() as i64), time, number));
+    for (word, part) in words[FULL_WORDS..]
+        .iter_mut()
+        .zip(text.as_bytes().chunks(8))
+    {
+        let mut bytes = [0; 8];
+        bytes[..part.len()].copy_from_slice(part);
+        *word = u64::from_le_bytes(bytes);
+    }
+    &words[..FULL_WORDS + text.len().div_ceil(8)]
 }

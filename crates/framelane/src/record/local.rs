@@ -2,16 +2,20 @@
 
 use std::cell::RefCell;
 use std::mem::ManuallyDrop;
-use std::sync::atomic::{AtomicU32, Ordering};
+use std::sync::atomic::{AtomicU32, AtomicU64, Ordering};
 
 use super::channel::Ticket;
-use super::event::{self, Kind, NAME_WORDS};
+use super::event::Kind;
+use super::leaks::{EXPLICIT, Leaks};
+use super::link;
 use super::session::{self, RECORDING};
-use super::writer::{Closed, Writer};
-use crate::{Label, Loss, Tag};
+use super::short_text::ShortText;
+use super::writer::{Closed, NAME_BYTES, Writer};
+use crate::{Label, Loss, Nanos, Tag};
 
-/// Set in the tickets of `begin`, whose other bits are the number of unpaired `begin` calls.
-const EXPLICIT: Ticket = 1 << 63;
+/// Markers that were used while their thread was already recording one. It is not the session's, as
+/// reaching that takes a lock.
+pub(crate) static REENTERED: AtomicU64 = AtomicU64::new(0);
 
 struct Local {
     /// Dropped by [`Retire`]. With no destructor of its own, `LOCAL` needs no check before each
@@ -21,7 +25,8 @@ struct Local {
     unpaired_begins: u64,
     /// Zero until the thread first records.
     id: u32,
-    name: Option<[u64; NAME_WORDS]>,
+    name: Option<ShortText<NAME_BYTES>>,
+    leaks: Leaks,
 }
 
 struct Retire;
@@ -36,7 +41,7 @@ impl Drop for Retire {
 
 thread_local! {
     static LOCAL: RefCell<Local> = const {
-        RefCell::new(Local { writer: ManuallyDrop::new(None), last_ticket: 0, unpaired_begins: 0, id: 0, name: None })
+        RefCell::new(Local { writer: ManuallyDrop::new(None), last_ticket: 0, unpaired_begins: 0, id: 0, name: None, leaks: Leaks::NONE })
     };
     static RETIRE: Retire = const { Retire };
 }
@@ -50,6 +55,15 @@ fn with_local<R: Default>(work: impl FnOnce(&mut Local) -> R) -> R {
             .unwrap_or_default()
     };
     LOCAL.try_with(run).unwrap_or_default()
+}
+
+/// As [`with_local`], for a marker: one that is not recorded is counted.
+#[inline]
+fn recording<R: Default>(work: impl FnOnce(&mut Local) -> R) -> R {
+    with_local(|local| Some(work(local))).unwrap_or_else(|| {
+        REENTERED.fetch_add(1, Ordering::Relaxed);
+        R::default()
+    })
 }
 
 /// Runs `work`, which allocates under a lock that recording may need, with recording off on this
@@ -93,9 +107,12 @@ impl Local {
                 if self.id == 0 {
                     self.id = NEXT_ID.fetch_add(1, Ordering::Relaxed);
                 }
-                let from_std = || event::encode_name(std::thread::current().name().unwrap_or(""));
-                *self.writer =
-                    Writer::attach(&session, self.id, self.name.get_or_insert_with(from_std));
+                let from_std =
+                    || ShortText::ending_in_dots(std::thread::current().name().unwrap_or(""));
+                let name = self.name.get_or_insert_with(from_std);
+
+                self.leaks = Leaks::NONE;
+                *self.writer = Writer::attach(&session, self.id, name.as_str());
             }
             if self.writer.is_none() {
                 session.losses.count(match (for_range, exiting) {
@@ -141,17 +158,73 @@ impl Local {
 
     /// A range that is not on the stack was closed with its parent, or began in another session.
     fn end(&mut self, ticket: Ticket) {
-        let Some(writer) = self.writer.as_mut().filter(|writer| writer.is_open(ticket)) else {
-            return;
-        };
-        while let Some(inner) = writer.innermost().filter(|&inner| inner != ticket) {
+        let stack = self.writer.as_ref().map(|writer| &writer.stack);
+        if let Some(depth) = stack.and_then(|stack| stack.find(|begun| begun.ticket == ticket)) {
+            self.abandon_down_to(depth + 1);
+            if let Some(writer) = self.writer.as_mut() {
+                writer.close();
+            }
+        }
+    }
+
+    /// Closes the ranges at `depth` and deeper, whose own ends did not come.
+    fn abandon_down_to(&mut self, depth: usize) {
+        while let Some(writer) = self
+            .writer
+            .as_mut()
+            .filter(|writer| writer.stack.depth() > depth)
+            && let Some(inner) = writer.stack.innermost()
+        {
             // Its `end` may never come, as after a panic, and must not be taken from an outer range.
-            if inner & EXPLICIT != 0 {
-                self.unpaired_begins = (inner & !EXPLICIT) - 1;
+            if inner.ticket & EXPLICIT != 0 {
+                self.unpaired_begins = (inner.ticket & !EXPLICIT) - 1;
             }
             writer.close_left_open();
         }
-        writer.close();
+    }
+
+    fn begin_explicit(&mut self, label: Option<Label>) {
+        if let Some((label, writer)) = label.zip(self.writer.as_ref()) {
+            let depth = self
+                .leaks
+                .depth_before(label.tag, &writer.stack, writer.passed());
+            self.abandon_down_to(depth);
+        }
+        self.unpaired_begins += 1;
+        let ticket = EXPLICIT | self.unpaired_begins;
+        if let Some(label) = label
+            && let Some(writer) = self.writer(true)
+            && !writer.try_begin(label, ticket)
+        {
+            writer.begin(Kind::Range, label, ticket);
+        }
+    }
+
+    fn end_explicit(&mut self) {
+        // What leaked in an earlier frame must not take the `end` of the range around it.
+        if self.leaks.any_known()
+            && let Some(writer) = self.writer.as_ref()
+        {
+            let is_leaked = |begun| self.leaks.is_known(begun) && begun.start < writer.passed();
+            let outer = writer.stack.find(|begun| !is_leaked(begun));
+            let is_explicit = |&depth: &usize| {
+                writer
+                    .stack
+                    .get(depth)
+                    .is_some_and(|begun| begun.ticket & EXPLICIT != 0)
+            };
+            if let Some(depth) = outer.filter(is_explicit) {
+                self.abandon_down_to(depth + 1);
+            }
+        }
+        if self.unpaired_begins == 0 {
+            return super::count(Loss::StrayEnd);
+        }
+        let ticket = EXPLICIT | self.unpaired_begins;
+        self.unpaired_begins -= 1;
+        if !self.try_end(ticket) {
+            self.end(ticket);
+        }
     }
 }
 
@@ -171,17 +244,19 @@ pub(super) fn open_numbered(tag: Tag, number: i64) -> Ticket {
 #[cold]
 #[inline(never)]
 fn open_unusually(tag: Tag, number: Option<i64>) -> Ticket {
-    with_local(|local| local.open(Kind::Range, Label { tag, number }))
+    open(Kind::Range, Label { tag, number })
 }
 
 /// A wait inside one for the GPU or the display is a plain range, so that its time is not counted twice.
-pub(super) fn open_wait(kind: Kind, tag: Tag) -> Ticket {
-    with_local(|local| {
-        let waiting = local
-            .writer
-            .as_ref()
-            .is_some_and(Writer::is_waiting_for_gpu_or_display);
-        local.open(if waiting { Kind::Range } else { kind }, tag.into())
+pub(super) fn open(kind: Kind, label: Label) -> Ticket {
+    if let Some(host) = link::host() {
+        return (host.open)(kind, label);
+    }
+    recording(|local| {
+        let writer = local.writer.as_ref();
+        let is_nested =
+            kind != Kind::Range && writer.is_some_and(Writer::is_waiting_for_gpu_or_display);
+        local.open(if is_nested { Kind::Range } else { kind }, label)
     })
 }
 
@@ -194,11 +269,9 @@ pub(super) fn pause(tag: Tag) -> Closed {
 
 /// The ranges get their old tickets, so the guards that hold those still end them.
 pub(super) fn resume(closed: &Closed) {
-    with_local(|local| {
-        if let Some(writer) = local.writer(true) {
-            for &(kind, label, ticket) in closed.iter().rev() {
-                writer.begin(kind, label, ticket);
-            }
+    with_writer(true, |writer| {
+        for begun in closed.iter().rev() {
+            writer.begin(begun.kind, begun.label, begun.ticket);
         }
     });
 }
@@ -213,55 +286,114 @@ pub(super) fn close(ticket: Ticket) {
 #[cold]
 #[inline(never)]
 fn close_unusually(ticket: Ticket) {
-    with_local(|local| local.end(ticket));
+    match link::host() {
+        Some(host) => (host.close)(ticket),
+        None => with_local(|local| local.end(ticket)),
+    }
 }
 
 /// Keeps count while recording is off too, so that a switch between the two calls is no fault.
 pub(super) fn begin(label: Option<Label>) {
-    with_local(|local| {
-        local.unpaired_begins += 1;
-        let ticket = EXPLICIT | local.unpaired_begins;
-        if let Some(label) = label
-            && let Some(writer) = local.writer(true)
-            && !writer.try_begin(label, ticket)
-        {
-            writer.begin(Kind::Range, label, ticket);
-        }
-    });
+    match link::host() {
+        Some(host) => (host.begin)(label),
+        None => recording(|local| local.begin_explicit(label)),
+    }
 }
 
 pub(super) fn end() {
-    with_local(|local| {
-        if local.unpaired_begins == 0 {
-            return super::count(Loss::StrayEnd);
+    match link::host() {
+        Some(host) => (host.end)(),
+        None => with_local(Local::end_explicit),
+    }
+}
+
+#[inline]
+fn with_writer<R>(for_range: bool, work: impl FnOnce(&mut Writer) -> R) -> Option<R> {
+    recording(|local| local.writer(for_range).map(work))
+}
+
+/// Records a sample, an instant or a frame mark.
+#[inline]
+pub(super) fn point(kind: Kind, label: Label) {
+    match link::host() {
+        Some(host) => (host.point)(kind, label),
+        None => drop(with_writer(false, |writer| writer.point(kind, label))),
+    }
+}
+
+/// When something began that may end on another thread.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Started {
+    session: u32,
+    time: Nanos,
+}
+
+pub(super) fn start() -> Option<Started> {
+    if let Some(host) = link::host() {
+        return (host.start)();
+    }
+    with_writer(true, |writer| Started {
+        session: writer.session_id,
+        time: writer.now(),
+    })
+}
+
+pub(super) fn finish(label: Label, started: Started) {
+    if let Some(host) = link::host() {
+        return (host.finish)(label, started);
+    }
+    if !super::is_enabled() {
+        let session = session::current().filter(|session| session.id == started.session);
+        if let Some(session) = session {
+            session.losses.count(Loss::SwitchedOff);
         }
-        let ticket = EXPLICIT | local.unpaired_begins;
-        local.unpaired_begins -= 1;
-        if !local.try_end(ticket) {
-            local.end(ticket);
+        return;
+    }
+    with_writer(true, |writer| {
+        if writer.session_id == started.session {
+            writer.finish_async(label, started.time);
         }
     });
 }
 
-#[inline]
-pub(super) fn with_writer<R>(for_range: bool, work: impl FnOnce(&mut Writer) -> R) -> Option<R> {
-    with_local(|local| local.writer(for_range).map(work))
+/// Gives text to the open range of `ticket`, or else to the innermost.
+pub(super) fn text(kind: Kind, ticket: Option<Ticket>, text: &str) {
+    match link::host() {
+        Some(host) => (host.text)(kind, ticket, text),
+        None => drop(with_writer(false, |writer| writer.text(kind, ticket, text))),
+    }
+}
+
+pub(super) fn message(label: Label, text: &str) {
+    match link::host() {
+        Some(host) => (host.message)(label, text),
+        None => drop(with_writer(false, |writer| writer.message(label, text))),
+    }
 }
 
 pub(super) fn set_name(name: &str) {
+    if let Some(host) = link::host() {
+        return (host.set_thread_name)(name);
+    }
     with_local(|local| {
-        let name = local.name.insert(event::encode_name(name));
+        let name = local.name.insert(ShortText::ending_in_dots(name));
         if let Some(writer) = local.writer.as_mut() {
-            writer.name(local.id, name);
+            writer.name(local.id, name.as_str());
         }
     });
 }
 
 /// The id under which this thread's events reach the collector; zero if it has recorded none.
 pub(crate) fn thread_id() -> u32 {
-    with_local(|local| local.id)
+    match link::host() {
+        Some(host) => (host.thread_id)(),
+        None => with_local(|local| local.id),
+    }
 }
 
 pub(super) fn open_tags() -> Vec<Tag> {
-    with_local(|local| local.writer.iter().flat_map(Writer::open_tags).collect())
+    with_local(|local| {
+        let open = local.writer.iter().flat_map(|writer| writer.stack.iter());
+        open.map(|begun| begun.label.tag).collect()
+    })
 }

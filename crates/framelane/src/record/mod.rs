@@ -4,6 +4,8 @@ pub(crate) mod channel;
 pub(crate) mod clock;
 mod counter;
 pub(crate) mod event;
+mod leaks;
+pub(crate) mod link;
 mod local;
 #[cfg(loom)]
 mod model;
@@ -11,15 +13,23 @@ mod panic;
 pub(crate) mod queue;
 pub(crate) mod raw;
 pub(crate) mod session;
+mod short_text;
+mod stack;
+mod switch;
+mod tasks;
+mod texts;
 mod writer;
 
 use std::marker::PhantomData;
 use std::sync::atomic::Ordering;
 
-pub(crate) use local::{thread_id, unrecorded};
+pub use link::{AttachError, Link};
+pub(crate) use local::{REENTERED, thread_id, unrecorded};
 pub use panic::install_panic_hook;
+pub use tasks::{AsyncScope, Idle, timed};
+pub use texts::{log, text};
 
-use crate::{Label, Loss, Nanos, Tag, Wait};
+use crate::{Label, Loss, Tag, Wait};
 use channel::Ticket;
 use event::Kind;
 
@@ -27,12 +37,26 @@ use event::Kind;
 /// [`set_enabled`] has not switched it off.
 #[inline(always)]
 pub fn is_enabled() -> bool {
+    match session::RECORDING.load(Ordering::Relaxed) {
+        _ if !cfg!(feature = "enable") => false,
+        session::LINKED => link::host().is_some_and(|host| (host.is_enabled)()),
+        session => session != 0,
+    }
+}
+
+/// For the macros: [`is_enabled`] in one comparison. It is always true in an attached library.
+#[doc(hidden)]
+#[inline(always)]
+pub fn may_record() -> bool {
     cfg!(feature = "enable") && session::RECORDING.load(Ordering::Relaxed) != 0
 }
 
 /// Switches recording on or off for all threads. Ranges that are open still get their end.
 pub fn set_enabled(enabled: bool) {
-    session::set_enabled(enabled);
+    match link::host() {
+        Some(host) => (host.set_enabled)(enabled),
+        None => session::set_enabled(enabled),
+    }
 }
 
 /// Names this thread's track, in up to 64 bytes. Without it, the track has the name that
@@ -61,7 +85,7 @@ impl Scope {
     /// Begins a range on this thread.
     #[inline(always)]
     pub fn enter(label: impl Into<Label>) -> Scope {
-        if !is_enabled() {
+        if !may_record() {
             return Scope::INERT;
         }
         Scope::enter_enabled(label)
@@ -82,12 +106,12 @@ impl Scope {
 
     #[doc(hidden)]
     pub fn wait_for_gpu(tag: Tag) -> Scope {
-        Scope::holding(local::open_wait(Kind::GpuWait, tag))
+        Scope::holding(local::open(Kind::GpuWait, tag.into()))
     }
 
     #[doc(hidden)]
     pub fn wait_for_present(tag: Tag) -> Scope {
-        Scope::holding(local::open_wait(Kind::PresentWait, tag))
+        Scope::holding(local::open(Kind::PresentWait, tag.into()))
     }
 
     /// Begins a range in which this thread waits, as the `wait_for_*!` macros do for a fixed name.
@@ -101,7 +125,7 @@ impl Scope {
             Wait::Thread => Kind::ThreadWait,
             Wait::Jobs => Kind::JobsWait,
         };
-        Scope::holding(local::open_wait(kind, tag))
+        Scope::holding(local::open(kind, tag.into()))
     }
 
     const fn holding(ticket: Ticket) -> Scope {
@@ -158,13 +182,23 @@ impl Pause {
 
 impl Drop for Pause {
     fn drop(&mut self) {
-        if is_enabled() && !self.closed.is_empty() {
+        if self.closed.is_empty() {
+            return;
+        }
+        if is_enabled() {
             local::resume(&self.closed);
+        } else if let Some(session) = session::current() {
+            session
+                .losses
+                .add(Loss::SwitchedOff, self.closed.len() as u64);
         }
     }
 }
 
 /// Begins a range on this thread that the next unpaired [`end`] closes. It may last many frames.
+///
+/// If a name is begun frame after frame and never ended, each range of it is closed when the next
+/// begins, and [`Capture::left_open`](crate::Capture::left_open) names it.
 #[inline]
 pub fn begin(label: impl Into<Label>) {
     if cfg!(feature = "enable") {
@@ -180,55 +214,11 @@ pub fn end() {
     }
 }
 
-/// A range that may end on another thread than it began on, such as a task or a request.
-/// It appears once it is dropped, on a track named after its tag.
-#[derive(Debug)]
-#[must_use = "the range ends when the guard is dropped"]
-pub struct AsyncScope {
-    /// The label, the session, and the start.
-    begun: Option<(Label, u32, Nanos)>,
-}
-
-impl AsyncScope {
-    /// Begins the range now.
-    #[inline]
-    pub fn begin(label: impl Into<Label>) -> AsyncScope {
-        let begun = is_enabled().then(|| {
-            let label = label.into();
-            local::with_writer(true, |writer| (label, writer.session_id, writer.now()))
-        });
-        AsyncScope {
-            begun: begun.flatten(),
-        }
-    }
-
-    /// Ends it without recording a range.
-    #[inline]
-    pub fn cancel(mut self) {
-        self.begun = None;
-    }
-}
-
-impl Drop for AsyncScope {
-    #[inline]
-    fn drop(&mut self) {
-        if let Some((label, session, start)) = self.begun.filter(|_| is_enabled()) {
-            local::with_writer(true, |writer| {
-                if writer.session_id == session {
-                    writer.finish_async(label, start);
-                }
-            });
-        }
-    }
-}
-
 /// Records a counter's value now. [`counter!`](crate::counter!) does this for a fixed name.
 #[inline]
 pub fn sample(counter: Tag, value: f64) {
     if is_enabled() {
-        local::with_writer(false, |writer| {
-            writer.point(Kind::Sample, counter.with(value.to_bits() as i64))
-        });
+        local::point(Kind::Sample, counter.with(value.to_bits() as i64));
     }
 }
 
@@ -236,8 +226,7 @@ pub fn sample(counter: Tag, value: f64) {
 #[inline]
 pub fn instant(label: impl Into<Label>) {
     if is_enabled() {
-        let label = label.into();
-        local::with_writer(false, |writer| writer.point(Kind::Instant, label));
+        local::point(Kind::Instant, label.into());
     }
 }
 
@@ -247,14 +236,25 @@ pub fn instant(label: impl Into<Label>) {
 #[inline]
 pub fn mark_frame() {
     if is_enabled() {
-        local::with_writer(false, writer::Writer::frame);
+        local::point(Kind::Frame, writer::NO_LABEL);
+    }
+}
+
+/// Ends a frame of another kind than the drawn ones, such as a step of a simulation with its own
+/// rate. [`frame!`](crate::frame!) does this for a fixed name.
+#[inline]
+pub fn mark_named_frame(kind: Tag) {
+    if is_enabled() {
+        local::point(Kind::NamedFrame, kind.into());
     }
 }
 
 /// Counts a loss against the running profiler, if there is one.
 #[cold]
 pub(crate) fn count(loss: Loss) {
-    if let Some(session) = session::current() {
+    if let Some(host) = link::host() {
+        (host.count)(loss);
+    } else if let Some(session) = session::current() {
         session.losses.count(loss);
     }
 }

@@ -25,9 +25,9 @@ impl Word {
 mod tests {
     use std::sync::atomic::{AtomicBool, Ordering};
 
-    use crate::record::channel::{Open, Receiver, Sender, channel};
-    use crate::record::event::{Event, Kind, NAME_WORDS};
-    use crate::record::queue::{Consumer, queue};
+    use crate::record::channel::{Ending, Open, Receiver, Sender, channel};
+    use crate::record::event::{Event, Kind};
+    use crate::record::queue::{Consumer, Priority, queue};
     use crate::{Label, Nanos, Tag};
 
     fn drain(consumer: &mut Consumer, received: &mut Vec<[u64; 2]>) {
@@ -51,17 +51,17 @@ mod tests {
         // Chunks that hold one event, and chunks that hold two.
         for (chunk_words, events) in [(3, 5), (5, 7)] {
             loom::model(move || {
-                let (mut producer, mut consumer) = queue(3, chunk_words);
+                let (mut producer, mut consumer) = queue(3, 0, chunk_words);
                 let thread = loom::thread::spawn(move || {
                     let mut sent = Vec::new();
                     for event in (1..=events).map(|n| [n << 2, !n]) {
-                        if producer.reserve(2, false) {
+                        if producer.reserve(2, Priority::Usual) {
                             sent.push(event);
                             producer.write(&event, 1);
                         }
                     }
                     assert!(
-                        producer.reserve(2, true),
+                        producer.reserve(2, Priority::Essential),
                         "an essential event always has room"
                     );
                     sent.push([0, 0]);
@@ -103,7 +103,7 @@ mod tests {
         for (time, step) in (1..).zip(steps) {
             let (mut closed, mut open) = moments[moments.len() - 1].clone();
             if let Step::End = step {
-                sender.end(Nanos(time), true);
+                sender.end(Nanos(time), Ending::Usual);
                 let range = open.pop().unwrap();
                 closed.push((open.len(), range, Nanos(time)));
             } else {
@@ -111,7 +111,7 @@ mod tests {
                     tag: Tag(time as u32),
                     number: matches!(step, Step::BeginWide).then_some(-time),
                 };
-                sender.prepare_begin().unwrap();
+                assert!(sender.has_room(4, Priority::Usual));
                 assert!(sender.try_begin(Kind::Range, label, time as u64, Nanos(time)));
                 open.push(Open {
                     label,
@@ -125,7 +125,7 @@ mod tests {
 
     fn look(receiver: &mut Receiver, (closed, open): &mut Moment) {
         let mut batch = receiver.batch(open);
-        while let Some(event) = Event::read(&mut batch, &mut [0; NAME_WORDS]) {
+        while let Some(event) = Event::read(&mut batch, None) {
             closed.push((
                 event.depth,
                 Open {
@@ -153,7 +153,7 @@ mod tests {
             // Unless the environment sets a bound, the short scripts are checked in every order.
             model.preemption_bound = model.preemption_bound.or((steps.len() > 5).then_some(3));
             model.check(move || {
-                let (mut sender, mut receiver) = channel(3, 13, 2);
+                let (mut sender, mut receiver) = channel(3, 0, 13, 2);
                 let thread = loom::thread::spawn(move || {
                     let mut seen = Moment::default();
                     look(&mut receiver, &mut seen);

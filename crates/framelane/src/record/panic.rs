@@ -3,7 +3,7 @@
 use std::io::Write;
 use std::sync::Once;
 
-use crate::text::Printable;
+use crate::Printable;
 
 /// Makes a panic also print the scopes that were open on its thread, outermost first.
 /// The hook that was installed before runs first. Calling this again does nothing.

@@ -4,8 +4,8 @@
 //! takes the chunk that was freed last, so a thread touches only about one frame's worth of its
 //! budget, and that stays in the cache. An event never straddles two chunks.
 //!
-//! An optional event is accepted only while one whole chunk stays free behind it. That reserve is
-//! for essential events, which is how a range that was let begin always has room to end.
+//! Some chunks are held back. One is for essential events, which is how a range that was let begin
+//! always has room to end. The others are for the long ranges of a thread that has filled the rest.
 
 use std::collections::VecDeque;
 use std::sync::Arc;
@@ -28,6 +28,16 @@ const NOTE_BITS: u32 = 32;
 /// The longest event that [`Producer::has_room`] answers for.
 const USUAL_WORDS: usize = 4;
 
+/// How far into the reserves an event may go.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Priority {
+    Usual,
+    /// A long range of a thread whose queue is full.
+    Long,
+    /// The end of a range or a thread.
+    Essential,
+}
+
 /// Keeps what one side writes off the cache lines that the other side reads.
 #[repr(align(128))]
 struct Padded<T>(T);
@@ -43,8 +53,9 @@ struct Shared {
     closed: AtomicBool,
 }
 
-/// A queue of `chunks` chunks, at least three, of `chunk_words` words each.
-pub(crate) fn queue(chunks: usize, chunk_words: usize) -> (Producer, Consumer) {
+/// A queue of `chunks` chunks, at least three, and `long_chunks` more for [`Priority::Long`].
+pub(crate) fn queue(chunks: usize, long_chunks: usize, chunk_words: usize) -> (Producer, Consumer) {
+    let chunks = chunks + long_chunks;
     #[cfg(not(loom))]
     let words = super::raw::zeroed_words(chunks * chunk_words);
     #[cfg(loom)]
@@ -61,6 +72,7 @@ pub(crate) fn queue(chunks: usize, chunk_words: usize) -> (Producer, Consumer) {
         limit: 0,
         chunk: 0,
         chunk_words,
+        long_chunks,
         filled: VecDeque::with_capacity(chunks),
         free: (1..chunks).rev().map(|chunk| chunk * chunk_words).collect(),
         reclaimed: 0,
@@ -83,6 +95,7 @@ pub(crate) struct Producer {
     /// The first word of the chunk being written.
     chunk: usize,
     chunk_words: usize,
+    long_chunks: usize,
     /// Chunks left behind that the consumer may still be reading, oldest first.
     filled: VecDeque<usize>,
     free: Vec<usize>,
@@ -92,14 +105,31 @@ pub(crate) struct Producer {
 impl Producer {
     /// Makes room for an event of `words` words, and says whether it could.
     #[inline(always)]
-    pub fn reserve(&mut self, words: usize, essential: bool) -> bool {
-        (words <= USUAL_WORDS && self.has_room()) || self.make_room(words, essential)
+    pub fn reserve(&mut self, words: usize, priority: Priority) -> bool {
+        (words <= USUAL_WORDS && self.has_room()) || self.make_room(words, priority)
     }
 
     /// Whether an event of up to four words can be written as things are.
     #[inline(always)]
     pub fn has_room(&self) -> bool {
         self.head < self.limit
+    }
+
+    /// Makes [`Producer::has_room`] false until the next [`Producer::reserve`].
+    pub fn leave_fast_path(&mut self) {
+        self.limit = 0;
+    }
+
+    /// How much of the room for [`Priority::Long`] is taken, from 0 to 1.
+    pub fn long_share_used(&self) -> f32 {
+        let chunks = (self.long_chunks + 1).saturating_sub(self.free.len()) as f32;
+        let rest_of_chunk = 1.0 - (self.position() - self.chunk) as f32 / self.chunk_words as f32;
+        ((chunks - rest_of_chunk) / self.long_chunks.max(1) as f32).clamp(0.0, 1.0)
+    }
+
+    /// How many chunks the consumer has read so far. It wraps.
+    pub fn chunks_read(&self) -> usize {
+        self.shared.finished.0.load(Ordering::Relaxed)
     }
 
     /// A small number, at first zero, that the consumer gets with its batch.
@@ -132,7 +162,7 @@ impl Producer {
 
     #[cold]
     #[inline(never)]
-    fn make_room(&mut self, words: usize, essential: bool) -> bool {
+    fn make_room(&mut self, words: usize, priority: Priority) -> bool {
         let finished = self.shared.finished.0.load(Ordering::Acquire);
         while self.reclaimed != finished {
             self.free.extend(self.filled.pop_front());
@@ -140,7 +170,12 @@ impl Producer {
         }
         // The last word of a chunk is kept for the jump.
         let must_jump = self.position() + words >= self.chunk + self.chunk_words;
-        if self.free.len() < usize::from(must_jump) + usize::from(!essential) {
+        let held_back = match priority {
+            Priority::Usual => self.long_chunks + 1,
+            Priority::Long => 1,
+            Priority::Essential => 0,
+        };
+        if self.free.len() < usize::from(must_jump) + held_back {
             return false;
         }
         if must_jump && let Some(next) = self.free.pop() {
@@ -148,7 +183,7 @@ impl Producer {
             self.filled.push_back(self.chunk);
             (self.chunk, self.head) = (next, (next as u64) << NOTE_BITS | self.note() as u64);
         }
-        let end = if self.free.is_empty() {
+        let end = if self.free.len() <= self.long_chunks {
             0
         } else {
             self.chunk + self.chunk_words
@@ -300,10 +335,10 @@ mod tests {
 
     #[test]
     fn a_full_queue_refuses_begins_but_takes_their_ends_and_then_recovers() {
-        let (mut producer, mut consumer) = queue(3, 8);
+        let (mut producer, mut consumer) = queue(3, 0, 8);
         for _ in 0..3 {
             let mut sent = Vec::new();
-            while producer.reserve(2, false) {
+            while producer.reserve(2, Priority::Usual) {
                 let event = [sent.len() as u64 * 4, 7];
                 producer.write(&event, 0);
                 sent.extend(event);
@@ -311,11 +346,11 @@ mod tests {
             assert!(sent.len() >= 6);
             let begins = sent.len() / 2;
             for _ in 0..7 {
-                assert!(producer.reserve(1, true));
+                assert!(producer.reserve(1, Priority::Essential));
                 producer.write(&[1], 0);
                 sent.push(1);
             }
-            assert!(!producer.reserve(2, false));
+            assert!(!producer.reserve(2, Priority::Usual));
 
             let (mut batch, mut received) = (consumer.batch().0, Vec::new());
             while let Some(word) = batch.next_event() {

@@ -5,8 +5,10 @@ use std::sync::{Arc, Mutex, PoisonError, RwLock};
 
 use super::channel::{self, Receiver, Sender};
 use super::clock::Clock;
+use super::queue::Priority;
+use super::switch::Switch;
 use crate::loss::SharedLosses;
-use crate::{Config, StartError, lock};
+use crate::{Config, GapKind, Nanos, Span, StartError, lock};
 
 /// Ranges nested deeper than this are dropped and counted.
 pub(crate) const MAX_DEPTH: usize = 256;
@@ -17,6 +19,9 @@ const SPARE_QUEUES: usize = 4;
 
 /// The id of the session being recorded, or zero. It is all that a scope reads when off.
 pub(super) static RECORDING: AtomicU32 = AtomicU32::new(0);
+
+/// In place of a session's id, in a library that records through a [`Link`](super::Link).
+pub(super) const LINKED: u32 = u32::MAX - 1;
 
 struct Global {
     session: Option<Arc<Session>>,
@@ -34,12 +39,18 @@ fn update<R>(change: impl FnOnce(&mut Global) -> R) -> R {
     let mut global = GLOBAL.write().unwrap_or_else(PoisonError::into_inner);
     let result = change(&mut global);
     let session = global.session.as_ref().filter(|_| global.enabled);
-    RECORDING.store(session.map_or(0, |session| session.id), Ordering::Relaxed);
+    if RECORDING.load(Ordering::Relaxed) != LINKED {
+        RECORDING.store(session.map_or(0, |session| session.id), Ordering::Relaxed);
+    }
     result
 }
 
 pub(super) fn set_enabled(enabled: bool) {
     update(|global| global.enabled = enabled);
+    // Outside the lock, since the clock may be the game's own code.
+    if let Some(session) = current() {
+        session.note_switch(session.clock.now());
+    }
 }
 
 pub(super) fn current() -> Option<Arc<Session>> {
@@ -55,6 +66,8 @@ pub(crate) struct Session {
     pub clock: Clock,
     pub losses: SharedLosses,
     queue_chunks: usize,
+    off: Mutex<Switch>,
+    idle: Mutex<Switch>,
     max_threads: usize,
     queues: Mutex<Queues>,
 }
@@ -72,15 +85,17 @@ impl Session {
     pub fn start(config: &Config) -> Result<Arc<Session>, StartError> {
         let clock = config.clock.clone().map_or_else(Clock::best, Clock::custom);
         update(|global| {
-            if global.session.is_some() {
+            if global.session.is_some() || RECORDING.load(Ordering::Relaxed) == LINKED {
                 return Err(StartError::AlreadyRunning);
             }
-            global.sessions = global.sessions % (u32::MAX - 1) + 1;
+            global.sessions = global.sessions % (LINKED - 1) + 1;
             let session = Session {
                 id: global.sessions,
                 clock,
                 losses: SharedLosses::default(),
                 queue_chunks: config.queue_bytes / (CHUNK_WORDS * 8),
+                off: Mutex::new(Switch::new()),
+                idle: Mutex::new(Switch::new()),
                 max_threads: config.max_threads,
                 queues: Mutex::default(),
             };
@@ -96,13 +111,38 @@ impl Session {
         RECORDING.load(Ordering::Relaxed) == self.id
     }
 
+    /// Notes that recording may have been switched on or off at `now`.
+    pub fn note_switch(&self, now: Nanos) {
+        lock(&self.off).set_holders(usize::from(!self.is_recording()), now);
+    }
+
+    /// Notes that an [`Idle`](crate::Idle) was made or dropped.
+    pub(super) fn add_idle(&self, guards: isize) {
+        let now = self.clock.now();
+        let mut idle = lock(&self.idle);
+        let holders = idle.holders().saturating_add_signed(guards);
+        idle.set_holders(holders, now);
+    }
+
+    /// Hands over the time up to `now` in which recording was off or the game was idle.
+    pub fn take_gaps(&self, now: Nanos, gaps: &mut Vec<(GapKind, Span)>) {
+        for (kind, switch) in [(GapKind::Off, &self.off), (GapKind::Idle, &self.idle)] {
+            gaps.extend(lock(switch).take(now).map(|span| (kind, span)));
+        }
+    }
+
+    /// The most words of text that a thread's queue holds at once.
+    pub(super) fn text_quota(&self) -> usize {
+        self.queue_chunks * CHUNK_WORDS / 4
+    }
+
     /// A queue with room for `words`: one that a finished thread left, or a new one.
     pub(super) fn take_queue(&self, words: usize) -> Option<Sender> {
         let mut queues = lock(&self.queues);
         if let Some(at) = queues
             .parked
             .iter_mut()
-            .rposition(|queue| queue.has_room(words))
+            .rposition(|queue| queue.has_room(words, Priority::Usual))
         {
             return Some(queues.parked.remove(at));
         }
@@ -111,7 +151,9 @@ impl Session {
         }
         queues.count += 1;
         drop(queues);
-        let (sender, receiver) = channel::channel(self.queue_chunks, CHUNK_WORDS, MAX_DEPTH);
+        let long_chunks = self.queue_chunks.div_ceil(8);
+        let (sender, receiver) =
+            channel::channel(self.queue_chunks, long_chunks, CHUNK_WORDS, MAX_DEPTH);
         lock(&self.queues).new.push(receiver);
         Some(sender)
     }

@@ -3,38 +3,46 @@
 use std::sync::Arc;
 use std::sync::atomic::Ordering;
 
-use super::channel::{Sender, Ticket};
+use super::channel::{Begun, Ending, Ticket};
 use super::clock::RECHECK;
-use super::event::{self, FULL_WORDS, Header, Kind, NAME_WORDS};
+use super::event::{self, FULL_WORDS, Header, Kind, MAX_EVENT_WORDS};
+use super::queue::Priority;
 use super::session::{RECORDING, Session};
+use super::stack::Stack;
 use crate::{Label, Loss, Nanos, Tag};
 
-const NAME_EVENT_WORDS: usize = FULL_WORDS + NAME_WORDS;
+/// A thread's name is cut to this.
+pub(super) const NAME_BYTES: usize = 64;
+
 /// The id of no session.
 const NEVER: u32 = u32::MAX;
-const NO_LABEL: Label = Label {
+
+pub(super) const NO_LABEL: Label = Label {
     tag: Tag(0),
     number: None,
 };
 
-/// Ranges that were closed early, with what it takes to open them again.
-pub(super) type Closed = smallvec::SmallVec<[(Kind, Label, Ticket); 4]>;
+/// Ranges that were closed early and are to be opened again, innermost first.
+pub(super) type Closed = smallvec::SmallVec<[Begun; 4]>;
 
 pub(super) struct Writer {
     pub session_id: u32,
     /// The same, or [`NEVER`] if the clock is not the counter.
     usual_session: u32,
-    channel: Sender,
+    pub stack: Stack,
     /// The time of the latest event. No later one is earlier, which keeps the thread's rows sorted.
     last: Nanos,
     /// Readings of the counter up to this time need no check.
     trusted_until: Nanos,
+    /// The words of text sent since the collector had read `chunks_read` chunks.
+    text_words: usize,
+    chunks_read: usize,
     session: Arc<Session>,
 }
 
 impl Writer {
-    pub fn attach(session: &Arc<Session>, thread: u32, name: &[u64; NAME_WORDS]) -> Option<Writer> {
-        let channel = session.take_queue(NAME_EVENT_WORDS)?;
+    pub fn attach(session: &Arc<Session>, thread: u32, name: &str) -> Option<Writer> {
+        let channel = session.take_queue(FULL_WORDS + NAME_BYTES / 8)?;
         let usual_session = if session.clock.is_counter() {
             session.id
         } else {
@@ -43,9 +51,11 @@ impl Writer {
         let mut writer = Writer {
             session_id: session.id,
             usual_session,
-            channel,
+            stack: Stack::new(channel),
             last: Nanos(i64::MIN),
             trusted_until: Nanos(i64::MIN),
+            text_words: 0,
+            chunks_read: 0,
             session: session.clone(),
         };
         writer.name(thread, name);
@@ -54,12 +64,12 @@ impl Writer {
 
     /// Closes what the thread left open, and passes its queue on.
     pub fn retire(mut self) {
-        while self.innermost().is_some() {
+        while self.stack.depth() > 0 {
             self.close_left_open();
         }
         let exit = self.event(Kind::ThreadExit, NO_LABEL, Nanos::ZERO);
-        self.channel.send(&exit, true);
-        self.session.park(self.channel);
+        self.stack.send(&exit, Priority::Essential);
+        self.session.park(self.stack.channel);
     }
 
     /// Opens a range in the usual case, which calls nothing, and says whether this was it.
@@ -73,7 +83,9 @@ impl Writer {
             return false;
         }
         self.last = now;
-        self.channel.try_begin(Kind::Range, label, ticket, now)
+        self.stack
+            .channel
+            .try_begin(Kind::Range, label, ticket, now)
     }
 
     /// Closes the range of `ticket` in the usual case, and says whether this was it.
@@ -87,73 +99,140 @@ impl Writer {
             return false;
         }
         self.last = now;
-        self.channel.try_end(ticket, now)
+        self.stack.channel.try_end(ticket, now)
     }
 
     /// Opens a range and says whether it could. `kind` is a range or a wait.
     pub fn begin(&mut self, kind: Kind, label: Label, ticket: Ticket) -> bool {
-        if let Err(loss) = self.channel.prepare_begin() {
-            self.session.losses.count(loss);
-            return false;
-        }
-        let now = self.now();
-        self.channel.try_begin(kind, label, ticket, now)
+        let start = self.now();
+        let outcome = self.stack.begin(Begun {
+            kind,
+            label,
+            ticket,
+            start,
+        });
+        self.count(outcome);
+        outcome != Err(Loss::TooDeep)
     }
 
     /// Closes the innermost range.
     pub fn close(&mut self) {
-        let (now, timed) = self.now_after(self.last);
-        self.channel.end(now, timed);
+        self.close_as(Ending::Usual);
     }
 
     pub fn close_left_open(&mut self) {
-        self.session.losses.count(Loss::LeftOpen);
-        self.close();
+        self.count(Err(Loss::LeftOpen));
+        self.close_as(Ending::LeftOpen);
+    }
+
+    fn close_as(&mut self, ending: Ending) {
+        let (now, timed) = self.now_after(self.last);
+        let outcome = self
+            .stack
+            .end(now, if timed { ending } else { Ending::Untimed });
+        self.count(outcome);
     }
 
     /// Records a sample, an instant or a frame mark.
     pub fn point(&mut self, kind: Kind, label: Label) {
         let event = self.event(kind, label, Nanos::ZERO);
-        self.send(&event, Loss::SampleDropped);
-    }
-
-    pub fn frame(&mut self) {
-        self.point(Kind::Frame, NO_LABEL);
-    }
-
-    pub fn finish_async(&mut self, label: Label, start: Nanos) {
-        let (_, timed) = self.now_after(self.last.max(start));
-        if timed {
-            let event = self.event(Kind::Async, label, start);
-            self.send(&event, Loss::QueueFull);
+        // A frame mark is worth more than the ranges that filled the queue.
+        let priority = if kind == Kind::Frame {
+            Priority::Long
         } else {
-            self.session.losses.count(Loss::ClockWentBack);
+            Priority::Usual
+        };
+        if !self.stack.send(&event, priority) {
+            self.count(Err(Loss::SampleDropped));
         }
     }
 
-    pub fn name(&mut self, thread: u32, name: &[u64; NAME_WORDS]) {
-        let mut words = [0; NAME_EVENT_WORDS];
-        words[..FULL_WORDS].copy_from_slice(&self.event(
-            Kind::ThreadName,
-            Tag(0).with(thread.into()),
-            Nanos::ZERO,
-        ));
-        words[FULL_WORDS..].copy_from_slice(name);
-        self.send(&words, Loss::SampleDropped);
+    pub fn finish_async(&mut self, label: Label, start: Nanos) {
+        let (now, timed) = self.now_after(self.last.max(start));
+        if !timed {
+            return self.count(Err(Loss::ClockWentBack));
+        }
+        let event = self.event(Kind::Async, label, start);
+        if !self.stack.send(&event, self.stack.priority_of(now - start)) {
+            self.count(Err(Loss::QueueFull));
+        }
+    }
+
+    pub fn name(&mut self, thread: u32, name: &str) {
+        if !self.send_with_text(Kind::ThreadName, Tag(0).with(thread.into()), name) {
+            self.count(Err(Loss::SampleDropped));
+        }
+    }
+
+    /// Gives text to the open range of `ticket`, or else to the innermost.
+    pub fn text(&mut self, kind: Kind, ticket: Option<Ticket>, text: &str) {
+        let depth = self
+            .stack
+            .find(|begun| ticket.is_none_or(|ticket| begun.ticket == ticket));
+        let sent = depth.is_some_and(|depth| {
+            let is_waiting = depth >= self.stack.channel.depth();
+            (is_waiting || self.take_text_quota(text))
+                && self.stack.send_text(kind, depth, text, self.last)
+        });
+        if !sent {
+            self.count(Err(Loss::TextDropped));
+        }
+    }
+
+    pub fn message(&mut self, label: Label, text: &str) {
+        if !(self.take_text_quota(text) && self.send_with_text(Kind::Message, label, text)) {
+            self.count(Err(Loss::TextDropped));
+        }
+    }
+
+    /// Text may fill only a part of the queue, so that a flood of it leaves room for ranges.
+    fn take_text_quota(&mut self, text: &str) -> bool {
+        let chunks_read = self.stack.channel.queue.chunks_read();
+        if chunks_read != self.chunks_read {
+            self.chunks_read = chunks_read;
+            self.text_words = 0;
+        }
+        let has_quota = self.text_words < self.session.text_quota();
+        if has_quota {
+            self.text_words += FULL_WORDS + text.len().div_ceil(8);
+        }
+        has_quota
+    }
+
+    fn send_with_text(&mut self, kind: Kind, label: Label, text: &str) -> bool {
+        let mut words = [0; MAX_EVENT_WORDS];
+        let number = label.number.unwrap_or(0) as u64;
+        let event = event::with_text(
+            self.header(kind, label),
+            self.now(),
+            number,
+            text,
+            &mut words,
+        );
+        self.stack.send(event, Priority::Usual)
     }
 
     /// An event that happens now and closes no range.
     #[inline]
     fn event(&mut self, kind: Kind, label: Label, start: Nanos) -> [u64; FULL_WORDS] {
-        let header = Header::new(kind, label, u8::from(self.channel.depth() > 0));
-        event::full(header, start, self.now(), label.number.unwrap_or(0) as u64)
+        let number = label.number.unwrap_or(0) as u64;
+        event::full(self.header(kind, label), start, self.now(), number)
     }
 
     #[inline]
-    fn send(&mut self, words: &[u64], loss: Loss) {
-        if !self.channel.send(words, false) {
+    fn header(&self, kind: Kind, label: Label) -> Header {
+        Header::new(kind, label, u8::from(self.stack.channel.depth() > 0))
+    }
+
+    fn count(&self, outcome: Result<(), Loss>) {
+        if let Err(loss) = outcome {
             self.session.losses.count(loss);
         }
+    }
+
+    /// The time up to which frames have ended.
+    pub fn passed(&self) -> Nanos {
+        self.session.clock.passed()
     }
 
     #[inline]
@@ -186,40 +265,20 @@ impl Writer {
         (now, timed)
     }
 
-    #[inline(always)]
-    pub fn innermost(&self) -> Option<Ticket> {
-        self.channel.innermost()
-    }
-
-    pub fn is_open(&self, ticket: Ticket) -> bool {
-        self.channel.open().rev().any(|(open, _)| open == ticket)
-    }
-
     pub fn is_waiting_for_gpu_or_display(&self) -> bool {
-        self.channel
-            .open()
-            .any(|(_, header)| matches!(header.kind(), Kind::GpuWait | Kind::PresentWait))
+        let mut open = self.stack.iter();
+        open.any(|begun| matches!(begun.kind, Kind::GpuWait | Kind::PresentWait))
     }
 
-    /// Closes the innermost range of `tag` and those inside it, and lists them, innermost first.
+    /// Closes the innermost range of `tag` and those inside it.
     pub fn close_down_to(&mut self, tag: Tag) -> Closed {
         let mut closed = Closed::new();
-        let outside = self.channel.open().rev();
-        let Some(inside) = outside
-            .map(|open| open.1.label(0).tag)
-            .position(|open| open == tag)
-        else {
-            return closed;
-        };
-        for _ in 0..=inside {
-            closed.extend(self.channel.describe(self.channel.depth() - 1));
-            self.close();
+        if let Some(depth) = self.stack.find(|begun| begun.label.tag == tag) {
+            while self.stack.depth() > depth {
+                closed.extend(self.stack.innermost());
+                self.close();
+            }
         }
         closed
-    }
-
-    /// The open ranges, outermost first.
-    pub fn open_tags(&self) -> impl Iterator<Item = Tag> + '_ {
-        self.channel.open().map(|(_, header)| header.label(0).tag)
     }
 }

@@ -2,7 +2,7 @@
 #![allow(dead_code)]
 
 use std::sync::atomic::{AtomicI64, Ordering};
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::sync::{Arc, Condvar, Mutex};
 
 use framelane::{Capture, Config, Nanos, Profiler, Span, Track};
 use proptest::test_runner::{Config as Cases, RngSeed};
@@ -20,14 +20,26 @@ impl Clock {
     }
 }
 
-pub type Alone = MutexGuard<'static, ()>;
+/// Unlike a lock's guard, it can move to another thread with its [`Game`].
+pub struct Alone(());
+
+static TAKEN: Mutex<bool> = Mutex::new(false);
+static FREED: Condvar = Condvar::new();
+
+impl Drop for Alone {
+    fn drop(&mut self) {
+        *TAKEN.lock().unwrap() = false;
+        FREED.notify_one();
+    }
+}
 
 /// Waits until no other test has a profiler.
 pub fn alone() -> Alone {
-    static ALONE: Mutex<()> = Mutex::new(());
-    let alone = ALONE.lock().unwrap_or_else(PoisonError::into_inner);
+    *FREED
+        .wait_while(TAKEN.lock().unwrap(), |taken| *taken)
+        .unwrap() = true;
     framelane::set_enabled(true);
-    alone
+    Alone(())
 }
 
 /// The fields drop in order, so the profiler is gone before the next test may start one.

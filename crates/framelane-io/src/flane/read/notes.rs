@@ -1,0 +1,78 @@
+//! Reading what lies beside the ranges: text, gaps, messages, arrows and budgets.
+
+use framelane::{Flow, Gap, GapKind, Level, Message, TrackKind};
+
+use super::records::Records;
+
+impl Records<'_> {
+    pub(super) fn attached_text(&mut self) -> Option<()> {
+        let record = self.shape.unsigned()?;
+        let text = self.text()?;
+        if let Some(text) = self.file.texts.keep(&mut self.file.builder, text) {
+            self.file.attached.insert(record, text);
+        }
+        Some(())
+    }
+
+    pub(super) fn gap(&mut self) -> Option<()> {
+        let kind = GapKind::from_key(self.text()?);
+        let span = self.span()?;
+        self.file.has_newer |= kind.is_none();
+        self.file
+            .builder
+            .gap(Gap::new(kind.unwrap_or(GapKind::Empty), span));
+        Some(())
+    }
+
+    pub(super) fn message(&mut self) -> Option<()> {
+        let level = Level::from_key(self.text()?);
+        let (target, time, track, text) =
+            (self.tag()?, self.time()?, self.track_id()?, self.text()?);
+        self.file.has_newer |= level.is_none();
+        if let Some(text) = self.file.texts.keep(&mut self.file.builder, text) {
+            let mut message = Message::new(time, level.unwrap_or(Level::Info), target, text);
+            message.track = track;
+            self.file.builder.message(message);
+        }
+        Some(())
+    }
+
+    pub(super) fn flow(&mut self) -> Option<()> {
+        let (tag, from, to, span) = (
+            self.tag()?,
+            self.track_id()?,
+            self.track_id()?,
+            self.span()?,
+        );
+        if let Some((from, to)) = from.zip(to) {
+            self.file.builder.flow(Flow::new(tag, from, to, span));
+        }
+        Some(())
+    }
+
+    pub(super) fn budget(&mut self) -> Option<()> {
+        // A record must take room in the shape column, so the budget is optional like a kind's.
+        if let Some(budget) = self.optional(Self::duration)? {
+            self.file.builder.frame_budget(budget);
+        }
+        Some(())
+    }
+
+    pub(super) fn frame_kind(&mut self) -> Option<()> {
+        let tag = self.tag()?;
+        let index = self.shape.unsigned::<u32>()?.checked_sub(1);
+        let budget = self.optional(Self::duration)?;
+        if let Some(&(track, TrackKind::Async)) =
+            index.and_then(|index| self.file.tracks.get(&index))
+        {
+            self.file.builder.frame_kind(tag, track, budget);
+        }
+        Some(())
+    }
+
+    pub(super) fn left_open(&mut self) -> Option<()> {
+        let (tag, count) = (self.tag()?, self.shape.unsigned()?);
+        self.file.builder.left_open(tag, count);
+        Some(())
+    }
+}

@@ -1,0 +1,164 @@
+//! Recording from a library that has its own copy of this crate, as a hot-reloaded one has.
+//!
+//! The library's copy keeps nothing. It hands every marker and name to the game's copy, so nothing
+//! points into the library when it is unloaded, and it leaves no thread-local destructor behind.
+
+use std::fmt;
+use std::sync::OnceLock;
+use std::sync::atomic::Ordering;
+
+use super::channel::Ticket;
+use super::event::Kind;
+use super::local::{self, Started};
+use super::session::{LINKED, RECORDING};
+use crate::tag::{self, Origin};
+use crate::{Label, Loss, Tag};
+
+/// The functions of the game's copy.
+pub(crate) struct Host {
+    pub is_enabled: fn() -> bool,
+    pub set_enabled: fn(bool),
+    pub intern: fn(&str, &str, u32, Origin) -> Option<Tag>,
+    pub name: fn(Tag) -> &'static str,
+    pub count: fn(Loss),
+    pub(super) open: fn(Kind, Label) -> Ticket,
+    pub(super) close: fn(Ticket),
+    pub(super) begin: fn(Option<Label>),
+    pub(super) end: fn(),
+    pub(super) point: fn(Kind, Label),
+    pub(super) start: fn() -> Option<Started>,
+    pub(super) finish: fn(Label, Started),
+    pub(super) begin_idle: fn() -> Option<u32>,
+    pub(super) end_idle: fn(u32),
+    pub(super) text: fn(Kind, Option<Ticket>, &str),
+    pub(super) message: fn(Label, &str),
+    pub(super) set_thread_name: fn(&str),
+    pub(super) thread_id: fn() -> u32,
+}
+
+static OWN: Host = Host {
+    is_enabled: super::is_enabled,
+    set_enabled: super::set_enabled,
+    intern: tag::intern,
+    name: Tag::name,
+    count: super::count,
+    open: local::open,
+    close: local::close,
+    begin: local::begin,
+    end: local::end,
+    point: local::point,
+    start: local::start,
+    finish: local::finish,
+    begin_idle: super::tasks::begin_idle,
+    end_idle: super::tasks::end_idle,
+    text: local::text,
+    message: local::message,
+    set_thread_name: local::set_name,
+    thread_id: local::thread_id,
+};
+
+static ATTACHED: OnceLock<&'static Host> = OnceLock::new();
+
+/// The game's copy, if this is a library's.
+#[inline]
+pub(crate) fn host() -> Option<&'static Host> {
+    ATTACHED.get().copied()
+}
+
+/// Two copies that agree on this agree on what the functions take.
+fn version() -> u64 {
+    let start = (size_of::<Host>() + size_of::<Label>()) as u64 + Kind::ThreadExit as u64;
+    let bytes = env!("CARGO_PKG_VERSION").bytes();
+    bytes.fold(start, |hash, byte| {
+        hash.wrapping_mul(257).wrapping_add(byte.into())
+    })
+}
+
+/// Lets a dynamic library record into the game's profiler.
+///
+/// A library that is loaded at run time has its own copy of this crate's statics, in which no
+/// profiler runs. The game passes it a link, and the library attaches each time it is loaded. Its
+/// ranges then nest with the game's, and their names stay after it is unloaded. Both must be built
+/// by the same compiler, as for any Rust type that is passed between them.
+///
+/// ```
+/// // In the library:
+/// #[unsafe(no_mangle)]
+/// pub extern "C" fn on_load(link: framelane::Link) {
+///     if let Err(error) = link.attach() {
+///         eprintln!("{error}");
+///     }
+/// }
+///
+/// // In the game, after each load:
+/// on_load(framelane::Link::new());
+/// ```
+#[derive(Clone, Copy)]
+#[repr(C)]
+pub struct Link {
+    version: u64,
+    host: &'static Host,
+}
+
+impl Link {
+    /// A link to the copy of this crate that the caller uses, and so to any profiler it starts.
+    pub fn new() -> Self {
+        Self {
+            version: version(),
+            host: host().unwrap_or(&OWN),
+        }
+    }
+
+    /// Sends all that the caller's copy records through the link. Call it before any marker or tag.
+    /// It does nothing where the two are one copy, as when the library is linked into the game.
+    pub fn attach(self) -> Result<(), AttachError> {
+        if self.version != version() {
+            return Err(AttachError::OtherVersion);
+        }
+        if std::ptr::eq(self.host, Link::new().host) || !cfg!(feature = "enable") {
+            return Ok(());
+        }
+        if tag::has_table() || ATTACHED.set(self.host).is_err() {
+            return Err(AttachError::TooLate);
+        }
+        RECORDING.store(LINKED, Ordering::Relaxed);
+        Ok(())
+    }
+}
+
+impl Default for Link {
+    fn default() -> Self {
+        Self::new()
+    }
+}
+
+impl fmt::Debug for Link {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Link").finish_non_exhaustive()
+    }
+}
+
+/// Why a library could not attach to a [`Link`]. It then records nothing, and all else works.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum AttachError {
+    /// The game and the library have different versions of this crate.
+    OtherVersion,
+    /// The library has already made a tag, started a profiler or attached to another link.
+    TooLate,
+}
+
+impl fmt::Display for AttachError {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(match self {
+            Self::OtherVersion => {
+                "the game and the library have different versions of framelane; build both again"
+            }
+            Self::TooLate => {
+                "the library used framelane before it attached; call Link::attach first"
+            }
+        })
+    }
+}
+
+impl std::error::Error for AttachError {}
