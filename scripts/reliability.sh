@@ -1,7 +1,8 @@
 #!/usr/bin/env bash
 # The core's checks that need a build of their own: the model check of the per-thread queue, and the
 # look into a binary built without `enable`. With --long the model check tries far more orders,
-# and the soak of 100 million ranges follows.
+# and the soaks follow: 100 million ranges, and about ten minutes each of sampling
+# hostile threads and the demo.
 set -euo pipefail
 cd "$(dirname "${BASH_SOURCE[0]}")/.."
 
@@ -20,4 +21,6 @@ if [[ $# -eq 0 ]]; then
 else
     model_check --release
     cargo test --locked --release -p framelane --test soak -- --ignored --nocapture
+    FRAMELANE_SOAK_SECONDS=600 cargo test --locked --release -p framelane-sampler --test soak -- --nocapture
+    FRAMELANE_SOAK_FRAMES=20000 cargo test --locked --release --test sampler
 fi

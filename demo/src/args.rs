@@ -57,6 +57,10 @@ pub struct Args {
         help_heading = "Faults"
     )]
     pub extra_work: u16,
+    /// Take stack samples all the time, and not only in long frames
+    #[arg(long)]
+    pub sample_always: bool,
+
     /// Panic in this frame
     #[arg(long, value_name = "FRAME", help_heading = "Faults")]
     pub panic_at: Option<u64>,
@@ -129,7 +133,8 @@ fn size(text: &str) -> Result<[u32; 2], &'static str> {
 }
 
 fn press(text: &str) -> Result<(u64, KeyCode), &'static str> {
-    const EXPECTED: &str = "expected a frame and one of the keys 1, 2, 3, 4, H and L, such as 60:H";
+    const EXPECTED: &str =
+        "expected a frame and one of the keys 1, 2, 3, 4, H, U, K and L, such as 60:H";
     let (frame, key) = text.split_once(':').ok_or(EXPECTED)?;
     let key = match key {
         "1" => KeyCode::Digit1,
@@ -138,6 +143,8 @@ fn press(text: &str) -> Result<(u64, KeyCode), &'static str> {
         "4" => KeyCode::Digit4,
         "H" | "h" => KeyCode::KeyH,
         "L" | "l" => KeyCode::KeyL,
+        "U" | "u" => KeyCode::KeyU,
+        "K" | "k" => KeyCode::KeyK,
         _ => return Err(EXPECTED),
     };
     Ok((frame.parse().map_err(|_| EXPECTED)?, key))

@@ -5,6 +5,7 @@ use std::time::{Duration, Instant};
 
 use framelane::{Config, Profiler, counter, mark, scope, tag, wait_for_gpu, wait_for_present};
 use framelane_overlay::{Offscreen, Overlay};
+use framelane_sampler::{Sampler, Sampling};
 use framelane_wgpu::{CommandBuffer, Group, TimedQueue};
 use glam::Vec3;
 
@@ -18,7 +19,8 @@ use crate::loader::Loader;
 use crate::pacing::Pacing;
 use crate::queues::{Packet, Queues, Stage, Which};
 use crate::render::{Cull, Detail, Renderer, Shot, attach};
-use crate::switches::{Load, Switches};
+use crate::stalls::{self, TextureCache};
+use crate::switches::{Hitch, Load, Switches};
 use crate::{Error, crash, jobs};
 
 /// The longest step of the simulation, so that a hitch does not fling things about.
@@ -37,6 +39,8 @@ pub struct Demo {
     pub switches: Switches,
     pub overlay: Overlay,
     args: Args,
+    island: Arc<Island>,
+    textures: TextureCache,
     game: Game,
     jobs: rayon::ThreadPool,
     loader: Option<Loader>,
@@ -54,6 +58,7 @@ pub struct Demo {
     last_frame: Instant,
     /// What `--extra-work` added to the latest frame.
     extra_work: Duration,
+    sampler: Option<Sampler>,
     profiler: Profiler,
 }
 
@@ -104,6 +109,9 @@ impl Demo {
             pacing: Pacing::new(devices.is_software(), args.render_scale),
             game: Game::new(Arc::clone(&island)),
             jobs: jobs::start()?,
+            island: Arc::clone(&island),
+            textures: TextureCache::default(),
+            sampler: None,
             loader: None,
             area: args.size,
             number: 0,
@@ -127,6 +135,13 @@ impl Demo {
         widget.set_visible(!demo.args.hide_profiler);
         demo.warm_up()?;
         demo.loader = Some(Loader::start(island)?);
+        match Sampler::start(&demo.profiler) {
+            Ok(sampler) => demo.sampler = Some(sampler),
+            Err(error) => eprintln!("{error}"),
+        }
+        if demo.args.sample_always {
+            demo.profiler.set_sampling(Sampling::Always);
+        }
         Ok(demo)
     }
 
@@ -160,7 +175,7 @@ impl Demo {
         size: [u32; 2],
         acquire: impl FnOnce() -> Option<Canvas>,
     ) -> Result<(), Error> {
-        self.disturb();
+        self.disturb()?;
         self.draw(size, acquire)?;
         if self.args.lose_device_at == Some(self.number) {
             self.queues.graphics.device().destroy();
@@ -175,7 +190,7 @@ impl Demo {
     }
 
     /// Does what the player or the flags have asked for beyond an ordinary frame.
-    fn disturb(&mut self) {
+    fn disturb(&mut self) -> Result<(), Error> {
         for &(_, key) in self
             .args
             .press
@@ -184,10 +199,21 @@ impl Demo {
         {
             self.switches.press(key);
         }
-        if std::mem::take(&mut self.switches.hitch) {
-            mark!("Level edited");
-            log::warn!("The level changed, so the whole navmesh is rebuilt at once");
-            self.game.rebuild_navmesh(self.pacing.hitch());
+        match self.switches.hitch.take() {
+            Some(Hitch::Marked) => {
+                mark!("Level edited");
+                log::warn!("The level changed, so the whole navmesh is rebuilt at once");
+                self.game.rebuild_navmesh(self.pacing.hitch());
+            }
+            Some(Hitch::Unmarked) => stalls::rebuild_visibility(&self.island, self.pacing.hitch()),
+            Some(Hitch::BehindLock) => {
+                self.textures.start_streaming(self.pacing.hitch())?;
+                std::hint::black_box(stalls::look_up_texture(
+                    &self.textures,
+                    self.number as usize,
+                ));
+            }
+            None => {}
         }
         if let Some(loader) = &self.loader
             && std::mem::take(&mut self.switches.reload)
@@ -211,6 +237,7 @@ impl Demo {
             scope!("Run script");
             panic!("--panic-at {} was given", self.number);
         }
+        Ok(())
     }
 
     fn draw(
@@ -363,7 +390,11 @@ impl Demo {
         let queues = [&self.queues.graphics]
             .into_iter()
             .chain(&self.queues.compute);
-        queues.for_each(TimedQueue::poll);
+        for queue in queues {
+            queue.poll();
+        }
+        // This waits until the last samples have their names.
+        self.sampler = None;
         let reader = self.profiler.reader();
         let capture = reader
             .snapshot()

@@ -16,6 +16,7 @@ mod loader;
 mod pacing;
 mod queues;
 mod render;
+mod stalls;
 mod summary;
 mod switches;
 mod window;
@@ -29,6 +30,10 @@ use demo::Demo;
 use devices::Devices;
 
 type Error = Box<dyn std::error::Error>;
+
+#[global_allocator]
+static ALLOCATOR: framelane::CountingAllocator =
+    framelane::CountingAllocator::new(std::alloc::System);
 
 fn main() -> ExitCode {
     match run(Args::parse()) {

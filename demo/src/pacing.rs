@@ -114,7 +114,7 @@ impl Pacing {
 
     /// How long the hitch runs: several frames, however slow they are.
     pub fn hitch(&self) -> Duration {
-        millis((self.gpu_ms * 6.0).clamp(200.0, 2_000.0))
+        millis((self.gpu_ms * 6.0).clamp(200.0, 800.0))
     }
 }
 

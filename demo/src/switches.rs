@@ -15,12 +15,19 @@ pub enum Load {
 }
 
 #[derive(Clone, Copy)]
+pub enum Hitch {
+    Marked,
+    Unmarked,
+    BehindLock,
+}
+
+#[derive(Clone, Copy)]
 pub struct Switches {
     pub async_compute: bool,
     pub cull: Cull,
     pub load: Load,
     /// These two ask for something once, and are cleared when it is done.
-    pub hitch: bool,
+    pub hitch: Option<Hitch>,
     pub reload: bool,
     has_second_queue: bool,
     has_subgroups: bool,
@@ -37,7 +44,7 @@ impl Switches {
             async_compute: args.async_compute == OnOff::On && has_second_queue,
             cull: if has_subgroups { cull } else { Cull::Atomic },
             load: args.load,
-            hitch: false,
+            hitch: None,
             reload: false,
             has_second_queue,
             has_subgroups,
@@ -66,7 +73,9 @@ impl Switches {
                 mark!("GPU load switched");
                 self.load = toggled(Load::Gpu);
             }
-            KeyCode::KeyH => self.hitch = true,
+            KeyCode::KeyH => self.hitch = Some(Hitch::Marked),
+            KeyCode::KeyU => self.hitch = Some(Hitch::Unmarked),
+            KeyCode::KeyK => self.hitch = Some(Hitch::BehindLock),
             KeyCode::KeyL => self.reload = true,
             _ => {}
         }
@@ -91,6 +100,8 @@ impl Switches {
             (KeyCode::Digit3, format!("3  CPU load: {cpu}###3")),
             (KeyCode::Digit4, format!("4  GPU load: {gpu}###4")),
             (KeyCode::KeyH, "H  Hitch".into()),
+            (KeyCode::KeyU, "U  Unmarked".into()),
+            (KeyCode::KeyK, "K  Lock".into()),
             (KeyCode::KeyL, "L  Load asset".into()),
         ];
 

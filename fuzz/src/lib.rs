@@ -1,7 +1,9 @@
 //! What must hold for any bytes at all.
 
 use framelane::Capture;
-use framelane::analysis::{Extent, GpuTable, Report, advice, causes};
+use framelane::analysis::{
+    Costs, Extent, FoldedStacks, Gate, GpuTable, Profile, Report, advice, causes,
+};
 use framelane_io::{Format, Loader};
 
 /// Reading never panics, and what it accepts can be analysed, saved in both formats and read again.
@@ -13,6 +15,15 @@ pub fn check(bytes: &[u8]) {
     Report::new(capture).to_string();
     GpuTable::of(capture, Extent::All);
     advice(capture);
+    FoldedStacks::new(capture, capture.span()).to_string();
+    for track in capture.tracks() {
+        Profile::of(track.samples().iter(), |_| true);
+    }
+    if let Some(tag) = capture.tags().first() {
+        capture.clone().make_frames_from(tag.name());
+    }
+    let costs = [Costs::of(capture, Extent::All)];
+    assert!(!Gate::new().fail_above(10.0).judge(&costs, &costs).fails());
     if let Some(frame) = capture.frames().last() {
         Report::new(capture)
             .extent(Extent::Frame(frame.index))

@@ -13,6 +13,7 @@ pub struct FramelanePlugin {
     save_on_exit: Option<PathBuf>,
     settings_file: Option<PathBuf>,
     visible: bool,
+    sampler: bool,
 }
 
 impl FramelanePlugin {
@@ -35,6 +36,13 @@ impl FramelanePlugin {
         self
     }
 
+    /// Samples call stacks whenever a frame runs long, so that a hitch names its function. Where that
+    /// is not possible, it logs why and all else works.
+    pub fn sampler(mut self) -> Self {
+        self.sampler = true;
+        self
+    }
+
     /// Shows the overlay from the start, instead of at the first F1.
     pub fn visible(mut self, visible: bool) -> Self {
         self.visible = visible;
@@ -52,7 +60,11 @@ impl Plugin for FramelanePlugin {
     fn build(&self, app: &mut App) {
         match framelane::Profiler::start(self.config.clone()) {
             Ok(profiler) => {
-                app.insert_resource(crate::Profiler::new(profiler, self.save_on_exit.clone()));
+                let mut profiler = crate::Profiler::new(profiler, self.save_on_exit.clone());
+                if self.sampler {
+                    profiler.start_sampler();
+                }
+                app.insert_resource(profiler);
             }
             Err(error) => return log::warn!("Framelane is off in this app: {error}"),
         }

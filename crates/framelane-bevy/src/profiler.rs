@@ -12,6 +12,8 @@ pub struct Profiler {
     profiler: framelane::Profiler,
     #[cfg(feature = "enable")]
     save_on_exit: Option<std::path::PathBuf>,
+    #[cfg(feature = "enable")]
+    sampler: Option<framelane_sampler::Sampler>,
 }
 
 #[cfg(feature = "enable")]
@@ -23,6 +25,14 @@ impl Profiler {
         Self {
             profiler,
             save_on_exit,
+            sampler: None,
+        }
+    }
+
+    pub(crate) fn start_sampler(&mut self) {
+        match framelane_sampler::Sampler::start(&self.profiler) {
+            Ok(sampler) => self.sampler = Some(sampler),
+            Err(error) => log::warn!("Framelane takes no stack samples: {error}"),
         }
     }
 
@@ -31,6 +41,8 @@ impl Profiler {
         let Some(path) = self.save_on_exit.take() else {
             return;
         };
+        // This waits until the last samples have their names.
+        self.sampler = None;
         // The reader also collects the frame that has not ended.
         let capture = self.reader().snapshot().unwrap_or_else(|| self.snapshot());
         match framelane_io::save(&capture, &path) {

@@ -139,7 +139,7 @@ pub struct Convert {
     /// A .flane capture or a Chrome trace
     #[arg(value_name = "IN")]
     pub input: PathBuf,
-    /// The file to write or replace; its name ends in .flane, .json or .json.gz
+    /// The file to write or replace; its name ends in .flane, .json, .json.gz or, for folded stacks, .folded
     #[arg(value_name = "OUT")]
     pub output: PathBuf,
     #[command(flatten)]

@@ -57,7 +57,7 @@ pub fn extent(capture: &Capture, path: &Path, window: &arguments::Window) -> Res
 
 pub fn convert(arguments: &arguments::Convert) -> Result<()> {
     // Before the input is read, which may take long.
-    Format::from_path(&arguments.output)?;
+    let format = Format::from_path(&arguments.output)?;
     if same_file(&arguments.input, &arguments.output) {
         // What a capture does not hold of a trace, or could not be read, would be gone for good.
         return Err(format!(
@@ -67,6 +67,27 @@ pub fn convert(arguments: &arguments::Convert) -> Result<()> {
         .into());
     }
     let capture = load(&arguments.input, &arguments.reading)?.capture;
+    let has_activity = !capture.allocations().is_empty()
+        || capture
+            .tracks()
+            .iter()
+            .any(|track| !track.times().is_empty());
+    match format {
+        Format::Folded if capture.sample_count() == 0 => {
+            return Err(format!(
+                "{}: there are no stack samples to fold; framelane-sampler takes them",
+                arguments.input.display()
+            )
+            .into());
+        }
+        Format::Json | Format::JsonGzip if has_activity || capture.sample_count() > 0 => {
+            tell(
+                "warning",
+                "stack samples, threads' times and allocations are not written to a Chrome trace; .folded takes the stacks",
+            );
+        }
+        _ => {}
+    }
     let mut progress = Progress::new(format!("Writing {}", short_name(&arguments.output)));
     Ok(framelane_io::save_with_progress(
         &capture,

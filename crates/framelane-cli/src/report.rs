@@ -1,5 +1,6 @@
 //! `framelane report`.
 
+mod activity;
 mod find;
 mod json;
 

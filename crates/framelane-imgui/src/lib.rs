@@ -24,6 +24,7 @@ mod rulers;
 mod save;
 mod search;
 mod settings;
+mod stacks;
 mod state;
 mod strip;
 mod table;

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use framelane::analysis::Subject;
-use framelane::{Capture, Frame, Hitch, Nanos, Placed, Profiler, Span};
+use framelane::{Capture, Frame, Hitch, Nanos, Placed, Profiler, Span, TrackId};
 use imgui::Ui;
 
 use crate::follow::Follow;
@@ -54,6 +54,8 @@ pub struct State {
     pub reveal: bool,
     /// What the histogram shows.
     pub subject: Option<Subject>,
+    /// The thread of the flame graph, unless it is the one that ends frames.
+    pub sampled_thread: Option<TrackId>,
     pub rulers: Rulers,
     pub search: Search,
     pub saver: Saver,
@@ -115,6 +117,7 @@ impl State {
         self.seen_hitch = self.seen_hitch.max(Some(hitch.frame.index));
         self.unseen.mark_seen(hitch.frame.index);
         self.settings.panel = Some(Panel::Hitches);
+        self.sampled_thread = None;
         if capture.frame(hitch.frame.index).is_some() {
             self.show(Some(capture.clone()));
             self.select_frame(capture, &hitch.frame);

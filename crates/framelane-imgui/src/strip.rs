@@ -247,6 +247,14 @@ pub fn describe_frame(cx: &Cx<'_>, frame: &Frame) {
     theme::text(ui, theme::BRIGHT, format!("Frame {}", frame.index));
     theme::fact(ui, indent, "Frame time", frame.duration());
     theme::fact(ui, indent, "CPU", frame.cpu_time());
+    let thread = cx.capture.frame_track().and_then(|id| cx.capture.track(id));
+    if let Some(times) = thread.and_then(|track| track.times_in(frame.span)) {
+        theme::fact(ui, indent, "On a core", times.running);
+        if let Some(ready) = times.ready {
+            theme::fact(ui, indent, "Blocked", times.blocked());
+            theme::fact(ui, indent, "Preempted", ready);
+        }
+    }
     if frame.gpu_pending {
         theme::fact(ui, indent, "GPU", "not timed yet");
     } else if frame.gpu_time.is_some() {

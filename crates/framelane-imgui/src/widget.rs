@@ -3,7 +3,7 @@
 use std::sync::Arc;
 use std::time::Instant;
 
-use framelane::{Capture, Nanos, Profiler, Span};
+use framelane::{Capture, Nanos, Profiler, Span, Track};
 use imgui::{Condition, Key, Ui, WindowFlags, WindowHoveredFlags};
 
 use crate::header::Header;
@@ -20,6 +20,7 @@ use crate::{Panel, Settings, footer, help, theme};
 
 /// Seconds between changes of the live figures.
 const TICK: f64 = 0.5;
+const SAMPLE_PATIENCE: Nanos = Nanos::from_millis(1_000);
 
 /// The profiler's window. It lies along the bottom or top of the display, and sizes everything from the
 /// current font.
@@ -74,20 +75,40 @@ impl Widget {
         }
         self.share_budget(profiler);
         self.state.unseen.update(profiler);
-        let known = self.latest_hitch;
-        self.latest_hitch = known.max(profiler.latest_hitch().map(|latest| latest.frame.index));
-        if let Some(hitch) = State::new_hitch(profiler, known)
-            && self.state.settings.freeze_on_hitch
-            && self.state.frozen.is_none()
-        {
-            self.state.open_hitch(hitch, &newest);
-        }
+        self.freeze_on_hitch(profiler, &newest);
         self.keys.alone = false;
         let end_frame_cost = profiler.end_frame_cost();
         self.run(ui, &newest, Some(profiler));
         self.panels
             .health
             .measure(end_frame_cost, Nanos(started.elapsed().as_nanos() as i64));
+    }
+
+    fn freeze_on_hitch(&mut self, profiler: &Profiler, newest: &Arc<Capture>) {
+        let hitch = State::new_hitch(profiler, self.latest_hitch);
+        if let Some(hitch) = hitch
+            && self.state.settings.freeze_on_hitch
+            && self.state.frozen.is_none()
+        {
+            // A frozen view gets no more samples, so it waits a moment for those of the hitch.
+            let has_later_sample = |track: &Track| {
+                track
+                    .samples()
+                    .last()
+                    .is_some_and(|last| last.time > hitch.frame.span.end)
+            };
+            let is_recent = newest.span().end - hitch.frame.span.end < SAMPLE_PATIENCE;
+            if profiler.pending_samples() > 0
+                && is_recent
+                && !newest.tracks().iter().any(has_later_sample)
+            {
+                return;
+            }
+            self.state.open_hitch(hitch, newest);
+        }
+        self.latest_hitch = self
+            .latest_hitch
+            .max(profiler.latest_hitch().map(|latest| latest.frame.index));
     }
 
     /// The game's budget holds until the user sets one. Whichever is used is saved with the capture.

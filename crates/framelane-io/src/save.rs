@@ -4,6 +4,7 @@ use std::sync::Arc;
 use std::thread::JoinHandle;
 
 use flate2::{Compression, write::GzEncoder};
+use framelane::analysis::FoldedStacks;
 use framelane::{Capture, Track};
 
 use crate::replace::replace;
@@ -19,6 +20,8 @@ pub enum Format {
     Json,
     /// A Chrome trace in gzip, `.json.gz`.
     JsonGzip,
+    /// Only the stack samples, as [folded stacks](FoldedStacks) for flame graph tools: `.folded`. It cannot be loaded.
+    Folded,
 }
 
 impl Format {
@@ -31,6 +34,7 @@ impl Format {
             (".flane", Self::Flane),
             (".json", Self::Json),
             (".json.gz", Self::JsonGzip),
+            (".folded", Self::Folded),
         ];
         let found = endings
             .into_iter()
@@ -87,6 +91,7 @@ fn encode(
         let mut writer = BufWriter::with_capacity(1 << 16, writer);
         match format {
             Format::Flane => flane::write(capture, &mut writer, progress)?,
+            Format::Folded => write!(writer, "{}", FoldedStacks::new(capture, capture.span()))?,
             Format::Json | Format::JsonGzip => chrome::write(capture, &mut writer, progress)?,
         }
         writer.flush()

@@ -82,11 +82,14 @@ impl Hitches {
     }
 
     pub fn set_trigger(&mut self, trigger: HitchTrigger) {
-        (self.tags, self.trigger) = (vec![None; trigger.tags.len()], trigger);
+        self.tags = vec![None; trigger.tags.len()];
+        self.trigger = trigger;
     }
 
     pub fn clear(&mut self) {
-        (self.kept, self.latest, self.bytes) = (Vec::new(), None, 0);
+        self.kept = Vec::new();
+        self.latest = None;
+        self.bytes = 0;
     }
 
     /// Checks a frame that has just become complete. The hitches kept take at most `budget` bytes.
@@ -129,6 +132,28 @@ impl Hitches {
         hitch.capture = excerpt(capture, &frame, room).map(Arc::new);
         self.kept.insert(rank, hitch);
         self.kept.truncate(MAX_KEPT);
+        self.keep_within(budget);
+    }
+
+    /// Naming a sample takes time, so those of a hitch may come frames after it was kept.
+    pub fn add_late_samples(&mut self, history: &Capture, since: Nanos, budget: usize) {
+        let mut has_grown = false;
+        for capture in self
+            .kept
+            .iter_mut()
+            .filter_map(|hitch| hitch.capture.as_mut())
+        {
+            if since < capture.span().end {
+                Arc::make_mut(capture).catch_up_with(history);
+                has_grown = true;
+            }
+        }
+        if has_grown {
+            self.keep_within(budget);
+        }
+    }
+
+    fn keep_within(&mut self, budget: usize) {
         self.bytes = 0;
         for hitch in &mut self.kept {
             if self.bytes + hitch.bytes() > budget {

@@ -25,19 +25,23 @@ mod hitch;
 mod loss;
 mod macros;
 mod pattern;
+#[doc(hidden)]
+pub mod probe;
 mod profiler;
 mod record;
 mod short_name;
+mod size;
 mod tag;
 mod time;
 
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
 pub use capture::{
-    BuildError, Capture, CaptureBuilder, Counter, FenceWait, Flow, Frame, FrameKind, Gap, GapKind,
-    Level, Mark, Marker, Message, Placed, QueueHistory, QueueState, Range, RangeKey, Row, Sample,
-    Series, StateTimes, Submission, TagId, TagInfo, TagSet, TextId, Total, Track, TrackId,
-    TrackKind, Wait,
+    Allocations, BuildError, Capture, CaptureBuilder, Counter, FenceWait, Flow, Frame, FrameKind,
+    Function, FunctionKind, Gap, GapKind, Level, Mark, Marker, Message, Placed, QueueHistory,
+    QueueState, Range, RangeKey, Row, Sample, Series, Stack, StackSample, StateTimes, Submission,
+    TagId, TagInfo, TagSet, TextId, ThreadState, ThreadTimes, Total, Track, TrackId, TrackKind,
+    Wait,
 };
 pub use config::{Config, StartError};
 pub use hitch::{Hitch, HitchTrigger};
@@ -50,10 +54,11 @@ pub use record::clock::ClockSource;
 #[doc(hidden)]
 pub use record::may_record;
 pub use record::{
-    AsyncScope, AttachError, Idle, Link, Pause, Scope, begin, end, install_panic_hook, instant,
-    is_enabled, log, mark_frame, mark_named_frame, sample, set_enabled, set_thread_name, text,
-    timed,
+    AsyncScope, AttachError, CountingAllocator, Idle, Link, Pause, Sampling, Scope, begin, end,
+    install_panic_hook, instant, is_enabled, log, mark_frame, mark_named_frame, sample,
+    set_enabled, set_thread_name, text, timed,
 };
+pub use size::Bytes;
 #[doc(hidden)]
 pub use tag::CallSite;
 pub use tag::{Label, Tag};

@@ -1,13 +1,17 @@
 //! The profiler that a game owns.
 
+use std::sync::atomic::Ordering;
 use std::sync::{Arc, Mutex, OnceLock, TryLockError, Weak};
 use std::time::Duration;
 
 use crate::collect::Collector;
 use crate::gpu::{Gpu, Registry};
 use crate::hitch::Hitches;
+use crate::record::ledger::ignore_allocations;
 use crate::record::session::Session;
-use crate::{Capture, ClockSource, Config, Hitch, HitchTrigger, Loss, Nanos, StartError, lock};
+use crate::{
+    Capture, ClockSource, Config, Hitch, HitchTrigger, Loss, Nanos, Sampling, StartError, lock,
+};
 
 /// Collects what all threads record, and holds the history. A process has one at a time.
 ///
@@ -29,6 +33,10 @@ pub struct Profiler {
 impl Profiler {
     /// Starts recording. The first start in a process takes 10 ms to measure the CPU's counter.
     pub fn start(config: Config) -> Result<Profiler, StartError> {
+        ignore_allocations(|| Self::start_unseen(config))
+    }
+
+    fn start_unseen(config: Config) -> Result<Profiler, StartError> {
         config.check()?;
         if cfg!(feature = "enable") {
             // Makes the table of names now, and not in the first scope.
@@ -61,8 +69,17 @@ impl Profiler {
         self.lent = None;
         let mut collector = lock(&self.collector);
         collector.collect(true);
-        let (capture, completed) = collector.completed_frames();
-        completed.for_each(|frame| self.hitches.check(capture, frame, self.history_bytes / 8));
+        ignore_allocations(|| {
+            let budget = self.history_bytes / 8;
+            if let Some(since) = collector.take_sampled_since() {
+                self.hitches
+                    .add_late_samples(&collector.capture, since, budget);
+            }
+            let (capture, completed) = collector.completed_frames();
+            for frame in completed {
+                self.hitches.check(capture, frame, budget);
+            }
+        });
         collector.keep_within(self.history_bytes - self.hitches.bytes);
         self.capture = collector.capture.clone();
         self.cost = (self.now() - start).max(Nanos::ZERO);
@@ -159,6 +176,36 @@ impl Profiler {
             .filter(|_| crate::is_enabled())
     }
 
+    /// When stacks are sampled. It is `None` unless a `framelane_sampler::Sampler` is running.
+    pub fn sampling(&self) -> Option<Sampling> {
+        let exchange = &self.session().exchange;
+        exchange
+            .is_attached
+            .load(Ordering::Relaxed)
+            .then(|| exchange.sampling())
+    }
+
+    /// Changes when a running sampler takes stacks, from the next frame on.
+    pub fn set_sampling(&mut self, sampling: Sampling) {
+        self.session().exchange.set_sampling(sampling);
+    }
+
+    /// How many samples have been taken and are not in the capture yet. A later `end_frame` brings them.
+    pub fn pending_samples(&self) -> u64 {
+        let exchange = &self.session().exchange;
+        // A locked inbox is being given some.
+        let unnamed = exchange.backlog.load(Ordering::Relaxed);
+        unnamed
+            + exchange
+                .inbox
+                .try_lock()
+                .map_or(1, |inbox| inbox.samples.len() as u64)
+    }
+
+    pub(crate) fn session(&self) -> &Arc<Session> {
+        &self.registry.session
+    }
+
     /// When a frame counts as a hitch.
     pub fn hitch_trigger(&self) -> &HitchTrigger {
         self.hitches.trigger()
@@ -166,6 +213,7 @@ impl Profiler {
 
     /// Changes when a frame counts as a hitch. A frame is judged once its GPU times are in.
     pub fn set_hitch_trigger(&mut self, trigger: HitchTrigger) {
+        lock(&self.collector).set_hitch_time(trigger.frame_time);
         self.hitches.set_trigger(trigger);
     }
 

@@ -12,7 +12,7 @@ use crate::record::{link, unrecorded};
 /// Names made at run time are capped lower, so that call sites always find room.
 const MAX_RUN_TIME_NAMES: usize = 16_384;
 /// An event has 16 bits for its tag.
-const MAX_TAGS: usize = 65_536;
+pub(crate) const MAX_TAGS: usize = 65_536;
 const MAX_NAME_BYTES: usize = 256;
 const CHUNK: usize = 256;
 

@@ -20,7 +20,7 @@ struct Column {
 }
 
 fn main() -> AppExit {
-    let mut framelane = FramelanePlugin::default();
+    let mut framelane = FramelanePlugin::default().sampler();
     if let Some(path) = std::env::args_os().nth(1) {
         framelane = framelane.save_on_exit(path);
     }
@@ -88,10 +88,16 @@ fn wave(time: Res<Time>, mut columns: Query<(&Column, &mut Transform)>) {
 fn plan_routes(keys: Res<ButtonInput<KeyCode>>) {
     if keys.just_pressed(KeyCode::KeyH) {
         scope!("Search the whole map");
-        let started = std::time::Instant::now();
-        while started.elapsed().as_millis() < 700 {
-            std::hint::spin_loop();
-        }
+        flood_fill();
+    }
+}
+
+/// It has no scope of its own, so only the sampler can name it.
+#[inline(never)]
+fn flood_fill() {
+    let started = std::time::Instant::now();
+    while started.elapsed().as_millis() < 700 {
+        std::hint::spin_loop();
     }
 }
 

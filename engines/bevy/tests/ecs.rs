@@ -429,3 +429,37 @@ fn a_second_app_in_the_process_runs_without_a_profiler() {
     assert!(first.world().contains_resource::<Profiler>());
     assert!(!second.world().contains_resource::<Profiler>());
 }
+
+#[inline(never)]
+fn flood_fill() {
+    let began = std::time::Instant::now();
+    while began.elapsed() < Duration::from_millis(100) {}
+}
+
+#[test]
+fn one_call_switches_the_sampler_on() {
+    let _turn = turn();
+    let mut app = app();
+    app.add_plugins(FramelanePlugin::default().sampler());
+    let mut updates = 0;
+    app.add_systems(Update, move || {
+        updates += 1;
+        if updates % 10 == 0 {
+            flood_fill();
+        }
+    });
+    let is_named = |app: &App| {
+        let capture = app.world().resource::<Profiler>().capture();
+        let frames = capture.frames().iter();
+        let mut findings = frames
+            .flat_map(|frame| framelane_bevy::framelane::analysis::findings(capture, frame.index));
+        findings.any(|finding| finding.to_string().contains("in `flood_fill`"))
+    };
+    for _ in 0..3_000 {
+        app.update();
+        if is_named(&app) {
+            return;
+        }
+    }
+    panic!("no sample named the function");
+}

@@ -7,6 +7,7 @@ use framelane::{Capture, Nanos, Span, TagId, TrackKind};
 use framelane_io::Loaded;
 use serde::Serialize;
 
+use super::activity::{self, Allocations, Thread};
 use crate::output;
 
 #[derive(Serialize)]
@@ -20,6 +21,9 @@ pub struct Json<'a> {
     tags: Vec<Tag<'a>>,
     async_tags: Vec<Tag<'a>>,
     gpu: Gpu<'a>,
+    threads: Vec<Thread<'a>>,
+    /// `null` if none were counted.
+    allocations: Option<Allocations<'a>>,
     losses: BTreeMap<&'static str, u64>,
     /// The names that were closed without their own end, and how often.
     left_open: BTreeMap<&'a str, u64>,
@@ -53,6 +57,7 @@ struct Totals {
     gap_ranges: u64,
     messages: usize,
     flows: usize,
+    samples: usize,
 }
 
 #[derive(Serialize)]
@@ -130,6 +135,8 @@ impl<'a> Json<'a> {
             tags,
             async_tags,
             gpu: Gpu::of(capture, span),
+            threads: activity::threads(capture, span),
+            allocations: activity::allocations(capture, statistics),
             losses: capture
                 .losses()
                 .iter()
@@ -188,6 +195,11 @@ impl Totals {
             gaps: capture.gaps_in(span).count(),
             gap_ns: (span.duration() - capture.recorded_time(span)).0,
             messages: capture.messages_in(span).len(),
+            samples: capture
+                .tracks()
+                .iter()
+                .map(|track| track.samples_in(span).len())
+                .sum(),
             flows: capture
                 .flows()
                 .iter()

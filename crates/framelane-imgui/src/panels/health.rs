@@ -151,6 +151,12 @@ fn facts(
             format!("{} so far, {kept} kept", Count(profiler.hitch_count())),
         ));
     }
+    if capture.sample_count() > 0 {
+        facts.push((
+            "Stacks",
+            format::counted(capture.sample_count() as u64, "sample"),
+        ));
+    }
     if !capture.gaps().is_empty() {
         let time = capture.span().duration() - capture.recorded_time(capture.span());
         facts.push((

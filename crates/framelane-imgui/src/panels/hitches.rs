@@ -1,11 +1,11 @@
-//! Hitches: when a frame is one, the worst so far, and why the selected frame was slow.
+//! Hitches: when a frame is one, and the worst so far.
 
-use framelane::analysis::{self, Cause};
-use framelane::{Capture, Frame, HitchTrigger, Nanos, Placed, Profiler, TagSet};
+use framelane::{Frame, HitchTrigger, Nanos, Profiler};
 
-use super::{aside, column, heading, swatch};
+use super::why::Why;
+use super::{aside, column};
 use crate::feed::Cached;
-use crate::format::{self, Name};
+use crate::format::Name;
 use crate::help::milliseconds;
 use crate::state::{Cx, State};
 use crate::table::{self, Column, time};
@@ -13,7 +13,7 @@ use crate::theme;
 
 #[derive(Debug, Default)]
 pub struct HitchPanel {
-    pub causes: Cached<(u64, u64), Vec<Cause>>,
+    pub why: Why,
     /// The slowest frames of a capture that is not live.
     slowest: Cached<u64, Vec<Frame>>,
 }
@@ -35,7 +35,7 @@ impl HitchPanel {
             }
             None => column(ui, "##slowest", 0.25, 19.0, || self.slowest(cx, state)),
         }
-        column(ui, "##causes", 1.0, 60.0, || self.causes(cx, state));
+        column(ui, "##causes", 1.0, 75.0, || self.why.draw(cx, state));
     }
 
     fn slowest(&mut self, cx: &Cx<'_>, state: &mut State) {
@@ -66,123 +66,6 @@ impl HitchPanel {
             },
         );
     }
-
-    fn causes(&mut self, cx: &Cx<'_>, state: &mut State) {
-        let (ui, capture) = (cx.ui, cx.capture);
-        let Some(frame) = state
-            .frame
-            .filter(|_| !cx.live)
-            .and_then(|index| capture.frame(index))
-        else {
-            return theme::paragraph(
-                ui,
-                theme::MUTED,
-                "Click a hitch, or any frame bar, to see what grew in that frame.",
-            );
-        };
-        let causes = self.causes.get((cx.generation, frame.index), || {
-            analysis::causes(capture, frame.index)
-        });
-        let name = |cause: &Cause| {
-            cause.tag.map_or("(no range)".to_owned(), |tag| {
-                Name(capture.tag(tag).short_name()).to_string()
-            })
-        };
-        ui.align_text_to_frame_padding();
-        heading(
-            ui,
-            format!("Frame {} took {}.", frame.index, frame.duration()),
-        );
-        ui.same_line();
-        match causes.first().filter(|cause| !cause.background) {
-            Some(cause) => theme::text(
-                ui,
-                theme::BRIGHT,
-                format!(
-                    "{} grew most: {}.",
-                    name(cause),
-                    format::signed(cause.growth())
-                ),
-            ),
-            None if capture
-                .frames()
-                .iter()
-                .all(|other| other.index == frame.index || other.gpu_pending) =>
-            {
-                aside(ui, "There is no other frame here to compare it with.");
-            }
-            None => aside(ui, "Nothing in it took longer than usual."),
-        }
-        let columns = [
-            Column("Self time of", 0.0),
-            Column("On", 5.6),
-            time("Grew by"),
-            Column("This frame", 5.4),
-            time("Typical"),
-        ];
-        table::table(
-            ui,
-            "##causes",
-            &columns,
-            None,
-            causes.len(),
-            |index, cells| {
-                let cause = &causes[index];
-                if cells.name(
-                    0,
-                    cause.tag.map(|tag| swatch(capture, tag)),
-                    None,
-                    false,
-                    &name(cause),
-                ) && let Some(placed) = longest(capture, frame, cause)
-                {
-                    state.jump_to(capture, placed);
-                    state.frame = Some(frame.index);
-                }
-                cells.path_of(capture, cause.tag);
-                cells.colored(
-                    theme::MUTED,
-                    match cause.tag {
-                        _ if cause.background => "background",
-                        Some(tag) if capture.tag(tag).is_wait() => "waiting",
-                        _ => format::side(cause.kind),
-                    },
-                );
-                cells.colored(
-                    if index == 0 && !cause.background {
-                        theme::WARNING
-                    } else {
-                        theme::TEXT
-                    },
-                    format::signed(cause.growth()),
-                );
-                cells.number(cause.actual);
-                cells.number(cause.typical);
-            },
-        );
-    }
-}
-
-/// The longest range of a cause in its frame.
-fn longest<'a>(capture: &'a Capture, frame: &Frame, cause: &Cause) -> Option<Placed<'a>> {
-    let tags = TagSet::named_like(capture, cause.tag?);
-    let span = if cause.kind == framelane::TrackKind::Queue {
-        frame.full_span()
-    } else {
-        frame.span
-    };
-    let rows = capture
-        .tracks()
-        .iter()
-        .filter(|track| track.kind() == cause.kind)
-        .flat_map(|track| track.rows());
-    let ranges = rows.flat_map(|row| {
-        row.overlapping(span)
-            .filter_map(move |index| row.placed(index))
-    });
-    ranges
-        .filter(|placed| tags.contains(placed.range.tag))
-        .max_by_key(|placed| placed.range.span.clip(span).duration())
 }
 
 fn trigger(cx: &Cx<'_>, state: &mut State, profiler: &mut Profiler) {

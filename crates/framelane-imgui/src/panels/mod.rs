@@ -1,6 +1,7 @@
 //! The panels below the timeline. Only the open one does any work.
 
 mod compare;
+mod flame;
 mod gpu;
 mod health;
 mod histogram;
@@ -9,7 +10,9 @@ mod log;
 mod plot;
 mod scope;
 mod selection;
+pub(crate) mod stacks;
 mod statistics;
+mod why;
 
 use framelane::analysis::Subject;
 use framelane::{Capture, Profiler, TagId};
@@ -39,6 +42,8 @@ pub enum Panel {
     Health,
     /// Log messages, with levels and a filter.
     Log,
+    /// A flame graph of the stack samples, and each thread's time on a core.
+    Stacks,
 }
 
 impl Panel {
@@ -49,6 +54,7 @@ impl Panel {
         Self::Histogram,
         Self::Gpu,
         Self::Hitches,
+        Self::Stacks,
         Self::Compare,
         Self::Log,
         Self::Health,
@@ -65,6 +71,7 @@ impl Panel {
             Self::Compare => "Compare",
             Self::Health => "Health",
             Self::Log => "Log",
+            Self::Stacks => "Stacks",
         }
     }
 }
@@ -80,6 +87,7 @@ pub struct Panels {
     pub(crate) hitches: hitches::HitchPanel,
     pub(crate) compare: compare::ComparePanel,
     pub(crate) log: log::LogPanel,
+    pub(crate) stacks: stacks::StacksPanel,
     pub(crate) health: health::HealthPanel,
 }
 
@@ -108,6 +116,7 @@ impl Panels {
                 Panel::Hitches => self.hitches.draw(cx, state, profiler),
                 Panel::Compare => self.compare.draw(cx, state),
                 Panel::Log => self.log.draw(cx, state),
+                Panel::Stacks => self.stacks.draw(cx, state, profiler),
                 Panel::Health => self.health.draw(cx, profiler.as_deref()),
             });
     }

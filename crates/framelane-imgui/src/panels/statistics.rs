@@ -3,8 +3,10 @@
 use std::collections::HashSet;
 use std::sync::Arc;
 
-use framelane::analysis::{CallTree, Column as ReportColumn, Report, Statistics, Subject};
-use framelane::{Capture, Nanos, Pattern, TagId, TrackId, TrackKind};
+use framelane::analysis::{
+    Allocated, CallTree, Column as ReportColumn, Report, Statistics, Subject,
+};
+use framelane::{Bytes, Capture, Nanos, Pattern, TagId, TrackId, TrackKind};
 use imgui::MouseButton;
 
 use super::scope::Scope;
@@ -28,6 +30,8 @@ const TAG_COLUMNS: [Column; 11] = [
     time("p99"),
     time("Max"),
 ];
+/// These follow where allocations were counted.
+const ALLOCATION_COLUMNS: [Column; 2] = [Column("Allocs", 4.7), Column("Bytes", 4.7)];
 const TREE_COLUMNS: [Column; 6] = [
     NAME,
     Column("Count", 4.7),
@@ -46,6 +50,8 @@ pub struct TagRow {
     pub count: u64,
     /// Inclusive, exclusive, and the figures of the durations.
     times: [Option<Nanos>; 8],
+    /// Directly inside its ranges.
+    pub allocated: Option<Allocated>,
 }
 
 /// A line of the call trees.
@@ -194,6 +200,9 @@ impl TagRow {
 }
 
 fn tag_rows(capture: &Capture, statistics: &Statistics, filter: &str, sort: Sort) -> Vec<TagRow> {
+    let table = statistics.allocations();
+    let allocated =
+        |tag| (!table.tags.is_empty()).then(|| table.tags.get(&tag).copied().unwrap_or_default());
     let pattern = Pattern::new(filter);
     let tags = statistics
         .tags()
@@ -218,6 +227,7 @@ fn tag_rows(capture: &Capture, statistics: &Statistics, filter: &str, sort: Sort
                 kind: tag.kind,
                 count: all.count(),
                 times,
+                allocated: allocated(Some(tag.tag)).filter(|_| tag.kind == TrackKind::Thread),
             }
         });
     // Other threads sleep for most of their time; the call tree shows how much.
@@ -234,14 +244,27 @@ fn tag_rows(capture: &Capture, statistics: &Statistics, filter: &str, sort: Sort
             kind: TrackKind::Thread,
             count: 0,
             times,
+            allocated: None,
         })
     });
-    let mut rows: Vec<_> = tags.chain(uncovered).collect();
+    let unscoped = allocated(None)
+        .filter(|sum| sum.calls > 0 && filter.is_empty())
+        .map(|sum| TagRow {
+            tag: None,
+            name: "(allocated in no range)".into(),
+            kind: TrackKind::Thread,
+            count: 0,
+            times: [None; 8],
+            allocated: Some(sum),
+        });
+    let mut rows: Vec<_> = tags.chain(uncovered).chain(unscoped).collect();
     match sort.column {
         0 => rows.sort_by_cached_key(|row| row.shown_name(capture).to_lowercase()),
         1 => rows.sort_by_key(|row| format::side(row.kind)),
         2 => rows.sort_by_key(|row| row.count),
-        column => rows.sort_by_key(|row| row.times[column - 3]),
+        column @ 3..=10 => rows.sort_by_key(|row| row.times[column - 3]),
+        11 => rows.sort_by_key(|row| row.allocated.map(|sum| sum.calls)),
+        _ => rows.sort_by_key(|row| row.allocated.map(|sum| sum.bytes)),
     }
     if sort.descending {
         rows.reverse();
@@ -250,10 +273,15 @@ fn tag_rows(capture: &Capture, statistics: &Statistics, filter: &str, sort: Sort
 }
 
 fn draw_tags(cx: &Cx<'_>, state: &mut State, rows: &[TagRow], sort: &mut Sort) {
+    let mut columns = TAG_COLUMNS.to_vec();
+    let has_allocations = !cx.capture.allocations().is_empty();
+    if has_allocations {
+        columns.extend(ALLOCATION_COLUMNS);
+    }
     table::table(
         cx.ui,
         "##tags",
-        &TAG_COLUMNS,
+        &columns,
         Some(sort),
         rows.len(),
         |index, cells| {
@@ -280,7 +308,19 @@ fn draw_tags(cx: &Cx<'_>, state: &mut State, rows: &[TagRow], sort: &mut Sort) {
                 row.tag
                     .map_or("-".to_owned(), |_| Count(row.count).to_string()),
             );
-            row.times.iter().for_each(|&time| cells.number(Maybe(time)));
+            for time in row.times {
+                cells.number(Maybe(time));
+            }
+            if has_allocations {
+                cells.number(
+                    row.allocated
+                        .map_or("-".to_owned(), |sum| Count(sum.calls).to_string()),
+                );
+                cells.number(
+                    row.allocated
+                        .map_or("-".to_owned(), |sum| Bytes(sum.bytes).to_string()),
+                );
+            }
         },
     );
 }

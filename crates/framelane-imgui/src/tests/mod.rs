@@ -5,6 +5,7 @@ mod mapping;
 mod monkey;
 mod panels;
 mod playing;
+mod stacks;
 
 use std::sync::atomic::{AtomicI64, Ordering};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};

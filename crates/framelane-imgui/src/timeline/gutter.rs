@@ -45,6 +45,18 @@ pub fn paint(painter: &Painter<'_>, cx: &Cx<'_>, timeline: &Timeline, pointer: O
                 Name(process.unwrap_or("Others")),
             );
         }
+        // Where the thread has no ranges, its name is on this line.
+        let is_first_line = layout
+            .block_at(line.ys[0])
+            .is_some_and(|block| line.ys[0] < block.ys[0] + layout.metrics.row);
+        if matches!(line.content, Content::Samples { .. }) && !is_first_line {
+            let ys = [line.ys[0], line.ys[0] + layout.metrics.row];
+            painter.label_right(
+                Rect::new([names.left, names.right - cx.em * 0.4], ys),
+                theme::MUTED,
+                "samples",
+            );
+        }
         if let Content::Row {
             lane: Some(lane), ..
         }

@@ -222,6 +222,12 @@ impl Timeline {
             state.moment = Some(cluster.shown.time);
             state.settings.panel = Some(crate::Panel::Log);
         }
+        if let Some(Content::Samples { track, .. }) =
+            self.layout.line_at(pointer[1]).map(|line| line.content)
+        {
+            state.sampled_thread = Some(track);
+            state.settings.panel = Some(crate::Panel::Stacks);
+        }
         let time = self.layout.scale.time_from_x(pointer[0]);
         let bar = self
             .layout
@@ -318,7 +324,7 @@ impl Timeline {
         let near = distances.filter(|&(distance, ..)| {
             distance <= cx.em * 0.3 && self.areas.timed().contains(pointer)
         });
-        near.min_by(|a, b| a.0.total_cmp(&b.0))
+        near.min_by_key(|&(distance, ..)| ordered_float::OrderedFloat(distance))
             .map(|(_, name, end)| (name, end))
     }
 

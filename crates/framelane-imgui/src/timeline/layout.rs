@@ -4,6 +4,8 @@ use std::ops::Range as Indices;
 
 use framelane::{Capture, Nanos, Placed, Range, Row, Span, TagId, Track, TrackId};
 
+use ordered_float::OrderedFloat;
+
 use super::entries::Entry;
 use super::fold::{self, Fold};
 use super::{all_queues, pools};
@@ -26,6 +28,8 @@ pub struct Metrics {
     pub thin_row: f32,
     /// With more bars than this, the folding is made coarser.
     pub max_bars: usize,
+    /// A thread needs this many stack samples near the view to get rows for them.
+    pub least_samples: usize,
 }
 
 impl Metrics {
@@ -39,6 +43,7 @@ impl Metrics {
             label: em * 1.6,
             thin_row: px(1.2),
             max_bars,
+            least_samples: 1,
         }
     }
 }
@@ -84,6 +89,11 @@ pub enum Content {
     Crowded,
     Counter(TagId),
     Log,
+    /// A thread's stack samples.
+    Samples {
+        track: TrackId,
+        rows: usize,
+    },
 }
 
 #[derive(Clone, Debug)]
@@ -169,10 +179,14 @@ impl Layout {
         let top = self.y;
         self.y += padding;
         match entry {
-            Entry::Track(id) => capture
-                .track(id)
-                .into_iter()
-                .for_each(|track| self.add_track(track, collapsed, search)),
+            Entry::Track(id) => {
+                if let Some(track) = capture.track(id) {
+                    self.add_track(track, collapsed, search);
+                    if !collapsed {
+                        self.add_samples(track, Some(id) == capture.frame_track());
+                    }
+                }
+            }
             Entry::Pool(member) => {
                 self.add_pool(&pools::members(capture, member), collapsed, search)
             }
@@ -222,6 +236,23 @@ impl Layout {
             };
             let height = self.height_of(row);
             self.add_line(content, height, |layout| layout.add_row(row, search));
+        }
+    }
+
+    fn add_samples(&mut self, track: &Track, ends_frames: bool) {
+        let view = self.scale.view.span();
+        // A sample is drawn over the time before it.
+        let in_view = track.samples_in(Span::new(view.start, view.end + Nanos::from_millis(2)));
+        if in_view.len() > 0 && track.samples_in(around(view)).len() >= self.metrics.least_samples {
+            let rows = if ends_frames { super::samples::ROWS } else { 1 };
+            self.add_line(
+                Content::Samples {
+                    track: track.id(),
+                    rows,
+                },
+                self.metrics.row * rows as f32,
+                |_| (),
+            );
         }
     }
 
@@ -407,7 +438,7 @@ impl Layout {
         let near = self.bars[line.bars.clone()]
             .iter()
             .filter(|bar| distance(bar) <= self.metrics.padding);
-        near.min_by(|a, b| distance(a).total_cmp(&distance(b)))
+        near.min_by_key(|bar| OrderedFloat(distance(bar)))
             .map(|bar| (line, bar))
     }
 
@@ -422,7 +453,7 @@ impl Layout {
                 .flat_map(|span| [span.start, span.end]);
             edges
                 .filter(|time| distance(time) <= reach)
-                .min_by(|a, b| distance(a).total_cmp(&distance(b)))
+                .min_by_key(|time| OrderedFloat(distance(time)))
         };
         self.line_at(y)
             .and_then(|line| nearest(&self.bars[line.bars.clone()], None))

@@ -17,6 +17,7 @@ mod plots;
 mod pools;
 mod ranges;
 mod ruler_marks;
+mod samples;
 mod tooltip;
 
 use imgui::WindowFlags;
@@ -115,6 +116,10 @@ impl Timeline {
         };
         let ([left, top], [width, height]) = (ui.cursor_screen_pos(), ui.content_region_avail());
         let mut metrics = Metrics::new(cx.em, paint::vertex_budget(ui) / 10);
+        // Rows that came and went with each long frame would make the live view jump.
+        if cx.live {
+            metrics.least_samples = 500;
+        }
         // Judged by the display and not by the window, whose height follows from this.
         let full_height = self.layout.height + self.layout.saved_height;
         if cx.newest.is_some() && full_height > ui.io().display_size[1] * CROWDED {
@@ -204,6 +209,7 @@ impl Timeline {
                 ranges::paint(&painter, cx, state, layout, pointer);
                 bands::paint(&painter, cx, layout);
                 plots::paint(&painter, cx, layout);
+                samples::paint(&painter, cx, layout);
                 messages::paint(&painter, cx, layout);
                 flows::paint(&painter, cx, layout, areas.tracks);
             });

@@ -5,7 +5,7 @@ use framelane::{Nanos, Placed, QueueHistory, Span};
 
 use super::entries::Entry;
 use super::layout::{Bar, Content};
-use super::{Timeline, axis, bands, gaps, gutter, messages, plots};
+use super::{Timeline, axis, bands, gaps, gutter, messages, plots, samples};
 use crate::format::{self, Name, RangeName};
 use crate::paint::Point;
 use crate::state::{self, Cx, State};
@@ -83,6 +83,16 @@ pub fn show(cx: &Cx<'_>, state: &State, timeline: &Timeline, pointer: Point) {
             Some(Content::States(id)) => {
                 if let Some(queue) = queue(id) {
                     states(cx, queue, time, layout.scale.view.span());
+                }
+            }
+            Some(Content::Samples { track, .. }) => {
+                let reach = layout.scale.nanos_from_pixels(layout.metrics.tiny);
+                if let Some(sample) = cx
+                    .capture
+                    .track(track)
+                    .and_then(|track| samples::at(track, time, reach))
+                {
+                    ui.tooltip(|| samples::describe(cx, sample));
                 }
             }
             Some(Content::Log) => messages::tooltip(cx, layout, pointer[0]),

@@ -45,6 +45,11 @@ mod kind {
     pub const BUDGET: u32 = 19;
     pub const FRAME_KINDS: u32 = 20;
     pub const LEFT_OPEN: u32 = 21;
+    pub const FUNCTIONS: u32 = 22;
+    pub const CALLS: u32 = 23;
+    pub const STACK_SAMPLES: u32 = 24;
+    pub const THREAD_TIMES: u32 = 25;
+    pub const ALLOCATIONS: u32 = 26;
 }
 
 /// The bits below a range's tag.

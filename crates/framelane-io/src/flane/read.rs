@@ -1,5 +1,6 @@
 //! Blocks into a capture. What a lost block defined is stood in for, so the rest can still be used.
 
+mod activity;
 mod notes;
 mod records;
 
@@ -88,6 +89,7 @@ struct File {
     assembler: (u32, Assembler),
     /// By frame. They come before the frames.
     thread_waits: AHashMap<u64, Nanos>,
+    stacks: activity::Stacks,
     texts: TextPool,
     /// The texts of the next block, by record.
     attached: AHashMap<usize, TextId>,
@@ -106,6 +108,7 @@ impl File {
             tracks: AHashMap::new(),
             assembler: (0, Assembler::default()),
             texts: TextPool::default(),
+            stacks: activity::Stacks::new(),
             attached: AHashMap::new(),
             thread_waits: AHashMap::new(),
             frame_track: None,
@@ -137,6 +140,11 @@ impl File {
             kind::BUDGET => Records::budget,
             kind::FRAME_KINDS => Records::frame_kind,
             kind::LEFT_OPEN => Records::left_open,
+            kind::FUNCTIONS => Records::define_function,
+            kind::CALLS => Records::define_call,
+            kind::STACK_SAMPLES => Records::stack_sample,
+            kind::THREAD_TIMES => Records::thread_times,
+            kind::ALLOCATIONS => Records::allocations,
             _ => {
                 self.has_newer = true;
                 self.attached.clear();

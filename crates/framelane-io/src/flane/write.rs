@@ -1,5 +1,6 @@
 //! A capture into blocks. Every field written here is read in the same order in `read.rs`.
 
+mod activity;
 mod notes;
 
 use std::io::{self, Write};
@@ -126,6 +127,7 @@ pub(crate) fn write(
             file.records(kind::WAITS, index, queue.waits().iter(), Records::wait)?;
         }
     }
+    file.activity(capture)?;
     file.blocks.write(&Block {
         kind: kind::END,
         subject: 0,

@@ -2,6 +2,7 @@
 
 use std::collections::HashMap;
 
+use super::findings::{Preemption, preemption};
 use super::{Extent, Statistics, waits};
 use crate::{Capture, Frame, Nanos, TagId, Track, TrackKind, Wait};
 
@@ -26,6 +27,9 @@ pub struct Cause {
     /// It ran on another thread, in a job that began before the frame or went on after it.
     /// Such work grows with a long frame without being what the frame waited for.
     pub background: bool,
+    /// It is no range, but the time in which the frame's thread was ready and had no core. If there is
+    /// such a cause it comes first, since the ranges that were open then only seem to have grown.
+    pub preempted: bool,
 }
 
 impl Cause {
@@ -81,6 +85,7 @@ pub fn causes(capture: &Capture, frame: u64) -> Vec<Cause> {
             actual,
             typical,
             background: in_background > actual - in_background,
+            preempted: false,
         }
     };
     let mut times = exclusive_times(capture, slow);
@@ -135,6 +140,19 @@ pub fn causes(capture: &Capture, frame: u64) -> Vec<Cause> {
             cause.kind as u8,
         )
     });
+    if let Some(Preemption { actual, typical }) = preemption(capture, slow) {
+        causes.insert(
+            0,
+            Cause {
+                tag: None,
+                kind: TrackKind::Thread,
+                actual,
+                typical,
+                background: false,
+                preempted: true,
+            },
+        );
+    }
     causes
 }
 

@@ -17,16 +17,20 @@
 //! ```
 
 mod advice;
+mod allocations;
 mod causes;
 mod compare;
 mod distribution;
+mod findings;
 mod fit;
 mod gate;
 mod gpu_table;
 mod histogram;
+mod hot_spots;
 mod journey;
 mod noise;
 mod pace;
+mod profile;
 mod report;
 mod statistics;
 mod survey;
@@ -34,14 +38,18 @@ mod verdict;
 mod waits;
 
 pub use advice::{Advice, advice};
+pub use allocations::{Allocated, AllocationTable};
 pub use causes::{Cause, causes};
 pub use compare::{Change, Difference, Subject, compare};
 pub use distribution::Distribution;
+pub use findings::{Finding, FindingKind, findings};
 pub use gate::{Costs, Floor, Gate, Growth, Judgement, Outcome, Per};
 pub use gpu_table::{GpuRow, GpuTable, QueueTable};
 pub use histogram::LogBins;
+pub use hot_spots::{HotSpot, hot_spots};
 pub use journey::Journey;
 pub use pace::{Bottleneck, NamedPace, Pace};
+pub use profile::{FoldedStacks, Profile, ProfileNode};
 pub use report::{Column, Report};
 pub use statistics::{CallNode, CallTree, Extent, FrameMetric, Statistics, TagStatistics};
 pub use survey::{LiveStatistics, Survey};

@@ -1,5 +1,6 @@
 //! The text report: one call tree for each queue and thread.
 
+mod activity;
 mod summary;
 
 use std::borrow::Cow;
@@ -183,6 +184,7 @@ impl<'a> Report<'a> {
             Cow::Borrowed,
         );
         self.write_heading(out, statistics.span())?;
+        self.write_findings(out)?;
         let mut trees: Vec<_> = statistics
             .trees()
             .iter()
@@ -213,6 +215,9 @@ impl<'a> Report<'a> {
             self.write_tree(out, track, tree, statistics.span())?;
         }
         if self.root.is_none() {
+            let frame = statistics.frame.and_then(|index| capture.frame(index));
+            self.write_threads(out, frame.map_or(statistics.span(), |frame| frame.span))?;
+            self.write_allocations(out, statistics.allocations())?;
             self.write_flows(out, statistics.span())?;
         }
         Ok(())

@@ -3,7 +3,7 @@
 use std::fmt;
 use std::sync::Arc;
 
-use super::{Distribution, Survey};
+use super::{AllocationTable, Distribution, Survey};
 use crate::{Capture, Frame, Nanos, Placed, Span, TagId, TrackId, TrackKind};
 
 /// The part of a capture to analyse.
@@ -154,6 +154,7 @@ pub struct Statistics {
     pub(super) trees: Vec<CallTree>,
     /// By [`FrameMetric`].
     pub(super) frames: [Distribution; 4],
+    pub(super) allocations: AllocationTable,
 }
 
 impl Statistics {
@@ -179,6 +180,11 @@ impl Statistics {
         self.tags
             .iter()
             .find(|found| found.tag == tag && found.kind == kind)
+    }
+
+    /// What the frames that end in the extent allocated.
+    pub fn allocations(&self) -> &AllocationTable {
+        &self.allocations
     }
 
     /// A call tree for each track, by track id.

@@ -121,6 +121,10 @@ impl Survey {
                 .for_each(|track| self.read_track(capture, track, window));
             self.add_durations();
             self.read_frames(capture, window);
+            let counted = self.frame.map_or(self.bounds, |frame| frame.span);
+            self.statistics
+                .allocations
+                .add(capture, window.clip(counted));
             self.reached = window.end;
             self.statistics.span.end = self
                 .frame

@@ -1,5 +1,6 @@
 //! Building a capture from ranges in any order, with no global state.
 
+mod activity;
 mod error;
 mod nesting;
 mod notes;
@@ -15,7 +16,7 @@ use super::row::Store;
 use super::tags::TagTable;
 use super::{Capture, Counter, FenceWait, Frame, Mark, Marker, Range, Sample, Series, Submission};
 use super::{TagId, Total, TrackId, TrackKind};
-use crate::{Flow, Gap, Loss, Message, Nanos, Span, TextId};
+use crate::{Allocations, Flow, Gap, Loss, Message, Nanos, Span, StackSample, TextId, ThreadTimes};
 pub use error::BuildError;
 use nesting::{encloses, nest, push_node};
 use queues::{add_queue_states, default_markers};
@@ -38,6 +39,8 @@ struct PendingTrack {
     markers: Vec<Marker>,
     submissions: Vec<Submission>,
     waits: Vec<FenceWait>,
+    samples: Vec<StackSample>,
+    times: Vec<ThreadTimes>,
 }
 
 /// Builds a [`Capture`]. Everything may be added in any order; the first mistake is kept and
@@ -68,6 +71,7 @@ pub struct CaptureBuilder {
     gaps: Vec<Gap>,
     messages: Vec<Message>,
     flows: Vec<Flow>,
+    allocations: Vec<Allocations>,
     samples: Vec<(TagId, Sample)>,
     seen: Option<Span>,
     span: Option<Span>,
@@ -297,6 +301,7 @@ impl CaptureBuilder {
             return Err(error);
         }
         self.finish_notes();
+        self.finish_activity();
         let mut capture = self.capture;
         capture.span = self.span.or(self.seen).unwrap_or_default();
         capture.totals = vec![Total::default(); self.tags.infos.len()];

@@ -1,5 +1,6 @@
 //! The one read model. The overlay, the reports and the files all read a [`Capture`].
 
+mod activity;
 mod builder;
 mod gaps;
 mod intervals;
@@ -14,17 +15,20 @@ mod retain;
 pub(crate) mod row;
 mod series;
 mod shelf;
+mod stacks;
 mod tags;
 mod texts;
 mod track;
 
 use std::sync::Arc;
 
+pub use activity::{Allocations, ThreadTimes};
 pub use builder::{BuildError, CaptureBuilder, RangeKey};
 pub use gaps::{Gap, GapKind};
 pub use items::{Counter, Flow, Frame, FrameKind, Mark, Range, Sample};
 pub use queue::{FenceWait, Marker, QueueHistory, QueueState, StateTimes, Submission};
 pub use series::Series;
+pub use stacks::{Function, FunctionKind, Stack, StackSample, ThreadState};
 pub use tags::{TagId, TagInfo, TagSet, Total, Wait};
 pub use texts::{Level, Message, TextId};
 pub(crate) use track::covered_by_any;
@@ -59,6 +63,7 @@ pub struct Capture {
     left_open: Vec<(TagId, u64)>,
     pub(crate) counters: Vec<Counter>,
     pub(crate) marks: Series<Mark>,
+    pub(crate) allocations: Series<Allocations>,
     /// When any queue was busy.
     gpu_busy: intervals::Intervals,
     pub(crate) losses: Losses,
@@ -250,6 +255,7 @@ impl Capture {
             + self.gpu_busy.bytes()
             + self.gaps.bytes()
             + self.flows.bytes()
+            + self.allocations.bytes()
     }
 
     pub(crate) fn frame_position(&self, index: u64) -> usize {
@@ -299,6 +305,7 @@ impl Capture {
             rows: Vec::new(),
             roots: Vec::new(),
             queue,
+            activity: Default::default(),
             ended: false,
         });
         id

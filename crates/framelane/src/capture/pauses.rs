@@ -98,7 +98,16 @@ impl Capture {
             empty.extend(track.spans_of(&TagSet::select(self, may_be_idle), span));
         }
         let empty_time = union(&mut empty);
-        empty.retain(|&part| part.duration() >= shortest && !self.has_work_elsewhere(part, span));
+        // Unmarked work looks empty, but the system knows that the thread did not sleep through it.
+        let times = track.and_then(|track| track.times_in(span));
+        let was_working = |part: Span| {
+            times.is_some_and(|times| times.blocked() + times.blocked() < part.duration())
+        };
+        empty.retain(|&part| {
+            part.duration() >= shortest
+                && !was_working(part)
+                && !self.has_work_elsewhere(part, span)
+        });
         let mut gaps: Vec<Gap> = empty
             .into_iter()
             .map(|part| Gap::new(GapKind::Empty, part))

@@ -48,6 +48,7 @@ impl Capture {
                 .iter_mut()
                 .map(|row| row.trim(horizon, &mut store) as u64)
                 .sum::<u64>();
+            track.activity.trim(horizon);
             if let Some(queue) = &mut track.queue {
                 queue.trim(horizon);
             }
@@ -60,6 +61,7 @@ impl Capture {
         self.frames.drop_while(|frame| frame.span.end <= horizon);
         self.marks.drop_while(|mark| mark.time <= horizon);
         self.messages.drop_while(|message| message.time <= horizon);
+        self.allocations.drop_while(|entry| entry.time <= horizon);
         self.gaps.drop_while(|gap| gap.span.end <= horizon);
         for Counter { samples, .. } in &mut self.counters {
             // The last sample before the horizon still gives the value after it.
@@ -150,6 +152,7 @@ impl Capture {
             messages,
             flows: Series::from_items(flows.copied()),
             left_open: self.left_open.clone(),
+            allocations: Series::from_items(self.allocations_in(span).copied()),
             gpu_busy: self.gpu_busy.excerpt(span),
             losses: self.losses.clone(),
             evicted: self.evicted,
@@ -178,7 +181,7 @@ fn excerpt_track(
             rows[row.id()].add(range, store);
         }
     }
-    Track {
+    let mut excerpt = Track {
         id: track.id,
         kind: track.kind,
         name: track.name.clone(),
@@ -188,6 +191,9 @@ fn excerpt_track(
         queue: track
             .queue()
             .map(|queue| Box::new(queue.excerpt(span, earliest))),
+        activity: Default::default(),
         ended: track.ended,
-    }
+    };
+    excerpt.copy_activity(track, span);
+    excerpt
 }

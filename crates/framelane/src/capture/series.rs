@@ -107,7 +107,7 @@ impl<T> Series<T> {
     }
 }
 
-impl<T: Copy> Series<T> {
+impl<T: Clone> Series<T> {
     /// Allocates ahead for `items` more.
     pub(crate) fn reserve(&mut self, items: usize) {
         self.pages.reserve(items / PAGE);
@@ -159,14 +159,17 @@ impl<T: Copy> Series<T> {
     pub(crate) fn remove(&mut self, index: usize) {
         if index < self.len {
             for at in index + 1..self.len {
-                self.set(at - 1, *self.at(at));
+                self.set(at - 1, self.at(at).clone());
             }
             self.pop();
         }
     }
 
-    fn keep(&mut self, page: Arc<Vec<T>>) {
-        if self.spare.len() < self.spare.capacity() && Arc::strong_count(&page) == 1 {
+    fn keep(&mut self, mut page: Arc<Vec<T>>) {
+        if self.spare.len() < self.spare.capacity()
+            && let Some(items) = Arc::get_mut(&mut page)
+        {
+            items.clear();
             self.spare.push(page);
         }
     }
@@ -184,13 +187,13 @@ impl<T: Copy> Series<T> {
 
     /// Inserts in order of `key`, at a cost that follows how far from the end that is.
     pub(crate) fn insert_by<K: Ord>(&mut self, item: T, key: impl Fn(&T) -> K) {
-        let in_order = self.last().is_none_or(|last| key(last) <= key(&item));
         self.push(item);
-        let mut index = if in_order { 0 } else { self.len - 1 };
-        while index > 0 && key(self.at(index - 1)) > key(&item) {
-            self.set(index, *self.at(index - 1));
+        let mut index = self.len - 1;
+        while index > 0 && key(self.at(index - 1)) > key(self.at(index)) {
+            let earlier = self.at(index).clone();
+            self.set(index, self.at(index - 1).clone());
             index -= 1;
-            self.set(index, item);
+            self.set(index, earlier);
         }
     }
 
@@ -220,12 +223,14 @@ impl<T: Copy> Series<T> {
 
     /// A copy of the items at `indices`.
     pub(crate) fn copy(&self, indices: std::ops::Range<usize>) -> Self {
-        Self::from_items(self.slice(indices).copied())
+        Self::from_items(self.slice(indices).cloned())
     }
 
     pub(crate) fn from_items(items: impl IntoIterator<Item = T>) -> Self {
         let mut series = Self::default();
-        items.into_iter().for_each(|item| series.push(item));
+        for item in items {
+            series.push(item);
+        }
         series
     }
 }

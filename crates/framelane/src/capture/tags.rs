@@ -116,7 +116,7 @@ impl TagInfo {
 }
 
 /// A hue from the FNV-1a hash of the name, dimmed to one of four luminances.
-fn color(name: &str) -> [u8; 3] {
+pub(super) fn color(name: &str) -> [u8; 3] {
     let hash = name.bytes().fold(0x811c_9dc5_u32, |hash, byte| {
         (hash ^ u32::from(byte)).wrapping_mul(0x0100_0193)
     });

@@ -6,6 +6,7 @@
 
 use std::sync::Arc;
 
+use super::activity::Activity;
 use super::row::RowData;
 use super::{Marker, QueueHistory, Range, TagSet, TextId};
 use crate::{Nanos, Span};
@@ -37,6 +38,7 @@ pub struct Track {
     /// The lanes of the top level.
     pub(crate) roots: Vec<usize>,
     pub(crate) queue: Option<Box<QueueHistory>>,
+    pub(crate) activity: Activity,
     /// Nothing records on it any more, so it goes when its last range does.
     pub(crate) ended: bool,
 }
@@ -128,7 +130,10 @@ impl Track {
 
     pub(crate) fn bytes(&self) -> usize {
         let queue = self.queue.as_ref().map_or(0, |queue| queue.bytes());
-        self.rows.iter().map(RowData::bytes).sum::<usize>() + queue + size_of::<Self>()
+        self.rows.iter().map(RowData::bytes).sum::<usize>()
+            + queue
+            + self.activity.bytes()
+            + size_of::<Self>()
     }
 }
 

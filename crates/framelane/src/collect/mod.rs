@@ -1,9 +1,11 @@
 //! The collector: it moves what was recorded into the live capture, and keeps that in its budget.
 
+mod allocations;
 mod fences;
 mod frames;
 mod named_frames;
 mod queues;
+mod sampler;
 mod threads;
 mod tracks;
 
@@ -15,6 +17,7 @@ use crate::capture::pool::Pool;
 use crate::gpu::Registry;
 use crate::record::channel::Open;
 use crate::record::event::MAX_TEXT_BYTES;
+use crate::record::ledger::ignore_allocations;
 use crate::record::session::{MAX_DEPTH, Session};
 use crate::record::{REENTERED, unrecorded};
 use crate::{
@@ -30,6 +33,8 @@ pub(crate) struct Collector {
     queues: queues::Queues,
     frames: frames::Frames,
     named_frames: named_frames::NamedFrames,
+    allocations: allocations::AllocationLog,
+    sampler: sampler::SamplerLink,
     pub frame_budget: Option<Nanos>,
     /// Scratch space.
     open: Vec<Open>,
@@ -85,6 +90,8 @@ impl Collector {
             queues: queues::Queues::new(registry),
             frames: frames::Frames::new(now),
             named_frames: named_frames::NamedFrames::default(),
+            allocations: allocations::AllocationLog::new(),
+            sampler: sampler::SamplerLink::default(),
             frame_budget: None,
             open: Vec::with_capacity(MAX_DEPTH),
             text: Vec::with_capacity(MAX_TEXT_BYTES + 8),
@@ -98,10 +105,19 @@ impl Collector {
 
     /// Collects all that was recorded. With `end_frame`, the calling thread also ends a frame.
     pub fn collect(&mut self, end_frame: bool) {
+        ignore_allocations(|| self.collect_all(end_frame));
+    }
+
+    fn collect_all(&mut self, end_frame: bool) {
         let clock = &self.session.clock;
         let (mut now, _) = clock.now_after(self.now);
         // This copies the capture, though not its pages, if a frozen view still shares it.
         let capture = Arc::make_mut(&mut self.capture);
+        // Before the threads are read, so that each thread that a sample names is known by then.
+        self.sampler.fetch(&self.session.exchange);
+        if end_frame {
+            self.sampler.end_frame(&self.session.exchange, capture, now);
+        }
         self.pool.reclaim();
         // Evicting first lets new ranges go to pages that have just been read into the cache.
         capture.shrink_to(self.budget - self.headroom, &mut self.pool);
@@ -117,17 +133,25 @@ impl Collector {
                 tracks: &mut self.tracks,
                 frames: &mut self.frames,
                 named_frames: &mut self.named_frames,
+                allocations: &mut self.allocations.found,
                 open: &mut self.open,
                 text: &mut self.text,
             };
             let mut latest = now;
             self.threads
                 .retain_mut(|reader| reader.drain(&mut context, &mut latest));
+            self.sampler.commit(&mut self.threads, &mut context);
             // Events from the future mean that the clock stepped back after them.
             if let (mended, false) = clock.now_after(latest) {
                 now = mended;
             }
             self.now = latest;
+            let live_bytes = self
+                .allocations
+                .read_totals(now, self.session.is_recording());
+            self.tracks.samples.extend(live_bytes);
+            // If no thread has recorded, nothing else has learnt that counter's name.
+            learn_tags(capture);
             self.tracks.add_points(capture);
             capture.shrink_texts_to(self.text_budget);
             self.session.take_gaps(now, &mut self.gaps);
@@ -152,6 +176,9 @@ impl Collector {
             self.frames.restart(now);
         }
         let new_frames = self.frames.commit(capture, &mut self.queues.early);
+        let ended = capture.frames.last().filter(|_| new_frames > 0);
+        self.allocations
+            .commit(ended.map_or(now, |frame| frame.span.end), capture);
         self.queues.collect(
             new_frames.max(end_frame.into()),
             capture,
@@ -184,6 +211,15 @@ impl Collector {
             .max(added)
             .min(self.budget / 8);
         self.keep_within(self.budget);
+    }
+
+    pub fn set_hitch_time(&mut self, time: Option<Nanos>) {
+        self.sampler.hitch_time = time;
+    }
+
+    /// The earliest moment for which a sampler has delivered something since this was last called.
+    pub fn take_sampled_since(&mut self) -> Option<Nanos> {
+        self.sampler.arrived_since.take()
     }
 
     pub fn set_named_frame_budget(&mut self, name: &str, budget: Nanos) {

@@ -1,5 +1,6 @@
 //! Moving one queue's events into the capture. Its loop over ranges is much of what `end_frame` costs.
 
+use super::allocations::TallyReader;
 use super::frames::{FrameFacts, Frames};
 use super::named_frames::NamedFrames;
 use super::tracks::{self, Tracks};
@@ -9,7 +10,9 @@ use crate::capture::row::Store;
 use crate::record::channel::{Open, Receiver};
 use crate::record::event::{self, Event, Kind, MAX_TEXT_BYTES};
 use crate::record::queue::Batch;
-use crate::{Capture, Level, Loss, Mark, Message, Nanos, Range, Sample, Span, Wait};
+use crate::{
+    Allocations, Capture, Level, Loss, Mark, Message, Nanos, Range, Sample, Span, TrackId, Wait,
+};
 
 pub(super) struct Context<'a> {
     pub capture: &'a mut Capture,
@@ -17,6 +20,7 @@ pub(super) struct Context<'a> {
     pub tracks: &'a mut Tracks,
     pub frames: &'a mut Frames,
     pub named_frames: &'a mut NamedFrames,
+    pub allocations: &'a mut Vec<Allocations>,
     /// Scratch space.
     pub open: &'a mut Vec<Open>,
     /// The text of the latest event that had any.
@@ -43,13 +47,18 @@ struct Thread {
     latest: Option<Nanos>,
     /// The latest waits that were counted, and are not inside another that was.
     waits: smallvec::SmallVec<[Span; 32]>,
+    tallies: Option<TallyReader>,
 }
 
 impl Reader {
     pub fn new(queue: Receiver) -> Self {
+        let tallies = queue.tallies.clone().map(TallyReader::new);
         Self {
             queue,
-            thread: Thread::default(),
+            thread: Thread {
+                tallies,
+                ..Thread::default()
+            },
         }
     }
 
@@ -59,6 +68,10 @@ impl Reader {
 
     pub fn take_frame_facts(&mut self) -> FrameFacts {
         self.thread.take_frame_facts()
+    }
+
+    pub fn claim_track(&mut self, context: &mut Context<'_>) -> TrackId {
+        self.thread.claim_track(context)
     }
 
     /// Reads all there is, raises `latest` to the last time in it, and says whether more can come.
@@ -83,6 +96,7 @@ impl Reader {
             .take()
             .max(context.open.last().map(|open| open.start));
         *latest = newest.map_or(*latest, |newest| newest.max(*latest));
+        thread.read_allocations(context);
         if closed {
             thread.exit(context);
         }
@@ -273,13 +287,8 @@ impl Thread {
 
     /// The index of the thread's track, which has `rows` rows or more afterwards.
     fn track_with_rows(&mut self, rows: usize, context: &mut Context<'_>) -> Option<usize> {
-        if rows > 0 && self.facts.track.is_none() {
-            self.facts.track = Some(context.tracks.claim(
-                context.capture,
-                context.pool,
-                &self.name,
-                self.since,
-            ));
+        if rows > 0 {
+            self.claim_track(context);
         }
         let index = context.capture.track_index(self.facts.track?)?;
         let track = &mut context.capture.tracks[index];
@@ -305,7 +314,24 @@ impl Thread {
         context.tracks.seen(self.id, track.id);
     }
 
+    fn claim_track(&mut self, context: &mut Context<'_>) -> TrackId {
+        *self.facts.track.get_or_insert_with(|| {
+            let track = context
+                .tracks
+                .claim(context.capture, context.pool, &self.name, self.since);
+            context.tracks.seen(self.id, track);
+            track
+        })
+    }
+
+    fn read_allocations(&mut self, context: &mut Context<'_>) {
+        if let Some(tallies) = &mut self.tallies {
+            tallies.read(self.facts.track, context.capture, context.allocations);
+        }
+    }
+
     fn exit(&mut self, context: &mut Context<'_>) {
+        self.read_allocations(context);
         self.show_open_ranges(0, context);
         if let Some(track) = std::mem::take(&mut self.facts).track {
             tracks::release(context.capture, track);

@@ -8,7 +8,8 @@ use std::sync::Arc;
 
 use super::event::{self, Event, FULL_WORDS, Header, Kind};
 use super::queue::{self, AtomicU64, Batch, Consumer, Ordering, Priority, Producer};
-use crate::{Label, Nanos};
+use super::tallies::Tallies;
+use crate::{Label, Nanos, Tag};
 
 /// Tells a range's owner from any other on this thread. Zero is no range.
 pub(super) type Ticket = u64;
@@ -76,15 +77,18 @@ pub(crate) fn channel(
 ) -> (Sender, Receiver) {
     debug_assert!(max_depth <= 256 && (max_depth + 1) * FULL_WORDS < chunk_words);
     let stack: Arc<[Slot]> = (0..max_depth).map(|_| Slot::default()).collect();
+    let tallies = Tallies::if_counting();
     let (producer, consumer) = queue::queue(chunks, long_chunks, chunk_words);
     (
         Sender {
             queue: producer,
             stack: stack.clone(),
+            tallies: tallies.clone(),
         },
         Receiver {
             queue: consumer,
             stack,
+            tallies,
         },
     )
 }
@@ -93,6 +97,7 @@ pub(crate) struct Sender {
     /// Its note is the depth of the stack.
     pub queue: Producer,
     stack: Arc<[Slot]>,
+    pub tallies: Option<Arc<Tallies>>,
 }
 
 impl Sender {
@@ -163,6 +168,12 @@ impl Sender {
         self.queue.note()
     }
 
+    #[inline(always)]
+    pub fn innermost_tag(&self) -> Option<Tag> {
+        let slot = self.stack.get(self.depth().wrapping_sub(1))?;
+        Some(Header(slot.header.load(Ordering::Relaxed)).label(0).tag)
+    }
+
     /// The open range at `depth`.
     #[inline]
     pub(super) fn get(&self, depth: usize) -> Option<Begun> {
@@ -187,6 +198,7 @@ pub(crate) struct Open {
 pub(crate) struct Receiver {
     queue: Consumer,
     stack: Arc<[Slot]>,
+    pub tallies: Option<Arc<Tallies>>,
 }
 
 impl Receiver {

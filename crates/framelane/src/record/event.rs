@@ -136,6 +136,7 @@ impl Header {
         self.0 & Self::WIDE_NUMBER != 0
     }
 
+    #[inline(always)]
     pub fn label(self, wide_number: u64) -> Label {
         Label {
             tag: Tag(u32::from(self.0 as u16)),

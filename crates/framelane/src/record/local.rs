@@ -2,13 +2,15 @@
 
 use std::cell::RefCell;
 use std::mem::ManuallyDrop;
+use std::sync::Arc;
 use std::sync::atomic::{AtomicU32, AtomicU64, Ordering};
 
 use super::channel::Ticket;
 use super::event::Kind;
 use super::leaks::{EXPLICIT, Leaks};
+use super::ledger::{self, Owner};
 use super::link;
-use super::session::{self, RECORDING};
+use super::session::{self, RECORDING, Session};
 use super::short_text::ShortText;
 use super::writer::{Closed, NAME_BYTES, Writer};
 use crate::{Label, Loss, Nanos, Tag};
@@ -49,6 +51,7 @@ thread_local! {
 /// Gives the default when re-entered, as from an allocator or a clock that has scopes of its own.
 #[inline(always)]
 fn with_local<R: Default>(work: impl FnOnce(&mut Local) -> R) -> R {
+    ledger::forget_tally();
     let run = |cell: &RefCell<Local>| {
         cell.try_borrow_mut()
             .map(|mut local| work(&mut local))
@@ -93,8 +96,12 @@ impl Local {
     #[cold]
     #[inline(never)]
     fn attach(&mut self, for_range: bool) -> Option<&mut Writer> {
-        static NEXT_ID: AtomicU32 = AtomicU32::new(1);
         let session = session::current().filter(|session| session.is_recording())?;
+        self.join(&session, for_range)
+    }
+
+    fn join(&mut self, session: &Arc<Session>, for_range: bool) -> Option<&mut Writer> {
+        static NEXT_ID: AtomicU32 = AtomicU32::new(1);
         // Recording may have been switched on again since the caller looked.
         if self
             .writer
@@ -112,7 +119,7 @@ impl Local {
                 let name = self.name.get_or_insert_with(from_std);
 
                 self.leaks = Leaks::NONE;
-                *self.writer = Writer::attach(&session, self.id, name.as_str());
+                *self.writer = Writer::attach(session, self.id, name.as_str());
             }
             if self.writer.is_none() {
                 session.losses.count(match (for_range, exiting) {
@@ -389,6 +396,30 @@ pub(crate) fn thread_id() -> u32 {
         Some(host) => (host.thread_id)(),
         None => with_local(|local| local.id),
     }
+}
+
+/// Makes this thread one that records, even while recording is off, and gives its id.
+pub(crate) fn join_session() -> Option<u32> {
+    with_local(|local| {
+        local.join(&session::current()?, false)?;
+        Some(local.id)
+    })
+}
+
+#[inline(always)]
+pub(super) fn allocation_owner() -> Owner {
+    LOCAL.with(|cell| {
+        let Ok(local) = cell.try_borrow() else {
+            return Owner::Profiler;
+        };
+        if let Some(writer) = local.writer.as_ref()
+            && writer.session_id == RECORDING.load(Ordering::Relaxed)
+            && let Some(tallies) = &writer.stack.channel.tallies
+        {
+            return Owner::Range(tallies.for_use(writer.stack.innermost_tag()));
+        }
+        Owner::Nobody
+    })
 }
 
 pub(super) fn open_tags() -> Vec<Tag> {

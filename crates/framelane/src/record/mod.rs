@@ -1,10 +1,13 @@
 //! Recording: what a game's threads call, and the queues that carry it to the collector.
 
+mod allocator;
 pub(crate) mod channel;
 pub(crate) mod clock;
 mod counter;
 pub(crate) mod event;
+pub(crate) mod exchange;
 mod leaks;
+pub(crate) mod ledger;
 pub(crate) mod link;
 mod local;
 #[cfg(loom)]
@@ -16,6 +19,7 @@ pub(crate) mod session;
 mod short_text;
 mod stack;
 mod switch;
+pub(crate) mod tallies;
 mod tasks;
 mod texts;
 mod writer;
@@ -23,8 +27,10 @@ mod writer;
 use std::marker::PhantomData;
 use std::sync::atomic::Ordering;
 
+pub use allocator::CountingAllocator;
+pub use exchange::Sampling;
 pub use link::{AttachError, Link};
-pub(crate) use local::{REENTERED, thread_id, unrecorded};
+pub(crate) use local::{REENTERED, join_session, thread_id, unrecorded};
 pub use panic::install_panic_hook;
 pub use tasks::{AsyncScope, Idle, timed};
 pub use texts::{log, text};

@@ -1,4 +1,4 @@
-//! The core's only `unsafe`: reading the CPU's counter, prefetching, and memory that starts untouched.
+//! What needs `unsafe`: the CPU's counter, prefetching, memory that starts untouched, and threads' ids.
 #![allow(unsafe_code)]
 
 /// Whether [`counter`] runs at one rate on every core and in every power state.
@@ -51,4 +51,52 @@ pub fn prefetch<T>(address: *const T) {
 pub fn zeroed_words(count: usize) -> Box<[std::sync::atomic::AtomicU64]> {
     // SAFETY: `AtomicU64` has the bit validity of `u64`, so zeroed memory is initialised.
     unsafe { Box::new_zeroed_slice(count).assume_init() }
+}
+
+/// The same for tallies.
+pub(super) fn zeroed_tallies<const COUNT: usize>() -> Box<[super::tallies::Tally; COUNT]> {
+    // SAFETY: a tally is two `AtomicU64`s.
+    unsafe { Box::new_zeroed().assume_init() }
+}
+
+/// The system's number for this thread, and on Linux its `pthread_t`. Zeros where no sampler can run.
+pub fn os_thread() -> (u32, usize) {
+    #[cfg(all(
+        target_os = "linux",
+        any(target_arch = "x86_64", target_arch = "aarch64"),
+        not(miri)
+    ))]
+    {
+        use std::ffi::c_long;
+        unsafe extern "C" {
+            fn syscall(number: c_long, ...) -> c_long;
+            fn pthread_self() -> usize;
+        }
+        // An old glibc has no function for it.
+        const GETTID: c_long = if cfg!(target_arch = "x86_64") {
+            186
+        } else {
+            178
+        };
+        // SAFETY: neither call takes a pointer or can fail.
+        unsafe { (syscall(GETTID) as u32, pthread_self()) }
+    }
+    #[cfg(windows)]
+    {
+        #[link(name = "kernel32")]
+        unsafe extern "system" {
+            fn GetCurrentThreadId() -> u32;
+        }
+        // SAFETY: it takes nothing and cannot fail.
+        (unsafe { GetCurrentThreadId() }, 0)
+    }
+    #[cfg(not(any(
+        windows,
+        all(
+            target_os = "linux",
+            any(target_arch = "x86_64", target_arch = "aarch64"),
+            not(miri)
+        )
+    )))]
+    (0, 0)
 }

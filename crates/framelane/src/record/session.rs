@@ -5,6 +5,7 @@ use std::sync::{Arc, Mutex, PoisonError, RwLock};
 
 use super::channel::{self, Receiver, Sender};
 use super::clock::Clock;
+use super::exchange::Exchange;
 use super::queue::Priority;
 use super::switch::Switch;
 use crate::loss::SharedLosses;
@@ -65,6 +66,7 @@ pub(crate) struct Session {
     pub id: u32,
     pub clock: Clock,
     pub losses: SharedLosses,
+    pub exchange: Exchange,
     queue_chunks: usize,
     off: Mutex<Switch>,
     idle: Mutex<Switch>,
@@ -93,6 +95,7 @@ impl Session {
                 id: global.sessions,
                 clock,
                 losses: SharedLosses::default(),
+                exchange: Exchange::default(),
                 queue_chunks: config.queue_bytes / (CHUNK_WORDS * 8),
                 off: Mutex::new(Switch::new()),
                 idle: Mutex::new(Switch::new()),
@@ -114,6 +117,7 @@ impl Session {
     /// Notes that recording may have been switched on or off at `now`.
     pub fn note_switch(&self, now: Nanos) {
         lock(&self.off).set_holders(usize::from(!self.is_recording()), now);
+        self.exchange.restart_frame(now);
     }
 
     /// Notes that an [`Idle`](crate::Idle) was made or dropped.
@@ -122,6 +126,11 @@ impl Session {
         let mut idle = lock(&self.idle);
         let holders = idle.holders().saturating_add_signed(guards);
         idle.set_holders(holders, now);
+        self.exchange.restart_frame(now);
+    }
+
+    pub fn is_idle(&self) -> bool {
+        lock(&self.idle).holders() > 0
     }
 
     /// Hands over the time up to `now` in which recording was off or the game was idle.

@@ -64,6 +64,14 @@ impl Stack {
         self.get(self.depth().checked_sub(1)?)
     }
 
+    #[inline(always)]
+    pub fn innermost_tag(&self) -> Option<Tag> {
+        match self.waiting.last() {
+            Some(waiting) => Some(waiting.begun.label.tag),
+            None => self.channel.innermost_tag(),
+        }
+    }
+
     /// The open ranges, outermost first.
     pub fn iter(&self) -> impl DoubleEndedIterator<Item = Begun> + '_ {
         (0..self.depth()).filter_map(|depth| self.get(depth))

@@ -27,6 +27,7 @@ pub(super) type Closed = smallvec::SmallVec<[Begun; 4]>;
 
 pub(super) struct Writer {
     pub session_id: u32,
+    thread: u32,
     /// The same, or [`NEVER`] if the clock is not the counter.
     usual_session: u32,
     pub stack: Stack,
@@ -50,6 +51,7 @@ impl Writer {
         };
         let mut writer = Writer {
             session_id: session.id,
+            thread,
             usual_session,
             stack: Stack::new(channel),
             last: Nanos(i64::MIN),
@@ -59,11 +61,13 @@ impl Writer {
             session: session.clone(),
         };
         writer.name(thread, name);
+        session.exchange.add_this_thread(thread);
         Some(writer)
     }
 
     /// Closes what the thread left open, and passes its queue on.
     pub fn retire(mut self) {
+        self.session.exchange.remove_thread(self.thread);
         while self.stack.depth() > 0 {
             self.close_left_open();
         }

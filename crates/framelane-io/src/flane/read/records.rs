@@ -15,7 +15,7 @@ use crate::rows::{Assembler, Place};
 /// Reads one block. `None` means that it is malformed, or over a limit.
 pub(super) struct Records<'a> {
     pub(super) file: &'a mut File,
-    subject: u32,
+    pub(super) subject: u32,
     pub(super) shape: Decoder<'a>,
     pub(super) times: Decoder<'a>,
     /// The records read so far.

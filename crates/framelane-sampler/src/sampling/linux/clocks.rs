@@ -1,0 +1,80 @@
+//! A thread's running totals.
+
+use framelane::Nanos;
+use framelane::probe::OsThread;
+
+use super::calls;
+use super::proc::{ProcFile, stat_fields};
+use crate::sampling::snapshot::Totals;
+
+pub struct Clocks {
+    thread: OsThread,
+    schedstat: ProcFile,
+    stat: ProcFile,
+    last: Option<Totals>,
+    /// How often it had lost its core for any reason, when it last read its own totals.
+    switches: Option<i64>,
+}
+
+impl Clocks {
+    pub fn open(thread: &OsThread) -> Option<Self> {
+        Some(Self {
+            thread: *thread,
+            schedstat: ProcFile::often_read(thread.os_id, "schedstat"),
+            stat: ProcFile::often_read(thread.os_id, "stat"),
+            last: None,
+            switches: None,
+        })
+    }
+
+    pub fn read(&mut self) -> Option<Totals> {
+        let running = calls::cpu_time(self.thread.os_id)?;
+        let totals = match self.last {
+            _ if calls::is_this_thread(self.thread.handle) => self.read_own(running)?,
+            // The other totals move only when it gets a core.
+            Some(last) if last.running == running => last,
+            _ => Totals {
+                running,
+                ready: self.ready(),
+                page_faults: self.page_faults(),
+                waits: None,
+            },
+        };
+        self.last = Some(totals);
+        Some(totals)
+    }
+
+    /// This is on the game's thread, so it reads no file that it can do without.
+    fn read_own(&mut self, running: Nanos) -> Option<Totals> {
+        let usage = calls::own_usage()?;
+        let switches = Some(usage.ru_nvcsw + usage.ru_nivcsw);
+        let kept_its_core = std::mem::replace(&mut self.switches, switches) == switches;
+        Some(Totals {
+            running,
+            ready: self
+                .last
+                .filter(|_| kept_its_core)
+                .map_or_else(|| self.ready(), |last| last.ready),
+            page_faults: Some((usage.ru_minflt + usage.ru_majflt) as u64),
+            waits: Some(usage.ru_nvcsw as u64),
+        })
+    }
+
+    fn ready(&self) -> Option<Nanos> {
+        self.schedstat.read::<96, _>(|text| {
+            let mut fields = text.split_ascii_whitespace();
+            let ready = fields.nth(1)?.parse().ok()?;
+            // A kernel that keeps no such figures says that the thread never ran.
+            (fields.next()? != "0").then_some(Nanos(ready))
+        })
+    }
+
+    fn page_faults(&self) -> Option<u64> {
+        self.stat.read::<512, _>(|text| {
+            let mut fields = stat_fields(text)?;
+            let minor: u64 = fields.nth(7)?.parse().ok()?;
+            let major: u64 = fields.nth(1)?.parse().ok()?;
+            Some(minor + major)
+        })
+    }
+}

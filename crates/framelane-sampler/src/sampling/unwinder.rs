@@ -1,0 +1,236 @@
+//! From a copy of a stack to the addresses of its calls, by the tables that every module has for
+//! panics and exceptions.
+//!
+//! A table says, for each address, how far up the stack the return address lies. So each step needs
+//! only the registers of the step before:
+//!
+//! ```text
+//! sp -> [ locals of leaf | return to update ][ locals of update | return to main ][ ...
+//!       pc: in leaf  --table-->  pc: in update  --table-->  pc: in main
+//! ```
+//!
+//! **Only the copy is read, never the thread's own stack**, so a wrong step gives a short stack and
+//! cannot fault.
+
+#[cfg(all(target_os = "linux", target_arch = "x86_64"))]
+mod frame_pointer;
+
+use std::ops::Range;
+use std::sync::Arc;
+
+use framehop::{
+    CacheNative, FrameAddress, MayAllocateDuringUnwind, UnwindRegsNative, Unwinder as _,
+    UnwinderNative,
+};
+use object::{Object, ObjectSection};
+
+use super::module::{Module, Role};
+use super::os;
+use super::snapshot::{Registers, Snapshot};
+
+const MAX_CALLS: usize = 192;
+
+/// A place in the code.
+pub struct Address {
+    /// `None` for code that is in no file, as a just-in-time compiler makes.
+    pub module: Option<Arc<Module>>,
+    pub offset: u64,
+}
+
+/// The calls of one stack, innermost first.
+pub struct Trace {
+    pub calls: Vec<Address>,
+    /// Whether they reach to the start of the thread.
+    pub is_whole: bool,
+}
+
+/// A place that a walk has reached.
+#[derive(Clone, Copy)]
+struct Step {
+    address: FrameAddress,
+    registers: UnwindRegsNative,
+}
+
+/// Why a walk ended.
+enum End {
+    Root,
+    /// The stack goes on past the copy, or past `MAX_CALLS`.
+    TooDeep,
+    /// No caller could be found for this step.
+    Lost(
+        #[cfg_attr(
+            not(all(target_os = "linux", target_arch = "x86_64")),
+            allow(dead_code)
+        )]
+        Step,
+    ),
+}
+
+struct Known {
+    module: Arc<Module>,
+    has_tables: bool,
+}
+
+pub struct Unwinder {
+    /// By address.
+    modules: Vec<Known>,
+    watch: os::ModuleWatch,
+    tables: UnwinderNative<Vec<u8>, MayAllocateDuringUnwind>,
+    cache: CacheNative<MayAllocateDuringUnwind>,
+}
+
+impl Unwinder {
+    pub fn new() -> Self {
+        Self {
+            modules: Vec::new(),
+            watch: os::ModuleWatch::default(),
+            tables: UnwinderNative::new(),
+            cache: CacheNative::new(),
+        }
+    }
+
+    /// Reads the program's own tables, and gives its module.
+    pub fn load_program(&mut self) -> Option<Arc<Module>> {
+        self.update_modules();
+        let program = self
+            .modules
+            .iter()
+            .find(|known| known.module.placement.role == Role::Program)?;
+        self.load_module_at(program.module.placement.code.start)
+    }
+
+    /// Follows the loading and unloading of libraries.
+    pub fn update_modules(&mut self) {
+        let Some(mut loaded) = self.watch.modules_if_changed() else {
+            return;
+        };
+        for gone in self
+            .modules
+            .extract_if(.., |known| !loaded.contains(&known.module.placement))
+        {
+            self.tables.remove_module(gone.module.placement.code.start);
+        }
+        loaded.retain(|placement| {
+            self.modules
+                .iter()
+                .all(|known| known.module.placement != *placement)
+        });
+        for placement in loaded {
+            self.modules.push(Known {
+                module: Arc::new(Module::new(placement)),
+                has_tables: false,
+            });
+        }
+        self.modules
+            .sort_by_key(|known| known.module.placement.code.start);
+    }
+
+    pub fn unwind(&mut self, system: &os::System, snapshot: &Snapshot) -> Arc<Trace> {
+        let first = Step {
+            address: FrameAddress::from_instruction_pointer(snapshot.registers.pc),
+            registers: native(snapshot.registers),
+        };
+        let mut calls = Vec::new();
+        let end = self.walk(snapshot, first, &mut calls);
+        #[cfg(all(target_os = "linux", target_arch = "x86_64"))]
+        let end = frame_pointer::resume(self, system, snapshot, end, &mut calls);
+        _ = system;
+        Arc::new(Trace {
+            calls,
+            is_whole: matches!(end, End::Root),
+        })
+    }
+
+    /// Adds `step` and its callers to `calls`.
+    fn walk(&mut self, snapshot: &Snapshot, mut step: Step, calls: &mut Vec<Address>) -> End {
+        let copy_end = snapshot.registers.sp.saturating_add(snapshot.len as u64);
+        while calls.len() < MAX_CALLS {
+            // A return address is just past its call, which may be in the next line or function.
+            let address = step.address.address_for_lookup();
+            let module = self.load_module_at(address);
+            let offset = module
+                .as_ref()
+                .map_or(0, |module| address - module.placement.base);
+            calls.push(Address { module, offset });
+
+            let mut registers = step.registers;
+            let mut read = |address| snapshot.word_at(address).ok_or(());
+            let caller =
+                self.tables
+                    .unwind_frame(step.address, &mut registers, &mut self.cache, &mut read);
+            match caller.map(|caller| caller.and_then(FrameAddress::from_return_address)) {
+                Ok(Some(address)) => step = Step { address, registers },
+                Ok(None) => return End::Root,
+                Err(framehop::Error::CouldNotReadStack(at))
+                    if (copy_end..copy_end.saturating_add(1 << 20)).contains(&at) =>
+                {
+                    break;
+                }
+                Err(_) => return End::Lost(step),
+            }
+        }
+        End::TooDeep
+    }
+
+    fn position_of(&self, address: u64) -> Option<usize> {
+        let index = self
+            .modules
+            .partition_point(|known| known.module.placement.code.end <= address);
+        self.modules
+            .get(index)?
+            .module
+            .placement
+            .code
+            .contains(&address)
+            .then_some(index)
+    }
+
+    /// The module of an address. Its tables are read when a stack first goes through it.
+    fn load_module_at(&mut self, address: u64) -> Option<Arc<Module>> {
+        let index = self.position_of(address)?;
+        let Known { module, has_tables } = &mut self.modules[index];
+        if !std::mem::replace(has_tables, true)
+            && let Some(file) = module
+                .image()
+                .and_then(|image| object::File::parse(&image.bytes[..]).ok())
+        {
+            let placement = &module.placement;
+            self.tables.add_module(framehop::Module::new(
+                String::new(),
+                placement.code.clone(),
+                placement.base,
+                Sections(file),
+            ));
+        }
+        Some(module.clone())
+    }
+}
+
+#[cfg(target_arch = "x86_64")]
+fn native(registers: Registers) -> UnwindRegsNative {
+    UnwindRegsNative::new(registers.pc, registers.sp, registers.fp)
+}
+
+#[cfg(target_arch = "aarch64")]
+fn native(registers: Registers) -> UnwindRegsNative {
+    // A signed return address has its signature above the 48 bits that Linux gives a program.
+    let mask = framehop::aarch64::PtrAuthMask(u64::MAX >> 16);
+    UnwindRegsNative::new_with_ptr_auth_mask(mask, registers.lr, registers.sp, registers.fp)
+}
+
+struct Sections<'a>(object::File<'a>);
+
+impl framehop::ModuleSectionInfo<Vec<u8>> for Sections<'_> {
+    fn base_svma(&self) -> u64 {
+        self.0.relative_address_base()
+    }
+
+    fn section_svma_range(&mut self, name: &[u8]) -> Option<Range<u64>> {
+        let section = self.0.section_by_name_bytes(name)?;
+        Some(section.address()..section.address() + section.size())
+    }
+
+    fn section_data(&mut self, name: &[u8]) -> Option<Vec<u8>> {
+        Some(self.0.section_by_name_bytes(name)?.data().ok()?.to_vec())
+    }
+}

@@ -1,0 +1,255 @@
+//! From a hitch in code that nobody marked to its function.
+#![cfg(any(target_os = "linux", windows))]
+
+mod common;
+
+use std::hint::black_box;
+use std::io::{Read, Write};
+use std::sync::{Barrier, Mutex};
+
+use common::{Game, assert_finds, main_thread, millis, sentences};
+use framelane::analysis::{FoldedStacks, Profile, Report, hot_spots};
+use framelane::{Config, Nanos, ThreadState, scope};
+use framelane_sampler::{Error, Sampler, Sampling};
+
+#[inline(never)]
+fn rebuild_visibility(millis: u64) {
+    spin!(millis);
+}
+
+#[inline(never)]
+fn animate(millis: u64) {
+    spin!(millis);
+}
+
+#[inline(never)]
+fn mix_sound(millis: u64) {
+    spin!(millis);
+}
+
+#[inline(never)]
+fn update(work: fn(u64), millis: u64) {
+    black_box(work)(millis);
+    black_box(());
+}
+
+#[test]
+fn a_game_with_no_scope_gets_the_function_of_each_hitch_and_of_no_other() {
+    let mut game = Game::start();
+    let first = game.frame(|| update(rebuild_visibility, 300));
+    let second = game.frame(|| update(animate, 300));
+    let history = game.settled();
+    assert_finds(
+        &history,
+        first,
+        &[
+            "Main: about",
+            "in `rebuild_visibility`",
+            ".rs:",
+            "called from `update`",
+            "working",
+            "samples)",
+        ],
+    );
+    assert_finds(&history, second, &["in `animate`"]);
+    assert!(
+        !sentences(&history, second)
+            .concat()
+            .contains("rebuild_visibility")
+    );
+    let span = history.frame(first).unwrap().span;
+    let sampled: Nanos = main_thread(&history)
+        .samples_in(span)
+        .map(|sample| sample.weight)
+        .sum();
+    assert!(sampled <= span.duration() && hot_spots(main_thread(&history), span)[0].samples >= 10);
+
+    // Each was kept with its hitch, and reads the same from a file.
+    let hitch = game
+        .profiler
+        .hitches()
+        .iter()
+        .find(|hitch| hitch.frame.index == first)
+        .unwrap();
+    let kept = hitch.capture.as_ref().unwrap();
+    assert_eq!(
+        main_thread(kept).samples_in(span).len(),
+        main_thread(&history).samples_in(span).len()
+    );
+    let mut file = Vec::new();
+    framelane_io::write(&history, framelane_io::Format::Flane, &mut file).unwrap();
+    let loaded = framelane_io::Loader::new().read(&file[..]).unwrap().capture;
+    assert_eq!(
+        Report::new(&loaded).to_string(),
+        Report::new(&history).to_string()
+    );
+    let folded = FoldedStacks::new(&loaded, span).to_string();
+    assert!(
+        folded.contains(";hitches::update;hitches::rebuild_visibility")
+            && !folded.contains("not known"),
+        "{folded}"
+    );
+}
+
+#[inline(never)]
+fn look_up_texture(cache: &Mutex<u32>) {
+    black_box(*cache.lock().unwrap());
+}
+
+#[inline(never)]
+fn read_level(pipe: &mut std::io::PipeReader) {
+    pipe.read_exact(&mut [0]).unwrap();
+}
+
+#[inline(never)]
+fn wait_for_server(count: u64) {
+    std::thread::sleep(millis(count));
+    black_box(1);
+}
+
+#[inline(never)]
+fn wait_for_disc(count: u64) {
+    std::thread::sleep(millis(count));
+    black_box(2);
+}
+
+#[test]
+fn a_wait_names_the_function_that_waited_and_the_thread_that_worked() {
+    let mut game = Game::start();
+    let cache = Mutex::new(0);
+    let is_locked = Barrier::new(2);
+    let (mut reader, mut writer) = std::io::pipe().unwrap();
+    let frames = std::thread::scope(|threads| {
+        threads.spawn(|| {
+            framelane::set_thread_name("Streamer");
+            scope!("Stream");
+            let held = cache.lock();
+            is_locked.wait();
+            mix_sound(300);
+            drop(held);
+            std::thread::sleep(millis(300));
+            writer.write_all(&[1]).unwrap();
+        });
+        is_locked.wait();
+        [
+            game.frame(|| look_up_texture(&cache)),
+            game.frame(|| read_level(&mut reader)),
+        ]
+    });
+    game.play(9);
+    // These two have the same stack pointer, in the same system call.
+    let sleeps = game.frame(|| {
+        update(wait_for_server, 200);
+        update(wait_for_disc, 200);
+    });
+    let history = game.settled();
+    assert_finds(&history, frames[0], &["blocked in `look_up_texture`"]);
+    assert_finds(
+        &history,
+        frames[0],
+        &["Meanwhile on Streamer", "in `mix_sound`", "working"],
+    );
+    assert_finds(&history, frames[1], &["blocked in `read_level`"]);
+    assert_finds(
+        &history,
+        sleeps,
+        &["blocked in `wait_for_server`", "called from `update`"],
+    );
+    assert_finds(&history, sleeps, &["blocked in `wait_for_disc`"]);
+
+    let span = history.frame(sleeps).unwrap().span;
+    let times = main_thread(&history).times_in(span).unwrap();
+    assert!(
+        times.blocked() > Nanos::from_millis(300) && times.running < Nanos::from_millis(100),
+        "{times}"
+    );
+    let samples = main_thread(&history).samples_in(span);
+    assert!(
+        samples
+            .clone()
+            .filter(|sample| sample.state == ThreadState::Blocked)
+            .count()
+            * 2
+            > samples.len()
+    );
+}
+
+#[test]
+fn only_long_frames_are_sampled_until_the_switch_says_always() {
+    let mut game = Game::start();
+    let start = game.profiler.now();
+    game.play(50);
+    let history = game.settled();
+    for sample in main_thread(&history)
+        .samples()
+        .iter()
+        .filter(|sample| sample.time > start)
+    {
+        let frame = history.frame_at(sample.time - Nanos(1)).unwrap();
+        // A sample may be stamped just as the next frame begins.
+        let before = history.frame(frame.index - 1).unwrap();
+        assert!(frame.duration().max(before.duration()) >= Nanos::from_millis(5));
+    }
+
+    game.profiler.set_sampling(Sampling::Always);
+    assert_eq!(game.sampler.as_ref().unwrap().sampling(), Sampling::Always);
+    let before = game.profiler.capture().sample_count();
+    game.wait_until(|profiler| {
+        rebuild_visibility(7);
+        animate(2);
+        mix_sound(1);
+        profiler.capture().sample_count() > before + 2_000
+    });
+    game.sampler = None;
+    assert_eq!(game.profiler.sampling(), None);
+    let history = game.settled();
+    let profile = Profile::of(main_thread(&history).samples().iter(), |_| true);
+    let samples_in = |name: &str| -> u64 {
+        let nodes = profile.nodes().iter();
+        nodes
+            .filter(|node| {
+                node.function
+                    .as_ref()
+                    .is_some_and(|function| function.short_name() == name)
+            })
+            .map(|node| node.samples)
+            .sum()
+    };
+    let [most, less, least] = ["rebuild_visibility", "animate", "mix_sound"].map(samples_in);
+    assert!(
+        most > less && most > least && least > 0,
+        "{most} {less} {least}"
+    );
+}
+
+#[test]
+fn seconds_of_unmarked_work_are_a_hitch_and_seconds_of_sleep_a_gap() {
+    let mut game = Game::start();
+    let worked = game.frame(|| rebuild_visibility(1_300));
+    game.play(9);
+    game.frame(|| wait_for_server(1_300));
+    let history = game.settled();
+    assert_finds(&history, worked, &["in `rebuild_visibility`"]);
+    let gaps: Vec<_> = history.gaps().iter().collect();
+    assert!(
+        gaps.len() == 1 && gaps[0].span.start > history.frame(worked).unwrap().span.end,
+        "{gaps:?}"
+    );
+}
+
+#[test]
+fn a_second_sampler_is_refused_and_samples_stay_in_the_budget() {
+    let _alone = common::alone();
+    let mut game = Game::with(Config::default().history_bytes(256 << 10));
+    assert!(matches!(
+        Sampler::start(&game.profiler),
+        Err(Error::AlreadyRunning)
+    ));
+    game.profiler.set_sampling(Sampling::Always);
+    let start = game.profiler.capture().span().start;
+    game.wait_until(|profiler| {
+        assert!(profiler.memory_bytes() <= 256 << 10);
+        profiler.capture().span().start > start
+    });
+    assert!(game.profiler.capture().sample_count() > 0);
+}

@@ -1,0 +1,268 @@
+//! What only Linux tells or does: preemption, page faults, signals, and stripped programs.
+#![cfg(target_os = "linux")]
+#![allow(unsafe_code)]
+
+mod common;
+
+use std::process::Command;
+use std::sync::atomic::{AtomicUsize, Ordering};
+
+use common::{Game, assert_finds, is_emulated, main_thread, sentences, work};
+use framelane::analysis::{FindingKind, causes, findings};
+use framelane::{Config, Loss, scope};
+use framelane_sampler::Sampling;
+
+/// Does the same work however often the thread loses its core.
+fn work_on_a_core(millis: i64) {
+    let on_a_core = || {
+        let mut time = libc::timespec {
+            tv_sec: 0,
+            tv_nsec: 0,
+        };
+        // SAFETY: it writes the one struct.
+        unsafe { libc::clock_gettime(libc::CLOCK_THREAD_CPUTIME_ID, &mut time) };
+        time.tv_sec * 1_000_000 + time.tv_nsec / 1_000
+    };
+    let end = on_a_core() + millis * 1_000;
+    while on_a_core() < end {}
+}
+
+#[test]
+fn a_hitch_that_other_processes_caused_does_not_blame_the_open_scope() {
+    let mut game = Game::start();
+    // SAFETY: the set is initialised by zeros, and the calls only read it. Children inherit the one core.
+    unsafe {
+        let mut cores = std::mem::zeroed();
+        libc::CPU_SET(libc::sched_getcpu() as usize, &mut cores);
+        assert_eq!(libc::sched_setaffinity(0, size_of_val(&cores), &cores), 0);
+    }
+    let mut frame = |millis| {
+        game.frame(|| {
+            scope!("Physics");
+            work_on_a_core(millis);
+        })
+    };
+    for _ in 0..10 {
+        frame(20);
+    }
+    let own_fault = frame(200);
+    let mut hogs: Vec<_> = (0..6)
+        .map(|_| {
+            Command::new("sh")
+                .args(["-c", "while :; do :; done"])
+                .spawn()
+                .unwrap()
+        })
+        .collect();
+    frame(0);
+    let preempted = frame(20);
+    for hog in &mut hogs {
+        hog.kill().unwrap();
+        hog.wait().unwrap();
+    }
+    let history = game.settled();
+    assert_eq!(
+        findings(&history, preempted)[0].kind,
+        FindingKind::Preempted,
+        "{:#?}",
+        sentences(&history, preempted)
+    );
+    assert!(causes(&history, preempted)[0].preempted);
+    assert_eq!(
+        causes(&history, own_fault)[0].tag,
+        history.find_tag("Physics")
+    );
+}
+
+#[test]
+fn page_faults_are_counted_on_every_thread() {
+    const PAGES: usize = 4_000;
+    let touch = || {
+        let bytes = PAGES * 4_096;
+        // SAFETY: the writes stay inside the new mapping, which nothing else knows.
+        unsafe {
+            let memory = libc::mmap(
+                std::ptr::null_mut(),
+                bytes,
+                libc::PROT_READ | libc::PROT_WRITE,
+                libc::MAP_PRIVATE | libc::MAP_ANONYMOUS,
+                -1,
+                0,
+            );
+            assert_ne!(memory, libc::MAP_FAILED);
+            libc::madvise(memory, bytes, libc::MADV_NOHUGEPAGE);
+            libc::memset(memory, 1, bytes);
+            libc::munmap(memory, bytes);
+        }
+    };
+    let mut game = Game::start();
+    let frame = game.frame(touch);
+    let history = game.settled();
+    let faults = main_thread(&history)
+        .times_in(history.frame(frame).unwrap().span)
+        .unwrap()
+        .page_faults
+        .unwrap() as usize;
+    // Pages may be larger than 4 KiB, and an emulator has faults of its own.
+    assert!((PAGES / 16..PAGES * 2).contains(&faults), "{faults}");
+    if cfg!(target_arch = "x86_64") {
+        assert_finds(&history, frame, &["page faults (usually", "new memory"]);
+    }
+
+    let (go, gone) = std::sync::mpsc::channel();
+    let worker = std::thread::spawn(move || {
+        scope!("Work");
+        for () in gone {
+            touch();
+        }
+    });
+    let of_worker = |profiler: &framelane::Profiler| {
+        let capture = profiler.capture();
+        let track = capture
+            .tracks()
+            .iter()
+            .find(|track| track.name() != "Main")?;
+        track.times_in(capture.span())?.page_faults
+    };
+    game.wait_until(|profiler| of_worker(profiler).is_some());
+    go.send(()).unwrap();
+    game.wait_until(|profiler| of_worker(profiler) >= Some(PAGES as u64 / 16));
+    drop(go);
+    worker.join().unwrap();
+}
+
+fn own_threads() -> usize {
+    let tasks = std::fs::read_dir("/proc/self/task").unwrap();
+    let names =
+        tasks.filter_map(|task| std::fs::read_to_string(task.ok()?.path().join("comm")).ok());
+    names.filter(|name| name.starts_with("Framelane")).count()
+}
+
+fn handlers() -> Vec<usize> {
+    let handler = |signal| {
+        // SAFETY: with no new action the call only writes the old one.
+        unsafe {
+            let mut action: libc::sigaction = std::mem::zeroed();
+            libc::sigaction(signal, std::ptr::null(), &mut action);
+            action.sa_sigaction
+        }
+    };
+    (1..=64).map(handler).collect()
+}
+
+#[test]
+fn the_games_handlers_keep_working_and_a_dropped_sampler_leaves_nothing() {
+    static CALLS: AtomicUsize = AtomicUsize::new(0);
+    extern "C" fn count(_: libc::c_int) {
+        CALLS.fetch_add(1, Ordering::SeqCst);
+    }
+    let install = |signal| {
+        // SAFETY: the handler only adds to an atomic.
+        unsafe { libc::signal(signal, count as extern "C" fn(_) as usize) };
+    };
+    // SAFETY: both have that handler when they are raised.
+    let raise = |signal| unsafe { libc::raise(signal) };
+
+    let _alone = common::alone();
+    install(libc::SIGPROF);
+    let before = handlers();
+    let mut game = Game::with(Config::default());
+    assert_eq!(own_threads(), 2);
+    game.sampler = None;
+    assert_eq!(handlers(), before);
+    game.wait_until(|_| own_threads() == 0);
+
+    // The game takes the sampler's signal while that is at rest, and has it before the next starts.
+    game.sampler = Some(framelane_sampler::Sampler::start(&game.profiler).unwrap());
+    framelane::set_enabled(false);
+    work(200);
+    install(libc::SIGURG);
+    framelane::set_enabled(true);
+    for _ in 0..2 {
+        game.profiler.set_sampling(Sampling::Always);
+        let before = game.profiler.capture().sample_count();
+        game.wait_until(|profiler| profiler.capture().sample_count() > before + 50);
+        assert_eq!(CALLS.swap(0, Ordering::SeqCst), 0);
+        raise(libc::SIGURG);
+        raise(libc::SIGPROF);
+        assert_eq!(CALLS.swap(0, Ordering::SeqCst), 2);
+        game.sampler = None;
+        game.sampler = Some(framelane_sampler::Sampler::start(&game.profiler).unwrap());
+    }
+}
+
+#[test]
+fn a_thread_that_blocks_signals_is_counted_and_gets_no_stack_from_later() {
+    let mut game = Game::start();
+    let mask = |how| {
+        // SAFETY: the set is filled before it is read.
+        unsafe {
+            let mut all = std::mem::zeroed();
+            libc::sigfillset(&mut all);
+            libc::pthread_sigmask(how, &all, std::ptr::null_mut());
+        }
+    };
+    game.settled();
+    mask(libc::SIG_BLOCK);
+    let frame = game.frame(|| work(300));
+    mask(libc::SIG_UNBLOCK);
+    let history = game.settled();
+    assert!(history.losses().count(Loss::StackDropped) > 0);
+    assert_eq!(
+        main_thread(&history)
+            .samples_in(history.frame(frame).unwrap().span)
+            .len(),
+        0
+    );
+}
+
+#[test]
+#[ignore = "the next test runs it, in stripped copies of this program"]
+fn print_a_hitch() {
+    let mut game = Game::start();
+    let frame = game.frame(|| work(300));
+    println!("{}", sentences(&game.settled(), frame).join("\n"));
+}
+
+#[test]
+fn symbols_alone_give_names_and_a_stripped_program_says_how_to_get_them() {
+    let _alone = common::alone();
+    let folder = tempfile::tempdir().unwrap();
+    let stripped = |flag: &str| {
+        let copy = folder.path().join("orcs");
+        let strip = if is_emulated() {
+            "aarch64-linux-gnu-strip"
+        } else {
+            "strip"
+        };
+        assert!(
+            Command::new(strip)
+                .arg(flag)
+                .arg(std::env::current_exe().unwrap())
+                .arg("-o")
+                .arg(&copy)
+                .status()
+                .unwrap()
+                .success()
+        );
+        let mut words = std::env::var_os("FRAMELANE_TEST_EMULATOR")
+            .into_iter()
+            .chain([copy.into_os_string()]);
+        let output = Command::new(words.next().unwrap())
+            .args(words)
+            .args(["--ignored", "--nocapture", "print_a_hitch"])
+            .output()
+            .unwrap();
+        String::from_utf8(output.stdout).unwrap()
+    };
+    let with_symbols = stripped("--strip-debug");
+    assert!(
+        with_symbols.contains("in `work`, called from") && !with_symbols.contains("strip"),
+        "{with_symbols}"
+    );
+    let without = stripped("--strip-all");
+    assert!(
+        without.contains("in `orcs+0x") && without.contains("orcs has no symbols"),
+        "{without}"
+    );
+}

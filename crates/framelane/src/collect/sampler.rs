@@ -1,0 +1,93 @@
+//! Telling a sampler of each frame, and moving what it found into the capture.
+
+use std::sync::atomic::Ordering;
+
+use super::threads::{Context, Reader};
+use crate::record::exchange::{Exchange, Inbox};
+use crate::{Capture, Frame, Loss, Nanos};
+
+/// The frames from which the usual time is taken.
+const RECENT_FRAMES: usize = 9;
+/// A frame runs long at half as much again as usual, and at least this much more.
+const LEAST_MARGIN: Nanos = Nanos::from_millis(2);
+
+#[derive(Default)]
+pub(super) struct SamplerLink {
+    /// Trades places with the shared one, so that neither side allocates once warm.
+    inbox: Inbox,
+    /// The hitch trigger's fixed frame time, if it has one.
+    pub hitch_time: Option<Nanos>,
+    /// The earliest moment that something has arrived for, since this was last taken.
+    pub arrived_since: Option<Nanos>,
+}
+
+impl SamplerLink {
+    /// Takes what has been delivered. The game never waits for the sampler: what is locked now comes
+    /// with the next frame.
+    pub fn fetch(&mut self, exchange: &Exchange) {
+        if let Ok(mut inbox) = exchange.inbox.try_lock() {
+            std::mem::swap(&mut *inbox, &mut self.inbox);
+        }
+    }
+
+    pub fn end_frame(&mut self, exchange: &Exchange, capture: &Capture, now: Nanos) {
+        if !exchange.is_attached.load(Ordering::Relaxed) {
+            return;
+        }
+        if let Some(usual) = usual_frame_time(capture) {
+            let mut long = usual + Nanos(usual.0 / 2).max(LEAST_MARGIN);
+            if let Some(hitch) = self.hitch_time {
+                // Halfway to a hitch, or even a short one would end before its first sample.
+                long = long.min(Nanos(usual.0.midpoint(hitch.0)).min(hitch));
+            }
+            exchange.long_after.store(long.0, Ordering::Relaxed);
+            exchange.usual_frame_time.store(usual.0, Ordering::Relaxed);
+        }
+        exchange.restart_frame(now);
+        exchange.frames_ended.fetch_add(1, Ordering::Relaxed);
+        if let Ok(mut hook) = exchange.hook.try_lock()
+            && let Some(hook) = hook.as_mut()
+        {
+            self.inbox
+                .times
+                .extend(hook(now).filter(|_| crate::is_enabled()));
+        }
+    }
+
+    pub fn commit(&mut self, readers: &mut [Reader], context: &mut Context<'_>) {
+        let mut note_arrival = |time: Nanos| {
+            self.arrived_since = Some(self.arrived_since.map_or(time, |since| since.min(time)))
+        };
+        for (thread, times) in self.inbox.times.drain(..) {
+            if let Some(index) = track_of(thread, readers, context) {
+                note_arrival(times.span.start);
+                context.capture.tracks[index].activity.add_times(times);
+            }
+        }
+        for (thread, sample) in self.inbox.samples.drain(..) {
+            match track_of(thread, readers, context) {
+                Some(index) => {
+                    note_arrival(sample.time);
+                    context.capture.tracks[index].activity.add_sample(sample);
+                }
+                None => context.capture.losses.add(Loss::StackDropped, 1),
+            }
+        }
+    }
+}
+
+/// The index of a thread's track. A thread that has no range gets one now.
+fn track_of(thread: u32, readers: &mut [Reader], context: &mut Context<'_>) -> Option<usize> {
+    let id = match readers.iter_mut().find(|reader| reader.thread() == thread) {
+        Some(reader) => reader.claim_track(context),
+        None => context.tracks.of_thread(thread)?,
+    };
+    context.capture.track_index(id)
+}
+
+fn usual_frame_time(capture: &Capture) -> Option<Nanos> {
+    let recent = capture.frames().iter().rev().take(RECENT_FRAMES);
+    let mut times: smallvec::SmallVec<[Nanos; 16]> = recent.map(Frame::duration).collect();
+    times.sort_unstable();
+    times.get(times.len().checked_sub(1)? / 2).copied()
+}
