@@ -73,6 +73,12 @@ fn live(host: &mut Host, table: &mut Table) {
             table.times(&work, &ours, PEER, &theirs, target);
         }
         if scopes == 10_000 {
+            host.tap(Key::F4, &mut game, &mut widget);
+            assert!(widget.is_heads_up());
+            let [ours, theirs] = race(frames, [&mut || host.frame(&mut game, &mut widget), &mut || peer.frame()]);
+            let target = Target::must(AtMost(0.03)).aim(AtMost(0.01));
+            table.times("the heads-up mode", &ours, PEER, &theirs, target);
+
             widget.set_visible(false);
             let [hidden] = race(frames, [&mut || host.frame(&mut game, &mut widget)]);
             table.alone("hidden", &hidden);
@@ -85,12 +91,11 @@ fn panels(host: &mut Host, table: &mut Table) {
     let (mut game, mut peer) = (Game::running(10_000, 64), PuffinImgui::start(10_000));
     game.queue = Some(game.profiler.add_gpu("GPU").queue("Graphics"));
     let mut hitches = Times::default();
+    let mut usual = Times::default();
     for frame in 0..400 {
         if frame % 20 == 19 {
             game.stall(3 + frame / 20);
-            hitches.push(game.play());
-        }
-        game.play();
+            hitches.push(game.play()); } usual.push(game.play());
     }
     assert!(
         game.profiler
@@ -122,19 +127,46 @@ fn panels(host: &mut Host, table: &mut Table) {
                 panel.title()
             ),
         }
-        interleave(1_000, 2, |turn| match turn {
-            0 => ours.push(host.frame(&mut game, &mut widget)),
+        const FRAMES: usize = 1_000;
+        let mut endings = Times::default();
+        let background_before = background_nanos();
+        interleave(FRAMES, 2, |turn| match turn {
+            0 => {
+                endings.push(game.play());
+                ours.push(host.build(|ui| widget.draw(ui, &mut game.profiler)));
+            }
             _ => theirs.push(peer.frame()),
         });
+        let background = (background_nanos() - background_before) / FRAMES as f64;
+        let target = match panel {
+            Panel::Statistics | Panel::Histogram | Panel::Compare => Target::must(AtMost(0.25)).aim(AtMost(0.15)),
+            _ => Target::NONE,
+        };
         table.times(
             &format!("{} panel, from its opening", panel.title()),
             &ours,
             PEER,
-            &theirs,
-            Target::NONE,
-        );
+            &theirs, target);
+        if background > 0.0 {
+            table.figure("its own thread meanwhile", background / 1e3, "µs a frame", Target::NONE);
+            table.alone("`end_frame` meanwhile", &endings);
+        }
     }
-    table.alone("an `end_frame` that keeps a hitch", &hitches);
+    let target = Target::must(AtMost(3.0)).aim(AtMost(1.5));
+    table.times("an `end_frame` that keeps a hitch", &hitches, "one that does not", &usual, target);
+}
+
+/// The time that the panels' living threads have had on a core.
+fn background_nanos() -> f64 {
+    let mut nanos = 0.0;
+    for task in std::fs::read_dir("/proc/self/task").expect("this is Linux").flatten() {
+        let read = |file| std::fs::read_to_string(task.path().join(file)).unwrap_or_default();
+        if read("comm").trim() == "Framelane panel" {
+            let on_core = read("schedstat").split(' ').next().and_then(|field| field.parse().ok());
+            nanos += on_core.unwrap_or(0.0);
+        }
+    }
+    nanos
 }
 
 fn history(scopes: usize, frames: usize) -> Arc<Capture> {

@@ -1,8 +1,9 @@
-//! Statistics for the panels, worked out a little each frame.
+//! Statistics for the panels, worked out a little each frame or in the background.
 
 use framelane::analysis::{Extent, LiveStatistics, Statistics, Survey};
 use framelane::{Nanos, Span};
 
+use crate::background::Background;
 use crate::state::Cx;
 
 /// What a panel wants statistics of.
@@ -27,38 +28,62 @@ impl Want {
 
 #[derive(Debug, Default)]
 pub struct Feed {
-    /// What is being, or has been, worked out, and for which capture.
-    asked: Option<(u64, Want)>,
+    /// What is being, or has been, worked out.
+    request: Option<Request>,
+    /// For a fixed extent, which is read a little each frame.
     survey: Option<Survey>,
+    /// For the live history. It is in the background while it catches up, and here in between.
     live: Option<LiveStatistics>,
+    background: Background<LiveUpdate>,
     finished: Option<Statistics>,
     /// Changes whenever there are new figures to show.
     pub version: u64,
 }
 
+#[derive(Clone, Copy, Debug, PartialEq)]
+struct Request {
+    /// Which capture it is about.
+    generation: u64,
+    want: Want,
+}
+
+#[derive(Debug)]
+struct LiveUpdate {
+    request: Request,
+    live: LiveStatistics,
+    figures: Statistics,
+}
+
 impl Feed {
-    /// Does this frame's share of the work, and says whether there is more to do.
+    /// Does this frame's share of the work, and says whether the figures are still to come.
     pub fn update(&mut self, cx: &Cx<'_>, want: Want) -> bool {
-        let asking = Some((cx.generation, want));
+        let request = Request {
+            generation: cx.generation,
+            want,
+        };
+        let is_next_live_frame = cx.live
+            && self
+                .request
+                .is_some_and(|old| old.differs_only_in_frame(request));
         // The live view moves from frame to frame, but its figures change only at a tick.
-        let moved_on = cx.live
-            && matches!((self.asked, want), (Some((generation, Want::Part(Extent::Frame(_)))), Want::Part(Extent::Frame(_))) if generation == cx.generation);
-        if self.asked != asking && (!moved_on || (cx.tick && self.survey.is_none())) {
-            self.asked = asking;
-            (self.live, self.survey) = match want {
-                Want::Since(start) if cx.live => {
-                    (Some(LiveStatistics::since(cx.capture, start)), None)
-                }
-                _ => (None, Some(Survey::new(cx.capture, want.extent()))),
+        let must_wait = is_next_live_frame && (!cx.tick || self.survey.is_some());
+        if self.request != Some(request) && !must_wait {
+            self.request = Some(request);
+            self.live = None;
+            self.survey = match want {
+                Want::Since(_) if cx.live => None,
+                _ => Some(Survey::new(cx.capture, want.extent())),
             };
-            if !moved_on {
+            if !is_next_live_frame {
                 self.finished = None;
                 self.version += 1;
             }
         }
-        if let Some(live) = &mut self.live {
-            live.update(cx.capture, cx.budget);
-            self.version += u64::from(cx.tick);
+
+        if let Want::Since(start) = want
+            && cx.live
+        {
+            self.follow(cx, request, start);
         }
         if let Some(survey) = self
             .survey
@@ -67,15 +92,36 @@ impl Feed {
             self.finished = Some(survey.into_statistics());
             self.version += 1;
         }
-        self.survey.is_some()
+        self.survey.is_some() || self.finished.is_none()
+    }
+
+    /// Brings the live figures up to date at each tick.
+    fn follow(&mut self, cx: &Cx<'_>, request: Request, start: Nanos) {
+        if !self.background.is_busy() && (cx.tick || self.finished.is_none()) {
+            let live = self.live.take();
+            self.background.start(cx.capture, move |capture| {
+                let mut live = live.unwrap_or_else(|| LiveStatistics::since(capture, start));
+                live.catch_up(capture);
+                let figures = live.statistics().clone();
+                LiveUpdate {
+                    request,
+                    live,
+                    figures,
+                }
+            });
+        }
+        if let Some(update) = self.background.poll()
+            && update.request == request
+        {
+            self.live = Some(update.live);
+            self.finished = Some(update.figures);
+            self.version += 1;
+        }
     }
 
     /// The figures, unless they are still being worked out.
     pub fn statistics(&self) -> Option<&Statistics> {
-        self.live
-            .as_ref()
-            .map(LiveStatistics::statistics)
-            .or(self.finished.as_ref())
+        self.finished.as_ref()
     }
 
     /// What the figures cover, or how far the work has come.
@@ -85,8 +131,15 @@ impl Feed {
             (None, Some(survey)) => {
                 format!("reading: {} so far", survey.statistics().span().duration())
             }
-            (None, None) => String::new(),
+            (None, None) => "reading".to_owned(),
         }
+    }
+}
+
+impl Request {
+    fn differs_only_in_frame(self, other: Request) -> bool {
+        let is_frame = |want| matches!(want, Want::Part(Extent::Frame(_)));
+        self.generation == other.generation && is_frame(self.want) && is_frame(other.want)
     }
 }
 

@@ -9,6 +9,7 @@
 //!
 //! A game without Dear ImGui uses `framelane-overlay` or `framelane-host`, which host this widget.
 
+mod background;
 mod feed;
 mod follow;
 mod footer;

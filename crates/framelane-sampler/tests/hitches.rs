@@ -45,13 +45,19 @@ fn a_game_with_no_scope_gets_the_function_of_each_hitch_and_of_no_other() {
         &[
             "Main: about",
             "in `rebuild_visibility`",
-            ".rs:",
             "called from `update`",
             "working",
             "samples)",
         ],
     );
     assert_finds(&history, second, &["in `animate`"]);
+    let has_debug_info = std::backtrace::Backtrace::force_capture()
+        .to_string()
+        .contains("hitches.rs:");
+    assert_eq!(
+        sentences(&history, first)[0].contains(".rs:"),
+        has_debug_info
+    );
     assert!(
         !sentences(&history, second)
             .concat()

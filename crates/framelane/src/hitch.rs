@@ -58,7 +58,8 @@ pub struct Hitch {
 impl Hitch {
     fn bytes(&self) -> usize {
         self.capture.as_ref().map_or(0, |capture| {
-            capture.memory_bytes() + capture.text_bytes() + size_of_val(&*capture.totals)
+            let totals = capture.tags().len() * size_of::<crate::Total>();
+            capture.memory_bytes() + capture.text_bytes() + totals
         })
     }
 }

@@ -158,6 +158,18 @@ proptest! {
             prop_assert_eq!(row.slice(row.overlapping(window)).collect::<Vec<_>>(), ranges.iter().copied().filter(touching).collect::<Vec<_>>());
             prop_assert_eq!(row.covered(window), ranges.iter().map(|r| r.span.clip(window).duration()).sum());
 
+            // An excerpt copies a few ranges, and shares the pages of many.
+            let all = TagSet::matching(&capture, &Pattern::new("*"));
+            for wanted in [window, span(start / 8, time - length / 8)] {
+                let excerpt = capture.excerpt(wanted);
+                let held: Vec<_> = row.slice(row.overlapping(excerpt.span())).collect();
+                let copy = excerpt.tracks()[0].rows().next().unwrap();
+                prop_assert_eq!(&copy.iter().collect::<Vec<_>>(), &held);
+                prop_assert_eq!(copy.covered(excerpt.span()), row.covered(excerpt.span()));
+                prop_assert_eq!(excerpt.total(&all).count, held.len() as u64);
+                prop_assert_eq!(excerpt.total(&all).duration, held.iter().map(|r| r.span.duration()).sum());
+            }
+
             let breaks = |&i: &usize| (ranges[i].span.start - ranges[i - 1].span.start).0 >= step;
             let run_end = (indices.start + 1..indices.end).find(breaks).unwrap_or(indices.end.max(indices.start + 1));
             prop_assert_eq!(row.run_end(indices.clone(), Nanos(step)), run_end);

@@ -9,6 +9,7 @@ use framelane::{Capture, Nanos, Pattern, Span};
 
 use super::plot::Plot;
 use super::{aside, column, filter_box, subject_swatch};
+use crate::background::Background;
 use crate::feed::Cached;
 use crate::format;
 use crate::paint::Rect;
@@ -26,7 +27,7 @@ const METHOD: &str = "Each cost is the total in a frame, less marked waits. Its 
 when they move by more than the floor and the noise. framelane diff gives the same verdicts for two captures.";
 
 /// The costs of a span's frames, read a few each frame.
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 struct Side {
     span: Span,
     costs: Costs,
@@ -68,6 +69,16 @@ impl Side {
         false
     }
 
+    /// Reads what is new in the live history, and keeps the latest frames.
+    fn catch_up(&mut self, capture: &Capture) {
+        let frames = capture.frames();
+        if let Some(oldest) = frames.get(frames.len().wrapping_sub(LIVE_FRAMES as usize)) {
+            self.reached = self.reached.max(oldest.span.start);
+        }
+        self.advance(capture, usize::MAX);
+        self.costs.keep_latest(LIVE_FRAMES);
+    }
+
     fn describe(&self) -> String {
         match self.costs.frames() {
             0 => "no frames".to_owned(),
@@ -84,7 +95,9 @@ pub struct ComparePanel {
     /// Where "after" begins, unless a ruler says.
     since: Nanos,
     /// With the generation of the capture that it is of.
-    after: Option<(u64, Side)>,
+    after: Option<(u64, Arc<Side>)>,
+    /// In the live view, it makes the next `after`.
+    background: Background<(u64, Side)>,
     /// Changes whenever there is something new to judge.
     version: u64,
     pub outcome: Cached<(u64, String), Outcome>,
@@ -121,7 +134,7 @@ impl ComparePanel {
             before.describe(),
             after.describe()
         );
-        if is_reading && (!cx.live || self.pinned.is_some()) {
+        if is_reading {
             return aside(ui, status + " Reading.");
         }
         let sides = [&before.costs, &after.costs];
@@ -179,28 +192,35 @@ impl ComparePanel {
             self.version += 1;
         }
         self.after
-            .take_if(|(generation, after)| (*generation, after.span) != (cx.generation, wanted));
+            .take_if(|(generation, after)| *generation != cx.generation || after.span != wanted);
         let is_new = self.after.is_none();
         let (_, after) = self
             .after
-            .get_or_insert_with(|| (cx.generation, Side::new(wanted)));
-        let frames = cx.capture.frames();
-        if cx.live
-            && let Some(oldest) = frames.get(frames.len().wrapping_sub(LIVE_FRAMES as usize))
-        {
-            after.reached = after.reached.max(oldest.span.start);
-        }
+            .get_or_insert_with(|| (cx.generation, Arc::new(Side::new(wanted))));
         let reached = after.reached;
-        let has_more = after.advance(cx.capture, cx.budget);
-        if cx.live && cx.tick {
-            after.costs.keep_latest(LIVE_FRAMES);
-        }
-        let has_news = if cx.live {
-            cx.tick
+        let mut has_more = false;
+        if cx.live {
+            if (is_new || cx.tick) && !self.background.is_busy() {
+                let generation = cx.generation;
+                let shown = after.clone();
+                self.background.start(cx.capture, move |capture| {
+                    let mut next = Side::clone(&shown);
+                    next.catch_up(capture);
+                    (generation, next)
+                });
+            }
+            if let Some((generation, next)) = self.background.poll()
+                && generation == cx.generation
+                && next.span == wanted
+            {
+                *after = Arc::new(next);
+            }
         } else {
-            after.reached != reached
-        };
-        self.version += u64::from(is_new || has_news);
+            has_more = Arc::make_mut(after).advance(cx.capture, cx.budget);
+        }
+        if is_new || after.reached != reached {
+            self.version += 1;
+        }
         has_more || self.pinned.is_some()
     }
 

@@ -20,7 +20,7 @@ mod tags;
 mod texts;
 mod track;
 
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 pub use activity::{Allocations, ThreadTimes};
 pub use builder::{BuildError, CaptureBuilder, RangeKey};
@@ -31,7 +31,7 @@ pub use series::Series;
 pub use stacks::{Function, FunctionKind, Stack, StackSample, ThreadState};
 pub use tags::{TagId, TagInfo, TagSet, Total, Wait};
 pub use texts::{Level, Message, TextId};
-pub(crate) use track::covered_by_any;
+pub(crate) use track::{Coverage, covered_by_any};
 pub use track::{Placed, Row, Track, TrackId, TrackKind};
 
 use crate::{Losses, Nanos, Span};
@@ -46,6 +46,8 @@ pub struct Capture {
     pub(crate) tags: Arc<tags::TagTable>,
     /// By tag.
     pub(crate) totals: Vec<Total>,
+    /// An excerpt has this in place of `totals`, as most are never asked for theirs.
+    totals_on_demand: Option<OnceLock<Vec<Total>>>,
     /// By id.
     pub(crate) tracks: Vec<Track>,
     next_track: u32,
@@ -118,16 +120,34 @@ impl Capture {
         self.tags.find(name)
     }
 
-    /// The closed ranges held of these tags, on tracks of every kind. No range is read.
+    /// The closed ranges held of these tags, on tracks of every kind. No range is read, except at the
+    /// first call on an [excerpt](Capture::excerpt).
     pub fn total(&self, tags: &TagSet) -> Total {
+        let by_tag = match &self.totals_on_demand {
+            Some(totals) => totals.get_or_init(|| self.count_totals()),
+            None => &self.totals,
+        };
         let totals = tags
             .members
             .iter()
-            .filter_map(|tag| self.totals.get(tag.index()));
+            .filter_map(|tag| by_tag.get(tag.index()));
         totals.fold(Total::default(), |sum, total| Total {
             count: sum.count + total.count,
             duration: sum.duration + total.duration,
         })
+    }
+
+    fn count_totals(&self) -> Vec<Total> {
+        let mut totals = vec![Total::default(); self.tags().len()];
+        for row in self.tracks.iter().flat_map(|track| &track.rows) {
+            for range in row.slice(0..row.len()) {
+                if let Some(total) = totals.get_mut(range.tag.index()) {
+                    total.count += 1;
+                    total.duration += range.span.duration();
+                }
+            }
+        }
+        totals
     }
 
     /// Its frames. A trace from another tool may have none.

@@ -215,6 +215,15 @@ impl Page {
         }
     }
 
+    /// A page of its first `count` ranges, with no room to spare.
+    pub fn copy_first(&self, count: usize) -> Page {
+        Page {
+            entries: self.entries[..count].to_vec(),
+            numbers: self.numbers[..count.min(self.numbers.len())].to_vec(),
+            ends: self.ends[..count.min(self.ends.len())].to_vec(),
+        }
+    }
+
     /// Gives its memory to `pool`, and is left empty.
     pub fn recycle(&mut self, pool: &mut Pool) {
         pool.entries.recycle(&mut self.entries);

@@ -3,7 +3,7 @@
 use super::pool::Pool;
 use super::row::{RowData, Store};
 use super::texts::Texts;
-use super::{Capture, Counter, Mark, Message, Series, Total, Track};
+use super::{Capture, Counter, Mark, Message, Series, Track};
 use crate::{Nanos, Span};
 
 impl Capture {
@@ -94,19 +94,15 @@ impl Capture {
             .sum()
     }
 
-    /// A copy of what lies in or reaches into `span`, which shares no pages with this capture.
+    /// A copy of what lies in or reaches into `span`, which keeps little else of this capture alive.
     pub fn excerpt(&self, span: Span) -> Capture {
         let span = Span::new(span.start, span.end.max(span.start)).clip(self.span);
-        let mut totals = vec![Total::default(); self.totals.len()];
-        let mut store = Store {
-            pool: &mut Pool::default(),
-            totals: &mut totals,
-        };
+
         let mut texts = Texts::default();
         let tracks = self
             .tracks
             .iter()
-            .map(|track| excerpt_track(track, span, &mut store, &self.texts, &mut texts))
+            .map(|track| excerpt_track(track, span, &self.texts, &mut texts))
             .collect();
         let first = self.marks.partition_point(|mark| mark.time < span.start);
         let marks = self
@@ -134,7 +130,8 @@ impl Capture {
         Capture {
             span,
             tags: self.tags.clone(),
-            totals,
+            totals: Vec::new(),
+            totals_on_demand: Some(Default::default()),
             tracks,
             next_track: self.next_track,
             frames: frames.copy(
@@ -160,25 +157,19 @@ impl Capture {
     }
 }
 
-fn excerpt_track(
-    track: &Track,
-    span: Span,
-    store: &mut Store<'_>,
-    source: &Texts,
-    texts: &mut Texts,
-) -> Track {
-    let mut rows: Vec<RowData> = track.rows.iter().map(RowData::hollow).collect();
+fn excerpt_track(track: &Track, span: Span, source: &Texts, texts: &mut Texts) -> Track {
+    let mut rows: Vec<RowData> = vec![RowData::default(); track.rows.len()];
     let mut earliest = span.start;
     for row in track.rows() {
         let indices = row.overlapping(span);
+        rows[row.id()] = track.rows[row.id()].excerpt(indices.clone());
         for (index, text) in row.texts(indices.clone()) {
             rows[row.id()]
                 .texts
                 .set(index - indices.start, Some(texts.copy_from(source, text)));
         }
-        for range in row.slice(indices) {
-            earliest = earliest.min(range.span.start);
-            rows[row.id()].add(range, store);
+        if let Some(first) = row.slice(indices).next() {
+            earliest = earliest.min(first.span.start);
         }
     }
     let mut excerpt = Track {

@@ -1,7 +1,20 @@
-//! One row's storage: closed ranges that are sorted and do not overlap, and perhaps an open one.
+//! One row's storage: closed ranges, and perhaps an open one after them.
 //!
-//! Access by index is O(1) and by time O(log n). The searches skip whole shelves, pages and blocks
-//! by their summaries, so a long run of ranges that are of no interest costs almost nothing.
+//! **The ranges are sorted by time and do not overlap.** So a range is found by index in O(1) and by
+//! time in O(log n), and a row's durations can be summed without counting any time twice.
+//!
+//! ```text
+//!  sealed pages, 1,024 ranges each            tail        open
+//! [xxxx........][............][............] [......    ] [ ...
+//!  skip ^ index 0                                   ^ len
+//! ```
+//!
+//! New ranges go to the tail, which is sealed when it is full. A sealed page never changes, so a
+//! frozen view or a kept hitch shares it instead of copying it. Eviction therefore only raises
+//! `skip`, until a whole page can go.
+//!
+//! Each block of 64 ranges, each sealed page and each shelf of 32 pages has a summary of its tags and
+//! times. A search skips by those, so a long run of ranges of no interest costs almost nothing.
 
 use std::sync::atomic::{Ordering, compiler_fence};
 
@@ -56,12 +69,36 @@ impl RowData {
         }
     }
 
-    /// An empty row in the same place.
-    pub fn hollow(&self) -> Self {
-        Self {
-            children: self.children.clone(),
-            ..Self::new(self.parent, self.depth, self.lane)
+    /// A row in the same place that holds only `indices`, without their texts.
+    pub fn excerpt(&self, indices: std::ops::Range<usize>) -> Self {
+        let mut excerpt = Self::new(self.parent, self.depth, self.lane);
+        excerpt.children = self.children.clone();
+        if indices.contains(&self.len()) {
+            excerpt.open = self.open;
         }
+        let pool = &mut Pool::default();
+        let mut closed = indices.start..indices.end.min(self.len());
+        // Sharing a page keeps all of it alive, which is worth it only for a long run of ranges.
+        if closed.len() >= PAGE {
+            let first = closed.start + self.skip;
+            let tail_page = (closed.end + self.skip) / PAGE;
+            for sealed in (first / PAGE..tail_page).filter_map(|number| self.sealed.get(number)) {
+                excerpt.sealed.push_back(sealed.clone(), pool);
+            }
+            excerpt.skip = first % PAGE;
+            excerpt.tail = self
+                .page(tail_page)
+                .copy_first((closed.end + self.skip) % PAGE);
+            closed.start = closed.end;
+        }
+        let store = &mut Store {
+            pool,
+            totals: &mut [],
+        };
+        for range in self.slice(closed) {
+            excerpt.add(range, store);
+        }
+        excerpt
     }
 
     /// The number of closed ranges.

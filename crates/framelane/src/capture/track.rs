@@ -404,15 +404,42 @@ impl<'a> Placed<'a> {
     }
 }
 
-/// The time inside `span` that at least one of `lanes` covers. The first lane, which holds most
-/// ranges, is summed by its pages; only what the others add to it is read range by range.
-pub(crate) fn covered_by_any<'a>(mut lanes: impl Iterator<Item = Row<'a>>, span: Span) -> Nanos {
-    let Some(first) = lanes.next() else {
-        return Nanos::ZERO;
-    };
-    let ranges = lanes.flat_map(|lane| lane.slice(lane.overlapping(span)));
-    let mut others: Vec<Span> = ranges.map(|range| range.span.clip(span)).collect();
-    let added =
-        crate::time::disjoint(&mut others).map(|part| part.duration() - first.covered(part));
-    first.covered(span) + added.sum()
+/// The time inside `span` that at least one of `lanes` covers.
+pub(crate) fn covered_by_any<'a>(lanes: impl Iterator<Item = Row<'a>>, span: Span) -> Nanos {
+    Coverage::new(lanes, span).within(span)
+}
+
+/// The time that some lanes cover together, ready to be asked about many spans.
+pub(crate) struct Coverage<'a> {
+    /// It holds most ranges, so it is summed by its pages and not read.
+    first: Option<Row<'a>>,
+    /// What the other lanes cover: sorted, and without overlaps.
+    others: Vec<Span>,
+}
+
+impl<'a> Coverage<'a> {
+    /// It can answer for any span inside `bounds`.
+    pub fn new(mut lanes: impl Iterator<Item = Row<'a>>, bounds: Span) -> Self {
+        let first = lanes.next();
+        let ranges = lanes.flat_map(|lane| lane.slice(lane.overlapping(bounds)));
+        let mut spans: Vec<Span> = ranges.map(|range| range.span.clip(bounds)).collect();
+        let others = crate::time::disjoint(&mut spans).collect();
+        Self { first, others }
+    }
+
+    pub fn within(&self, span: Span) -> Nanos {
+        let Some(first) = self.first else {
+            return Nanos::ZERO;
+        };
+        let mut covered = first.covered(span);
+        let from = self.others.partition_point(|other| other.end <= span.start);
+        for other in self.others[from..]
+            .iter()
+            .take_while(|other| other.start < span.end)
+        {
+            let part = other.clip(span);
+            covered += part.duration() - first.covered(part);
+        }
+        covered
+    }
 }

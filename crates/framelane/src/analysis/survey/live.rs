@@ -26,7 +26,7 @@ impl LiveStatistics {
 
     fn survey(capture: &Capture, start: Nanos) -> Survey {
         let mut survey = Survey::new(capture, Extent::Span(Span::new(start, start)));
-        survey.follows = true;
+        survey.is_live = true;
         survey
     }
 
@@ -58,6 +58,16 @@ impl LiveStatistics {
             .take_if(|next| next.reached >= self.current.reached)
         {
             self.current = next;
+        }
+    }
+
+    /// Reads all there is, however long that takes. It suits a thread that works on a snapshot.
+    pub fn catch_up(&mut self, capture: &Capture) {
+        // In steps, as a survey needs memory for the parents in its window.
+        const STEP: usize = 1 << 15;
+        self.update(capture, STEP);
+        while !self.is_current() || self.next.as_ref().is_some_and(|next| !next.is_done()) {
+            self.update(capture, STEP);
         }
     }
 
