@@ -1,5 +1,5 @@
 #!/usr/bin/env bash
-# The core's checks that need a build of their own: the model check of the per-thread queue, and the
+# The core's checks that need a build of their own: the model check of the per-thread buffer, and the
 # look into a binary built without `enable`. With --long the model check tries far more orders,
 # and the soaks follow: 100 million ranges, and about ten minutes each of sampling
 # hostile threads and the demo.

@@ -4,12 +4,12 @@
 #[path = "../demo/src/render/cull.rs"]
 mod cull;
 #[allow(dead_code, reason = "culling needs only part of it")]
-#[path = "../demo/src/render/kit.rs"]
-mod kit;
+#[path = "../demo/src/render/factory.rs"]
+mod factory;
 
 use cull::{Cull, Culler, frustum_planes};
+use factory::Factory;
 use glam::{Mat4, Vec3, Vec4};
-use kit::Kit;
 
 /// `Column` in cull.wgsl.
 #[repr(C)]
@@ -65,8 +65,13 @@ fn kept(
     planes: &[Vec4; 6],
 ) -> Vec<u32> {
     use wgpu::BufferUsages as Usage;
-    let ((device, queue), kit) = (gpu, Kit(&gpu.0));
-    let list = culler.list(kit, &kit.buffer_of("Columns", columns, Usage::STORAGE), 0);
+    let (device, queue) = gpu;
+    let factory = Factory(&gpu.0);
+    let list = culler.list(
+        factory,
+        &factory.buffer_of("Columns", columns, Usage::STORAGE),
+        0,
+    );
     queue.write_buffer(&list.planes, 0, bytemuck::cast_slice(planes));
     let mut encoder = device.create_command_encoder(&Default::default());
     // Twice, as in successive frames.
@@ -79,7 +84,7 @@ fn kept(
         );
     }
     let [draw, items] = [&list.draw, &list.kept].map(|buffer| {
-        let copy = kit.buffer("Result", buffer.size(), Usage::MAP_READ | Usage::COPY_DST);
+        let copy = factory.buffer("Result", buffer.size(), Usage::MAP_READ | Usage::COPY_DST);
         encoder.copy_buffer_to_buffer(buffer, 0, &copy, 0, None);
         encoder.map_buffer_on_submit(&copy, wgpu::MapMode::Read, .., Result::unwrap);
         copy
@@ -110,7 +115,7 @@ fn both_variants_keep_what_is_in_view() {
         ..Default::default()
     };
     let gpu = pollster::block_on(adapter.request_device(&descriptor)).unwrap();
-    let culler = Culler::new(Kit(&gpu.0));
+    let culler = Culler::new(Factory(&gpu.0));
     assert!(culler.has_subgroups());
 
     let from =

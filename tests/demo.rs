@@ -289,7 +289,8 @@ fn the_verdict_follows_the_load() {
         .exited(0)
         .capture();
     let pace = |frames| Pace::of(capture.frames().slice(frames)).unwrap();
-    let (cpu_load, gpu_load) = (pace(22..35), pace(66..83));
+    let cpu_load = pace(22..35);
+    let gpu_load = pace(66..83);
     assert_eq!(
         cpu_load.bottleneck(),
         Some(Bottleneck::Cpu),

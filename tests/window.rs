@@ -135,7 +135,8 @@ impl Desktop {
 
     /// Waits until, `times` running, the game has moved and the tracks have or have not.
     fn wait_for_tracks(&mut self, what: &str, moving: bool, times: usize) {
-        let (mut before, mut seen) = (self.wait_for(what, |_| true), 0);
+        let mut before = self.wait_for(what, |_| true);
+        let mut seen = 0;
         self.wait_for(what, |screen| {
             if screen.rows(SCENE) != before.rows(SCENE) {
                 let moved = screen.rows(TRACKS) != before.rows(TRACKS);

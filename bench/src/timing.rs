@@ -20,7 +20,7 @@ pub fn interleave(rounds: usize, contestants: usize, mut turn: impl FnMut(usize)
             random = next_random(random);
             order.swap(last, (random >> 33) as usize % (last + 1));
         }
-        order.iter().copied().for_each(&mut turn);
+        for &contestant in &order { turn(contestant); }
     }
 }
 

@@ -6,7 +6,6 @@ use clap::ValueEnum;
 use winit::keyboard::KeyCode;
 
 use crate::render::Cull;
-use crate::switches::Load;
 
 /// Frames drawn with no window, unless `--frames` says otherwise.
 const HEADLESS_FRAMES: u64 = 120;
@@ -153,4 +152,11 @@ fn press(text: &str) -> Result<(u64, KeyCode), &'static str> {
 fn render_scale(text: &str) -> Result<f32, &'static str> {
     let scale = text.parse().ok().filter(|s| (0.1..=2.0).contains(s));
     scale.ok_or("expected a number from 0.1 to 2")
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, clap::ValueEnum)]
+pub enum Load {
+    None,
+    Cpu,
+    Gpu,
 }

@@ -33,9 +33,11 @@ impl Camera {
     /// Moves for `seconds`. `walk` is right, up and forward, each from -1 to 1.
     pub fn update(&mut self, seconds: f32, walk: Vec3) {
         if walk != Vec3::ZERO {
-            let (right, back) = (self.right(), self.right().cross(Vec3::Y));
+            let right = self.right();
+            let back = self.right().cross(Vec3::Y);
             self.target += (right * walk.x + Vec3::Y * walk.y - back * walk.z) * seconds * 20.0;
-            let (low, high) = (Vec3::new(-80.0, 1.0, -80.0), Vec3::splat(80.0));
+            let low = Vec3::new(-80.0, 1.0, -80.0);
+            let high = Vec3::splat(80.0);
             self.target = self.target.clamp(low, high);
             self.drifted = None;
         }

@@ -20,7 +20,8 @@ pub fn prepare(
     framelane_io::save_on_panic(profiler.reader(), path.clone())?;
 
     for queue in [&queues.graphics].into_iter().chain(&queues.compute) {
-        let (reader, path) = (profiler.reader(), path.clone());
+        let reader = profiler.reader();
+        let path = path.clone();
         let progress = Arc::clone(&queues.progress);
         queue.on_device_lost(move |breadcrumbs| {
             eprintln!("{breadcrumbs}");

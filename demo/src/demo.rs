@@ -9,7 +9,7 @@ use framelane_sampler::{Sampler, Sampling};
 use framelane_wgpu::{CommandBuffer, Group, TimedQueue};
 use glam::Vec3;
 
-use crate::args::Args;
+use crate::args::{Args, Load};
 use crate::camera::Camera;
 use crate::devices::Devices;
 use crate::frame::{AsyncCompute, Frame, record};
@@ -20,7 +20,7 @@ use crate::pacing::Pacing;
 use crate::queues::{Packet, Queues, Stage, Which};
 use crate::render::{Cull, Detail, Renderer, Shot, attach};
 use crate::stalls::{self, TextureCache};
-use crate::switches::{Hitch, Load, Switches};
+use crate::switches::{Hitch, Switches};
 use crate::{Error, crash, jobs};
 
 /// The longest step of the simulation, so that a hitch does not fling things about.
@@ -153,7 +153,8 @@ impl Demo {
         let target = self.offscreen(size)?;
         framelane::set_enabled(false);
         for (async_compute, cull) in [(false, Cull::Atomic), (true, Cull::Subgroup)] {
-            (self.switches.async_compute, self.switches.cull) = (async_compute, cull);
+            self.switches.async_compute = async_compute;
+            self.switches.cull = cull;
             self.switches.load = if async_compute { Load::Gpu } else { Load::None };
             self.draw(size, || Some(target.view().into()))?;
             self.drain()?;
@@ -175,7 +176,7 @@ impl Demo {
         size: [u32; 2],
         acquire: impl FnOnce() -> Option<Canvas>,
     ) -> Result<(), Error> {
-        self.disturb()?;
+        self.act_on_input()?;
         self.draw(size, acquire)?;
         if self.args.lose_device_at == Some(self.number) {
             self.queues.graphics.device().destroy();
@@ -190,7 +191,7 @@ impl Demo {
     }
 
     /// Does what the player or the flags have asked for beyond an ordinary frame.
-    fn disturb(&mut self) -> Result<(), Error> {
+    fn act_on_input(&mut self) -> Result<(), Error> {
         for &(_, key) in self
             .args
             .press

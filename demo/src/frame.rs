@@ -11,7 +11,7 @@ use framelane::{scope, tag};
 use framelane_wgpu::{CommandBuffer, Encoder, Group, TimedQueue};
 
 use crate::queues::{Cargo, Fence, Packet, Queues, Which};
-use crate::render::{Kit, Particles, Renderer, Shot, Write};
+use crate::render::{Factory, Particles, Renderer, Shot, Write};
 
 /// A buffer's way from one device to the other.
 struct Bridge {
@@ -27,7 +27,8 @@ impl Bridge {
         Self {
             from: from.clone(),
             to: to.clone(),
-            staging: [(); 2].map(|()| Kit(source.device()).buffer("Bridge", from.size(), usage)),
+            staging: [(); 2]
+                .map(|()| Factory(source.device()).buffer("Bridge", from.size(), usage)),
         }
     }
 
@@ -62,7 +63,7 @@ pub struct AsyncCompute {
 
 impl AsyncCompute {
     pub fn new(graphics: &TimedQueue, compute: &TimedQueue, drawn: &Particles) -> Self {
-        let particles = Particles::new(Kit(compute.device()), drawn.count);
+        let particles = Particles::new(Factory(compute.device()), drawn.count);
         Self {
             heights_in: Bridge::new(graphics, &drawn.heights, &particles.heights),
             particles_in: Bridge::new(graphics, &drawn.state, &particles.state),

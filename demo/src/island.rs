@@ -66,7 +66,8 @@ impl Island {
 }
 
 pub fn center(cell: usize) -> Vec2 {
-    let (row, column) = (cell / GRID, cell % GRID);
+    let row = cell / GRID;
+    let column = cell % GRID;
     let shifted = column as f32 + 0.5 * (row % 2) as f32;
     (Vec2::new(shifted, row as f32) - GRID as f32 / 2.0) * SPACING
 }
@@ -79,8 +80,9 @@ pub fn cell_at(point: Vec2) -> usize {
 }
 
 pub fn neighbours(cell: usize) -> impl Iterator<Item = usize> {
-    let (row, column) = (cell / GRID, cell % GRID);
-    let lean = if row % 2 == 0 { -1 } else { 1 };
+    let row = cell / GRID;
+    let column = cell % GRID;
+    let lean = if row.is_multiple_of(2) { -1 } else { 1 };
     let steps = [(0, -1), (0, 1), (-1, 0), (1, 0), (-1, lean), (1, lean)];
     steps.into_iter().filter_map(move |(down, across)| {
         let row = row.checked_add_signed(down).filter(|&row| row < GRID)?;

@@ -82,7 +82,8 @@ fn bake(island: &Island, inbox: &Receiver<()>) -> Option<Vec<f32>> {
 
 fn sky_seen(island: &Island, cell: usize) -> f32 {
     const DIRECTIONS: u16 = 24;
-    let (origin, height) = (center(cell), island.heights[cell].max(0.0));
+    let origin = center(cell);
+    let height = island.heights[cell].max(0.0);
     let open = (0..DIRECTIONS).map(|direction| {
         let turn = f32::from(direction) / f32::from(DIRECTIONS);
         let heading = Vec2::from_angle(turn * std::f32::consts::TAU);

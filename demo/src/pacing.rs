@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use framelane::{Nanos, Profiler, counter};
 
-use crate::switches::Load;
+use crate::args::Load;
 
 /// Frames between adjustments. Each goes by their medians, so that one hitch changes nothing.
 const WINDOW: usize = 7;
@@ -57,7 +57,8 @@ impl Pacing {
             return;
         }
         let [gpu_ms, cpu_ms] = [0, 1].map(|side| {
-            self.recent.sort_by(|a, b| a[side].total_cmp(&b[side]));
+            self.recent
+                .sort_by_key(|times| ordered_float::OrderedFloat(times[side]));
             self.recent[WINDOW / 2][side].max(0.01)
         });
         self.recent.clear();

@@ -4,15 +4,8 @@ use framelane::mark;
 use imgui::{StyleColor, StyleVar, Ui};
 use winit::keyboard::KeyCode;
 
-use crate::args::{Args, OnOff};
+use crate::args::{Args, Load, OnOff};
 use crate::render::Cull;
-
-#[derive(Clone, Copy, PartialEq, Eq, clap::ValueEnum)]
-pub enum Load {
-    None,
-    Cpu,
-    Gpu,
-}
 
 #[derive(Clone, Copy)]
 pub enum Hitch {
@@ -93,7 +86,8 @@ impl Switches {
             Cull::Atomic if self.has_subgroups => "atomic",
             Cull::Atomic => "atomic (no subgroups)",
         };
-        let (cpu, gpu) = (state(self.load == Load::Cpu), state(self.load == Load::Gpu));
+        let cpu = state(self.load == Load::Cpu);
+        let gpu = state(self.load == Load::Gpu);
         let buttons = [
             (KeyCode::Digit1, format!("1  Async compute: {queue}###1")),
             (KeyCode::Digit2, format!("2  Cull: {cull}###2")),

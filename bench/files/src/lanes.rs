@@ -18,7 +18,11 @@ fn capture(lanes: i64, parents: i64) -> Capture {
     let child_tag = builder.tag("Child");
     for number in 1..=parents {
         let start = number * LENGTH;
-        let parent = builder.range_under(track, None, Range::new(parent_tag, span(start, start + LENGTH)));
+        let parent = builder.range_under(
+            track,
+            None,
+            Range::new(parent_tag, span(start, start + LENGTH)),
+        );
         let children = if number == parents { lanes } else { 1 };
         for child in 1..=children {
             let child = Range::new(child_tag, span(start + child, start + LENGTH / 2 + child));
@@ -37,5 +41,11 @@ pub fn compare(table: &mut Table) {
     let [small, large] = race(21, [&mut || survey(&small), &mut || survey(&large)]);
     // n log n gives 13, and a cost of lanes times parents gives 100.
     let work = "statistics of 3,000 lanes under 20,000 parents";
-    table.times(work, &large, "a tenth of each", &small, Target::must(AtMost(16.0)));
+    table.times(
+        work,
+        &large,
+        "a tenth of each",
+        &small,
+        Target::must(AtMost(16.0)),
+    );
 }

@@ -86,8 +86,9 @@ fn main() -> ExitCode {
     let mut untimed = || {
         cpu_time(|| {
             let mut encoder = gpu.device.create_command_encoder(&Default::default());
-            (0..PASSES)
-                .for_each(|_| gpu.dispatch(&mut encoder.begin_compute_pass(&Default::default())));
+            for _ in 0..PASSES {
+                gpu.dispatch(&mut encoder.begin_compute_pass(&Default::default()));
+            }
             gpu.queue.submit([encoder.finish()]);
             gpu.wait();
         })
@@ -100,8 +101,9 @@ fn main() -> ExitCode {
     let mut framelane = || {
         cpu_time(|| {
             let mut encoder = queue.encoder();
-            tags.iter()
-                .for_each(|&tag| gpu.dispatch(&mut encoder.compute_pass(tag)));
+            for &tag in tags.iter() {
+                gpu.dispatch(&mut encoder.compute_pass(tag));
+            }
             queue.submit([encoder.finish()]);
             gpu.wait();
             queue.poll();
@@ -144,7 +146,8 @@ fn main() -> ExitCode {
 
     // What wgpu and the driver take for the two timestamps, which no profiler can save.
     let gpu = Gpu::new();
-    let (ty, count) = (wgpu::QueryType::Timestamp, 2 * PASSES as u32);
+    let ty = wgpu::QueryType::Timestamp;
+    let count = 2 * PASSES as u32;
     let query_set = gpu.device.create_query_set(&wgpu::QuerySetDescriptor {
         label: None,
         ty,
@@ -190,7 +193,7 @@ fn main() -> ExitCode {
         "GPU: 200 passes a frame on {adapter}; CPU time per pass, median / p99 / worst frame"
     ));
     let [ours, theirs, bare] = [ours, theirs, bare].map(|timed| timed.minus(&untimed).per(PASSES));
-    let target = Target::must(AtMost(1.0)).aim(AtMost(0.5));
+    let target = Target::must(AtMost(0.8)).aim(AtMost(0.5));
     table.times(
         "a timed pass over an untimed one",
         &ours,

@@ -32,7 +32,8 @@ fn main() -> ExitCode {
         run(&mut profiler);
     }
 
-    let (before, mut fewest) = (heap::allocations(), usize::MAX);
+    let before = heap::allocations();
+    let mut fewest = usize::MAX;
     for _ in 0..FRAMES {
         run(&mut profiler);
         fewest = fewest.min(profiler.capture().range_count());

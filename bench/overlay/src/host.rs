@@ -47,11 +47,9 @@ impl Game {
     /// Plays a frame, and gives the nanoseconds that `end_frame` took.
     pub fn play(&mut self) -> f64 {
         if let Some(queue) = &self.queue {
-            let (root, mut batch, start) = (
-                queue.group("GPU frame", None),
-                queue.hand_over(),
-                queue.now(),
-            );
+            let root = queue.group("GPU frame", None);
+            let mut batch = queue.hand_over();
+            let start = queue.now();
             batch.submit();
             for pass in 0..20 {
                 let mut work = queue.work(Tag::new(&format!("Pass {pass}")), Some(root.id()));
@@ -71,7 +69,9 @@ impl Game {
     /// Makes the next frame this many frames late.
     pub fn stall(&self, frames: usize) {
         scope!("Collect garbage");
-        (0..frames).for_each(|_| self.clock.present());
+        for _ in 0..frames {
+            self.clock.present();
+        }
     }
 }
 
@@ -96,7 +96,8 @@ impl Host {
         context.set_ini_filename(None);
         context.fonts().build_rgba32_texture();
         let io = context.io_mut();
-        (io.display_size, io.delta_time) = ([1920.0, 1080.0], 1.0 / 60.0);
+        io.display_size = [1920.0, 1080.0];
+        io.delta_time = 1.0 / 60.0;
         io.backend_flags
             .insert(BackendFlags::RENDERER_HAS_VTX_OFFSET);
         Self {

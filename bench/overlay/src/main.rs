@@ -38,9 +38,9 @@ fn main() -> ExitCode {
         "the parts are {:?}",
         parts.map(|(name, _)| name)
     );
-    chosen
-        .iter()
-        .for_each(|(_, part)| part(&mut host, &mut table));
+    for (_, part) in chosen.iter() {
+        part(&mut host, &mut table);
+    }
     table.finish()
 }
 
@@ -50,11 +50,9 @@ fn live(host: &mut Host, table: &mut Table) {
         ("100,000", 100_000, 300, 0.05, 0.02),
     ];
     for (name, scopes, frames, must, aim) in sizes {
-        let (mut game, mut peer, mut widget) = (
-            Game::running(scopes, 64),
-            PuffinImgui::start(scopes),
-            widget(),
-        );
+        let mut game = Game::running(scopes, 64);
+        let mut peer = PuffinImgui::start(scopes);
+        let mut widget = widget();
         let mut rows = vec![(
             format!("live, {name} scopes a frame"),
             "",
@@ -75,7 +73,12 @@ fn live(host: &mut Host, table: &mut Table) {
         if scopes == 10_000 {
             host.tap(Key::F4, &mut game, &mut widget);
             assert!(widget.is_heads_up());
-            let [ours, theirs] = race(frames, [&mut || host.frame(&mut game, &mut widget), &mut || peer.frame()]);
+            let [ours, theirs] = race(
+                frames,
+                [&mut || host.frame(&mut game, &mut widget), &mut || {
+                    peer.frame()
+                }],
+            );
             let target = Target::must(AtMost(0.03)).aim(AtMost(0.01));
             table.times("the heads-up mode", &ours, PEER, &theirs, target);
 
@@ -88,14 +91,17 @@ fn live(host: &mut Host, table: &mut Table) {
 
 /// Each panel from the frame in which it opens, over a full history with GPU work and hitches.
 fn panels(host: &mut Host, table: &mut Table) {
-    let (mut game, mut peer) = (Game::running(10_000, 64), PuffinImgui::start(10_000));
+    let mut game = Game::running(10_000, 64);
+    let mut peer = PuffinImgui::start(10_000);
     game.queue = Some(game.profiler.add_gpu("GPU").queue("Graphics"));
     let mut hitches = Times::default();
     let mut usual = Times::default();
     for frame in 0..400 {
         if frame % 20 == 19 {
             game.stall(3 + frame / 20);
-            hitches.push(game.play()); } usual.push(game.play());
+            hitches.push(game.play());
+        }
+        usual.push(game.play());
     }
     assert!(
         game.profiler
@@ -105,8 +111,12 @@ fn panels(host: &mut Host, table: &mut Table) {
     );
 
     for &panel in Panel::ALL {
-        let (mut widget, mut ours, mut theirs) = (widget(), Times::default(), Times::default());
-        (0..3).for_each(|_| _ = host.frame(&mut game, &mut widget));
+        let mut widget = widget();
+        let mut ours = Times::default();
+        let mut theirs = Times::default();
+        for _ in 0..3 {
+            _ = host.frame(&mut game, &mut widget);
+        }
         widget.show_panel(Some(panel));
         ours.push(host.frame(&mut game, &mut widget));
         // These two are empty until a range is selected, or a baseline pinned. Either click makes
@@ -120,7 +130,7 @@ fn panels(host: &mut Host, table: &mut Table) {
             .iter()
             .map(|&at| (host.click(at, &mut game, &mut widget), widget.is_working()));
         match clicks.find(|&(_, landed)| landed) {
-            Some((builds, _)) => builds.into_iter().for_each(|nanos| ours.push(nanos)),
+            Some((builds, _)) => { for nanos in builds { ours.push(nanos); } }
             None => assert!(
                 places.is_empty(),
                 "no click filled the {} panel",
@@ -139,30 +149,51 @@ fn panels(host: &mut Host, table: &mut Table) {
         });
         let background = (background_nanos() - background_before) / FRAMES as f64;
         let target = match panel {
-            Panel::Statistics | Panel::Histogram | Panel::Compare => Target::must(AtMost(0.25)).aim(AtMost(0.15)),
+            Panel::Statistics | Panel::Histogram | Panel::Compare => {
+                Target::must(AtMost(0.25)).aim(AtMost(0.15))
+            }
             _ => Target::NONE,
         };
         table.times(
             &format!("{} panel, from its opening", panel.title()),
             &ours,
             PEER,
-            &theirs, target);
+            &theirs,
+            target,
+        );
         if background > 0.0 {
-            table.figure("its own thread meanwhile", background / 1e3, "µs a frame", Target::NONE);
+            table.figure(
+                "its own thread meanwhile",
+                background / 1e3,
+                "µs a frame",
+                Target::NONE,
+            );
             table.alone("`end_frame` meanwhile", &endings);
         }
     }
     let target = Target::must(AtMost(3.0)).aim(AtMost(1.5));
-    table.times("an `end_frame` that keeps a hitch", &hitches, "one that does not", &usual, target);
+    table.times(
+        "an `end_frame` that keeps a hitch",
+        &hitches,
+        "one that does not",
+        &usual,
+        target,
+    );
 }
 
 /// The time that the panels' living threads have had on a core.
 fn background_nanos() -> f64 {
     let mut nanos = 0.0;
-    for task in std::fs::read_dir("/proc/self/task").expect("this is Linux").flatten() {
+    for task in std::fs::read_dir("/proc/self/task")
+        .expect("this is Linux")
+        .flatten()
+    {
         let read = |file| std::fs::read_to_string(task.path().join(file)).unwrap_or_default();
         if read("comm").trim() == "Framelane panel" {
-            let on_core = read("schedstat").split(' ').next().and_then(|field| field.parse().ok());
+            let on_core = read("schedstat")
+                .split(' ')
+                .next()
+                .and_then(|field| field.parse().ok());
             nanos += on_core.unwrap_or(0.0);
         }
     }
@@ -171,7 +202,9 @@ fn background_nanos() -> f64 {
 
 fn history(scopes: usize, frames: usize) -> Arc<Capture> {
     let mut game = Game::start(scopes, 192);
-    (0..frames).for_each(|_| _ = game.play());
+    for _ in 0..frames {
+        _ = game.play();
+    }
     assert_eq!(game.profiler.capture().range_count(), scopes * frames);
     game.profiler.snapshot()
 }
@@ -208,11 +241,9 @@ fn zoomed_out(host: &mut Host, table: &mut Table) {
 }
 
 fn freeze_and_search(host: &mut Host, table: &mut Table) {
-    let (mut game, mut peer, mut widget) = (
-        Game::running(10_000, 162),
-        PuffinImgui::start(10_000),
-        widget(),
-    );
+    let mut game = Game::running(10_000, 162);
+    let mut peer = PuffinImgui::start(10_000);
+    let mut widget = widget();
     assert!(game.profiler.capture().range_count() >= 10_000_000);
     host.frame(&mut game, &mut widget);
     let target = Target::must(Under(1.0));
@@ -242,7 +273,9 @@ fn freeze_and_search(host: &mut Host, table: &mut Table) {
     host.context.io_mut().add_key_event(Key::ModCtrl, true);
     host.tap(Key::F, &mut game, &mut widget);
     host.context.io_mut().add_key_event(Key::ModCtrl, false);
-    (0..3).for_each(|_| _ = host.frame(&mut game, &mut widget));
+    for _ in 0..3 {
+        _ = host.frame(&mut game, &mut widget);
+    }
     assert!(
         widget.is_frozen() && host.context.io().want_text_input,
         "the search box has no focus"
@@ -266,10 +299,13 @@ fn freeze_and_search(host: &mut Host, table: &mut Table) {
     );
 
     // By now the history has moved past all that is frozen, which only the widget still holds.
-    let (mut thaws, mut frozen_ends) = (Times::default(), Times::default());
+    let mut thaws = Times::default();
+    let mut frozen_ends = Times::default();
     host.tap(Key::Escape, &mut game, &mut widget);
     for _ in 0..3 {
-        (0..1_100).for_each(|_| frozen_ends.push(game.play()));
+        for _ in 0..1_100 {
+            frozen_ends.push(game.play());
+        }
         thaws.push(host.tap(Key::F2, &mut game, &mut widget));
         assert!(!widget.is_frozen());
         host.tap(Key::F2, &mut game, &mut widget);

@@ -24,7 +24,9 @@ impl PuffinImgui {
             .unwrap_or_else(|error| panic!("{}: {error}; bench/run builds it", program.display()));
         let answers = BufReader::new(child.stdout.take().expect("its output is piped"));
         let mut peer = Self { child, answers };
-        (0..10).for_each(|_| _ = peer.ask());
+        for _ in 0..10 {
+            _ = peer.ask();
+        }
         assert!(peer.ask().1 > 1_000, "puffin-imgui drew next to nothing");
         peer
     }

@@ -33,7 +33,8 @@ fn main() {
     context.set_ini_filename(None);
     context.fonts().build_rgba32_texture();
     let io = context.io_mut();
-    (io.display_size, io.delta_time) = (SIZE, 1.0 / 60.0);
+    io.display_size = SIZE;
+    io.delta_time = 1.0 / 60.0;
     io.backend_flags
         .insert(BackendFlags::RENDERER_HAS_VTX_OFFSET);
 

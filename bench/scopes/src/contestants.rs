@@ -74,7 +74,8 @@ macro_rules! random_tree {
             }
             // Every contestant has its own count, and so gets the same tree in the same round.
             static FRAME: AtomicU64 = AtomicU64::new(0);
-            let (mut left, mut random) = (scopes - 1, FRAME.fetch_add(1, Ordering::Relaxed));
+            let mut left = scopes - 1;
+            let mut random = FRAME.fetch_add(1, Ordering::Relaxed);
             $scope!("Frame");
             while left > 0 {
                 node(0, &mut left, &mut random);

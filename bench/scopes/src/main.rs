@@ -79,7 +79,8 @@ fn puffin_history(packed: bool) -> impl Fn(&mut Profiler) {
     let view = Arc::new(Mutex::new(puffin::FrameView::default()));
     view.lock().expect("nothing panics").set_pack_frames(packed);
     let end_frame = move || {
-        let (view, mut puffin) = (view.clone(), puffin::GlobalProfiler::lock());
+        let view = view.clone();
+        let mut puffin = puffin::GlobalProfiler::lock();
         let sink = puffin.add_sink(Box::new(move |frame| {
             view.lock().expect("nothing panics").add_frame(frame)
         }));
@@ -95,7 +96,8 @@ fn puffin_history(packed: bool) -> impl Fn(&mut Profiler) {
 }
 
 fn on_one_thread(profiler: &mut Profiler, table: &mut Table) {
-    let (end_puffin, end_packed) = (puffin_history(false), puffin_history(true));
+    let end_puffin = puffin_history(false);
+    let end_packed = puffin_history(true);
     let before = recorded(profiler);
     let [floor, ours, puffin, packed, tracy] = race_frames(
         profiler,
@@ -112,7 +114,8 @@ fn on_one_thread(profiler: &mut Profiler, table: &mut Table) {
         (SCOPES * (FRAMES + FRAMES / 10)) as u64
     );
 
-    let (reads, shared) = ("two counter reads", "with its share of `end_frame`");
+    let reads = "two counter reads";
+    let shared = "with its share of `end_frame`";
     let target = Target::must(AtMost(1.25)).aim(AtMost(1.05));
     table.times(
         "a scope on its thread",

@@ -57,8 +57,9 @@ pub fn run(arguments: &arguments::Report) -> Result<()> {
                 "\nNote on {}:",
                 printable(track.name(), arguments.ascii)
             )?;
-            note.lines()
-                .try_for_each(|line| writeln!(out, "  {}", printable(line, arguments.ascii)))?;
+            for line in note.lines() {
+                writeln!(out, "  {}", printable(line, arguments.ascii))?;
+            }
         }
         Ok(())
     })

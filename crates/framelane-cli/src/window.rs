@@ -106,10 +106,9 @@ impl Viewer {
             config.format = config.format.remove_srgb_suffix();
         }
         let mut overlay = Overlay::new(window.clone(), &device, &queue, config.format)?;
-        arguments
-            .scale
-            .into_iter()
-            .for_each(|scale| overlay.set_scale(scale));
+        if let Some(scale) = arguments.scale {
+            overlay.set_scale(scale);
+        }
         Ok(Self {
             overlay,
             surface,
@@ -124,16 +123,14 @@ impl Viewer {
     }
 
     fn draw(&mut self, loaded: &Loaded) {
-        let (size, limit) = (
-            self.window.inner_size(),
-            self.device.limits().max_texture_dimension_2d,
-        );
+        let size = self.window.inner_size();
+        let limit = self.device.limits().max_texture_dimension_2d;
         if size.width == 0 || size.height == 0 {
             return;
         }
         if std::mem::take(&mut self.is_stale) {
-            (self.config.width, self.config.height) =
-                (size.width.min(limit), size.height.min(limit));
+            self.config.width = size.width.min(limit);
+            self.config.height = size.height.min(limit);
             self.surface.configure(&self.device, &self.config);
         }
         let frame = match self.surface.get_current_texture() {

@@ -12,7 +12,8 @@ use serde_json::{Value, json};
 /// A trace with no frames: `count` updates that hold physics of about `physics` microseconds.
 fn trace(count: u64, physics: u64) -> String {
     let events = (0..count).flat_map(|index| {
-        let (ts, noise) = (index * 10_000, (index * 7 + physics) % 5);
+        let ts = index * 10_000;
+        let noise = (index * 7 + physics) % 5;
         [
             json!({"ph": "X", "name": "Update", "ts": ts, "dur": 5000 + noise}),
             json!({"ph": "X", "name": "Physics", "ts": ts + 1, "dur": physics + noise}),
@@ -270,7 +271,8 @@ fn warnings_go_to_standard_error_and_into_the_json() {
 
 #[test]
 fn control_characters_in_names_never_reach_the_terminal() {
-    let (folder, name) = (Folder::new(), "a\u{1b}[2J\u{7}\r\u{9b}\u{202e}\u{7f}z");
+    let folder = Folder::new();
+    let name = "a\u{1b}[2J\u{7}\r\u{9b}\u{202e}\u{7f}z";
     let named = json!({"ph": "M", "name": "thread_name", "pid": name, "args": {"name": name}});
     folder.write(
         "a.json",

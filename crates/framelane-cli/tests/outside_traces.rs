@@ -18,7 +18,8 @@ fn every_trace_gives_its_totals_as_read_and_after_two_conversions() {
         let [file, ranges, duration, ..] = line.split('\t').collect::<Vec<_>>()[..] else {
             panic!("{line}")
         };
-        let (folder, original) = (common::Folder::new(), traces.join(file));
+        let folder = common::Folder::new();
+        let original = traces.join(file);
         let original = original.to_str().unwrap();
         folder.ok(&["convert", original, "once.flane"]);
         folder.ok(&["convert", "once.flane", "twice.json"]);

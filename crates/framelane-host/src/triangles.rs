@@ -115,6 +115,7 @@ fn scissor(data: &DrawData, clip: [f32; 4]) -> Option<[u32; 4]> {
         let length = (end - start).ceil().min(limit - start.floor());
         (length >= 1.0).then_some((start as u32, length as u32))
     };
-    let ((x, width), (y, height)) = (axis(0)?, axis(1)?);
+    let (x, width) = axis(0)?;
+    let (y, height) = axis(1)?;
     Some([x, y, width, height])
 }

@@ -134,10 +134,8 @@ fn a_pinch_zooms_as_the_wheel_does() {
     let zoomed_by = |event: Event| {
         let mut game = Game::new();
         let mut builder = framelane::CaptureBuilder::new();
-        let (track, tag) = (
-            builder.track(framelane::TrackKind::Thread, "Main", None),
-            builder.tag("Work"),
-        );
+        let track = builder.track(framelane::TrackKind::Thread, "Main", None);
+        let tag = builder.tag("Work");
         let span = framelane::Span::new(framelane::Nanos(0), framelane::Nanos(1_000_000));
         builder.range_under(track, None, framelane::Range::new(tag, span));
         let capture = builder.finish().unwrap();

@@ -139,7 +139,8 @@ impl Game {
             return None;
         }
         if (size.width, size.height) != (self.config.width, self.config.height) {
-            (self.config.width, self.config.height) = (size.width, size.height);
+            self.config.width = size.width;
+            self.config.height = size.height;
             self.surface.configure(&self.device, &self.config);
         }
         let io = self.imgui.io_mut();

@@ -133,12 +133,11 @@ pub fn time_at(time: Nanos, magnitude: Nanos, resolution: Nanos) -> String {
     };
     // In integers, because a float could not hold days to the nanosecond.
     let dropped = resolution.0.max(1).ilog10().min(digits);
-    let (decimals, step) = ((digits - dropped) as usize, 10_u64.pow(dropped));
+    let decimals = (digits - dropped) as usize;
+    let step = 10_u64.pow(dropped);
     let value = (time.0.unsigned_abs() + step / 2) / step;
-    let (sign, one) = (
-        if time.0 < 0 && value > 0 { "-" } else { "" },
-        10_u64.pow(decimals as u32),
-    );
+    let sign = if time.0 < 0 && value > 0 { "-" } else { "" };
+    let one = 10_u64.pow(decimals as u32);
     match decimals {
         0 => format!("{sign}{value} {unit}"),
         _ => format!("{sign}{}.{:0decimals$} {unit}", value / one, value % one),

@@ -35,7 +35,8 @@ impl Header {
 
     /// Says whether help was asked for.
     pub fn draw(&mut self, cx: &Cx<'_>, state: &mut State) -> bool {
-        let (ui, em) = (cx.ui, cx.em);
+        let ui = cx.ui;
+        let em = cx.em;
         let right = ui.cursor_screen_pos()[0] + ui.content_region_avail()[0];
         ui.align_text_to_frame_padding();
         if let Some(newest) = cx.newest {

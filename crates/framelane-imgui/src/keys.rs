@@ -47,7 +47,7 @@ pub struct Keys {
     /// The pointer is over the widget. Keys that games often use are taken only then.
     pub hovered: bool,
     /// The widget fills the display, and there is no game.
-    pub alone: bool,
+    pub is_viewer: bool,
     pub rebinding: Option<Binding>,
     pub help_open: bool,
     typing: bool,
@@ -70,12 +70,13 @@ impl Keys {
         if self.typing && !is_function_key && !(ctrl && key == Key::F) {
             return None;
         }
-        let (near, frozen) = (self.hovered || self.alone, state.frozen.is_some());
+        let near = self.hovered || self.is_viewer;
+        let frozen = state.frozen.is_some();
         let searching = state.search.dims() || state.search.frames().is_some();
         match key {
-            _ if key == state.settings.toggle_key && !self.alone => Some(Command::Toggle),
-            _ if key == state.settings.freeze_key && !self.alone => Some(Command::Freeze),
-            _ if key == state.settings.heads_up_key && !self.alone => Some(Command::HeadsUp),
+            _ if key == state.settings.toggle_key && !self.is_viewer => Some(Command::Toggle),
+            _ if key == state.settings.freeze_key && !self.is_viewer => Some(Command::Freeze),
+            _ if key == state.settings.heads_up_key && !self.is_viewer => Some(Command::HeadsUp),
             _ if self.hidden => None,
             Key::F if ctrl => Some(Command::Search),
             Key::Slash if shift => Some(Command::Help),

@@ -19,6 +19,7 @@ mod heads_up;
 mod help;
 mod keys;
 mod paint;
+mod panel;
 mod panels;
 mod placement;
 mod rulers;
@@ -38,6 +39,6 @@ mod unseen;
 mod view;
 mod widget;
 
-pub use panels::Panel;
+pub use panel::Panel;
 pub use settings::{Settings, SettingsError};
 pub use widget::Widget;

@@ -35,7 +35,8 @@ impl Rect {
     pub fn claim(ui: &Ui, id: &str, height: f32) -> Self {
         let size = [ui.content_region_avail()[0].max(1.0), height.max(1.0)];
         ui.invisible_button(id, size);
-        let ([left, top], [right, bottom]) = (ui.item_rect_min(), ui.item_rect_max());
+        let [left, top] = ui.item_rect_min();
+        let [right, bottom] = ui.item_rect_max();
         Self {
             left,
             top,
@@ -138,7 +139,8 @@ impl<'a> Painter<'a> {
     /// A painter for a window of its own, or for its `share` of one.
     pub fn new(ui: &'a Ui, font: &'a Font, share: f32) -> Self {
         let vertices_left = Cell::new((vertex_budget(ui) as f32 * share) as usize);
-        let (list, em) = (ui.get_window_draw_list(), ui.current_font_size());
+        let list = ui.get_window_draw_list();
+        let em = ui.current_font_size();
         Self {
             ui,
             list,
@@ -290,7 +292,8 @@ impl<'a> Painter<'a> {
         let mut scratch = self.scratch.borrow_mut();
         scratch.clear();
         write!(scratch, "{text}").ok()?;
-        let (mut width, mut cut) = (0.0, 0);
+        let mut width = 0.0;
+        let mut cut = 0;
         let whole = scratch.char_indices().all(|(at, c)| {
             cut = if width + dots <= rect.width() {
                 at

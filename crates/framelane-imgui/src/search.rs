@@ -55,15 +55,14 @@ pub struct Bins {
 
 impl Bins {
     fn new(capture: &Capture, subject: Subject, durations: std::ops::Range<Nanos>) -> Self {
-        let (rows, unread, tags, frames, total) = Default::default();
         let mut bins = Self {
             subject: subject.clone(),
             durations,
-            rows,
-            unread,
-            tags,
-            frames,
-            total,
+            rows: Default::default(),
+            unread: Default::default(),
+            tags: Default::default(),
+            frames: Default::default(),
+            total: Default::default(),
             announced: false,
         };
         match subject {
@@ -113,7 +112,8 @@ impl Bins {
                 if budget == 0 {
                     return self.unread.push((track, id, from));
                 }
-                (budget, from) = (budget - 1, placed.index + 1);
+                budget -= 1;
+                from = placed.index + 1;
                 if !placed.range.open && self.take(placed.range.span.duration()) {
                     self.rows.entry((track, id)).or_default().push(placed.index);
                 }

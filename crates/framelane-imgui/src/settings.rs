@@ -172,9 +172,9 @@ impl fmt::Display for Settings {
                 writeln!(f, "{name} = true")?;
             }
         }
-        self.panel
-            .iter()
-            .try_for_each(|panel| writeln!(f, "panel = {panel:?}"))?;
+        if let Some(panel) = &self.panel {
+            writeln!(f, "panel = {panel:?}")?;
+        }
         if let Some(trigger) = &self.hitch_trigger {
             writeln!(
                 f,
@@ -183,19 +183,20 @@ impl fmt::Display for Settings {
                     .frame_time
                     .map_or("auto".into(), |time| time.0.to_string())
             )?;
-            trigger.tags.iter().try_for_each(|(name, time)| {
-                writeln!(f, "hitch_tag = {} {}", time.0, quote(name))
-            })?;
+            for (name, time) in &trigger.tags {
+                writeln!(f, "hitch_tag = {} {}", time.0, quote(name))?;
+            }
         }
-        self.order
-            .iter()
-            .try_for_each(|key| writeln!(f, "track = {}", quote(key)))?;
-        self.hidden
-            .iter()
-            .try_for_each(|key| writeln!(f, "hidden = {}", quote(key)))?;
-        self.collapsed
-            .iter()
-            .try_for_each(|key| writeln!(f, "collapsed = {}", quote(key)))
+        for key in &self.order {
+            writeln!(f, "track = {}", quote(key))?;
+        }
+        for key in &self.hidden {
+            writeln!(f, "hidden = {}", quote(key))?;
+        }
+        for key in &self.collapsed {
+            writeln!(f, "collapsed = {}", quote(key))?;
+        }
+        Ok(())
     }
 }
 

@@ -134,7 +134,8 @@ impl State {
 
     pub fn select_frame(&mut self, shown: &Arc<Capture>, frame: &Frame) {
         self.freeze(shown);
-        (self.frame, self.selection) = (Some(frame.index), None);
+        self.frame = Some(frame.index);
+        self.selection = None;
         self.view = View::fitting(frame.full_span());
     }
 

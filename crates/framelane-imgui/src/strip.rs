@@ -3,9 +3,9 @@
 use framelane::{Frame, Nanos, Span};
 use imgui::{Direction, MouseButton};
 
-use crate::format;
 use crate::paint::{Painter, Rect};
 use crate::state::{Cx, State};
+use crate::timeline::tooltip::describe_frame;
 use crate::{theme, timeline};
 
 #[derive(Debug, Default)]
@@ -23,11 +23,13 @@ pub struct Strip {
 
 impl Strip {
     pub fn draw(&mut self, cx: &Cx<'_>, state: &mut State) {
-        let (ui, frames) = (cx.ui, cx.capture.frames());
+        let ui = cx.ui;
+        let frames = cx.capture.frames();
         if frames.is_empty() {
             return;
         }
-        let (corner, height) = (ui.cursor_screen_pos(), (cx.em * 2.7).round());
+        let corner = ui.cursor_screen_pos();
+        let height = (cx.em * 2.7).round();
         let gutter = timeline::gutter_width(cx, ui.content_region_avail()[0]);
         steppers(cx, state, gutter);
         ui.set_cursor_screen_pos([corner[0] + gutter, corner[1]]);
@@ -64,7 +66,8 @@ impl Strip {
         }
 
         let painter = Painter::new(ui, cx.font, 0.4);
-        let (area, budget) = (self.area, state.frame_budget());
+        let area = self.area;
+        let budget = state.frame_budget();
         let y_of = |time: Nanos| {
             (area.bottom
                 - area.height() * (time.0 as f32 / self.top.0.max(1) as f32).clamp(0.0, 1.0))
@@ -129,7 +132,8 @@ impl Strip {
 
     /// The positions of the frames in sight.
     fn scroll(&mut self, cx: &Cx<'_>, state: &State) -> std::ops::Range<usize> {
-        let (ui, frames) = (cx.ui, cx.capture.frames());
+        let ui = cx.ui;
+        let frames = cx.capture.frames();
         let count = ((self.area.width() / self.pitch) as usize).max(1);
         let mut end = if cx.live {
             frames.len()
@@ -192,21 +196,25 @@ pub fn graph_top<'a>(
 
 fn bar_color(cx: &Cx<'_>, state: &State, frame: &Frame, pointed: Option<&Frame>) -> theme::Color {
     let plain = plain_color(frame, state.frame_budget());
-    match () {
-        () if !cx.live && state.frame == Some(frame.index) => theme::BRIGHT,
-        () if pointed.is_some_and(|pointed| pointed.index == frame.index) => {
-            theme::mix(plain, theme::BRIGHT, 4)
-        }
-        () if state.search.lights_frame(frame) => theme::HIT,
-        () if state.search.frames().is_some() => theme::mix(plain, theme::CANVAS, 5),
-        () => plain,
+    if !cx.live && state.frame == Some(frame.index) {
+        theme::BRIGHT
+    } else if pointed.is_some_and(|pointed| pointed.index == frame.index) {
+        theme::mix(plain, theme::BRIGHT, 4)
+    } else if state.search.lights_frame(frame) {
+        theme::HIT
+    } else if state.search.frames().is_some() {
+        theme::mix(plain, theme::CANVAS, 5)
+    } else {
+        plain
     }
 }
 
 /// The selected frame's number between the buttons that step it.
 fn steppers(cx: &Cx<'_>, state: &mut State, gutter: f32) {
-    let (ui, [left, top]) = (cx.ui, cx.ui.cursor_screen_pos());
-    let (size, right) = (ui.frame_height(), left + gutter - (cx.em * 0.4).round());
+    let ui = cx.ui;
+    let [left, top] = cx.ui.cursor_screen_pos();
+    let size = ui.frame_height();
+    let right = left + gutter - (cx.em * 0.4).round();
     for (id, direction, x, hint) in [
         ("##earlier", Direction::Left, left, "Previous frame (Left)"),
         (
@@ -240,35 +248,4 @@ fn steppers(cx: &Cx<'_>, state: &mut State, gutter: f32) {
         if cx.live { theme::GOOD } else { theme::TEXT },
         text,
     );
-}
-
-pub fn describe_frame(cx: &Cx<'_>, frame: &Frame) {
-    let (ui, indent) = (cx.ui, cx.em * 5.5);
-    theme::text(ui, theme::BRIGHT, format!("Frame {}", frame.index));
-    theme::fact(ui, indent, "Frame time", frame.duration());
-    theme::fact(ui, indent, "CPU", frame.cpu_time());
-    let thread = cx.capture.frame_track().and_then(|id| cx.capture.track(id));
-    if let Some(times) = thread.and_then(|track| track.times_in(frame.span)) {
-        theme::fact(ui, indent, "On a core", times.running);
-        if let Some(ready) = times.ready {
-            theme::fact(ui, indent, "Blocked", times.blocked());
-            theme::fact(ui, indent, "Preempted", ready);
-        }
-    }
-    if frame.gpu_pending {
-        theme::fact(ui, indent, "GPU", "not timed yet");
-    } else if frame.gpu_time.is_some() {
-        theme::fact(
-            ui,
-            indent,
-            "GPU",
-            format::gpu_time(cx.capture, frame.gpu_time),
-        );
-        theme::fact(
-            ui,
-            indent,
-            "Latency",
-            format::gpu_time(cx.capture, frame.latency()),
-        );
-    }
 }

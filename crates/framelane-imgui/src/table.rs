@@ -50,7 +50,8 @@ impl Cells<'_> {
             .span_all_columns(true)
             .allow_double_click(true)
             .build();
-        let (mut x, em) = (x + indent.min(24) as f32 * self.em * 0.9, self.em);
+        let mut x = x + indent.min(24) as f32 * self.em * 0.9;
+        let em = self.em;
         let list = ui.get_window_draw_list();
         if let Some(expanded) = expanded {
             let corners = if expanded {
@@ -137,7 +138,8 @@ impl Cells<'_> {
 }
 
 fn right_aligned(ui: &Ui, color: Color, text: &str) {
-    let ([x, y], room) = (ui.cursor_screen_pos(), ui.content_region_avail()[0]);
+    let [x, y] = ui.cursor_screen_pos();
+    let room = ui.content_region_avail()[0];
     ui.set_cursor_screen_pos([x + (room - ui.calc_text_size(text)[0]).max(0.0), y]);
     theme::text(ui, color, text);
 }
@@ -151,7 +153,8 @@ pub fn table(
     rows: usize,
     mut row: impl FnMut(usize, &Cells<'_>),
 ) {
-    let (em, [width, height]) = (ui.current_font_size(), ui.content_region_avail());
+    let em = ui.current_font_size();
+    let [width, height] = ui.content_region_avail();
     if width < em * 2.0 || height < em {
         return;
     }
@@ -203,7 +206,8 @@ pub fn table(
 }
 
 fn heading(ui: &Ui, index: usize, Column(name, ems): Column, sort: Option<&mut Sort>) {
-    let (corner, em) = (ui.cursor_screen_pos(), ui.current_font_size());
+    let corner = ui.cursor_screen_pos();
+    let em = ui.current_font_size();
     let mut direction = None;
     if let Some(sort) = sort {
         let _id = ui.push_id_usize(index);

@@ -143,7 +143,8 @@ pub fn button(ui: &Ui, label: &str, color: Option<Color>, width: f32) -> bool {
 pub fn choice(ui: &Ui, label: &str, chosen: bool) -> bool {
     let pressed = button(ui, label, chosen.then_some(CHOSEN), 0.0);
     if chosen {
-        let ([left, _], [right, bottom]) = (ui.item_rect_min(), ui.item_rect_max());
+        let [left, _] = ui.item_rect_min();
+        let [right, bottom] = ui.item_rect_max();
         ui.get_window_draw_list()
             .add_rect([left, bottom - 2.0], [right, bottom], ACCENT)
             .filled(true)

@@ -83,7 +83,8 @@ impl View {
 
     /// Moved as little as it takes to keep some of `history` in sight.
     pub fn kept_near(self, history: Span) -> Self {
-        let (span, keep) = (self.span(), Nanos((self.length * 0.05) as i64));
+        let span = self.span();
+        let keep = Nanos((self.length * 0.05) as i64);
         let too_late = (span.start + keep - history.end).max(Nanos::ZERO);
         let too_early = (history.start + keep - span.end).max(Nanos::ZERO);
         self.moved(too_early - too_late)

@@ -76,7 +76,7 @@ impl Widget {
         self.share_budget(profiler);
         self.state.unseen.update(profiler);
         self.freeze_on_hitch(profiler, &newest);
-        self.keys.alone = false;
+        self.keys.is_viewer = false;
         let end_frame_cost = profiler.end_frame_cost();
         self.run(ui, &newest, Some(profiler));
         self.panels
@@ -146,7 +146,7 @@ impl Widget {
                 self.state.frame = Some(frame.index);
             }
         }
-        self.keys.alone = true;
+        self.keys.is_viewer = true;
         if let Some(capture) = self.state.frozen.clone() {
             self.run(ui, &capture, None);
         }
@@ -205,7 +205,7 @@ impl Widget {
         self.note_tick(ui, tick);
         let font = std::mem::take(&mut self.font);
         // A range takes some 40 ns to read, so this is a few percent of a game's frame.
-        let budget = if self.keys.alone {
+        let budget = if self.keys.is_viewer {
             400_000
         } else {
             (ui.io().delta_time * 1e6).clamp(8_000.0, 60_000.0) as usize
@@ -221,7 +221,7 @@ impl Widget {
             budget,
             font: &font,
             em,
-            opacity: if self.keys.alone || opacity.is_nan() {
+            opacity: if self.keys.is_viewer || opacity.is_nan() {
                 1.0
             } else {
                 opacity.clamp(0.2, 1.0)
@@ -248,7 +248,7 @@ impl Widget {
         let placement = Placement::new(
             ui,
             &mut self.state.settings,
-            self.keys.alone,
+            self.keys.is_viewer,
             self.needed_height,
         );
         let [x, y, width, height] = placement.window.place();
@@ -298,7 +298,7 @@ impl Widget {
     ) {
         let Self { state, keys, .. } = self;
         let ui = cx.ui;
-        if !keys.alone {
+        if !keys.is_viewer {
             placement.drag_edge(ui, &mut state.settings);
         }
         let wants_help = self.header.draw(cx, state) || wants_help;
@@ -396,7 +396,7 @@ impl Widget {
     /// or if it is translucent and the game must still be drawn under it.
     pub fn area(&self) -> Option<[f32; 4]> {
         self.area
-            .filter(|_| self.keys.alone || self.state.settings.opacity >= 1.0)
+            .filter(|_| self.keys.is_viewer || self.state.settings.opacity >= 1.0)
     }
 
     /// Whether the heads-up display is shown in place of the widget.

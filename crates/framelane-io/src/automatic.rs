@@ -45,7 +45,8 @@ pub fn save_on_panic(reader: CaptureReader, path: impl AsRef<Path>) -> Result<()
         // Changing the hook now would abort the process, and this is the moment it was wanted for.
         return save_now(&reader, path);
     }
-    let (previous, one_at_a_time) = (std::panic::take_hook(), Mutex::new(()));
+    let previous = std::panic::take_hook();
+    let one_at_a_time = Mutex::new(());
     std::panic::set_hook(Box::new(move |info| {
         previous(info);
         let _turn = one_at_a_time.lock().unwrap_or_else(PoisonError::into_inner);

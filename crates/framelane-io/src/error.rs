@@ -69,7 +69,7 @@ pub enum ErrorKind {
     /// The file is of a later format version than this library reads.
     #[error(
         "a newer Framelane wrote this capture, in format version {0}; this one reads up to version {max}",
-        max = crate::flane::VERSION
+        max = crate::FLANE_VERSION
     )]
     NewerVersion(u32),
     /// Nothing in the file can be trusted.

@@ -22,6 +22,8 @@ mod error;
 mod flane;
 mod limits;
 mod load;
+mod loaded;
+mod progress;
 mod replace;
 mod rows;
 mod save;
@@ -29,7 +31,8 @@ mod texts;
 
 pub use automatic::{HitchSaver, save_now, save_on_panic};
 pub use error::{Error, ErrorKind, Warning};
-pub use load::{Loaded, Loader, load};
+pub use load::{Loader, load};
+pub use loaded::Loaded;
 pub use replace::replace_file;
 pub use save::{Format, Saving, save, save_in_background, save_with_progress, write};
 
@@ -44,3 +47,5 @@ fn seeded(cases: u32) -> proptest::test_runner::Config {
         ..Default::default()
     }
 }
+
+const FLANE_VERSION: u32 = 1;

@@ -6,21 +6,10 @@ use std::fs::File;
 use std::io::{self, BufReader, Cursor, Read};
 use std::path::Path;
 
-use framelane::Capture;
-
+use crate::Loaded;
 use crate::archive::{Flaw, Gunzip, Packing, Unzstd, Zip};
 use crate::limits::{self, Budget};
 use crate::{Error, ErrorKind, Warning, chrome, flane};
-
-/// A capture from a file, with what was wrong in the file.
-#[derive(Debug)]
-#[non_exhaustive]
-pub struct Loaded {
-    /// All that could be read.
-    pub capture: Capture,
-    /// What was left out or mended. Show these to the user.
-    pub warnings: Vec<Warning>,
-}
 
 /// Reads a `.flane` capture or a Chrome trace, plain or in gzip, zstd or zip.
 ///
@@ -109,7 +98,8 @@ impl<'a> Loader<'a> {
     }
 
     fn read_any(mut self, reader: impl Read) -> Result<Loaded, ErrorKind> {
-        let (stored, flaw) = (Cell::new(0), Cell::new(None));
+        let stored = Cell::new(0);
+        let flaw = Cell::new(None);
         let (start, reader) = peek(Watched {
             reader,
             total: 0,

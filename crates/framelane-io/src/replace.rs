@@ -83,10 +83,8 @@ mod tests {
     fn a_link_and_the_files_permissions_survive() {
         use std::os::unix::fs::{PermissionsExt, symlink};
         let folder = tempfile::tempdir().unwrap();
-        let (path, link) = (
-            folder.path().join("a.flane"),
-            folder.path().join("latest.flane"),
-        );
+        let path = folder.path().join("a.flane");
+        let link = folder.path().join("latest.flane");
         fs::write(&path, "old").unwrap();
         fs::set_permissions(&path, fs::Permissions::from_mode(0o640)).unwrap();
         symlink("a.flane", &link).unwrap();

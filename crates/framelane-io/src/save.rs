@@ -7,6 +7,7 @@ use flate2::{Compression, write::GzEncoder};
 use framelane::analysis::FoldedStacks;
 use framelane::{Capture, Track};
 
+use crate::progress::Progress;
 use crate::replace::replace;
 use crate::{Error, ErrorKind, chrome, flane};
 
@@ -105,23 +106,6 @@ fn encode(
     }
     (progress.report)(1.0);
     Ok(())
-}
-
-/// Counts the ranges written.
-pub(crate) struct Progress<'a> {
-    done: usize,
-    total: usize,
-    report: &'a mut dyn FnMut(f64),
-}
-
-impl Progress<'_> {
-    #[inline]
-    pub(crate) fn advance(&mut self) {
-        self.done += 1;
-        if self.done.is_multiple_of(1 << 14) {
-            (self.report)(self.done as f64 / self.total as f64);
-        }
-    }
 }
 
 /// Starts to [`save`] on a thread of its own, and returns at once.

@@ -44,7 +44,8 @@ fn block_starts(bytes: &[u8]) -> Vec<usize> {
 
 #[test]
 fn a_file_cut_anywhere_gives_an_error_or_part_of_the_truth_with_a_warning() {
-    let (bytes, whole) = (encode(&everything(), Format::Flane), times(&everything()));
+    let bytes = encode(&everything(), Format::Flane);
+    let whole = times(&everything());
     let first_block_end = block_starts(&bytes)[1];
     for length in 0..bytes.len() {
         assert_eq!(
@@ -57,7 +58,8 @@ fn a_file_cut_anywhere_gives_an_error_or_part_of_the_truth_with_a_warning() {
 
 #[test]
 fn a_flipped_bit_anywhere_is_noticed_and_only_the_header_is_fatal() {
-    let (bytes, whole) = (encode(&everything(), Format::Flane), times(&everything()));
+    let bytes = encode(&everything(), Format::Flane);
+    let whole = times(&everything());
     for at in 0..bytes.len() {
         let mut damaged = bytes.clone();
         damaged[at] ^= 1 << (at % 8);

@@ -47,10 +47,8 @@ fn ranges(capture: &Capture) -> Vec<String> {
     let rows = capture.tracks().iter().flat_map(|track| track.rows());
     let ranges = rows.flat_map(|row| (0..row.len()).filter_map(move |index| row.placed(index)));
     let describe = |placed: framelane::Placed<'_>| {
-        let (name, text) = (
-            capture.tag(placed.range.tag).name(),
-            capture.text_of(placed),
-        );
+        let name = capture.tag(placed.range.tag).name();
+        let text = capture.text_of(placed);
         format!("{} {name} {}", placed.row.depth(), text.unwrap_or(""))
             .trim()
             .to_owned()

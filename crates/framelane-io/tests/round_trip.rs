@@ -64,10 +64,8 @@ fn a_capture_file_knows_which_tags_are_waits() {
 #[test]
 fn a_marker_without_a_range_is_kept_in_a_capture_file() {
     let mut builder = CaptureBuilder::new();
-    let (queue, tag) = (
-        builder.track(TrackKind::Queue, "Graphics", None),
-        builder.tag("Pass"),
-    );
+    let queue = builder.track(TrackKind::Queue, "Graphics", None);
+    let tag = builder.tag("Pass");
     builder.range(queue, Range::new(tag, span(20, 30)));
     for start in [0, 20, 40] {
         builder.marker(queue, Marker::new(tag, span(start, start + 10)));
@@ -168,8 +166,9 @@ fn an_export_that_another_tool_reordered_or_stripped_still_reads() {
             .range_count()
     };
     let mut bare = events.clone();
-    bare.iter_mut()
-        .for_each(|event| (event["args"], event["framelane"]) = (Value::Null, Value::Null));
+    for event in &mut bare {
+        (event["args"], event["framelane"]) = (Value::Null, Value::Null);
+    }
     assert_eq!(ranges(&bare), capture.range_count());
     assert_eq!(
         ranges(&[&events[..], &events[..]].concat()),

@@ -43,7 +43,8 @@ impl Game {
 fn a_live_history_that_has_wrapped_comes_back() {
     let mut game = Game::new(Config::default().history_bytes(1 << 20));
     let gpu = game.profiler.add_gpu("Test GPU");
-    let (graphics, fence) = (gpu.queue("Graphics"), gpu.fence("Upload"));
+    let graphics = gpu.queue("Graphics");
+    let fence = gpu.fence("Upload");
     framelane::begin("Whole game");
     for frame in 0..3000 {
         for chunk in 0..10 {
@@ -119,7 +120,8 @@ fn a_writer_that_runs_out_of_room_is_an_error_in_every_format() {
 #[test]
 fn progress_rises_to_the_end() {
     let folder = common::scratch_folder();
-    let (path, mut done) = (folder.path().join("a.flane"), Vec::new());
+    let path = folder.path().join("a.flane");
+    let mut done = Vec::new();
     framelane_io::save_with_progress(&long(2000), &path, |fraction| done.push(fraction)).unwrap();
     assert!(done.len() > 2 && done.is_sorted() && done.last() == Some(&1.0));
 
@@ -172,12 +174,11 @@ fn hitches_are_saved_with_a_pause_between_and_up_to_a_limit() {
 #[test]
 fn a_lost_device_is_saved_with_what_was_in_flight() {
     let mut game = Game::new(Config::default());
-    let (queue, reader) = (
-        game.profiler.add_gpu("Test GPU").queue("Graphics"),
-        game.profiler.reader(),
-    );
+    let queue = game.profiler.add_gpu("Test GPU").queue("Graphics");
+    let reader = game.profiler.reader();
     game.frame(10);
-    let (mut work, mut batch) = (queue.work("Shadows", None), queue.hand_over());
+    let mut work = queue.work("Shadows", None);
+    let mut batch = queue.hand_over();
     batch.add(&mut work);
     batch.submit();
     queue.device_lost("the driver was reset");

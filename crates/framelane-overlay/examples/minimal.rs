@@ -66,7 +66,8 @@ impl Game {
             _ if used => {} // +
             WindowEvent::CloseRequested => event_loop.exit(),
             WindowEvent::Resized(size) => {
-                (self.config.width, self.config.height) = (size.width.max(1), size.height.max(1));
+                self.config.width = size.width.max(1);
+                self.config.height = size.height.max(1);
                 self.surface.configure(&self.device, &self.config);
             }
             WindowEvent::KeyboardInput { event, .. } => {

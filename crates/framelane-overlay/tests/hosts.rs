@@ -81,7 +81,9 @@ fn differing_pixels(a: &Image, b: &Image, tolerance: u8) -> usize {
 
 #[test]
 fn our_renderer_and_imgui_wgpu_give_the_same_pixels() {
-    let (_turn, gpu, capture) = (turn(), Gpu::open(), capture());
+    let _turn = turn();
+    let gpu = Gpu::open();
+    let capture = capture();
     for (format, region) in [
         (Rgba8Unorm, None),
         (Bgra8UnormSrgb, Some([100, 60, 900, 400])),
@@ -101,7 +103,8 @@ fn our_renderer_and_imgui_wgpu_give_the_same_pixels() {
 
 #[test]
 fn it_keeps_to_its_part_of_the_target() {
-    let (_turn, gpu) = (turn(), Gpu::open());
+    let _turn = turn();
+    let gpu = Gpu::open();
     let mut overlay = gpu.overlay(Rgba8Unorm);
     overlay.host_mut().set_region(Some([100, 60, 500, 400]));
     let picture = gpu.settled(&mut overlay, &capture(), Rgba8Unorm);
@@ -114,7 +117,9 @@ fn it_keeps_to_its_part_of_the_target() {
 
 #[test]
 fn after_a_device_loss_it_shows_on_a_new_device_what_it_showed() {
-    let (_turn, first, capture) = (turn(), Gpu::open(), capture());
+    let _turn = turn();
+    let first = Gpu::open();
+    let capture = capture();
     let mut overlay = first.overlay(Rgba8Unorm);
     let plain = first.settled(&mut overlay, &capture, Rgba8Unorm);
     overlay.widget_mut().set_search("Шаг 3");
@@ -132,7 +137,9 @@ fn after_a_device_loss_it_shows_on_a_new_device_what_it_showed() {
 
 #[test]
 fn it_draws_into_a_multisampled_target() {
-    let (_turn, gpu, capture) = (turn(), Gpu::open(), capture());
+    let _turn = turn();
+    let gpu = Gpu::open();
+    let capture = capture();
     let mut overlay = gpu.overlay(Rgba8Unorm);
     let plain = gpu.settled(&mut overlay, &capture, Rgba8Unorm);
     let resolved = gpu.picture(Rgba8Unorm, |encoder, resolved| {

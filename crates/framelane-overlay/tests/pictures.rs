@@ -39,10 +39,8 @@ impl Game {
         let profiler = Profiler::start(config).unwrap();
         framelane::set_thread_name("Main");
         let gpu = profiler.add_gpu("Scripted GPU");
-        let (queues, fence) = (
-            ["Graphics", "Compute"].map(|name| gpu.queue(name)),
-            gpu.fence("Particles"),
-        );
+        let queues = ["Graphics", "Compute"].map(|name| gpu.queue(name));
+        let fence = gpu.fence("Particles");
         Self {
             profiler,
             clock,
@@ -78,7 +76,9 @@ impl Game {
         {
             let _update = Scope::enter(tag("Update"));
             self.work(tag("Physics"), 2_100);
-            (0..60).for_each(|chunk| self.work(tag("Chunk").with(chunk), 20));
+            for chunk in 0..60 {
+                self.work(tag("Chunk").with(chunk), 20);
+            }
             self.work(
                 tag("Collect garbage"),
                 if self.frame == 70 { 48_000 } else { 150 },
@@ -117,14 +117,17 @@ impl Game {
                 };
                 let mut work: Vec<_> = passes.iter().map(record).collect();
                 let mut batch = queue.hand_over();
-                work.iter_mut().for_each(|work| batch.add(work));
+                for work in &mut work {
+                    batch.add(work);
+                }
                 match fence {
                     Some(true) => batch.signal(&self.fence, self.frame as u64),
                     Some(false) => batch.wait(&self.fence, self.frame as u64),
                     None => {}
                 }
                 batch.submit();
-                let (from, mut end) = (from.max(self.now()) + 400, 0);
+                let from = from.max(self.now()) + 400;
+                let mut end = 0;
                 for (work, &(_, offset, time)) in work.into_iter().zip(passes) {
                     let [start, stop] = [from + offset, from + offset + self.about(time)];
                     work.measured(Nanos::from_micros(start), Nanos::from_micros(stop));
@@ -177,7 +180,9 @@ impl Session {
     }
 
     fn play(&mut self, frames: usize) {
-        (0..frames).for_each(|_| self.game.play());
+        for _ in 0..frames {
+            self.game.play();
+        }
         self.frames(2);
     }
 
@@ -282,9 +287,9 @@ fn the_main_views_look_as_they_did() {
     // The Tracks button, "All queues" in its list, and away from the menu.
     session.widget().show_panel(None);
     session.frames(2);
-    [[35.0, 360.0], [55.0, 510.0], [900.0, 100.0]]
-        .into_iter()
-        .for_each(|at| session.click(at));
+    for at in [[35.0, 360.0], [55.0, 510.0], [900.0, 100.0]] {
+        session.click(at);
+    }
     session.widget().set_search("s*d");
     session.screen.io_mut().add_key_event(Key::ModShift, true);
     session.frames(2);

@@ -169,10 +169,12 @@ fn a_click_lands_on_what_the_picture_shows_at_every_scale() {
             "the button is cropped at {scale}"
         );
 
-        let ((left, top), (right, bottom)) = (red[0], red[red.len() - 1]);
+        let (left, top) = red[0];
+        let (right, bottom) = red[red.len() - 1];
         let position =
             PhysicalPosition::new(f64::from(left + right) / 2.0, f64::from(top + bottom) / 2.0);
-        let (device_id, button) = (DeviceId::dummy(), winit::event::MouseButton::Left);
+        let device_id = DeviceId::dummy();
+        let button = winit::event::MouseButton::Left;
         let overlay = headless.overlay_mut();
         overlay.handle_event(&WindowEvent::CursorMoved {
             device_id,

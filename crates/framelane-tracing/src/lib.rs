@@ -60,7 +60,7 @@ impl FramelaneLayer {
 }
 
 /// Kept with each span.
-struct State {
+struct SpanState {
     label: Label,
     fields: Fields,
     may_be_async: bool,
@@ -79,7 +79,7 @@ impl<S: Subscriber + for<'a> LookupSpan<'a>> Layer<S> for FramelaneLayer {
         let name = fields.take_name(attributes.metadata());
         let tag = name.unwrap_or_else(|| fields.take_site_name(attributes.metadata()));
         let has_name_field = attributes.fields().field("name").is_some();
-        let state = State {
+        let state = SpanState {
             label: fields.label(tag),
             fields,
             may_be_async: self.named_spans_are_async || !has_name_field,
@@ -143,9 +143,9 @@ impl<S: Subscriber + for<'a> LookupSpan<'a>> Layer<S> for FramelaneLayer {
     fn on_close(&self, id: Id, context: Context<'_, S>) {
         let state = context
             .span(&id)
-            .and_then(|span| span.extensions_mut().remove::<State>());
+            .and_then(|span| span.extensions_mut().remove::<SpanState>());
         match state {
-            Some(State {
+            Some(SpanState {
                 life: Some(life),
                 is_async: false,
                 ..
@@ -158,10 +158,10 @@ impl<S: Subscriber + for<'a> LookupSpan<'a>> Layer<S> for FramelaneLayer {
 fn with_state<S: Subscriber + for<'a> LookupSpan<'a>>(
     id: &Id,
     context: &Context<'_, S>,
-    work: impl FnOnce(&mut State, &Metadata<'_>),
+    work: impl FnOnce(&mut SpanState, &Metadata<'_>),
 ) {
     if let Some(span) = context.span(id)
-        && let Some(state) = span.extensions_mut().get_mut::<State>()
+        && let Some(state) = span.extensions_mut().get_mut::<SpanState>()
     {
         work(state, span.metadata());
     }

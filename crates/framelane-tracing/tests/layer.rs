@@ -102,7 +102,8 @@ fn a_future_that_moves_between_threads_gets_a_track_of_its_own() {
 #[test]
 fn a_span_exited_out_of_order_splits_the_one_inside() {
     let capture = record(|_| {
-        let (outer, inner) = (info_span!("Outer").entered(), info_span!("Inner").entered());
+        let outer = info_span!("Outer").entered();
+        let inner = info_span!("Inner").entered();
         drop(outer);
         drop(inner);
     });
@@ -124,7 +125,8 @@ fn recording_may_be_switched_while_spans_are_open() {
     let capture = record(|_| {
         let before = info_span!("Before").entered();
         framelane::set_enabled(false);
-        let (unseen, later) = (info_span!("Unseen").entered(), info_span!("Later"));
+        let unseen = info_span!("Unseen").entered();
+        let later = info_span!("Later");
         framelane::set_enabled(true);
         later.in_scope(|| {});
         drop((unseen, before));

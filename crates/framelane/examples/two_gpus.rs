@@ -34,7 +34,8 @@ struct Queue {
 
 impl Queue {
     fn new(gpu: &gpu::Gpu, name: &str, clock: driver::Clock) -> Self {
-        let (raw, track) = (driver::Queue::new(clock), gpu.queue(name));
+        let raw = driver::Queue::new(clock);
+        let track = gpu.queue(name);
         let mut clock = Calibration::new(clock.period_ns).with_valid_bits(clock.valid_bits);
         // Tiny submissions, closely watched, pin the clock down. Later ones only keep it there.
         for _ in 0..32 {
@@ -73,7 +74,9 @@ impl Queue {
         let mut work: Vec<_> = passes.iter().map(record).collect();
 
         let mut batch = self.track.hand_over();
-        work.iter_mut().for_each(|work| batch.add(work));
+        for work in &mut work {
+            batch.add(work);
+        }
         if let Some((fence, value)) = wait {
             batch.wait(&fence.1, value);
         }
@@ -125,11 +128,10 @@ impl Queue {
 
 fn run(frames: u64) -> Result<Profiler, StartError> {
     let mut profiler = Profiler::start(Config::default())?;
-    let (discrete, integrated) = (
-        profiler.add_gpu("Discrete GPU"),
-        profiler.add_gpu("Integrated GPU"),
-    );
-    let (fast, slow) = (driver::Clock::new(1.0, 64), driver::Clock::new(52.083, 36));
+    let discrete = profiler.add_gpu("Discrete GPU");
+    let integrated = profiler.add_gpu("Integrated GPU");
+    let fast = driver::Clock::new(1.0, 64);
+    let slow = driver::Clock::new(52.083, 36);
     let mut graphics = Queue::new(&discrete, "Graphics", fast);
     let mut compute = Queue::new(&discrete, "Compute", fast);
     let mut display = Queue::new(&integrated, "Display", slow);
@@ -166,7 +168,9 @@ fn run(frames: u64) -> Result<Profiler, StartError> {
             let mut queues = [&mut graphics, &mut compute, &mut display];
             while queues.iter().any(|queue| !queue.in_flight.is_empty()) {
                 std::thread::sleep(Duration::from_micros(100));
-                queues.iter_mut().for_each(|queue| queue.collect());
+                for queue in &mut queues {
+                    queue.collect();
+                }
             }
         }
         profiler.end_frame();
@@ -190,10 +194,8 @@ fn main() -> Result<(), StartError> {
             .iter()
             .filter(|wait| wait.frame == Some(frame.index))
         {
-            let (fence, held) = (
-                capture.tag(wait.fence).name(),
-                wait.signalled - wait.handed_over,
-            );
+            let fence = capture.tag(wait.fence).name();
+            let held = wait.signalled - wait.handed_over;
             println!(
                 "{} waited for {fence} {}, signalled {held} after the hand-over",
                 track.name(),
@@ -269,7 +271,8 @@ mod driver {
 
     impl Queue {
         pub fn new(clock: Clock) -> Self {
-            let ((submit, submitted), (finish, finished)) = (mpsc::channel(), mpsc::channel());
+            let (submit, submitted) = mpsc::channel();
+            let (finish, finished) = mpsc::channel();
             std::thread::spawn(move || {
                 for Commands {
                     passes,

@@ -171,8 +171,8 @@ impl Hitches {
         capture: &Capture,
         frame: &Frame,
     ) -> Option<(Option<TagId>, Nanos)> {
-        let ((name, threshold), known) =
-            (self.trigger.tags.get(watched)?, self.tags.get_mut(watched)?);
+        let (name, threshold) = self.trigger.tags.get(watched)?;
+        let known = self.tags.get_mut(watched)?;
         if known
             .as_ref()
             .is_none_or(|(_, tags)| tags.is_stale(capture))
@@ -219,10 +219,9 @@ fn automatic_threshold(capture: &Capture, frame: &Frame) -> Option<Nanos> {
     let mut recent = [Nanos::ZERO; RECENT_FRAMES];
     let recent = &mut recent[..position.min(RECENT_FRAMES)];
     let frames = capture.frames().slice(position - recent.len()..position);
-    recent
-        .iter_mut()
-        .zip(frames)
-        .for_each(|(slot, frame)| *slot = frame.duration());
+    for (slot, frame) in recent.iter_mut().zip(frames) {
+        *slot = frame.duration();
+    }
     recent.sort_unstable();
     let median = *recent.get(recent.len() / 2).filter(|_| recent.len() >= 5)?;
     Some((median + MARGIN).max(median + median + Nanos(median.0 / 2)))

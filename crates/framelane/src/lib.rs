@@ -28,6 +28,7 @@ mod pattern;
 #[doc(hidden)]
 pub mod probe;
 mod profiler;
+mod raw;
 mod record;
 mod short_name;
 mod size;

@@ -34,12 +34,12 @@ macro_rules! losses {
 
 losses! {
     QueueFull, "queue_full", true,
-        "A thread's queue was full, so only its long ranges were kept. Call end_frame more often, or raise Config::queue_bytes.";
+        "A thread's buffer was full, so only its long ranges were kept. Call end_frame more often, or raise Config::queue_bytes.";
     TooDeep, "too_deep", true, "Scopes were nested too deeply to be recorded.";
     TooManyThreads, "too_many_threads", true,
         "More threads recorded at once than Config::max_threads allows.";
     ThreadExiting, "thread_exiting", true,
-        "A scope began in a thread-local destructor, after its thread's queue was given back.";
+        "A scope began in a thread-local destructor, after its thread's buffer was given back.";
     TooManyLanes, "too_many_lanes", true, "Too many ranges overlapped on one track.";
     ClockWentBack, "clock_went_back", true, "The clock stepped back, so the range has no true length.";
     StrayEnd, "stray_end", false, "An end had no begin.";

@@ -12,13 +12,14 @@ impl fmt::Display for Printable<'_> {
         if self.0.bytes().all(|byte| (b' '..=b'~').contains(&byte)) {
             return f.write_str(self.0);
         }
-        self.0.chars().try_for_each(|c| {
+        for c in self.0.chars() {
             if c.is_control() || matches!(c, '\u{2028}'..='\u{202e}' | '\u{2066}'..='\u{2069}') {
-                write!(f, "{}", c.escape_default())
+                write!(f, "{}", c.escape_default())?;
             } else {
-                f.write_char(c)
+                f.write_char(c)?;
             }
-        })
+        }
+        Ok(())
     }
 }
 

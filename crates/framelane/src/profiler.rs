@@ -166,7 +166,7 @@ impl Profiler {
     /// It reads a stored figure, so dynamic resolution can call it every frame.
     /// It is `None` while recording is switched off.
     pub fn gpu_time(&self) -> Option<Nanos> {
-        let horizon = crate::gpu::in_flight::GPU_PATIENCE as usize;
+        let horizon = crate::capture::GPU_PATIENCE as usize;
         self.capture
             .frames()
             .iter()

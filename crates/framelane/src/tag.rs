@@ -154,7 +154,8 @@ impl CallSite {
         }
         // Keep the last two segments, `Type::method` or `module::function`; a `::` between angle
         // brackets belongs to a segment.
-        let (mut brackets, mut separators) = (0, 0);
+        let mut brackets = 0;
+        let mut separators = 0;
         for (at, byte) in path.bytes().enumerate().rev() {
             match byte {
                 b'>' => brackets += 1,

@@ -39,7 +39,8 @@ fn assert_the_next_frame_is_right(game: &mut Game) {
     let mut found = Vec::new();
     for row in capture.tracks().iter().flat_map(|track| track.rows()) {
         for range in row.slice(row.overlapping(frame)) {
-            let (from, to) = ((range.span.start - start).0, (range.span.end - start).0);
+            let from = (range.span.start - start).0;
+            let to = (range.span.end - start).0;
             found.push((
                 row.depth(),
                 capture.tag(range.tag).name(),
@@ -194,7 +195,8 @@ fn recursion_10_000_deep_keeps_the_outer_ranges_and_counts_the_rest() {
     }
     let mut game = Game::with(Config::default().queue_bytes(64 << 10));
     std::thread::scope(|threads| {
-        let (profiler, clock) = (&mut game.profiler, &game.clock);
+        let profiler = &mut game.profiler;
+        let clock = &game.clock;
         let deep = std::thread::Builder::new()
             .stack_size(64 << 20)
             .spawn_scoped(threads, || {
@@ -207,7 +209,9 @@ fn recursion_10_000_deep_keeps_the_outer_ranges_and_counts_the_rest() {
                         .filter(|range| range.open);
                     assert!(open.map(|range| range.number).eq((0..256).map(Some)));
                     // The queue is full when they end, and they are too long for a short event.
-                    (0..5_000).for_each(|_| framelane::mark!("Filler"));
+                    for _ in 0..5_000 {
+                        framelane::mark!("Filler");
+                    }
                     clock.advance(1_000_000_000);
                 });
             });
@@ -238,14 +242,13 @@ fn scopes_before_a_profiler_after_it_and_across_two_are_ignored() {
     framelane::begin("Begun before");
 
     let first = Game::start_holding(alone, Config::default().history_bytes(1 << 20));
-    let (across, async_across) = (
-        Scope::enter("Begun in the first"),
-        AsyncScope::begin("Begun in the first"),
-    );
+    let across = Scope::enter("Begun in the first");
+    let async_across = AsyncScope::begin("Begun in the first");
     let ends_between = Scope::enter("Ends between the two");
     let queue = first.profiler.add_gpu("Old GPU").queue("Old queue");
     let work = queue.work("Begun in the first", None);
-    let (reader, frozen) = (first.profiler.reader(), first.profiler.snapshot());
+    let reader = first.profiler.reader();
+    let frozen = first.profiler.snapshot();
     let alone = first.stop();
     record();
     drop(ends_between);
@@ -306,7 +309,9 @@ fn profilers_come_and_go_while_threads_record() {
         threads.spawn(|| {
             while !done.load(Ordering::Relaxed) {
                 scope!("Outer");
-                (0..10).for_each(|n| _ = Scope::enter(framelane::tag!("Inner").with(n)));
+                for n in 0..10 {
+                    _ = Scope::enter(framelane::tag!("Inner").with(n));
+                }
             }
         });
         let cycles = threads.spawn(|| {
@@ -386,10 +391,9 @@ fn more_threads_than_allowed_are_counted_and_later_ones_record() {
             scope!("Job");
             barrier.wait();
         };
-        [(); 5]
-            .map(|()| threads.spawn(job))
-            .into_iter()
-            .for_each(|thread| thread.join().unwrap());
+        for thread in [(); 5].map(|()| threads.spawn(job)) {
+            thread.join().unwrap();
+        }
     });
     let capture = game.end_frame_at(10);
     assert_eq!(
@@ -406,7 +410,9 @@ fn keeping_hitches_never_takes_the_profiler_over_its_budget() {
     game.profiler
         .set_hitch_trigger(HitchTrigger::default().frame_over(Nanos(10_000)));
     for frame in 1..400 {
-        (0..1_000).for_each(|_| drop(Scope::enter("Work")));
+        for _ in 0..1_000 {
+            drop(Scope::enter("Work"));
+        }
         game.frame_after(if frame > 300 && frame % 10 == 0 {
             frame * frame
         } else {
@@ -487,10 +493,12 @@ proptest! {
     #[test]
     fn every_range_is_held_evicted_or_counted_whatever_the_order_of_calls(actions in prop::collection::vec(action(), 0..150)) {
         let mut game = Game::with(Config::default().history_bytes(256 << 10).queue_bytes(64 << 10));
-        let (profiler, clock) = (&mut game.profiler, &game.clock);
+let profiler = &mut game.profiler;
+let clock = &game.clock;
         let mut begun = 0;
         on_thread("Abuser", || {
-            let (mut guards, mut frozen) = (Vec::new(), None);
+let mut guards = Vec::new();
+let mut frozen = None;
             for action in actions {
                 let on = u64::from(framelane::is_enabled());
                 begun += on * match action { Action::Enter | Action::Begin => 1, Action::Burst => 2_000, _ => 0 };

@@ -56,7 +56,9 @@ impl Renderer {
             let root = queue.group(tag!("GPU frame").with(frame), None);
             let mut passes = std::array::from_fn(|_| queue.work(tag!("Pass"), Some(root.id())));
             let mut batch = queue.hand_over();
-            passes.iter_mut().for_each(|pass| batch.add(pass));
+            for pass in &mut passes {
+                batch.add(pass);
+            }
             batch.signal(fence, frame as u64);
             if index == 1 {
                 batch.wait(&self.queues[0].1, frame as u64);
@@ -156,7 +158,9 @@ fn the_pages_of_a_frozen_capture_are_freed_bit_by_bit_after_it_is_dropped() {
     let mut game = Game::with(Config::default().history_bytes(budget));
     let play = |game: &mut Game, frames: usize| {
         for _ in 0..frames {
-            (0..10_000).for_each(|_| drop(framelane::Scope::enter(tag!("Work"))));
+            for _ in 0..10_000 {
+                drop(framelane::Scope::enter(tag!("Work")));
+            }
             game.frame_after(1_000);
         }
         heap::live_bytes()

@@ -190,7 +190,8 @@ fn live_statistics_equal_a_fresh_count_and_follow_the_eviction() {
             );
         }
     }
-    let (history, covered) = (game.profiler.capture().span(), live.statistics().span());
+    let history = game.profiler.capture().span();
+    let covered = live.statistics().span();
     assert!(
         history.start.0 > history.duration().0 * 2,
         "the history must have turned over"
@@ -212,10 +213,8 @@ fn run(seed: u64, count: usize, percent: i64) -> Statistics {
         (state >> 40) as i64 % 100
     };
     let mut builder = CaptureBuilder::new();
-    let (track, tag) = (
-        builder.track(TrackKind::Thread, "Main", None),
-        builder.tag("Work"),
-    );
+    let track = builder.track(TrackKind::Thread, "Main", None);
+    let tag = builder.tag("Work");
     let mut slowness = 0;
     for index in 0..count as i64 {
         slowness = if index % 10 == 0 || count < 160 {
@@ -260,7 +259,8 @@ fn a_real_change_is_found_with_its_direction() {
 fn a_hitch_is_kept_after_the_history_moves_on_and_names_its_cause() {
     const MS: i64 = 1_000_000;
     let mut game = Game::with(framelane::Config::default().history_bytes(1 << 20));
-    let (begun, finish) = (std::sync::Barrier::new(2), std::sync::Barrier::new(2));
+    let begun = std::sync::Barrier::new(2);
+    let finish = std::sync::Barrier::new(2);
     std::thread::scope(|threads| {
         for frame in 0..1_000 {
             if frame == 29 {
@@ -361,7 +361,8 @@ fn a_tag_on_the_gpu_triggers_only_once_its_time_is_in() {
 fn the_gpu_table_accumulates_a_tag_and_a_journey_links_both_ends() {
     let mut game = Game::start();
     let gpu = game.profiler.add_gpu("GPU");
-    let (queue, fence) = (gpu.queue("Graphics"), gpu.fence("Upload"));
+    let queue = gpu.queue("Graphics");
+    let fence = gpu.fence("Upload");
     for base in [0, 1_000] {
         let root = queue.group("Frame", None);
         let mut work = [0, 1].map(|_| {
@@ -371,7 +372,9 @@ fn the_gpu_table_accumulates_a_tag_and_a_journey_links_both_ends() {
             queue.work("Blur", Some(root.id()))
         });
         let mut batch = queue.hand_over();
-        work.iter_mut().for_each(|work| batch.add(work));
+        for work in &mut work {
+            batch.add(work);
+        }
         batch.wait(&fence, base as u64);
         game.clock.set(base + 72);
         fence.signal(base as u64);
@@ -433,8 +436,9 @@ fn the_gpu_table_accumulates_a_tag_and_a_journey_links_both_ends() {
 fn the_verdict_follows_where_the_time_goes() {
     let verdict = |gpu: Option<i64>, gpu_wait, present_wait| {
         let mut frame = Frame::new(0, span(0, 100));
-        (frame.gpu_time, frame.gpu_wait, frame.present_wait) =
-            (gpu.map(Nanos), Nanos(gpu_wait), Nanos(present_wait));
+        frame.gpu_time = gpu.map(Nanos);
+        frame.gpu_wait = Nanos(gpu_wait);
+        frame.present_wait = Nanos(present_wait);
         Pace::of([&frame]).unwrap().bottleneck()
     };
     assert_eq!(
@@ -488,10 +492,8 @@ Main
 #[test]
 fn advice_names_each_kind_of_poor_marker() {
     let mut builder = CaptureBuilder::new();
-    let (main, queue) = (
-        builder.track(TrackKind::Thread, "Main", None),
-        builder.track(TrackKind::Queue, "Graphics", None),
-    );
+    let main = builder.track(TrackKind::Thread, "Main", None);
+    let queue = builder.track(TrackKind::Queue, "Graphics", None);
     let tiny = builder.tag("Tiny");
     for n in 0..201 {
         let tag = builder.tag(&format!("Frame {n}"));

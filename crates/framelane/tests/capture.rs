@@ -51,11 +51,10 @@ fn nesting_is_rebuilt_from_times_and_partial_overlap_goes_to_a_lane() {
 #[test]
 fn very_long_ranges_and_epoch_times_are_kept_exactly() {
     let mut builder = CaptureBuilder::new();
-    let (main, tag) = (
-        builder.track(TrackKind::Thread, "Main", None),
-        builder.tag("Day"),
-    );
-    let (epoch, day) = (1_797_000_000_000_000_001, 86_400_000_000_003);
+    let main = builder.track(TrackKind::Thread, "Main", None);
+    let tag = builder.tag("Day");
+    let epoch = 1_797_000_000_000_000_001;
+    let day = 86_400_000_000_003;
     let ranges: Vec<_> = (0..1_500)
         .map(|n| {
             Range::new(
@@ -64,7 +63,9 @@ fn very_long_ranges_and_epoch_times_are_kept_exactly() {
             )
         })
         .collect();
-    ranges.iter().for_each(|&range| builder.range(main, range));
+    for &range in &ranges {
+        builder.range(main, range);
+    }
     let capture = builder.finish().unwrap();
     let row = capture.tracks()[0].rows().next().unwrap();
     assert_eq!(row.iter().collect::<Vec<_>>(), ranges);
@@ -75,10 +76,8 @@ fn very_long_ranges_and_epoch_times_are_kept_exactly() {
 fn mistakes_are_named() {
     let build = |add: fn(&mut CaptureBuilder, framelane::TrackId, framelane::TagId)| {
         let mut builder = CaptureBuilder::new();
-        let (main, tag) = (
-            builder.track(TrackKind::Thread, "Main", None),
-            builder.tag("A"),
-        );
+        let main = builder.track(TrackKind::Thread, "Main", None);
+        let tag = builder.tag("A");
         add(&mut builder, main, tag);
         builder.finish().unwrap_err()
     };
@@ -141,19 +140,23 @@ proptest! {
         let mut builder = CaptureBuilder::new();
         let main = builder.track(TrackKind::Thread, "Main", None);
         let tags: Vec<_> = (0..1_100).map(|n| builder.tag(&format!("tag {n}."))).collect();
-        let (mut ranges, mut time) = (Vec::new(), 0);
+let mut ranges = Vec::new();
+let mut time = 0;
         for (gap, length, tag) in steps {
             ranges.push(Range::new(tags[tag as usize], span(time + gap, time + gap + length)).with_number((gap > 2).then_some(-gap)));
             time += gap + length;
         }
         ranges.push(Range::new(tags[7], span(time + 1, time + 2)));
-        ranges.iter().for_each(|&range| _ = builder.range_under(main, None, range));
+        for &range in &ranges {
+_ = builder.range_under(main, None, range);
+}
         let capture = builder.finish().unwrap();
         let row = capture.tracks()[0].rows().next().unwrap();
         prop_assert_eq!(&row.iter().collect::<Vec<_>>(), &ranges);
 
         for (a, b, start, length, step) in queries {
-            let (indices, window) = (a.min(b).min(ranges.len() - 1)..a.max(b).min(ranges.len()), span(start, start + length));
+let indices = a.min(b).min(ranges.len() - 1)..a.max(b).min(ranges.len());
+let window = span(start, start + length);
             let touching = |r: &Range| r.span.start <= window.end && (r.span.end > window.start || r.span.start >= window.start);
             prop_assert_eq!(row.slice(row.overlapping(window)).collect::<Vec<_>>(), ranges.iter().copied().filter(touching).collect::<Vec<_>>());
             prop_assert_eq!(row.covered(window), ranges.iter().map(|r| r.span.clip(window).duration()).sum());

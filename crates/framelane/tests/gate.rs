@@ -170,8 +170,9 @@ fn several_runs_tell_a_change_from_a_machine_that_is_busier_in_some() {
     let gate = Gate::new().fail_above(10.0);
     let side = |trial: u64, percent: i64| -> Vec<Costs> {
         let plan = with(move |_, plan| {
-            plan.iter_mut()
-                .for_each(|step| step.1 = step.1 * percent / 100)
+            for step in plan.iter_mut() {
+                step.1 = step.1 * percent / 100;
+            }
         });
         (0..8)
             .map(|index| run(trial * 8 + index, 16, 12, &plan))

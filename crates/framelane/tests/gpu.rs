@@ -46,16 +46,17 @@ fn overlap_goes_to_lanes_and_only_a_given_parent_nests() {
 #[test]
 fn a_fence_across_gpus_gives_a_wait_and_gpu_time_is_the_union() {
     let mut game = Game::start();
-    let (first, second) = (game.profiler.add_gpu("A"), game.profiler.add_gpu("B"));
-    let (graphics, compute, fence) = (
-        first.queue("Graphics"),
-        second.queue("Compute"),
-        second.fence("Ready"),
-    );
-    let (mut simulate, mut draw) = (compute.work("Simulate", None), graphics.work("Draw", None));
+    let first = game.profiler.add_gpu("A");
+    let second = game.profiler.add_gpu("B");
+    let graphics = first.queue("Graphics");
+    let compute = second.queue("Compute");
+    let fence = second.fence("Ready");
+    let mut simulate = compute.work("Simulate", None);
+    let mut draw = graphics.work("Draw", None);
     pass(&graphics, "Shadows", None, 10, 30);
     game.clock.set(5);
-    let (mut signaller, mut waiter) = (compute.hand_over(), graphics.hand_over());
+    let mut signaller = compute.hand_over();
+    let mut waiter = graphics.hand_over();
     signaller.add(&mut simulate);
     signaller.signal(&fence, 12);
     waiter.add(&mut draw);
@@ -87,7 +88,8 @@ fn a_fence_across_gpus_gives_a_wait_and_gpu_time_is_the_union() {
 fn each_fault_costs_its_own_sample_and_the_next_frame_is_right() {
     let mut game = Game::start();
     let gpu = game.profiler.add_gpu("GPU");
-    let (queue, other) = (gpu.queue("Graphics"), gpu.queue("Compute"));
+    let queue = gpu.queue("Graphics");
+    let other = gpu.queue("Compute");
     let root = queue.group("Frame", None);
     pass(&queue, "Good", Some(root.id()), 1, 2);
     pass(&queue, "Backwards", Some(root.id()), 5, 4);
@@ -158,7 +160,9 @@ fn breadcrumbs_tell_how_far_each_scope_came() {
         batch.add(work);
         batch
     });
-    batches[..2].iter_mut().for_each(|batch| batch.submit());
+    for batch in &mut batches[..2] {
+        batch.submit();
+    }
     let [first, _second, _third] = batches;
     first.complete();
 
@@ -264,14 +268,14 @@ fn on_a_tiler_a_cheap_pass_adds_little_however_early_it_begins() {
 fn a_fence_signalled_once_can_be_waited_on_after_thousands_of_other_signals() {
     let mut game = Game::start();
     let gpu = game.profiler.add_gpu("GPU");
-    let (queue, upload, other) = (
-        gpu.queue("Graphics"),
-        gpu.fence("Upload"),
-        gpu.fence("Frame"),
-    );
+    let queue = gpu.queue("Graphics");
+    let upload = gpu.fence("Upload");
+    let other = gpu.fence("Frame");
     upload.signal(1);
     for frame in 0..10 {
-        (0..1_000).for_each(|n| other.signal(frame * 1_000 + n));
+        for n in 0..1_000 {
+            other.signal(frame * 1_000 + n);
+        }
         queue.hand_over().wait(&upload, 1);
         game.frame_after(10);
     }

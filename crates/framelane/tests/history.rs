@@ -121,11 +121,14 @@ proptest! {
         queries in prop::collection::vec((0.0..1.0, 0.0..1.0, 4..20_000_000_i64), 6),
     ) {
         let mut game = Game::with(Config::default().history_bytes(3 << 20));
-        let (usual, rare) = (Tag::new("usual"), Tag::new("rare"));
-        let (mut recorded, mut frozen) = (Vec::new(), None);
+let usual = Tag::new("usual");
+let rare = Tag::new("rare");
+let mut recorded = Vec::new();
+let mut frozen = None;
         for index in 0..400_000 {
             let (is_rare, length) = odd_ones.get(&index).copied().unwrap_or((false, 1 + index as i64 % 3));
-            let (tag, start) = (if is_rare { rare } else { usual }, game.profiler.now().0);
+let tag = if is_rare { rare } else { usual };
+let start = game.profiler.now().0;
             let scope = Scope::enter(tag);
             game.clock.advance(length);
             drop(scope);
@@ -141,7 +144,9 @@ proptest! {
         prop_assert!(capture.evicted() > 0 && capture.range_count() > 3 * 32 * 1_024);
         check(capture, &recorded, &queries);
         // From here on, tags share the bits of a page's mask.
-        (0..600).for_each(|number| _ = Tag::new(&format!("{}, number {number}", if number > 500 { "rare" } else { "other" })));
+        for number in 0..600 {
+_ = Tag::new(&format!("{}, number {number}", if number > 500 { "rare" } else { "other" }));
+}
         check(game.frame_after(0), &recorded, &queries[..2]);
         check(&frozen.unwrap(), &recorded[..=7_001 * 35], &queries);
     }

@@ -226,7 +226,8 @@ fn waits_on_the_frame_thread_are_not_cpu_time() {
 #[test]
 fn counters_marks_and_async_ranges_arrive_in_order_of_time() {
     let mut game = Game::start();
-    let (first, second) = (AsyncScope::begin("Request"), AsyncScope::begin("Request"));
+    let first = AsyncScope::begin("Request");
+    let second = AsyncScope::begin("Request");
     framelane::counter!("Draws", 1_usize);
     game.clock.set(5);
     on_thread("Other", || {

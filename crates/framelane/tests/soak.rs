@@ -82,7 +82,8 @@ impl Soak<'_> {
     /// A frame's work. The threads and names keep pace with the ranges, and the threads are still
     /// recording when `end_frame` runs.
     fn frame(&mut self, ends: bool) {
-        let (size, recorded) = (self.size, self.recorded);
+        let size = self.size;
+        let recorded = self.recorded;
         let share = |all: u64| {
             (all * recorded.load(Ordering::Relaxed))
                 .div_ceil(size.ranges)
@@ -96,7 +97,8 @@ impl Soak<'_> {
                 } else {
                     format!("Task {number}")
                 };
-                let (count, seed) = (1 + self.random.below(2_000), self.random.0);
+                let count = 1 + self.random.below(2_000);
+                let seed = self.random.0;
                 let thread = std::thread::Builder::new().name(name);
                 thread
                     .spawn_scoped(scope, move || record(count, seed, recorded))
@@ -116,9 +118,9 @@ impl Soak<'_> {
                 self.profiler.end_frame();
                 assert!(self.profiler.memory_bytes() <= size.history_bytes);
             }
-            threads
-                .into_iter()
-                .for_each(|thread| thread.join().unwrap());
+            for thread in threads {
+                thread.join().unwrap();
+            }
         });
     }
 
@@ -137,11 +139,9 @@ impl Soak<'_> {
         soundness::assert_sound(self.profiler.capture());
         self.profiler.end_frame();
         let capture = self.profiler.capture();
-        let (held, evicted, dropped) = (
-            capture.range_count() as u64,
-            capture.evicted(),
-            capture.losses().dropped(),
-        );
+        let held = capture.range_count() as u64;
+        let evicted = capture.evicted();
+        let dropped = capture.losses().dropped();
         let recorded = self.recorded.load(Ordering::Relaxed);
         let resident = resident_mib().map_or(String::new(), |mib| format!(", {mib} MiB resident"));
         println!(
@@ -181,10 +181,8 @@ fn soak(size: &Size) {
     assert_eq!((soak.threads, soak.names), (size.threads, size.names));
 
     // How many threads overlap, and which frames are kept as hitches, is up to the scheduler.
-    let (early, late) = (
-        heap[2..5].iter().max().unwrap(),
-        heap[7..].iter().min().unwrap(),
-    );
+    let early = heap[2..5].iter().max().unwrap();
+    let late = heap[7..].iter().min().unwrap();
     assert!(
         *late <= early + size.history_bytes / 16 + size.queue_bytes,
         "the heap grew: {heap:?}"

@@ -63,7 +63,8 @@ impl Navigator {
     pub fn survey(&mut self, island: &Island, budget: Duration) {
         let began = Instant::now();
         while began.elapsed() < budget {
-            let (from, goal) = (self.dry_cell(island), self.dry_cell(island));
+            let from = self.dry_cell(island);
+            let goal = self.dry_cell(island);
             std::hint::black_box(self.next_step(island, from, goal));
         }
     }

@@ -92,7 +92,9 @@ impl Watcher {
                 Err(RecvTimeoutError::Disconnected) => return,
             }
             watched.extend(watch_list.try_iter());
-            self.queues.iter().for_each(TimedQueue::poll);
+            for queue in &self.queues {
+                queue.poll();
+            }
             // A lost device's buffers cannot be read.
             if self.progress.has_failed() {
                 watched.clear();

@@ -3,7 +3,7 @@
 use glam::{Mat4, Vec4};
 use wgpu::BufferUsages as Usage;
 
-use super::kit::Kit;
+use super::factory::Factory;
 
 /// The size of `Column` in the shaders.
 pub const COLUMN_BYTES: u64 = 32;
@@ -34,17 +34,19 @@ pub struct DrawList {
 }
 
 impl Culler {
-    pub fn new(kit: Kit<'_>) -> Self {
+    pub fn new(factory: Factory<'_>) -> Self {
         use wgpu::BufferBindingType::{Storage, Uniform};
-        let (read, write) = (Storage { read_only: true }, Storage { read_only: false });
-        let layout = kit.buffer_layout(wgpu::ShaderStages::COMPUTE, &[Uniform, read, write, write]);
+        let read = Storage { read_only: true };
+        let write = Storage { read_only: false };
+        let layout =
+            factory.buffer_layout(wgpu::ShaderStages::COMPUTE, &[Uniform, read, write, write]);
         let variant = |name, entry: &str| {
-            let module = kit.shader(name, &[include_str!("../../../shaders/cull.wgsl"), entry]);
-            kit.compute_pipeline(&module, "cull", &layout)
+            let module = factory.shader(name, &[include_str!("../../../shaders/cull.wgsl"), entry]);
+            factory.compute_pipeline(&module, "cull", &layout)
         };
         let atomic = include_str!("../../../shaders/cull_atomic.wgsl");
         let subgroup = include_str!("../../../shaders/cull_subgroup.wgsl");
-        let has_subgroups = kit.0.features().contains(wgpu::Features::SUBGROUP);
+        let has_subgroups = factory.0.features().contains(wgpu::Features::SUBGROUP);
         Self {
             atomic: variant("cull_atomic", atomic),
             subgroup: has_subgroups.then(|| variant("cull_subgroup", subgroup)),
@@ -57,14 +59,14 @@ impl Culler {
     }
 
     /// A list that draws those of `columns` that are kept, with `index_count` indices each.
-    pub fn list(&self, kit: Kit<'_>, columns: &wgpu::Buffer, index_count: u32) -> DrawList {
+    pub fn list(&self, factory: Factory<'_>, columns: &wgpu::Buffer, index_count: u32) -> DrawList {
         let output = Usage::STORAGE | Usage::COPY_SRC;
-        let planes = kit.buffer("Frustum", 6 * 16, Usage::UNIFORM | Usage::COPY_DST);
-        let kept = kit.buffer("Visible columns", columns.size(), output | Usage::VERTEX);
+        let planes = factory.buffer("Frustum", 6 * 16, Usage::UNIFORM | Usage::COPY_DST);
+        let kept = factory.buffer("Visible columns", columns.size(), output | Usage::VERTEX);
         let usage = output | Usage::INDIRECT | Usage::COPY_DST;
-        let draw = kit.buffer_of("Draw", &[index_count, 0, 0, 0, 0], usage);
+        let draw = factory.buffer_of("Draw", &[index_count, 0, 0, 0, 0], usage);
         DrawList {
-            bindings: kit.bind_buffers(&self.layout, &[&planes, columns, &kept, &draw]),
+            bindings: factory.bind_buffers(&self.layout, &[&planes, columns, &kept, &draw]),
             items: (columns.size() / COLUMN_BYTES) as u32,
             planes,
             kept,

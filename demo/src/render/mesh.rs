@@ -2,7 +2,7 @@
 
 use glam::Vec3;
 
-use super::kit::Kit;
+use super::factory::Factory;
 use crate::island::CELL_RADIUS;
 
 pub const VERTEX_LAYOUT: wgpu::VertexBufferLayout<'static> = wgpu::VertexBufferLayout {
@@ -20,7 +20,7 @@ pub struct Mesh {
 impl Mesh {
     /// A hexagonal column of height one. It has only the three sides that face +x, since no more
     /// can be seen at once; the shader turns them to the viewer.
-    pub fn column(kit: Kit<'_>) -> Self {
+    pub fn column(factory: Factory<'_>) -> Self {
         let corner = |index: i8, y| {
             let (sin, cos) = (f32::from(index) * 60.0 + 30.0).to_radians().sin_cos();
             Vec3::new(cos * CELL_RADIUS * 0.94, y, sin * CELL_RADIUS * 0.94)
@@ -34,11 +34,11 @@ impl Mesh {
                 corner(i + 1, 0.0),
             ]
         });
-        Self::from_faces(kit, "Column", std::iter::once(top).chain(sides))
+        Self::from_faces(factory, "Column", std::iter::once(top).chain(sides))
     }
 
     /// An octahedron.
-    pub fn crystal(kit: Kit<'_>) -> Self {
+    pub fn crystal(factory: Factory<'_>) -> Self {
         let ring = [Vec3::X, Vec3::Z, Vec3::NEG_X, Vec3::NEG_Z, Vec3::X];
         let faces = ring.windows(2).flat_map(|edge| {
             [
@@ -46,12 +46,17 @@ impl Mesh {
                 vec![edge[1], Vec3::NEG_Y, edge[0]],
             ]
         });
-        Self::from_faces(kit, "Crystal", faces)
+        Self::from_faces(factory, "Crystal", faces)
     }
 
     /// Flat convex faces, each anticlockwise as seen from outside.
-    fn from_faces(kit: Kit<'_>, name: &str, faces: impl Iterator<Item = Vec<Vec3>>) -> Self {
-        let (mut vertices, mut indices) = (Vec::new(), Vec::new());
+    fn from_faces(
+        factory: Factory<'_>,
+        name: &str,
+        faces: impl Iterator<Item = Vec<Vec3>>,
+    ) -> Self {
+        let mut vertices = Vec::new();
+        let mut indices = Vec::new();
         for face in faces {
             let normal = (face[1] - face[0]).cross(face[2] - face[0]).normalize();
             let first = vertices.len() as u16;
@@ -59,8 +64,8 @@ impl Mesh {
             indices.extend((2..face.len() as u16).flat_map(|i| [first, first + i - 1, first + i]));
         }
         Self {
-            vertices: kit.buffer_of(name, &vertices, wgpu::BufferUsages::VERTEX),
-            indices: kit.buffer_of(name, &indices, wgpu::BufferUsages::INDEX),
+            vertices: factory.buffer_of(name, &vertices, wgpu::BufferUsages::VERTEX),
+            indices: factory.buffer_of(name, &indices, wgpu::BufferUsages::INDEX),
             index_count: indices.len() as u32,
         }
     }

@@ -1,7 +1,7 @@
 //! Draws the island. Each recording function takes `&self`, so that workers can run them at once.
 
 mod cull;
-mod kit;
+mod factory;
 mod mesh;
 mod particles;
 mod pipelines;
@@ -16,7 +16,7 @@ use crate::camera::Camera;
 use crate::island::{CELLS, Island, center, neighbours};
 pub use cull::Cull;
 use cull::{COLUMN_BYTES, Culler, DrawList, frustum_planes};
-pub use kit::{Kit, attach};
+pub use factory::{Factory, attach};
 use mesh::Mesh;
 pub use particles::Particles;
 use pipelines::Pipelines;
@@ -118,13 +118,11 @@ impl Renderer {
         island: &Island,
         detail: Detail,
     ) -> Self {
-        let kit = Kit(device);
-        let (pipelines, post, culler) = (
-            Pipelines::new(kit),
-            Post::new(kit, output),
-            Culler::new(kit),
-        );
-        let particles = Particles::new(kit, detail.particles);
+        let factory = Factory(device);
+        let pipelines = Pipelines::new(factory);
+        let post = Post::new(factory, output);
+        let culler = Culler::new(factory);
+        let particles = Particles::new(factory, detail.particles);
 
         let rest = island.heights.iter().enumerate();
         let rest = rest.map(|(cell, &y)| {
@@ -133,14 +131,14 @@ impl Renderer {
                 .fold(y, f32::min);
             [center(cell).x, center(cell).y, y, lowest_neighbour]
         });
-        let rest = kit.buffer_of("Columns at rest", &rest.collect::<Vec<_>>(), Usage::STORAGE);
-        let columns = kit.buffer("Columns", CELLS as u64 * COLUMN_BYTES, Usage::STORAGE);
-        let openness = kit.buffer_of(
+        let rest = factory.buffer_of("Columns at rest", &rest.collect::<Vec<_>>(), Usage::STORAGE);
+        let columns = factory.buffer("Columns", CELLS as u64 * COLUMN_BYTES, Usage::STORAGE);
+        let openness = factory.buffer_of(
             "Lightmap",
             &[1.0_f32; CELLS],
             Usage::STORAGE | Usage::COPY_DST,
         );
-        let view = kit.buffer(
+        let view = factory.buffer(
             "View",
             size_of::<View>() as u64,
             Usage::UNIFORM | Usage::COPY_DST,
@@ -148,7 +146,7 @@ impl Renderer {
         let crystal_bytes = (MOST_CRYSTALS * size_of::<Crystal>()) as u64;
         let terrain = [&view, &rest, &openness, &columns, &particles.heights];
 
-        let shadow_map = kit.target(
+        let shadow_map = factory.target(
             "Shadow map",
             [detail.shadow_map, detail.shadow_map / 2],
             DEPTH,
@@ -163,17 +161,17 @@ impl Renderer {
             wgpu::BindingResource::TextureView(&shadow_map),
             wgpu::BindingResource::Sampler(&comparison),
         ];
-        let column_mesh = Mesh::column(kit);
+        let column_mesh = Mesh::column(factory);
         Self {
             device: device.clone(),
-            targets: post.targets(kit, [1, 1]),
-            crystals: kit.buffer("Crystals", crystal_bytes, Usage::VERTEX | Usage::COPY_DST),
-            view_bindings: kit.bind_buffers(&pipelines.view_layout, &[&view]),
-            shadow_bindings: kit.bind(&pipelines.shadow_layout, shadow),
-            terrain_bindings: kit.bind_buffers(&pipelines.terrain_layout, &terrain),
-            seen_by_camera: culler.list(kit, &columns, column_mesh.index_count),
-            seen_by_sun: culler.list(kit, &columns, column_mesh.index_count),
-            crystal_mesh: Mesh::crystal(kit),
+            targets: post.targets(factory, [1, 1]),
+            crystals: factory.buffer("Crystals", crystal_bytes, Usage::VERTEX | Usage::COPY_DST),
+            view_bindings: factory.bind_buffers(&pipelines.view_layout, &[&view]),
+            shadow_bindings: factory.bind(&pipelines.shadow_layout, shadow),
+            terrain_bindings: factory.bind_buffers(&pipelines.terrain_layout, &terrain),
+            seen_by_camera: culler.list(factory, &columns, column_mesh.index_count),
+            seen_by_sun: culler.list(factory, &columns, column_mesh.index_count),
+            crystal_mesh: Mesh::crystal(factory),
             column_mesh,
             pipelines,
             post,
@@ -196,7 +194,7 @@ impl Renderer {
     /// Sizes the targets, and gives the uploads that must come before the frame's first pass.
     pub fn prepare(&mut self, shot: &Shot<'_>) -> Vec<Write> {
         if self.targets.size != shot.resolution {
-            self.targets = self.post.targets(Kit(&self.device), shot.resolution);
+            self.targets = self.post.targets(Factory(&self.device), shot.resolution);
         }
         let [width, height] = shot.resolution.map(|side| side as f32);
         let clip_from_world = shot.camera.clip_from_world(width / height);

@@ -6,7 +6,7 @@ use glam::Vec2;
 use wgpu::BufferUsages as Usage;
 
 use super::Write;
-use super::kit::Kit;
+use super::factory::Factory;
 use crate::island::{CELLS, GRID, SPACING};
 
 pub const PARTICLE_BYTES: u64 = 32;
@@ -34,13 +34,13 @@ pub struct Particles {
 }
 
 impl Particles {
-    pub fn new(kit: Kit<'_>, count: u32) -> Self {
+    pub fn new(factory: Factory<'_>, count: u32) -> Self {
         use wgpu::BufferBindingType::{Storage, Uniform};
         let carried = Usage::STORAGE | Usage::COPY_SRC | Usage::COPY_DST;
         let bytes = u64::from(count) * PARTICLE_BYTES;
-        let state = kit.buffer("Particles", bytes, carried | Usage::VERTEX);
-        let heights = kit.buffer("Heights", CELLS as u64 * 4, carried);
-        let step = kit.buffer(
+        let state = factory.buffer("Particles", bytes, carried | Usage::VERTEX);
+        let heights = factory.buffer("Heights", CELLS as u64 * 4, carried);
+        let step = factory.buffer(
             "Step",
             size_of::<Step>() as u64,
             Usage::UNIFORM | Usage::COPY_DST,
@@ -50,15 +50,15 @@ impl Particles {
             Storage { read_only: true },
             Storage { read_only: false },
         ];
-        let layout = kit.buffer_layout(wgpu::ShaderStages::COMPUTE, &types);
-        let module = kit.shader(
+        let layout = factory.buffer_layout(wgpu::ShaderStages::COMPUTE, &types);
+        let module = factory.shader(
             "particles",
             &[include_str!("../../../shaders/particles.wgsl")],
         );
         Self {
             count,
-            pipeline: kit.compute_pipeline(&module, "simulate", &layout),
-            bindings: kit.bind_buffers(&layout, &[&step, &heights, &state]),
+            pipeline: factory.compute_pipeline(&module, "simulate", &layout),
+            bindings: factory.bind_buffers(&layout, &[&step, &heights, &state]),
             state,
             heights,
             step,

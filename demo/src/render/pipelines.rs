@@ -3,7 +3,7 @@
 use wgpu::{ShaderStages, VertexStepMode, vertex_attr_array};
 
 use super::cull::COLUMN_BYTES;
-use super::kit::{Draw, Kit, additive};
+use super::factory::{Draw, Factory, additive};
 use super::mesh::VERTEX_LAYOUT;
 use super::particles::PARTICLE_BYTES;
 use super::{Crystal, DEPTH, HDR};
@@ -43,28 +43,29 @@ pub struct Pipelines {
 }
 
 impl Pipelines {
-    pub fn new(kit: Kit<'_>) -> Self {
+    pub fn new(factory: Factory<'_>) -> Self {
         use wgpu::BufferBindingType::{Storage, Uniform};
         use wgpu::CompareFunction::{Always, LessEqual};
 
-        let (read, write) = (Storage { read_only: true }, Storage { read_only: false });
+        let read = Storage { read_only: true };
+        let write = Storage { read_only: false };
         let terrain_layout =
-            kit.buffer_layout(ShaderStages::COMPUTE, &[Uniform, read, read, write, write]);
-        let view_layout = kit.buffer_layout(ShaderStages::VERTEX_FRAGMENT, &[Uniform]);
+            factory.buffer_layout(ShaderStages::COMPUTE, &[Uniform, read, read, write, write]);
+        let view_layout = factory.buffer_layout(ShaderStages::VERTEX_FRAGMENT, &[Uniform]);
         let shadow_map = wgpu::BindingType::Texture {
             sample_type: wgpu::TextureSampleType::Depth,
             view_dimension: wgpu::TextureViewDimension::D2,
             multisampled: false,
         };
         let comparison = wgpu::BindingType::Sampler(wgpu::SamplerBindingType::Comparison);
-        let shadow_layout = kit.layout(ShaderStages::FRAGMENT, [shadow_map, comparison]);
+        let shadow_layout = factory.layout(ShaderStages::FRAGMENT, [shadow_map, comparison]);
         let bindings = [Some(&view_layout), Some(&shadow_layout)];
 
-        let terrain = kit.shader(
+        let terrain = factory.shader(
             "terrain",
             &[COMMON, include_str!("../../../shaders/terrain.wgsl")],
         );
-        let scene = kit.shader(
+        let scene = factory.shader(
             "scene",
             &[COMMON, include_str!("../../../shaders/scene.wgsl")],
         );
@@ -82,7 +83,7 @@ impl Pipelines {
                 depth: depth(true, LessEqual),
                 ..Draw::default()
             };
-            kit.render_pipeline(&scene, draw)
+            factory.render_pipeline(&scene, draw)
         };
         let whole_view = |fragment, compare| Draw {
             vertex: "far_plane",
@@ -103,14 +104,14 @@ impl Pipelines {
             ..whole_view(("glow", additive(HDR)), LessEqual)
         };
         Self {
-            animate: kit.compute_pipeline(&terrain, "animate", &terrain_layout),
+            animate: factory.compute_pipeline(&terrain, "animate", &terrain_layout),
             column: solid("column", COLUMNS, true),
             column_shadow: solid("column_shadow", COLUMNS, false),
             crystal: solid("crystal", CRYSTALS, true),
             crystal_shadow: solid("crystal_shadow", CRYSTALS, false),
-            sea_and_sky: kit.render_pipeline(&scene, sea_and_sky),
-            fog: kit.render_pipeline(&scene, fog),
-            ember: kit.render_pipeline(&scene, ember),
+            sea_and_sky: factory.render_pipeline(&scene, sea_and_sky),
+            fog: factory.render_pipeline(&scene, fog),
+            ember: factory.render_pipeline(&scene, ember),
             view_layout,
             shadow_layout,
             terrain_layout,

@@ -4,7 +4,7 @@ use framelane::{Label, tag};
 use framelane_wgpu::Encoder;
 use wgpu::BindingResource::{Sampler, TextureView};
 
-use super::kit::{Draw, Kit, additive, attach};
+use super::factory::{Draw, Factory, additive, attach};
 use super::{DEPTH, HDR};
 
 const BLOOM_LEVELS: u32 = 3;
@@ -33,15 +33,15 @@ pub struct Post {
 }
 
 impl Post {
-    pub fn new(kit: Kit<'_>, output: wgpu::TextureFormat) -> Self {
+    pub fn new(factory: Factory<'_>, output: wgpu::TextureFormat) -> Self {
         let texture = wgpu::BindingType::Texture {
             sample_type: wgpu::TextureSampleType::Float { filterable: true },
             view_dimension: wgpu::TextureViewDimension::D2,
             multisampled: false,
         };
         let sampler = wgpu::BindingType::Sampler(wgpu::SamplerBindingType::Filtering);
-        let layout = kit.layout(wgpu::ShaderStages::FRAGMENT, [texture, sampler]);
-        let module = kit.shader("post", &[include_str!("../../../shaders/post.wgsl")]);
+        let layout = factory.layout(wgpu::ShaderStages::FRAGMENT, [texture, sampler]);
+        let module = factory.shader("post", &[include_str!("../../../shaders/post.wgsl")]);
         let pipeline = |entry, target, inputs| {
             let draw = Draw {
                 vertex: "screen",
@@ -50,14 +50,14 @@ impl Post {
                 constants: &[("ENCODE_GAMMA", f64::from(!output.is_srgb()))],
                 ..Draw::default()
             };
-            kit.render_pipeline(&module, draw)
+            factory.render_pipeline(&module, draw)
         };
         Self {
             extract: pipeline("extract", HDR.into(), 1),
             shrink: pipeline("blur", HDR.into(), 1),
             grow: pipeline("blur", additive(HDR), 1),
             tonemap: pipeline("tonemap", output.into(), 2),
-            sampler: kit.0.create_sampler(&wgpu::SamplerDescriptor {
+            sampler: factory.0.create_sampler(&wgpu::SamplerDescriptor {
                 mag_filter: wgpu::FilterMode::Linear,
                 min_filter: wgpu::FilterMode::Linear,
                 ..Default::default()
@@ -66,16 +66,16 @@ impl Post {
         }
     }
 
-    pub fn targets(&self, kit: Kit<'_>, size: [u32; 2]) -> Targets {
+    pub fn targets(&self, factory: Factory<'_>, size: [u32; 2]) -> Targets {
         let layer = |name, shift: u32| {
-            let view = kit.target(name, size.map(|side| side >> shift), HDR);
-            let sampled = kit.bind(&self.layout, [TextureView(&view), Sampler(&self.sampler)]);
+            let view = factory.target(name, size.map(|side| side >> shift), HDR);
+            let sampled = factory.bind(&self.layout, [TextureView(&view), Sampler(&self.sampler)]);
             Layer { view, sampled }
         };
         Targets {
             size,
             color: layer("Scene", 0),
-            depth: kit.target("Depth", size, DEPTH),
+            depth: factory.target("Depth", size, DEPTH),
             bloom: (0..BLOOM_LEVELS).map(|i| layer("Bloom", 2 + i)).collect(),
         }
     }
@@ -92,7 +92,8 @@ impl Post {
             pass.set_bind_group(0, &from.sampled, &[]);
             pass.draw(0..3, 0..1);
         };
-        let (scene, levels) = (&targets.color, &targets.bloom);
+        let scene = &targets.color;
+        let levels = &targets.bloom;
         filter(
             tag!("Extract").into(),
             &self.extract,

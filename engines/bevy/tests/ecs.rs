@@ -423,7 +423,8 @@ fn save_on_exit_saves_at_the_exit_and_when_the_app_is_only_dropped() {
 #[test]
 fn a_second_app_in_the_process_runs_without_a_profiler() {
     let _turn = turn();
-    let (first, mut second) = (profiled(), profiled());
+    let first = profiled();
+    let mut second = profiled();
     second.finish();
     update(&mut second, 2);
     assert!(first.world().contains_resource::<Profiler>());

@@ -23,7 +23,8 @@ fn cells(judgement: &Judgement, outcome: &Outcome) -> [String; 8] {
         percent if percent.is_finite() => format!("{percent:+.1} %"),
         _ => "from 0".to_owned(),
     };
-    let (median, tail) = (judgement.median, judgement.tail);
+    let median = judgement.median;
+    let tail = judgement.tail;
     let mut name = judgement.subject.to_string();
     if judgement.per == Per::Call
         && outcome

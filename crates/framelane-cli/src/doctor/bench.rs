@@ -5,6 +5,8 @@ use std::time::Duration;
 use framelane::{Nanos, Profiler};
 use framelane_wgpu::TimedQueue;
 
+use ordered_float::OrderedFloat;
+
 use crate::Result;
 
 const SHADER: &str = "
@@ -117,7 +119,10 @@ impl Bench {
                     .map(|time| time.0 as f64 / waited.0 as f64),
             );
         }
-        Ok(shares.into_iter().flatten().max_by(f64::total_cmp))
+        Ok(shares
+            .into_iter()
+            .flatten()
+            .max_by_key(|&share| OrderedFloat(share)))
     }
 
     /// Plays like a light game that never polls, and gives the median uncertainty.

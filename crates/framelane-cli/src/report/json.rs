@@ -263,7 +263,9 @@ impl<'a> Gpu<'a> {
         let span = capture.gpu_span().unwrap_or_default().clip(window);
         let queues = capture.queues().map(|(track, queue)| {
             let states = queue.states(span);
-            let (busy_ns, wait_ns, idle_ns) = (states.busy.0, states.wait.0, states.idle.0);
+            let busy_ns = states.busy.0;
+            let wait_ns = states.wait.0;
+            let idle_ns = states.idle.0;
             Queue {
                 name: track.name(),
                 adapter: track.group(),

@@ -225,7 +225,8 @@ impl ComparePanel {
     }
 
     fn buttons(&mut self, cx: &Cx<'_>, ruler: Option<(char, Span)>) {
-        let (ui, history) = (cx.ui, cx.capture.span());
+        let ui = cx.ui;
+        let history = cx.capture.span();
         let label = ruler.map_or("Pin baseline".to_owned(), |(name, _)| {
             format!("Pin ruler {name}")
         }) + "###pin";

@@ -110,10 +110,12 @@ pub fn draw(cx: &Cx<'_>, profile: &Profile, top: usize) -> Option<usize> {
 }
 
 fn paint_cell(painter: &Painter<'_>, rect: Rect, node: &ProfileNode) {
-    let state = match () {
-        () if node.blocked + node.blocked > node.time => ThreadState::Blocked,
-        () if node.preempted + node.preempted > node.time => ThreadState::Preempted,
-        () => ThreadState::Working,
+    let state = if node.blocked + node.blocked > node.time {
+        ThreadState::Blocked
+    } else if node.preempted + node.preempted > node.time {
+        ThreadState::Preempted
+    } else {
+        ThreadState::Working
     };
     let function = node.function.as_deref();
     painter.fill(

@@ -68,8 +68,9 @@ impl GpuPanel {
         if self.asked.replace((cx.generation, Want::HISTORY)) != self.asked
             || end > self.unread.end + 1_000
         {
-            (self.table, self.unread.start, self.frames) =
-                (GpuTable::default(), end.saturating_sub(10), 0);
+            self.table = GpuTable::default();
+            self.unread.start = end.saturating_sub(10);
+            self.frames = 0;
         }
         self.unread.end = end;
         self.add_frames(cx);
@@ -107,7 +108,8 @@ impl GpuPanel {
     }
 
     fn add_frames(&mut self, cx: &Cx<'_>) {
-        let (frames, mut budget) = (cx.capture.frames(), cx.budget / RANGES_PER_MARKER);
+        let frames = cx.capture.frames();
+        let mut budget = cx.budget / RANGES_PER_MARKER;
         let position = |index: u64| frames.partition_point(|frame| frame.index < index);
         for frame in frames.slice(position(self.unread.start)..position(self.unread.end)) {
             if budget == 0 {
@@ -185,7 +187,8 @@ impl GpuPanel {
                 if shows_added {
                     cells.colored(theme::TEXT, row.average_added());
                 }
-                let (average, max) = (row.average(), row.max);
+                let average = row.average();
+                let max = row.max;
                 for (time, color) in [
                     (average.busy, theme::TEXT),
                     (max.busy, theme::TEXT),
@@ -209,10 +212,9 @@ fn notes(cx: &Cx<'_>, has_overlap: bool) {
     let ui = cx.ui;
     for (track, queue) in cx.capture.queues().take(16) {
         heading(ui, Name(track.name()).to_string());
-        track
-            .group()
-            .into_iter()
-            .for_each(|gpu| theme::paragraph(ui, theme::MUTED, Name(gpu).to_string()));
+        if let Some(gpu) = track.group() {
+            theme::paragraph(ui, theme::MUTED, Name(gpu).to_string());
+        }
         if let Some(uncertainty) = queue.uncertainty() {
             theme::paragraph(
                 ui,

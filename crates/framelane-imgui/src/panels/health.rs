@@ -74,13 +74,13 @@ impl HealthPanel {
             if advice.is_empty() {
                 theme::text(ui, theme::GOOD, "None.");
             }
-            advice.iter().for_each(|advice| {
+            for advice in advice {
                 theme::paragraph(
                     ui,
                     theme::TEXT,
                     &advice[..advice.floor_char_boundary(1_000)],
-                )
-            });
+                );
+            }
         });
     }
 }

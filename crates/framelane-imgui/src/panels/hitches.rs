@@ -107,9 +107,9 @@ fn trigger(cx: &Cx<'_>, state: &mut State, profiler: &mut Profiler) {
     if !name.is_empty() && profiler.capture().find_tag(&name).is_none() {
         theme::paragraph(ui, theme::WARNING, "No range has that name yet.");
     }
-    trigger
-        .tags
-        .extend((!name.is_empty()).then_some((name, limit)));
+    if !name.is_empty() {
+        trigger.tags.push((name, limit));
+    }
     if trigger != *profiler.hitch_trigger() {
         state.settings.hitch_trigger = Some(trigger.clone());
         profiler.set_hitch_trigger(trigger);

@@ -40,7 +40,8 @@ impl Default for LogPanel {
 
 impl LogPanel {
     pub fn draw(&mut self, cx: &Cx<'_>, state: &mut State) {
-        let (ui, capture) = (cx.ui, cx.capture);
+        let ui = cx.ui;
+        let capture = cx.capture;
         if capture.messages().is_empty() {
             return theme::paragraph(
                 ui,

@@ -56,10 +56,8 @@ impl Plot {
 
     /// The part of `rect` that holds the bars.
     pub fn bars_area(cx: &Cx<'_>, rect: Rect) -> Rect {
-        let (left, top) = (
-            rect.left + (cx.em * 3.6).round(),
-            rect.top + (cx.em * 2.4).round(),
-        );
+        let left = rect.left + (cx.em * 3.6).round();
+        let top = rect.top + (cx.em * 2.4).round();
         Rect::new(
             [left, (rect.right - cx.em).max(left + 1.0)],
             [top, (rect.bottom - (cx.em * 1.4).round()).max(top + 1.0)],
@@ -73,7 +71,8 @@ impl Plot {
 
     /// One series shows counts. Two show their shares, so that a longer run does not dwarf a shorter.
     pub fn paint(&self, cx: &Cx<'_>, rect: Rect, log_counts: bool, lit: impl Fn(usize) -> bool) {
-        let (painter, area) = (Painter::new(cx.ui, cx.font, 0.5), Self::bars_area(cx, rect));
+        let painter = Painter::new(cx.ui, cx.font, 0.5);
+        let area = Self::bars_area(cx, rect);
         let as_shares = self.series.len() > 1;
         let value = |series: &Series, count: u64| {
             count as f64
@@ -186,7 +185,8 @@ impl Plot {
 
     /// Round times with their precision, the roundest first: they get the labels if room is short.
     fn tick_candidates(&self) -> Vec<(Nanos, Nanos)> {
-        let (low, high) = (self.bins.edge(0).0, self.bins.edge(self.bins.count()).0);
+        let low = self.bins.edge(0).0;
+        let high = self.bins.edge(self.bins.count()).0;
         let decades =
             || (low.max(1).ilog10()..=high.max(1).ilog10()).map(|power| 10_i64.pow(power));
         let multiples = |factors: &'static [i64]| {
@@ -230,16 +230,16 @@ impl Plot {
             .iter()
             .map(|text| painter.width(text) + painter.em)
             .collect();
-        let (mut free_from, mut still_needed) = (area.left, widths.iter().sum::<f32>());
+        let mut free_from = area.left;
+        let mut still_needed = widths.iter().sum::<f32>();
         for ((((_, time), color), text), width) in marks.into_iter().zip(&texts).zip(widths) {
-            let (x, color) = (
-                x(self.bins.position(*time)),
-                theme::mix(color, theme::BRIGHT, 5),
-            );
+            let x = x(self.bins.position(*time));
+            let color = theme::mix(color, theme::BRIGHT, 5);
             let left = (x - width / 2.0)
                 .min(rect.right - still_needed)
                 .max(free_from);
-            (free_from, still_needed) = (left + width, still_needed - width);
+            free_from = left + width;
+            still_needed -= width;
             painter.text(
                 [left + painter.em / 2.0, rect.top + painter.em * 0.2],
                 color,
@@ -259,7 +259,8 @@ impl Plot {
     }
 
     pub fn describe_bin(&self, bin: usize) -> String {
-        let (low, high) = (self.bins.edge(bin), self.bins.edge(bin + 1));
+        let low = self.bins.edge(bin);
+        let high = self.bins.edge(bin + 1);
         let counts: Vec<_> = self
             .series
             .iter()

@@ -124,21 +124,17 @@ impl Inspector {
 fn children(capture: &Capture, placed: Placed<'_>) -> Vec<Children> {
     let mut by_name = std::collections::BTreeMap::new();
     for child in placed.children() {
-        let (tag, own) = (
-            capture.tag(child.range.tag).primary(),
-            (child.range.span.duration(), Spot::of(child)),
-        );
+        let tag = capture.tag(child.range.tag).primary();
+        let own = (child.range.span.duration(), Spot::of(child));
         let children = by_name.entry(tag).or_insert(Children {
             tag,
             count: 0,
             total: Nanos::ZERO,
             longest: own,
         });
-        (children.count, children.total, children.longest) = (
-            children.count + 1,
-            children.total + own.0,
-            children.longest.max(own),
-        );
+        children.count += 1;
+        children.total += own.0;
+        children.longest = children.longest.max(own);
     }
     let mut children: Vec<_> = by_name.into_values().collect();
     children.sort_by_key(|children| std::cmp::Reverse(children.total));
@@ -146,7 +142,10 @@ fn children(capture: &Capture, placed: Placed<'_>) -> Vec<Children> {
 }
 
 fn facts(cx: &Cx<'_>, state: &mut State, placed: Placed<'_>, history: &Feed) {
-    let (ui, capture, range, track) = (cx.ui, cx.capture, placed.range, placed.row.track());
+    let ui = cx.ui;
+    let capture = cx.capture;
+    let range = placed.range;
+    let track = placed.row.track();
     let _wrap = ui.push_text_wrap_pos();
     let fact =
         |name: &str, value: &dyn std::fmt::Display| theme::fact(ui, cx.em * 5.0, name, value);
@@ -184,7 +183,8 @@ fn facts(cx: &Cx<'_>, state: &mut State, placed: Placed<'_>, history: &Feed) {
     {
         None => fact("Rank", &history.status()),
         Some(Some(kind)) if !range.open => {
-            let (all, count) = (&kind.durations, kind.durations.count());
+            let all = &kind.durations;
+            let count = kind.durations.count();
             let longer = count - all.count_below(duration + Nanos(1));
             fact(
                 "Rank",
@@ -223,7 +223,8 @@ fn facts(cx: &Cx<'_>, state: &mut State, placed: Placed<'_>, history: &Feed) {
 
 /// The steps of a GPU scope, timed from the first.
 fn steps(cx: &Cx<'_>, state: &mut State, journey: &Journey<'_>) {
-    let (ui, execute) = (cx.ui, journey.execute);
+    let ui = cx.ui;
+    let execute = journey.execute;
     let steps = [
         (
             "Record",
@@ -248,7 +249,8 @@ fn steps(cx: &Cx<'_>, state: &mut State, journey: &Journey<'_>) {
         );
         if let Some(placed) = placed {
             ui.same_line_with_pos(cx.em * 10.2);
-            let ([x, y], _id) = (ui.cursor_screen_pos(), ui.push_id(name));
+            let [x, y] = ui.cursor_screen_pos();
+            let _id = ui.push_id(name);
             if ui.selectable("##go") {
                 state.jump_to(cx.capture, placed);
             }

@@ -84,26 +84,25 @@ pub struct StatisticsPanel {
 
 impl Default for StatisticsPanel {
     fn default() -> Self {
-        let (scope, part, tree, filter, folded, tag_rows, tree_rows, ascii) = Default::default();
         let report_columns = ReportColumn::ALL
             .iter()
             .copied()
             .filter(|c| !matches!(c, ReportColumn::Mean | ReportColumn::Max))
             .collect();
         Self {
-            scope,
-            part,
-            tree,
-            filter,
+            scope: Default::default(),
+            part: Default::default(),
+            tree: Default::default(),
+            filter: Default::default(),
             sort: Sort {
                 column: 4,
                 descending: true,
             },
-            folded,
-            tag_rows,
-            tree_rows,
+            folded: Default::default(),
+            tag_rows: Default::default(),
+            tree_rows: Default::default(),
             report_columns,
-            ascii,
+            ascii: Default::default(),
         }
     }
 }
@@ -341,9 +340,9 @@ fn tree_rows(
         )
     });
     let mut rows = Vec::new();
-    trees
-        .into_iter()
-        .for_each(|tree| add_tree(capture, tree, filter, folded, &mut rows));
+    for tree in trees {
+        add_tree(capture, tree, filter, folded, &mut rows);
+    }
     rows
 }
 

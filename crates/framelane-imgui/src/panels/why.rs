@@ -98,10 +98,12 @@ fn draw_finding(cx: &Cx<'_>, state: &mut State, finding: &Finding) {
         finding.kind,
         FindingKind::Sampled | FindingKind::SampledElsewhere
     );
-    let color = match () {
-        () if finding.is_notable => theme::WARNING,
-        () if is_sampled => theme::TEXT,
-        () => theme::MUTED,
+    let color = if finding.is_notable {
+        theme::WARNING
+    } else if is_sampled {
+        theme::TEXT
+    } else {
+        theme::MUTED
     };
     theme::paragraph(cx.ui, color, format::long_text(&finding.to_string()));
     if is_sampled {

@@ -24,11 +24,9 @@ fn f1_hides_everything_and_shows_it_again() {
 fn f2_freezes_the_view_while_the_recording_goes_on() {
     let mut host = Host::new();
     host.tap(Key::F2);
-    let (view, frozen, recorded) = (
-        host.widget.state.view,
-        host.shown().range_count(),
-        host.profiler.capture().range_count(),
-    );
+    let view = host.widget.state.view;
+    let frozen = host.shown().range_count();
+    let recorded = host.profiler.capture().range_count();
     host.frames(30);
     assert_eq!(
         (host.widget.state.view, host.shown().range_count()),
@@ -97,10 +95,8 @@ fn the_wheel_zooms_about_the_pointer_a_drag_pans_and_a_double_click_fits() {
     let mut host = Host::new();
     host.tap(Key::F2);
     let (rect, physics) = host.bar("Physics");
-    let (at, before) = (
-        centre(rect).map(f32::floor),
-        host.widget.timeline.layout.scale,
-    );
+    let at = centre(rect).map(f32::floor);
+    let before = host.widget.timeline.layout.scale;
     host.wheel(at, 3.0);
     let after = host.widget.timeline.layout.scale;
     assert!(after.view.length() < before.view.length() / 2.0);
@@ -124,9 +120,13 @@ fn the_wheel_zooms_about_the_pointer_a_drag_pans_and_a_double_click_fits() {
     assert_eq!(host.widget.state.view, crate::view::View::fitting(physics));
     assert_eq!(host.selected_name(), Some("Physics"));
 
-    (0..5).for_each(|_| host.wheel(at, 20.0));
+    for _ in 0..5 {
+        host.wheel(at, 20.0);
+    }
     assert_eq!(host.widget.state.view.length(), 20.0);
-    (0..6).for_each(|_| host.wheel(at, -20.0));
+    for _ in 0..6 {
+        host.wheel(at, -20.0);
+    }
     assert!(host.widget.state.view.length() >= host.shown().span().duration().0 as f64);
 }
 
@@ -184,8 +184,8 @@ fn hits_show_inside_a_folded_bar() {
 fn rulers_snap_stay_fixed_in_time_and_can_be_changed_and_deleted() {
     let mut host = Host::new();
     host.tap(Key::F2);
-    let ((physics_rect, physics), (draw_rect, draw)) =
-        (host.bar("Physics"), host.bar("100%##Draw"));
+    let (physics_rect, physics) = host.bar("Physics");
+    let (draw_rect, draw) = host.bar("100%##Draw");
     let measure = |host: &mut Host, rect: Rect| {
         host.holding(Key::ModShift, |host| {
             host.drag(
@@ -238,13 +238,17 @@ fn tracks_collapse_move_and_hide_and_the_settings_bring_that_back() {
     worker.unwrap().join().unwrap();
     host.frames(2);
     let listed = |host: &Host| {
-        let blocks = host.widget.timeline.layout.blocks.iter();
+        let blocks = host.widget.timeline.layout.sections.iter();
         blocks
             .map(|block| format!("{} {}", block.entry.name(host.shown()), block.collapsed))
             .collect::<Vec<_>>()
     };
-    let name_of =
-        |host: &Host, index: usize| [60.0, host.widget.timeline.layout.blocks[index].ys[0] + 8.0];
+    let name_of = |host: &Host, index: usize| {
+        [
+            60.0,
+            host.widget.timeline.layout.sections[index].ys[0] + 8.0,
+        ]
+    };
     assert_eq!(listed(&host), ["Main false", "Worker false"]);
     host.click(name_of(&host, 0));
     let rows = host

@@ -15,7 +15,8 @@ fn capture(steps: &[(i64, i64, bool)]) -> Capture {
     let mut builder = CaptureBuilder::new();
     let tags = [builder.tag("miss"), builder.tag("hit")];
     for skip in 0..2 {
-        let (track, mut time) = (builder.track(TrackKind::Thread, "Thread", None), 0);
+        let track = builder.track(TrackKind::Thread, "Thread", None);
+        let mut time = 0;
         for &(gap, length, hit) in &steps[skip..] {
             builder.range_under(
                 track,
@@ -74,8 +75,11 @@ proptest! {
 
     #[test]
     fn folds_and_their_hits_match_a_walk_over_every_range(steps in steps(3_000), start in 0..6_000_i64, length in 1..20_000_i64, step in 1..80_i64) {
-        let (capture, window, step) = (capture(&steps), span(start, start + length), Nanos(step));
-        let (row, search) = (capture.tracks()[0].row(0).unwrap(), searching(&capture));
+let capture = capture(&steps);
+let window = span(start, start + length);
+let step = Nanos(step);
+let row = capture.tracks()[0].row(0).unwrap();
+let search = searching(&capture);
         let mut expected: Vec<Vec<Range>> = Vec::new();
         for range in row.iter().filter(|r| r.span.start <= window.end && (r.span.end > window.start || r.span.start >= window.start)) {
             let joins = |last: &Range| range.span.duration() < step && range.span.start - last.span.start < step;

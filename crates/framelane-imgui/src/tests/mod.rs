@@ -155,8 +155,9 @@ impl Host {
     }
 
     fn type_text(&mut self, text: &str) {
-        text.chars()
-            .for_each(|c| self.context.io_mut().add_input_character(c));
+        for c in text.chars() {
+            self.context.io_mut().add_input_character(c);
+        }
         self.frames(2);
     }
 

@@ -47,7 +47,9 @@ fn huge() -> Capture {
             );
         }
     }
-    (0..3_000).for_each(|n| builder.frame(Frame::new(n as u64, span(n * 200, n * 200 + 200))));
+    for n in 0..3_000 {
+        builder.frame(Frame::new(n as u64, span(n * 200, n * 200 + 200)));
+    }
     builder.finish().unwrap()
 }
 
@@ -64,14 +66,10 @@ fn odd(start: i64, end: i64) -> Capture {
         &long,
     ];
     for (index, name) in (0..).zip(names) {
-        let (tag, kind) = (
-            builder.tag_at(name, name, u32::MAX),
-            [TrackKind::Thread, TrackKind::Queue, TrackKind::Async][index % 3],
-        );
-        let (track, inner) = (
-            builder.track(kind, name, Some(name)),
-            start + (end / 2 - start / 2) / (index as i64 + 1),
-        );
+        let tag = builder.tag_at(name, name, u32::MAX);
+        let kind = [TrackKind::Thread, TrackKind::Queue, TrackKind::Async][index % 3];
+        let track = builder.track(kind, name, Some(name));
+        let inner = start + (end / 2 - start / 2) / (index as i64 + 1);
         for span in [
             span(start, end),
             span(start, inner),
@@ -167,8 +165,8 @@ fn no_input_breaks_the_widget() {
         Some(huge()),
     ] {
         let mut host = Host::new();
-        (host.file, host.widget.state.settings.save_directory) =
-            (file, directory.path().to_owned());
+        host.file = file;
+        host.widget.state.settings.save_directory = directory.path().to_owned();
         let mut drawn = 0;
         for _ in 0..setting("FRAMELANE_MONKEY_STEPS", 700) {
             act(&mut host, &mut random);

@@ -121,9 +121,10 @@ fn a_pools_threads_merge_into_one_group() {
     host.file = Some(builder.finish().unwrap());
     host.widget.state.settings.merge_pools = true;
     host.frames(2);
-    let (capture, layout) = (host.shown(), &host.widget.timeline.layout);
+    let capture = host.shown();
+    let layout = &host.widget.timeline.layout;
     let names: Vec<_> = layout
-        .blocks
+        .sections
         .iter()
         .map(|block| block.entry.name(capture))
         .collect();
@@ -137,9 +138,9 @@ fn a_pools_threads_merge_into_one_group() {
         ["Pool (0)", "Pool (2)", "Pool (10)"]
     );
 
-    let [top, bottom] = layout.blocks[0].ys;
+    let [top, bottom] = layout.sections[0].ys;
     host.click([30.0, top + 5.0]);
-    let collapsed = host.widget.timeline.layout.blocks[0].ys;
+    let collapsed = host.widget.timeline.layout.sections[0].ys;
     assert!(collapsed[1] - collapsed[0] < (bottom - top) / 2.0);
     assert_eq!(host.bars().count(), 5, "each thread keeps a stripe");
 }

@@ -55,7 +55,8 @@ pub fn paint(painter: &Painter<'_>, cx: &Cx<'_>, state: &State, areas: &Areas, s
 }
 
 fn ticks(painter: &Painter<'_>, cx: &Cx<'_>, state: &State, areas: &Areas, scale: &Scale) {
-    let (view, axis) = (scale.view.span(), areas.axis);
+    let view = scale.view.span();
+    let axis = areas.axis;
     let step = round_step(scale.nanos_from_pixels(cx.em * 6.0));
     let origin = origin(cx.capture, state.frame, view, step);
     let [from, to] = [view.start, view.end].map(|time| (time - origin.time).0);
@@ -127,7 +128,8 @@ fn frames(
     scale: &Scale,
 ) -> Vec<Rect> {
     let mut labels = Vec::new();
-    let (frames, view) = (cx.capture.frames(), scale.view.span());
+    let frames = cx.capture.frames();
+    let view = scale.view.span();
     let ys = [areas.frames.top + 1.0, areas.frames.bottom - 1.0];
     let mut position = frames.partition_point(|frame| frame.span.end <= view.start);
     while let Some(frame) = frames
@@ -135,10 +137,12 @@ fn frames(
         .filter(|frame| frame.span.start < view.end)
     {
         let [left, right] = scale.xs_from_span(frame.span).map(f32::round);
-        let color = match () {
-            () if state.search.lights_frame(frame) => theme::mix(theme::HIT, theme::CANVAS, 5),
-            () if !cx.live && state.frame == Some(frame.index) => theme::CHOSEN,
-            () => theme::CONTROL,
+        let color = if state.search.lights_frame(frame) {
+            theme::mix(theme::HIT, theme::CANVAS, 5)
+        } else if !cx.live && state.frame == Some(frame.index) {
+            theme::CHOSEN
+        } else {
+            theme::CONTROL
         };
         let rect = Rect::new([left, (right - 1.0).max(left + 4.0)], ys);
         painter.fill(rect, color);
@@ -193,11 +197,9 @@ pub fn marks_in_view<'a>(
     scale: &Scale,
     em: f32,
 ) -> impl Iterator<Item = (&'a Mark, usize)> + use<'a> {
-    let (marks, view, gap) = (
-        capture.marks(),
-        scale.view.span(),
-        scale.nanos_from_pixels(em * 0.6),
-    );
+    let marks = capture.marks();
+    let view = scale.view.span();
+    let gap = scale.nanos_from_pixels(em * 0.6);
     let mut position = marks.partition_point(|mark| mark.time < view.start);
     std::iter::from_fn(move || {
         let mark = marks.get(position).filter(|mark| mark.time <= view.end)?;

@@ -68,7 +68,8 @@ fn band(painter: &Painter<'_>, cx: &Cx<'_>, layout: &Layout, queue: &QueueHistor
         } else {
             mixture(painter, rect, queue, span);
         }
-        (time, at_change) = (span.end, ends_at_change);
+        time = span.end;
+        at_change = ends_at_change;
     }
 }
 
@@ -95,7 +96,8 @@ fn mixture(painter: &Painter<'_>, rect: Rect, queue: &QueueHistory, span: Span) 
     let y = |time: Nanos| {
         (rect.bottom - rect.height() * (time.0 as f64 / span.duration().0 as f64) as f32).round()
     };
-    let (busy, held) = (y(times.busy), y(times.busy + times.wait));
+    let busy = y(times.busy);
+    let held = y(times.busy + times.wait);
     for (ys, color) in [
         ([busy, rect.bottom], theme::BUSY),
         ([held, busy], theme::WAIT),

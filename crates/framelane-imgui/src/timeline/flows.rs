@@ -14,7 +14,8 @@ const MAX_ARROWS: usize = 150;
 const LOOK_BACK: usize = 2_000;
 
 pub fn paint(painter: &Painter<'_>, cx: &Cx<'_>, layout: &Layout, area: Rect) {
-    let (flows, view) = (cx.capture.flows(), layout.scale.view.span());
+    let flows = cx.capture.flows();
+    let view = layout.scale.view.span();
     let first = flows.partition_point(|flow| flow.span.start < view.start);
     let end = flows.partition_point(|flow| flow.span.start <= view.end);
     if end - first > MAX_ARROWS {
@@ -53,14 +54,14 @@ pub fn paint(painter: &Painter<'_>, cx: &Cx<'_>, layout: &Layout, area: Rect) {
 fn point(cx: &Cx<'_>, layout: &Layout, track: TrackId, time: Nanos) -> Option<Point> {
     let placed = cx.capture.track(track)?.range_at(time);
     let line = placed.and_then(|placed| layout.line_of(track, placed.row.id()));
-    let block = || {
+    let section = || {
         layout
-            .blocks
+            .sections
             .iter()
-            .find(|block| block.entry == Entry::Track(track))
+            .find(|section| section.entry == Entry::Track(track))
     };
     let [top, bottom] = line
         .map(|line| line.ys)
-        .or_else(|| block().map(|block| block.ys))?;
+        .or_else(|| section().map(|section| section.ys))?;
     Some([layout.scale.x_from_time(time), (top + bottom) / 2.0])
 }

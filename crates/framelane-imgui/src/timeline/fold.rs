@@ -35,7 +35,8 @@ pub fn folds(row: Row<'_>, window: Span, step: Nanos) -> impl Iterator<Item = Fo
                 .filter_map(|index| row.placed(index))
                 .find(|last| last.range.span.duration() < step);
             if let Some(last) = tiny {
-                (fold.count, fold.span.end) = (last.index + 1 - first.index, last.range.span.end);
+                fold.count = last.index + 1 - first.index;
+                fold.span.end = last.range.span.end;
             }
         }
         indices.start += fold.count;

@@ -9,7 +9,8 @@ use crate::theme;
 use crate::view::Scale;
 
 pub fn paint(painter: &Painter<'_>, cx: &Cx<'_>, areas: &Areas, scale: &Scale) {
-    let (gaps, view) = (cx.capture.gaps(), scale.view.span());
+    let gaps = cx.capture.gaps();
+    let view = scale.view.span();
     let mut position = gaps.partition_point(|gap| gap.span.end <= view.start);
     while let Some(gap) = gaps.get(position).filter(|gap| gap.span.start < view.end) {
         let [left, right] = scale.xs_from_span(gap.span).map(f32::round);

@@ -7,7 +7,7 @@ use imgui::{ListClipper, Ui};
 use super::Timeline;
 use super::entries::{Entry, Listed};
 use super::input::Drag;
-use super::layout::{Block, Content};
+use super::layout::{Content, Section};
 use super::pools;
 use crate::format::Name;
 use crate::paint::{Painter, Rect};
@@ -16,28 +16,27 @@ use crate::theme;
 
 pub fn paint(painter: &Painter<'_>, cx: &Cx<'_>, timeline: &Timeline, pointer: Option<[f32; 2]>) {
     let Timeline { layout, areas, .. } = timeline;
-    let (names, across) = (areas.names, [areas.names.left, areas.tracks.right]);
-    for block in layout
-        .blocks
+    let names = areas.names;
+    let across = [areas.names.left, areas.tracks.right];
+    for section in layout
+        .sections
         .iter()
-        .filter(|block| block.ys[1] > names.top && block.ys[0] < names.bottom)
+        .filter(|section| section.ys[1] > names.top && section.ys[0] < names.bottom)
     {
-        let rect = Rect::new(names.xs(), block.ys);
-        let dragged = matches!(timeline.drag, Drag::Track { entry, .. } if entry == block.entry);
+        let rect = Rect::new(names.xs(), section.ys);
+        let dragged = matches!(timeline.drag, Drag::Track { entry, .. } if entry == section.entry);
         if dragged
             || pointer.is_some_and(|pointer| names.contains(pointer) && rect.contains(pointer))
         {
             painter.fill(rect, theme::CONTROL);
         }
-        painter.horizontal(across, block.ys[1] - 1.0, theme::LINE);
-        name(painter, cx, timeline, block);
+        painter.horizontal(across, section.ys[1] - 1.0, theme::LINE);
+        name(painter, cx, timeline, section);
     }
     for line in layout.in_sight() {
         if let Content::Heading(track) = line.content {
-            let (rect, process) = (
-                Rect::new(across, line.ys),
-                cx.capture.track(track).and_then(|track| track.group()),
-            );
+            let rect = Rect::new(across, line.ys);
+            let process = cx.capture.track(track).and_then(|track| track.group());
             painter.fill(rect, theme::IDLE);
             painter.label(
                 rect.grown(-cx.em * 0.3, 0.0),
@@ -48,7 +47,7 @@ pub fn paint(painter: &Painter<'_>, cx: &Cx<'_>, timeline: &Timeline, pointer: O
         // Where the thread has no ranges, its name is on this line.
         let is_first_line = layout
             .block_at(line.ys[0])
-            .is_some_and(|block| line.ys[0] < block.ys[0] + layout.metrics.row);
+            .is_some_and(|section| line.ys[0] < section.ys[0] + layout.metrics.row);
         if matches!(line.content, Content::Samples { .. }) && !is_first_line {
             let ys = [line.ys[0], line.ys[0] + layout.metrics.row];
             painter.label_right(
@@ -71,25 +70,28 @@ pub fn paint(painter: &Painter<'_>, cx: &Cx<'_>, timeline: &Timeline, pointer: O
     }
     if let Drag::Track { moved: true, .. } = timeline.drag {
         let y = timeline.drop_target(cx.ui.io().mouse_pos[1]).map_or(
-            layout.blocks.last().map_or(0.0, |last| last.ys[1]),
-            |block| block.ys[0],
+            layout.sections.last().map_or(0.0, |last| last.ys[1]),
+            |section| section.ys[0],
         );
         painter.fill(Rect::new(names.xs(), [y - 1.0, y + 1.0]), theme::ACCENT);
     }
 }
 
-fn name(painter: &Painter<'_>, cx: &Cx<'_>, timeline: &Timeline, block: &Block) {
-    let (names, metrics, em) = (timeline.areas.names, timeline.layout.metrics, cx.em);
+fn name(painter: &Painter<'_>, cx: &Cx<'_>, timeline: &Timeline, section: &Section) {
+    let names = timeline.areas.names;
+    let metrics = timeline.layout.metrics;
+    let em = cx.em;
     // The name of a tall track stays in sight while any of the track is.
-    let top = (block.ys[0] + metrics.padding)
+    let top = (section.ys[0] + metrics.padding)
         .max(names.top)
-        .min(block.ys[1] - metrics.padding - metrics.row);
+        .min(section.ys[1] - metrics.padding - metrics.row);
     let line = Rect::new(
         [names.left + em * 1.1, names.right - em * 0.3],
         [top, top + metrics.row],
     );
-    let (centre, size) = ([names.left + em * 0.5, line.middle_y()], em * 0.45);
-    let direction = if block.collapsed {
+    let centre = [names.left + em * 0.5, line.middle_y()];
+    let size = em * 0.45;
+    let direction = if section.collapsed {
         [1.0, 0.0]
     } else {
         [0.0, 1.0]
@@ -104,7 +106,7 @@ fn name(painter: &Painter<'_>, cx: &Cx<'_>, timeline: &Timeline, block: &Block) 
         theme::MUTED,
     );
 
-    let track = if let Entry::Track(id) = block.entry {
+    let track = if let Entry::Track(id) = section.entry {
         cx.capture.track(id)
     } else {
         None
@@ -112,7 +114,7 @@ fn name(painter: &Painter<'_>, cx: &Cx<'_>, timeline: &Timeline, block: &Block) 
     let rest = painter.label(
         line,
         theme::TEXT,
-        shortened(painter, block.entry.name(cx.capture), line.width()),
+        shortened(painter, section.entry.name(cx.capture), line.width()),
     );
     if let Some(rest) = rest.filter(|_| track.is_some_and(|track| track.queue().is_some())) {
         painter.label_right(
@@ -134,8 +136,8 @@ fn name(painter: &Painter<'_>, cx: &Cx<'_>, timeline: &Timeline, block: &Block) 
             Some(Content::Row { lane: Some(_), .. })
         )
     };
-    if let Entry::Pool(member) = block.entry
-        && below.bottom <= block.ys[1]
+    if let Entry::Pool(member) = section.entry
+        && below.bottom <= section.ys[1]
     {
         let threads = pools::members(cx.capture, member).len();
         painter.label(below, theme::MUTED, format_args!("{threads} threads"));
@@ -144,7 +146,7 @@ fn name(painter: &Painter<'_>, cx: &Cx<'_>, timeline: &Timeline, block: &Block) 
         .filter(|track| track.queue().is_some())
         .and_then(|track| track.group())
         .filter(|_| {
-            below.bottom <= block.ys[1] && is_free(below.top + 1.0) && is_free(below.bottom - 1.0)
+            below.bottom <= section.ys[1] && is_free(below.top + 1.0) && is_free(below.bottom - 1.0)
         })
     {
         painter.label(below, theme::MUTED, Name(group));
@@ -213,7 +215,9 @@ pub fn full_name(cx: &Cx<'_>, entry: Entry) -> String {
 }
 
 pub fn menus(cx: &Cx<'_>, state: &mut State, timeline: &mut Timeline, open_list: bool) {
-    let (ui, entries, settings) = (cx.ui, &mut timeline.entries, &mut state.settings);
+    let ui = cx.ui;
+    let entries = &mut timeline.entries;
+    let settings = &mut state.settings;
     if open_list {
         ui.open_popup("##tracks");
     }

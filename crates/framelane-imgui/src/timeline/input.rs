@@ -4,7 +4,7 @@ use framelane::{Nanos, Span};
 use imgui::{MouseButton, MouseCursor};
 
 use super::entries::Entry;
-use super::layout::{Block, Content};
+use super::layout::{Content, Section};
 use super::{Timeline, messages, ruler_marks};
 use crate::paint::{Point, Rect};
 use crate::state::{Cx, State};
@@ -35,7 +35,8 @@ pub enum Drag {
 impl Timeline {
     /// The canvas must be the last item.
     pub(super) fn handle_input(&mut self, cx: &Cx<'_>, state: &mut State, hovered: bool) {
-        let (ui, pointer) = (cx.ui, cx.ui.io().mouse_pos);
+        let ui = cx.ui;
+        let pointer = cx.ui.io().mouse_pos;
         if hovered {
             self.wheel(cx, state, pointer);
             if ui.is_mouse_double_clicked(MouseButton::Left)
@@ -99,8 +100,8 @@ impl Timeline {
             return self
                 .layout
                 .block_at(pointer[1])
-                .map_or(Drag::None, |block| Drag::Track {
-                    entry: block.entry,
+                .map_or(Drag::None, |section| Drag::Track {
+                    entry: section.entry,
                     moved: false,
                 });
         }
@@ -171,10 +172,8 @@ impl Timeline {
                 }
             }
             Drag::Scrollbar => {
-                let (bar, thumb) = (
-                    self.areas.scrollbar,
-                    self.scroll_thumb(cx).map_or(0.0, |thumb| thumb.height()),
-                );
+                let bar = self.areas.scrollbar;
+                let thumb = self.scroll_thumb(cx).map_or(0.0, |thumb| thumb.height());
                 let share = (pointer[1] - bar.top - thumb / 2.0) / (bar.height() - thumb).max(1.0);
                 self.scroll = share.clamp(0.0, 1.0) * (self.layout.height - bar.height());
             }
@@ -205,7 +204,7 @@ impl Timeline {
                 );
             }
             Drag::Track { entry, .. } => {
-                let before = self.drop_target(pointer[1]).map(|block| block.entry);
+                let before = self.drop_target(pointer[1]).map(|section| section.entry);
                 self.entries.move_before(entry, before, &mut state.settings);
             }
             _ => {}
@@ -245,13 +244,10 @@ impl Timeline {
         match placed {
             Some(placed) => state.select(cx.capture, placed),
             None => {
-                (state.selection, state.frame) = (
-                    None,
-                    cx.capture
-                        .frame_at(time)
-                        .map(|frame| frame.index)
-                        .or(state.frame),
-                )
+                state.selection = None;
+                if let Some(frame) = cx.capture.frame_at(time) {
+                    state.frame = Some(frame.index);
+                }
             }
         }
     }
@@ -282,22 +278,22 @@ impl Timeline {
         if let Some(name) = label.or(self.ruler_end_at(cx, state, pointer).map(|(name, _)| name)) {
             state.rulers.activate(name);
             state.rulers.remove_active();
-        } else if let Some(block) = self
+        } else if let Some(section) = self
             .layout
             .block_at(pointer[1])
             .filter(|_| self.areas.names.contains(pointer))
         {
-            self.menu_for = Some(block.entry);
+            self.menu_for = Some(section.entry);
             cx.ui.open_popup("##track");
         }
     }
 
     /// The track that one dropped at `y` would go in front of.
-    pub(super) fn drop_target(&self, y: f32) -> Option<&Block> {
+    pub(super) fn drop_target(&self, y: f32) -> Option<&Section> {
         self.layout
-            .blocks
+            .sections
             .iter()
-            .find(|block| y < (block.ys[0] + block.ys[1]) / 2.0)
+            .find(|section| y < (section.ys[0] + section.ys[1]) / 2.0)
     }
 
     pub(super) fn ruler_label_at(&self, pointer: Point) -> Option<(char, Rect)> {

@@ -107,7 +107,7 @@ pub struct Line {
 }
 
 #[derive(Clone, Copy, Debug)]
-pub struct Block {
+pub struct Section {
     pub entry: Entry,
     pub collapsed: bool,
     pub ys: [f32; 2],
@@ -117,12 +117,12 @@ pub struct Block {
 pub struct Layout {
     pub scale: Scale,
     pub metrics: Metrics,
-    pub blocks: Vec<Block>,
+    pub sections: Vec<Section>,
     pub lines: Vec<Line>,
     pub bars: Vec<Bar>,
     /// Where folded bars hold hits.
     pub hit_marks: Vec<[f32; 2]>,
-    /// Of all blocks together.
+    /// Of all sections together.
     pub height: f32,
     /// What thin rows have saved of that.
     pub saved_height: f32,
@@ -148,9 +148,11 @@ impl Layout {
         scroll: f32,
         metrics: Metrics,
     ) {
-        (self.scale, self.sight, self.metrics) = (scale, sight, metrics);
+        self.scale = scale;
+        self.sight = sight;
+        self.metrics = metrics;
         for _ in 0..8 {
-            self.blocks.clear();
+            self.sections.clear();
             self.lines.clear();
             self.bars.clear();
             self.hit_marks.clear();
@@ -164,7 +166,7 @@ impl Layout {
                 {
                     self.add_line(Content::Heading(id), metrics.row, |_| ());
                 }
-                self.add_block(capture, entry, collapsed, search);
+                self.add_section(capture, entry, collapsed, search);
             }
             if self.bars.len() + self.hit_marks.len() <= metrics.max_bars {
                 break;
@@ -174,7 +176,7 @@ impl Layout {
         self.height = self.y - (sight[0] - scroll);
     }
 
-    fn add_block(&mut self, capture: &Capture, entry: Entry, collapsed: bool, search: &Search) {
+    fn add_section(&mut self, capture: &Capture, entry: Entry, collapsed: bool, search: &Search) {
         let Metrics { row, padding, .. } = self.metrics;
         let top = self.y;
         self.y += padding;
@@ -199,7 +201,7 @@ impl Layout {
             ),
         }
         self.y = self.y.max(top + padding + row) + padding;
-        self.blocks.push(Block {
+        self.sections.push(Section {
             entry,
             collapsed,
             ys: [top, self.y],
@@ -244,7 +246,7 @@ impl Layout {
         // A sample is drawn over the time before it.
         let in_view = track.samples_in(Span::new(view.start, view.end + Nanos::from_millis(2)));
         if in_view.len() > 0 && track.samples_in(around(view)).len() >= self.metrics.least_samples {
-            let rows = if ends_frames { super::samples::ROWS } else { 1 };
+            let rows = if ends_frames { SAMPLE_ROWS } else { 1 };
             self.add_line(
                 Content::Samples {
                     track: track.id(),
@@ -341,11 +343,9 @@ impl Layout {
         let [left, right] = self.scale.xs_from_span(span).map(f32::round);
         let mut range = first.range;
         range.span = span;
-        let (track, row, lit) = (
-            first.row.track().id(),
-            first.row.id(),
-            count == 1 && search.lights(first),
-        );
+        let track = first.row.track().id();
+        let row = first.row.id();
+        let lit = count == 1 && search.lights(first);
         self.bars.push(Bar {
             xs: [left, right.max(left + 1.0)],
             track,
@@ -388,11 +388,9 @@ impl Layout {
     }
 
     fn add_line(&mut self, content: Content, height: f32, add_bars: impl FnOnce(&mut Self)) {
-        let (ys, bars, marks) = (
-            [self.y, self.y + height],
-            self.bars.len(),
-            self.hit_marks.len(),
-        );
+        let ys = [self.y, self.y + height];
+        let bars = self.bars.len();
+        let marks = self.hit_marks.len();
         let in_sight = ys[1] > self.sight[0] && ys[0] < self.sight[1];
         if in_sight {
             add_bars(self);
@@ -425,10 +423,10 @@ impl Layout {
             .find(|line| matches!(line.content, Content::Row { track, row, .. } if (track, row) == (id, row_id)))
     }
 
-    pub fn block_at(&self, y: f32) -> Option<&Block> {
-        self.blocks
+    pub fn block_at(&self, y: f32) -> Option<&Section> {
+        self.sections
             .iter()
-            .find(|block| (block.ys[0]..block.ys[1]).contains(&y))
+            .find(|section| (section.ys[0]..section.ys[1]).contains(&y))
     }
 
     /// The bar under a point, or one that it just misses.
@@ -479,3 +477,6 @@ fn around(view: Span) -> Span {
     let margin = view.duration().max(Nanos::from_millis(1_000));
     Span::new(view.start - margin, view.end + margin)
 }
+
+/// The rows of the thread that ends frames: a function, with its caller above and what it calls below.
+pub const SAMPLE_ROWS: usize = 3;

@@ -30,11 +30,9 @@ pub fn paint(painter: &Painter<'_>, cx: &Cx<'_>, state: &State, layout: &Layout,
         area,
         labels: Vec::new(),
     };
-    state
-        .frame
-        .and_then(|index| cx.capture.frame(index))
-        .into_iter()
-        .for_each(|frame| links.own_work(cx.capture, frame));
+    if let Some(frame) = state.frame.and_then(|index| cx.capture.frame(index)) {
+        links.own_work(cx.capture, frame);
+    }
     let selected = state.selected(cx.capture);
     let journey = selected.and_then(|placed| Journey::of(cx.capture, placed));
     for (queue, wait) in fence_waits(cx.capture, state.frame, journey.as_ref()) {
@@ -46,10 +44,9 @@ pub fn paint(painter: &Painter<'_>, cx: &Cx<'_>, state: &State, layout: &Layout,
     if let Some(rect) = selected.and_then(|placed| links.rect(placed)) {
         painter.outline(rect.grown(1.0, 1.0), painter.hair() * 2.0, theme::BRIGHT);
     }
-    links
-        .labels
-        .iter()
-        .for_each(|(rect, color, text)| painter.tag(*rect, *color, text));
+    for (rect, color, text) in &links.labels {
+        painter.tag(*rect, *color, text);
+    }
 }
 
 /// The waits that the selected pass took part in, or with no pass selected, those of the frame.
@@ -129,14 +126,14 @@ impl Links<'_> {
             .iter()
             .find(|line| line.content == Content::States(queue))
             .map(|line| line.ys);
-        let block = || {
+        let section = || {
             self.layout
-                .blocks
+                .sections
                 .iter()
-                .find(|block| block.entry == Entry::Track(queue))
-                .map(|block| block.ys)
+                .find(|section| section.entry == Entry::Track(queue))
+                .map(|section| section.ys)
         };
-        line.or_else(block)
+        line.or_else(section)
             .map(|[top, bottom]| ((top + bottom) / 2.0).floor())
     }
 
@@ -206,7 +203,9 @@ impl Links<'_> {
             .and_then(|source| self.band_y(source))
             .unwrap_or(to_y - self.layout.metrics.row * 1.5);
         let resumed = wait.resumed.unwrap_or(wait.signalled.max(wait.handed_over));
-        let (from_x, to_x, head) = (self.x(wait.signalled), self.x(resumed), painter.em * 0.5);
+        let from_x = self.x(wait.signalled);
+        let to_x = self.x(resumed);
+        let head = painter.em * 0.5;
         let thick = painter.hair();
         let [upper, lower] = [
             from_y.min(to_y).max(self.area.top),
@@ -256,10 +255,8 @@ impl Links<'_> {
 
     fn journey(&mut self, journey: &Journey<'_>) {
         let painter = self.painter;
-        let (record, execute) = (
-            journey.record.and_then(|placed| self.rect(placed)),
-            self.rect(journey.execute),
-        );
+        let record = journey.record.and_then(|placed| self.rect(placed));
+        let execute = self.rect(journey.execute);
         for rect in record.iter().chain(&execute) {
             painter.outline(rect.grown(1.0, 1.0), painter.hair() * 2.0, theme::ACCENT);
         }
@@ -276,9 +273,9 @@ impl Links<'_> {
         let finish = [execute.map(|rect| [rect.right, rect.middle_y()]), complete];
         for leg in [&start[..], &finish[..]] {
             let points: Vec<_> = leg.iter().flatten().copied().collect();
-            points
-                .windows(2)
-                .for_each(|pair| painter.line(pair[0], pair[1], theme::ACCENT));
+            for pair in points.windows(2) {
+                painter.line(pair[0], pair[1], theme::ACCENT);
+            }
         }
         for (point, side, name) in [(submit, -1.0, "submit"), (complete, 1.0, "complete")] {
             if let Some(point) = point {

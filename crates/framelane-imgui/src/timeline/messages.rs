@@ -24,7 +24,8 @@ fn clusters<'a>(
     layout: &Layout,
     em: f32,
 ) -> impl Iterator<Item = Cluster<'a>> {
-    let (messages, scale) = (capture.messages(), layout.scale);
+    let messages = capture.messages();
+    let scale = layout.scale;
     let view = scale.view.span();
     let mut position = messages.partition_point(|message| message.time < view.start);
     std::iter::from_fn(move || {

@@ -18,7 +18,7 @@ mod pools;
 mod ranges;
 mod ruler_marks;
 mod samples;
-mod tooltip;
+pub mod tooltip;
 
 use imgui::WindowFlags;
 
@@ -60,10 +60,8 @@ impl Areas {
         let axis = Rect::new(xs, [canvas.top, canvas.top + row]);
         let frames = Rect::new(xs, [axis.bottom, axis.bottom + row + 2.0]);
         let ys = [frames.bottom, canvas.bottom.max(frames.bottom)];
-        let (names, scrollbar) = (
-            Rect::new([canvas.left, left], ys),
-            Rect::new([xs[1], canvas.right], ys),
-        );
+        let names = Rect::new([canvas.left, left], ys);
+        let scrollbar = Rect::new([xs[1], canvas.right], ys);
         Self {
             axis,
             frames,
@@ -114,7 +112,8 @@ impl Timeline {
         let Some(_window) = window.size([0.0, height.floor().max(1.0)]).begin() else {
             return;
         };
-        let ([left, top], [width, height]) = (ui.cursor_screen_pos(), ui.content_region_avail());
+        let [left, top] = ui.cursor_screen_pos();
+        let [width, height] = ui.content_region_avail();
         let mut metrics = Metrics::new(cx.em, paint::vertex_budget(ui) / 10);
         // Rows that came and went with each long frame would make the live view jump.
         if cx.live {
@@ -193,7 +192,8 @@ impl Timeline {
 
     fn paint(&mut self, cx: &Cx<'_>, state: &State, pointer: Option<[f32; 2]>) {
         let painter = Painter::new(cx.ui, cx.font, 1.0);
-        let (areas, layout) = (&self.areas, &self.layout);
+        let areas = &self.areas;
+        let layout = &self.layout;
         let body = Rect {
             left: areas.names.left,
             ..areas.tracks
@@ -221,7 +221,7 @@ impl Timeline {
                 );
             }
             links::paint(&painter, cx, state, layout, areas.tracks);
-            if layout.blocks.is_empty() {
+            if layout.sections.is_empty() {
                 let empty = cx.capture.tracks().is_empty();
                 let text = if empty {
                     "Nothing has been recorded."
@@ -263,7 +263,8 @@ impl Timeline {
 
     /// There is none while all tracks fit.
     fn scroll_thumb(&self, cx: &Cx<'_>) -> Option<Rect> {
-        let (bar, content) = (self.areas.scrollbar, self.layout.height);
+        let bar = self.areas.scrollbar;
+        let content = self.layout.height;
         (content > bar.height() + 0.5).then(|| {
             let length = (bar.height() * bar.height() / content)
                 .max(cx.em)

@@ -45,15 +45,15 @@ pub fn paint(painter: &Painter<'_>, cx: &Cx<'_>, layout: &Layout) {
 
 /// The columns in view, and whether some samples were passed over.
 fn columns(counter: &Counter, layout: &Layout) -> (Vec<Column>, bool) {
-    let (samples, scale) = (&counter.samples, &layout.scale);
-    let (view, step) = (
-        scale.view.span(),
-        scale.nanos_from_pixels(layout.metrics.tiny - 1.0),
-    );
+    let samples = &counter.samples;
+    let scale = &layout.scale;
+    let view = scale.view.span();
+    let step = scale.nanos_from_pixels(layout.metrics.tiny - 1.0);
     let mut first = samples
         .partition_point(|sample| sample.time <= view.start)
         .saturating_sub(1);
-    let (mut columns, mut thinned) = (Vec::new(), false);
+    let mut columns = Vec::new();
+    let mut thinned = false;
     while let Some(&Sample { time, value, .. }) =
         samples.get(first).filter(|sample| sample.time <= view.end)
     {
@@ -80,7 +80,8 @@ fn columns(counter: &Counter, layout: &Layout) -> (Vec<Column>, bool) {
             high,
             last,
         });
-        (first, thinned) = (end, thinned || near > MAX_SAMPLES);
+        first = end;
+        thinned = thinned || near > MAX_SAMPLES;
     }
     (columns, thinned)
 }
@@ -92,7 +93,8 @@ fn plot(
     counter: &Counter,
     [top, bottom]: [f32; 2],
 ) {
-    let ((columns, thinned), scale) = (columns(counter, layout), &layout.scale);
+    let (columns, thinned) = columns(counter, layout);
+    let scale = &layout.scale;
     let Some((low, high)) = columns
         .iter()
         .map(|c| (c.low, c.high))
@@ -101,7 +103,8 @@ fn plot(
         return;
     };
     // From zero, so that a small change looks small. Halving keeps the widest range finite.
-    let (floor, ceiling) = (low.min(0.0) / 2.0, high.max(0.0) / 2.0);
+    let floor = low.min(0.0) / 2.0;
+    let ceiling = high.max(0.0) / 2.0;
     let y = |value: f64| {
         let share = if ceiling > floor {
             (value / 2.0 - floor) / (ceiling - floor)
@@ -122,10 +125,8 @@ fn plot(
         .chain([scale.x_from_time(cx.capture.span().end).min(scale.right)]);
     let mut before = None;
     for (column, end) in columns.iter().zip(ends) {
-        let (level, entering) = (
-            y(column.last),
-            before.replace(column.last).unwrap_or(column.last),
-        );
+        let level = y(column.last);
+        let entering = before.replace(column.last).unwrap_or(column.last);
         painter.fill(
             Rect::new([column.x, end], [level, bottom - 1.0]),
             theme::alpha(color, 45),

@@ -64,17 +64,19 @@ pub fn paint(
             } else {
                 color
             };
-            match () {
-                () if bar.lit && rect.width() < painter.em * 0.4 => painter.fill(
+            if bar.lit && rect.width() < painter.em * 0.4 {
+                painter.fill(
                     Rect {
                         right: rect.right.max(rect.left + 2.0),
                         ..rect
                     },
                     theme::HIT,
-                ),
+                );
+            } else if bar.count > 1 {
                 // A fold is lower than a range, so that it is not taken for one.
-                () if bar.count > 1 => painter.fill(rect.grown(0.0, -painter.hair() * 2.0), color),
-                () => painter.fill(rect, color),
+                painter.fill(rect.grown(0.0, -painter.hair() * 2.0), color);
+            } else {
+                painter.fill(rect, color);
             }
             if bar.count == 1 && budget.is_some_and(|budget| bar.range.span.duration() > budget) {
                 let top = Rect::new(rect.xs(), [rect.top, rect.top + painter.hair() * 2.0]);

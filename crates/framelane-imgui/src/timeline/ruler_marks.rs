@@ -30,7 +30,8 @@ pub fn paint(
         .filter(|r| r.span().end >= view.start && r.span().start <= view.end)
         .collect();
     rulers.sort_by_key(|ruler| ruler.name);
-    let (mut taken, mut texts) = (Vec::<Rect>::new(), Vec::new());
+    let mut taken = Vec::<Rect>::new();
+    let mut texts = Vec::new();
     for ruler in rulers {
         let is_active = state.rulers.active() == Some(ruler);
         let color = if is_active {
@@ -46,7 +47,8 @@ pub fn paint(
         );
 
         // The label sits between the ends if it fits, and rulers that overlap step down.
-        let (width, head) = (painter.width(&text) + painter.em, painter.em * 0.4);
+        let width = painter.width(&text) + painter.em;
+        let head = painter.em * 0.4;
         let inside = right - left > width + head * 2.0;
         let beside = if right + width < scale.right {
             right + width / 2.0
@@ -68,7 +70,8 @@ pub fn paint(
         }
         taken.push(reach(label));
 
-        let (y, ys) = (label.middle_y(), [areas.frames.top, areas.tracks.bottom]);
+        let y = label.middle_y();
+        let ys = [areas.frames.top, areas.tracks.bottom];
         painter.fill(
             Rect::new([left, right], areas.tracks.ys()),
             theme::alpha(color, 20),
@@ -92,7 +95,7 @@ pub fn paint(
         labels.push((ruler.name, label));
         texts.push((label, color, text));
     }
-    texts
-        .iter()
-        .for_each(|(label, color, text)| painter.tag(*label, *color, text));
+    for (label, color, text) in &texts {
+        painter.tag(*label, *color, text);
+    }
 }

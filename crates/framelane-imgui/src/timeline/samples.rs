@@ -3,14 +3,12 @@
 
 use framelane::{Function, Nanos, Span, StackSample, ThreadState, Track};
 
-use super::layout::{Content, Layout};
+use super::layout::{Content, Layout, SAMPLE_ROWS};
 use crate::format::{self, Name};
 use crate::paint::{Painter, Rect};
 use crate::state::Cx;
 use crate::{stacks, theme};
 
-/// The rows of the thread that ends frames: a function, with its caller above and what it calls below.
-pub const ROWS: usize = 3;
 /// The middle row is the deepest at which this share of what is in view is in one function.
 const SHARE_OF_MIDDLE: f32 = 0.6;
 
@@ -74,7 +72,7 @@ fn top_depth(columns: &[Column<'_>]) -> usize {
         .map(|column| column.path.len())
         .max()
         .unwrap_or(0);
-    usize::saturating_sub(middle, 1).min(deepest.saturating_sub(ROWS))
+    usize::saturating_sub(middle, 1).min(deepest.saturating_sub(SAMPLE_ROWS))
 }
 
 pub fn paint(painter: &Painter<'_>, cx: &Cx<'_>, layout: &Layout) {

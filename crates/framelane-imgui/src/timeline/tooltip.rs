@@ -1,7 +1,7 @@
 //! What the pointer is on.
 
 use framelane::analysis::NamedPace;
-use framelane::{Nanos, Placed, QueueHistory, Span};
+use framelane::{Frame, Nanos, Placed, QueueHistory, Span};
 
 use super::entries::Entry;
 use super::layout::{Bar, Content};
@@ -9,19 +9,20 @@ use super::{Timeline, axis, bands, gaps, gutter, messages, plots, samples};
 use crate::format::{self, Name, RangeName};
 use crate::paint::Point;
 use crate::state::{self, Cx, State};
-use crate::{strip, theme};
+use crate::theme;
 
 const INDENT_EMS: f32 = 5.5;
 
 pub fn show(cx: &Cx<'_>, state: &State, timeline: &Timeline, pointer: Point) {
-    let (ui, Timeline { layout, areas, .. }) = (cx.ui, timeline);
+    let ui = cx.ui;
+    let Timeline { layout, areas, .. } = timeline;
     let time = layout.scale.time_from_x(pointer[0]);
     let queue = |id| cx.capture.track(id).and_then(|track| track.queue());
     if timeline.ruler_label_at(pointer).is_some() {
         ui.tooltip(|| ui.text("Drag either end to change it. Click × to delete it."));
     } else if areas.names.contains(pointer) {
-        if let Some(block) = layout.block_at(pointer[1]) {
-            ui.tooltip(|| track(cx, block.entry));
+        if let Some(section) = layout.block_at(pointer[1]) {
+            ui.tooltip(|| track(cx, section.entry));
         }
     } else if areas.frames.contains(pointer) {
         let near = |(mark, _): &(&framelane::Mark, usize)| {
@@ -54,7 +55,7 @@ pub fn show(cx: &Cx<'_>, state: &State, timeline: &Timeline, pointer: Point) {
                 }
             });
         } else if let Some(frame) = cx.capture.frame_at(time) {
-            ui.tooltip(|| strip::describe_frame(cx, frame));
+            ui.tooltip(|| describe_frame(cx, frame));
         } else if let Some(gap) = cx
             .capture
             .gaps()
@@ -120,7 +121,8 @@ fn fact(cx: &Cx<'_>, name: &str, value: impl std::fmt::Display) {
 }
 
 fn range(cx: &Cx<'_>, placed: Placed<'_>) {
-    let (capture, range) = (cx.capture, placed.range);
+    let capture = cx.capture;
+    let range = placed.range;
     theme::text(cx.ui, theme::BRIGHT, RangeName(capture, range).to_string());
     theme::full_path(cx.ui, capture.tag(range.tag));
     if let Some(text) = capture.text_of(placed) {
@@ -230,4 +232,36 @@ fn track(cx: &Cx<'_>, entry: Entry) {
         theme::MUTED,
         "Click to collapse, drag to move, right-click to hide.",
     );
+}
+
+pub fn describe_frame(cx: &Cx<'_>, frame: &Frame) {
+    let ui = cx.ui;
+    let indent = cx.em * 5.5;
+    theme::text(ui, theme::BRIGHT, format!("Frame {}", frame.index));
+    theme::fact(ui, indent, "Frame time", frame.duration());
+    theme::fact(ui, indent, "CPU", frame.cpu_time());
+    let thread = cx.capture.frame_track().and_then(|id| cx.capture.track(id));
+    if let Some(times) = thread.and_then(|track| track.times_in(frame.span)) {
+        theme::fact(ui, indent, "On a core", times.running);
+        if let Some(ready) = times.ready {
+            theme::fact(ui, indent, "Blocked", times.blocked());
+            theme::fact(ui, indent, "Preempted", ready);
+        }
+    }
+    if frame.gpu_pending {
+        theme::fact(ui, indent, "GPU", "not timed yet");
+    } else if frame.gpu_time.is_some() {
+        theme::fact(
+            ui,
+            indent,
+            "GPU",
+            format::gpu_time(cx.capture, frame.gpu_time),
+        );
+        theme::fact(
+            ui,
+            indent,
+            "Latency",
+            format::gpu_time(cx.capture, frame.latency()),
+        );
+    }
 }

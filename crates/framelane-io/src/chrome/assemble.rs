@@ -8,7 +8,7 @@ use framelane::{Loss, Mark, Nanos, Range, TextId, TrackId, TrackKind};
 
 use super::gather::Trace;
 use super::records::{AsyncEdge, Complete, Edge, Identity, Skip, Thread};
-use super::{flows, own, rounding};
+use super::{extensions, flows, rounding};
 use crate::{ErrorKind, Loaded, limits, rows};
 
 /// How far down its id's stack an `e` looks for a `b` of its own name.
@@ -18,7 +18,7 @@ const SHARED_NAME_BYTES: usize = 256;
 
 pub(super) fn capture(mut trace: Trace) -> Result<Loaded, ErrorKind> {
     let groups = group_names(&trace.processes);
-    let mut tracks = own::assemble(&mut trace);
+    let mut tracks = extensions::assemble(&mut trace);
 
     let mut order: Vec<usize> = (0..trace.threads.len()).collect();
     order.sort_by_cached_key(|&index| {
@@ -68,7 +68,7 @@ pub(super) fn capture(mut trace: Trace) -> Result<Loaded, ErrorKind> {
         mark.text = instant.text;
         trace.builder.mark(mark);
     }
-    for (mut message, thread) in take(&mut trace.own.messages) {
+    for (mut message, thread) in take(&mut trace.extensions.messages) {
         message.track = thread.and_then(|thread| tracks[thread]);
         trace.builder.message(message);
     }
@@ -149,7 +149,9 @@ fn group_names(processes: &[Identity]) -> Vec<Option<String>> {
 /// Tells whether a name is among `names` more than once.
 fn repeated<'a>(names: impl Iterator<Item = &'a String>) -> impl Fn(&String) -> bool {
     let mut counts: AHashMap<&String, usize> = AHashMap::new();
-    names.for_each(|name| *counts.entry(name).or_default() += 1);
+    for name in names {
+        *counts.entry(name).or_default() += 1;
+    }
     move |name| counts.get(name).is_some_and(|&count| count > 1)
 }
 
@@ -318,10 +320,9 @@ fn add_counters(trace: &mut Trace, groups: &[Option<String>]) {
             }
             _ => trace.builder.tag(&counter.name),
         };
-        counter
-            .samples
-            .iter()
-            .for_each(|&(time, value)| trace.builder.sample(tag, time, value));
+        for &(time, value) in &counter.samples {
+            trace.builder.sample(tag, time, value);
+        }
     }
 }
 

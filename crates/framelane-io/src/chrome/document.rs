@@ -200,7 +200,8 @@ impl<R: Read> Document<R> {
     fn read_events(&mut self) -> Parsed<()> {
         self.parser.expect(b'[', "an array of events")?;
         self.stage = Stage::BetweenEvents;
-        let (mut first, mut event) = (true, Event::default());
+        let mut first = true;
+        let mut event = Event::default();
         while self.parser.next_member(&mut first, b']')? {
             // Zeros here are the padding after a crash, and not the start of an event.
             if self.parser.peek()? != 0 {

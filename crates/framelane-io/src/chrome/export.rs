@@ -11,8 +11,8 @@ use framelane::{Capture, FenceWait, Marker, Nanos, Placed, Track, TrackId, Track
 use super::line::{Home, Lines, Quoted};
 use super::time::Dur;
 use super::word;
+use crate::progress::Progress;
 use crate::rows::{self, Markers, Place};
-use crate::save::Progress;
 
 pub(crate) fn write(
     capture: &Capture,
@@ -57,10 +57,9 @@ pub(crate) fn write(
     }
     // After the ranges, because a viewer binds an arrow to a range that it already has.
     for (track, queue) in capture.queues() {
-        queue
-            .waits()
-            .iter()
-            .try_for_each(|wait| export.arrow(track, wait))?;
+        for wait in queue.waits().iter() {
+            export.arrow(track, wait)?;
+        }
     }
     export.instants()?;
     export.notes()?;
@@ -69,8 +68,10 @@ pub(crate) fn write(
 
 /// Gives each track its ids, and names a process for each GPU or other group.
 fn homes(capture: &Capture) -> (AHashMap<TrackId, Home>, Vec<&str>) {
-    let (mut homes, mut pids, mut names, mut tid) =
-        (AHashMap::new(), AHashMap::new(), Vec::new(), 1);
+    let mut homes = AHashMap::new();
+    let mut pids = AHashMap::new();
+    let mut names = Vec::new();
+    let mut tid = 1;
     for (number, track) in capture.tracks().iter().enumerate() {
         let name = track
             .group()
@@ -120,7 +121,8 @@ impl Export<'_> {
     }
 
     fn describe_capture(&mut self) -> io::Result<()> {
-        let (capture, frame_track) = (self.capture, self.number(self.capture.frame_track()));
+        let capture = self.capture;
+        let frame_track = self.number(self.capture.frame_track());
         let mut event = self
             .lines
             .metadata(word::CAPTURE, Home::GLOBAL)
@@ -188,7 +190,8 @@ impl Export<'_> {
             .end()?;
 
         let rows = rows::places(track);
-        let (mut row_homes, mut lanes) = (Vec::with_capacity(rows.len()), 1);
+        let mut row_homes = Vec::with_capacity(rows.len());
+        let mut lanes = 1;
         for &(row, place) in &rows {
             let mut row_home = place
                 .parent
@@ -244,8 +247,10 @@ impl Export<'_> {
         place: Place,
         marker: Option<Marker>,
     ) -> io::Result<()> {
-        let (range, kind) = (placed.range, placed.row.track().kind());
-        let (capture, name) = (self.capture, self.capture.tag(range.tag).name());
+        let range = placed.range;
+        let kind = placed.row.track().kind();
+        let capture = self.capture;
+        let name = self.capture.tag(range.tag).name();
         let thread = self.number(marker.and_then(|marker| marker.thread));
         let first = *self
             .first_starts
@@ -302,7 +307,8 @@ impl Export<'_> {
 
     /// A flow from the work that signalled to the work that waited.
     fn arrow(&mut self, queue: &Track, wait: &FenceWait) -> io::Result<()> {
-        let (capture, name) = (self.capture, self.capture.tag(wait.fence).name());
+        let capture = self.capture;
+        let name = self.capture.tag(wait.fence).name();
         let arrives = wait.resumed.unwrap_or(wait.signalled.max(wait.handed_over));
         let signalled = wait.signalled.min(arrives);
         // A flow must start inside a range, and a queue signals just after its last one.

@@ -7,8 +7,8 @@ use ahash::AHashMap;
 use framelane::{CaptureBuilder, Nanos, Span, TagId, TextId};
 
 use super::event::{Event, parse};
+use super::extension_records::Extensions;
 use super::flows::{FlowPoint, Role};
-use super::own::Own;
 use super::records::{
     AsyncEdge, Complete, Counter, Edge, Identity, Instant, Numbering, Skip, Thread,
 };
@@ -30,7 +30,7 @@ pub(super) struct Trace {
     pub(super) categories: AHashMap<TagId, String>,
     pub(super) counters: Vec<Counter>,
     pub(super) instants: Vec<Instant>,
-    pub(super) own: Own,
+    pub(super) extensions: Extensions,
     pub(super) skipped: BTreeMap<Skip, u64>,
     pub(super) remarks: Remarks,
     pub(super) flow_points: Vec<FlowPoint>,
@@ -59,7 +59,7 @@ impl Trace {
             categories: AHashMap::new(),
             counters: Vec::new(),
             instants: Vec::new(),
-            own: Own::default(),
+            extensions: Extensions::default(),
             texts: TextPool::default(),
             precision: Precision::default(),
             skipped: BTreeMap::new(),
@@ -129,7 +129,8 @@ impl Trace {
             b's' | b't' | b'f' => self.add_flow(event, time)?,
             b'i' | b'I' | b'R' | b'n' => {
                 let thread = self.thread_of_instant(event)?;
-                let (tag, text) = (self.tag(&event.name)?, self.args_text(event, false));
+                let tag = self.tag(&event.name)?;
+                let text = self.args_text(event, false);
                 self.instants.push(Instant {
                     tag,
                     number: None,
@@ -205,7 +206,8 @@ impl Trace {
     fn add_async(&mut self, event: &Event, time: Nanos) -> Result<(), ErrorKind> {
         let id = self.id_number(event, b"async")?;
         let (tag, text) = self.label(event)?;
-        let (category, process) = (self.tag(&event.category)?, self.process(event)?);
+        let category = self.tag(&event.category)?;
+        let process = self.process(event)?;
         self.categories
             .entry(category)
             .or_insert_with(|| self.remarks.decode(&event.category).into_owned());
@@ -309,10 +311,8 @@ impl Trace {
         if event.name.starts_with(b"framelane_") {
             return self.add_own_metadata(event);
         }
-        let (name, labels) = (
-            self.text_arg(event, "name")?,
-            self.text_arg(event, "labels")?,
-        );
+        let name = self.text_arg(event, "name")?;
+        let labels = self.text_arg(event, "labels")?;
         let (identity, what) = if let Some(what) = event.name.strip_prefix(b"thread_") {
             let thread = self.thread(event)?;
             (&mut self.threads[thread].identity, what)
@@ -397,18 +397,17 @@ impl Trace {
 
     /// The tag of one of our own events, whose `args` may give a source location.
     pub(super) fn located_tag(&mut self, event: &Event) -> Result<TagId, ErrorKind> {
-        let (file, line) = (
-            event.arg("file").unwrap_or_default(),
-            event.number("line").unwrap_or(0_u32),
-        );
+        let file = event.arg("file").unwrap_or_default();
+        let line = event.number("line").unwrap_or(0_u32);
         join(&mut self.key, &[&event.name, file, &line.to_le_bytes()]);
-        if let Some(&tag) = self.own.tags.get(&self.key[..]) {
+        if let Some(&tag) = self.extensions.tags.get(&self.key[..]) {
             return Ok(tag);
         }
         limits::check_name(file.len())?;
-        let (name, file) = (self.text(&event.name)?, self.text(file)?);
+        let name = self.text(&event.name)?;
+        let file = self.text(file)?;
         let tag = self.builder.tag_at(&name, &file, line);
-        self.own.tags.insert(self.key[..].into(), tag);
+        self.extensions.tags.insert(self.key[..].into(), tag);
         Ok(tag)
     }
 

@@ -112,7 +112,8 @@ impl<R: Read> Parser<R> {
     #[cold]
     fn refill(&mut self) -> Parsed<u8> {
         self.passed += self.filled as u64;
-        (self.next, self.filled) = (0, 0);
+        self.next = 0;
+        self.filled = 0;
         loop {
             return match self.reader.read(&mut self.buffer) {
                 Ok(0) => stop(Stop::Cut),

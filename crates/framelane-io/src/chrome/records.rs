@@ -3,7 +3,7 @@
 use ahash::AHashMap;
 use framelane::{Nanos, Span, TagId, TextId};
 
-use super::own::OwnThread;
+use super::extension_records::ThreadExtensions;
 use crate::ErrorKind;
 use crate::limits::Budget;
 
@@ -53,7 +53,7 @@ pub(super) struct Thread {
     pub(super) process: usize,
     pub(super) complete: Vec<Complete>,
     pub(super) edges: Vec<Edge>,
-    pub(super) own: Option<Box<OwnThread>>,
+    pub(super) extensions: Option<Box<ThreadExtensions>>,
 }
 
 /// An `X` event.

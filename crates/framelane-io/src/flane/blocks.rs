@@ -7,7 +7,8 @@ use flate2::Compression;
 use flate2::bufread::DeflateDecoder;
 use flate2::write::DeflateEncoder;
 
-use super::{MAGIC, VERSION, kind};
+use super::{MAGIC, kind};
+use crate::FLANE_VERSION;
 use crate::{ErrorKind, limits};
 
 const MARKER: &[u8; 4] = b"FLbk";
@@ -35,7 +36,7 @@ pub(super) struct BlockWriter<'a> {
 impl<'a> BlockWriter<'a> {
     pub(super) fn start(out: &'a mut dyn Write) -> io::Result<Self> {
         out.write_all(MAGIC)?;
-        out.write_all(&VERSION.to_le_bytes())?;
+        out.write_all(&FLANE_VERSION.to_le_bytes())?;
         Ok(Self {
             out,
             number: 0,
@@ -98,7 +99,7 @@ impl<'a> BlockReader<'a> {
         }
         match u32::from_le_bytes([*a, *b, *c, *d]) {
             0 => Err(ErrorKind::Damaged("its format version is 0".into())),
-            1..=VERSION => Ok(Self {
+            1..=FLANE_VERSION => Ok(Self {
                 input,
                 next_number: 0,
                 stored_bytes: 0,

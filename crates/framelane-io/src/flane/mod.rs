@@ -10,7 +10,6 @@ pub(crate) use write::write;
 
 /// The high bit and the line ending show a file that was copied as text.
 const MAGIC: &[u8; 8] = b"\x89FLANE\r\n";
-pub(crate) const VERSION: u32 = 1;
 
 pub(crate) fn is_capture(start: &[u8]) -> bool {
     MAGIC

@@ -13,8 +13,8 @@ use super::blocks::{Block, BlockWriter};
 use super::bytes::Encoder;
 use super::{Last, flag, kind};
 use crate::limits::NAME_BYTES;
+use crate::progress::Progress;
 use crate::rows::{self, Markers, Place};
-use crate::save::Progress;
 
 /// A block ends with the record that takes it past this, before compression.
 const BLOCK_BYTES: usize = 64 << 10;
@@ -91,7 +91,8 @@ pub(crate) fn write(
         )?;
     }
     for (track, index) in capture.tracks().iter().zip(0..) {
-        let (rows, mut markers) = (rows::places(track), Markers::of(track));
+        let rows = rows::places(track);
+        let mut markers = Markers::of(track);
         file.records(
             kind::RANGES,
             index,
@@ -285,13 +286,15 @@ impl Records<'_> {
         self.shape
             .unsigned((range.tag.index() as u64) << flag::BITS | flags);
         self.time(range.span.start);
-        range
-            .number
-            .into_iter()
-            .for_each(|number| self.number(number));
-        marker.into_iter().for_each(|marker| self.origin(marker));
-        self.unended
-            .extend((!range.open).then_some((depth, range.span.end)));
+        if let Some(number) = range.number {
+            self.number(number);
+        }
+        if let Some(marker) = marker {
+            self.origin(marker);
+        }
+        if !range.open {
+            self.unended.push((depth, range.span.end));
+        }
     }
 
     /// Writes the ends of the ranges at `depth` or deeper, and says how many.

@@ -87,9 +87,11 @@ pub fn everything() -> Capture {
             |start: i64, end: i64| span(index as i64 * 10_000 + start, index as i64 * 10_000 + end);
         let time = |time: i64| at(time, time).start;
         let mut frame = Frame::new(index + 40, at(0, 10_000));
-        (frame.gpu_wait, frame.present_wait) = (Nanos(300), Nanos(1001));
+        frame.gpu_wait = Nanos(300);
+        frame.present_wait = Nanos(1001);
         frame.gpu_span = Some(at(4000, 9000));
-        (frame.gpu_time, frame.gpu_pending) = ((index < 2).then_some(Nanos(4000)), index == 2);
+        frame.gpu_time = (index < 2).then_some(Nanos(4000));
+        frame.gpu_pending = index == 2;
         builder.frame(frame);
 
         let outer = builder.range_under(main, None, Range::new(update, at(1, 3000)));
@@ -113,20 +115,25 @@ pub fn everything() -> Capture {
             (compute, particles, at(4000, 5000)),
         ] {
             let mut marker = Marker::new(tag, span);
-            (marker.group, marker.frame, marker.submission) =
-                (tag == pass, Some(frame.index), Some(index));
-            (marker.thread, marker.recorded) = (Some(worker), Some(time(600)));
+            marker.group = tag == pass;
+            marker.frame = Some(frame.index);
+            marker.submission = Some(index);
+            marker.thread = Some(worker);
+            marker.recorded = Some(time(600));
             builder.marker(queue, marker);
         }
         let mut submission = Submission::new(index, time(3500));
-        (submission.submitted, submission.completed) = (Some(time(5600)), Some(time(9900)));
+        submission.submitted = Some(time(5600));
+        submission.completed = Some(time(9900));
         submission.work = Some(at(6000, 9000));
         builder.submission(graphics, submission);
         builder.submission(compute, Submission::new(index, time(3400)));
         let mut wait = FenceWait::new(fence, u64::MAX - index, time(3500), time(5000));
-        (wait.resumed, wait.submission, wait.frame) =
-            (Some(time(6000)), Some(index), Some(frame.index));
-        (wait.source, wait.source_submission) = (Some(compute), Some(index));
+        wait.resumed = Some(time(6000));
+        wait.submission = Some(index);
+        wait.frame = Some(frame.index);
+        wait.source = Some(compute);
+        wait.source_submission = Some(index);
         builder.fence_wait(graphics, wait);
         builder.fence_wait(
             compute,
@@ -149,7 +156,9 @@ pub fn everything() -> Capture {
     }
     let mut mark = Mark::new(level, Nanos(12_345));
     builder.mark(mark);
-    (mark.number, mark.track, mark.time) = (Some(-2), Some(worker), Nanos(12_346));
+    mark.number = Some(-2);
+    mark.track = Some(worker);
+    mark.time = Nanos(12_346);
     builder.mark(mark);
     builder.loss(Loss::QueueFull, 17);
     builder.loss(Loss::StrayEnd, 2);
@@ -166,7 +175,8 @@ pub fn long(frames: u64) -> Capture {
         .collect();
     let mut noise = 1_u64;
     for name in ["Main", "Worker"] {
-        let (track, mut now) = (builder.track(TrackKind::Thread, name, None), 0);
+        let track = builder.track(TrackKind::Thread, name, None);
+        let mut now = 0;
         let mut after = |most: u64| {
             noise = noise
                 .wrapping_mul(6_364_136_223_846_793_005)
@@ -294,7 +304,8 @@ pub fn describe(capture: &Capture) -> String {
 /// Shows the first line that differs, where `assert_eq!` would show two long texts.
 #[track_caller]
 pub fn assert_same(got: &Capture, wanted: &Capture) {
-    let (got, wanted) = (describe(got), describe(wanted));
+    let got = describe(got);
+    let wanted = describe(wanted);
     for (got, wanted) in got.lines().zip(wanted.lines()) {
         assert_eq!(got, wanted);
     }

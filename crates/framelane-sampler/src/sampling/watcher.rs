@@ -9,7 +9,7 @@ use framelane::probe::Probe;
 use framelane::{Nanos, Sampling};
 
 use super::meter::Meter;
-use super::naming::{Batch, Tick};
+use super::naming::{RawSamples, Tick};
 use super::os;
 use super::snapshot::{Answer, Look, Snapshot};
 use super::unwinder::{Trace, Unwinder};
@@ -48,8 +48,8 @@ pub struct Watcher {
     frames_ended: u64,
     snapshot: Snapshot,
     unwinder: Unwinder,
-    batch: Batch,
-    namer: SyncSender<Batch>,
+    batch: RawSamples,
+    namer: SyncSender<RawSamples>,
     /// While it samples: the time of the last round, and when the next is due.
     pace: Option<Pace>,
     rounds: u32,
@@ -66,7 +66,7 @@ impl Watcher {
         probe: Probe,
         system: os::System,
         frame_thread: u32,
-        namer: SyncSender<Batch>,
+        namer: SyncSender<RawSamples>,
     ) -> Self {
         Self {
             probe,
@@ -77,7 +77,7 @@ impl Watcher {
             frames_ended: 0,
             snapshot: Snapshot::new(),
             unwinder: Unwinder::new(),
-            batch: Batch::default(),
+            batch: RawSamples::default(),
             namer,
             pace: None,
             rounds: 0,

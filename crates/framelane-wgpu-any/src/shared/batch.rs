@@ -38,7 +38,7 @@ impl Batch {
         all_samples.retain_mut(|samples| {
             let ours = Arc::ptr_eq(&samples.home, &queue.0.pools);
             if !ours {
-                samples.fate = Loss::GpuSplitAcrossQueues;
+                samples.loss_if_dropped = Loss::GpuSplitAcrossQueues;
             }
             ours
         });
@@ -76,7 +76,7 @@ impl Batch {
         } = self;
         if queue.is_lost() {
             for samples in &mut samples {
-                samples.fate = Loss::DeviceLost;
+                samples.loss_if_dropped = Loss::DeviceLost;
             }
             return queue.raw().submit(buffers);
         }

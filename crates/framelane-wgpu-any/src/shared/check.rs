@@ -89,7 +89,7 @@ impl Checker {
         let samples = Samples {
             list: Vec::new(),
             blocks: vec![block],
-            fate: Loss::GpuReadBack,
+            loss_if_dropped: Loss::GpuReadBack,
             home: queue.0.pools.clone(),
         };
         let encoder = encoder?;

@@ -108,7 +108,7 @@ impl Encoder {
         if plan.debug {
             #[cfg(test)]
             super::tests::note(format!("label {}", label.tag.name()));
-            self.recording.spell(label);
+            self.recording.format_label(label);
         }
         (scope, slot, plan.debug.then_some(label))
     }

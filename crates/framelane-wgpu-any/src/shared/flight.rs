@@ -10,7 +10,7 @@ use framelane::{Loss, Nanos, Span, gpu};
 
 use super::check::Sighting;
 use super::device::attempt;
-use super::queries::Block;
+use super::queries::QueryBlock;
 use super::readback::{FetchEncoders, Readback};
 use super::reader::Reader;
 use super::recording::Samples;
@@ -37,7 +37,7 @@ pub(crate) struct Flight {
     pub check: Option<Arc<OnceLock<Sighting>>>,
 }
 
-fn blocks(samples: &[Samples]) -> impl Iterator<Item = &Block> {
+fn blocks(samples: &[Samples]) -> impl Iterator<Item = &QueryBlock> {
     samples.iter().flat_map(|samples| &samples.blocks)
 }
 
@@ -104,7 +104,8 @@ impl Flight {
     pub fn launch(mut self, queue: &TimedQueue, submission: Option<gpu::Batch>, submitted: Nanos) {
         self.submitted = submitted;
         self.map(queue);
-        let (notes, core) = (Arc::clone(&self.notes), queue.core().clone());
+        let notes = Arc::clone(&self.notes);
+        let core = queue.core().clone();
         queue.raw().on_submitted_work_done(move || {
             let now = core.now();
             if let Some(submission) = submission {
@@ -122,9 +123,9 @@ impl Flight {
         &self.readback.as_ref().unwrap().mappable
     }
 
-    fn give_up(&mut self, fate: Loss) {
+    fn give_up(&mut self, loss_if_dropped: Loss) {
         for samples in &mut self.samples {
-            samples.fate = fate;
+            samples.loss_if_dropped = loss_if_dropped;
         }
         self.samples.clear();
     }
@@ -241,15 +242,14 @@ impl Flights {
     ///
     /// Their queries stay on loan, because wgpu may report a lost device from inside any call,
     /// including one made while the pools are locked.
-    pub fn abandon(&self, fate: Loss) {
+    pub fn abandon(&self, loss_if_dropped: Loss) {
         for samples in lock(&self.waiting)
             .iter_mut()
             .flat_map(|flight| &mut flight.samples)
         {
-            samples
-                .list
-                .drain(..)
-                .for_each(|sample| sample.work.lost(fate));
+            for sample in samples.list.drain(..) {
+                sample.work.lost(loss_if_dropped);
+            }
         }
     }
 

@@ -7,7 +7,7 @@ use framelane::{Nanos, Span};
 
 use super::check::Checker;
 use super::device::attempt;
-use super::queries::{BLOCK, Block, create_set, queries_of};
+use super::queries::{BLOCK, QueryBlock, create_set, queries_of};
 use super::readback::{FetchEncoders, Readback};
 use super::reader::Reader;
 use super::{version, wgpu};
@@ -43,7 +43,7 @@ fn probe(
     reader: &mut Reader,
     round_trip: &mut Nanos,
 ) -> Option<()> {
-    let block = Block {
+    let block = QueryBlock {
         set: create_set(device, BLOCK)?,
         // It is none of the pool's.
         set_index: usize::MAX,

@@ -19,7 +19,7 @@ const SET_SIZES: [u32; 10] = [256, 256, 256, 256, 1024, 1024, 4096, 4096, 4096, 
 const FEW_SET_SIZES: [u32; 4] = [4096; 4];
 
 /// A run of [`BLOCK`] queries, of which the first `used` have been given out.
-pub(crate) struct Block {
+pub(crate) struct QueryBlock {
     pub set: wgpu::QuerySet,
     pub set_index: usize,
     pub first: u32,
@@ -28,7 +28,7 @@ pub(crate) struct Block {
 
 /// The first query of each pair that was given out, in order.
 pub(crate) fn queries_of<'a>(
-    blocks: impl Iterator<Item = &'a Block>,
+    blocks: impl Iterator<Item = &'a QueryBlock>,
 ) -> impl Iterator<Item = Query> {
     blocks.flat_map(|block| {
         (0..block.used)
@@ -66,7 +66,7 @@ impl QueryPool {
     }
 
     /// The lowest free block, so that blocks taken in a row usually resolve as one run.
-    pub fn take(&mut self, device: &wgpu::Device) -> Option<Block> {
+    pub fn take(&mut self, device: &wgpu::Device) -> Option<QueryBlock> {
         let set_index = match self.sets.iter().position(|set| set.free != 0) {
             Some(index) => index,
             None => self.grow(device)?,
@@ -74,7 +74,7 @@ impl QueryPool {
         let set = &mut self.sets[set_index];
         let block = set.free.trailing_zeros();
         set.free &= !(1 << block);
-        Some(Block {
+        Some(QueryBlock {
             set: set.raw.clone(),
             set_index,
             first: block * BLOCK,
@@ -82,7 +82,7 @@ impl QueryPool {
         })
     }
 
-    pub fn give_back(&mut self, block: Block) {
+    pub fn give_back(&mut self, block: QueryBlock) {
         if let Some(set) = self.sets.get_mut(block.set_index) {
             set.free |= 1 << (block.first / BLOCK);
         }

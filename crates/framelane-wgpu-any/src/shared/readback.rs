@@ -3,7 +3,7 @@
 use framelane::gpu::Ticks;
 
 use super::device::attempt;
-use super::queries::{BLOCK, Block};
+use super::queries::{BLOCK, QueryBlock};
 use super::{version, wgpu};
 
 const QUERY_BYTES: u64 = wgpu::QUERY_SIZE as u64;
@@ -69,7 +69,7 @@ impl Readback {
         &self,
         device: &wgpu::Device,
         encoders: FetchEncoders,
-        blocks: impl Iterator<Item = &'a Block>,
+        blocks: impl Iterator<Item = &'a QueryBlock>,
     ) -> Option<[wgpu::CommandBuffer; 2]> {
         let FetchEncoders {
             mut resolve,
@@ -94,7 +94,7 @@ impl Readback {
     pub fn read<'a>(
         &mut self,
         device: &wgpu::Device,
-        blocks: impl Iterator<Item = &'a Block>,
+        blocks: impl Iterator<Item = &'a QueryBlock>,
         pairs: &mut Vec<[Ticks; 2]>,
     ) -> Option<()> {
         pairs.clear();
@@ -119,8 +119,8 @@ impl Readback {
 /// Calls `run` with the first block, the number of queries and the position of each stretch of
 /// blocks whose written queries are consecutive.
 pub(crate) fn for_each_run<'a>(
-    blocks: impl Iterator<Item = &'a Block>,
-    mut run: impl FnMut(&Block, u32, usize),
+    blocks: impl Iterator<Item = &'a QueryBlock>,
+    mut run: impl FnMut(&QueryBlock, u32, usize),
 ) {
     let mut blocks = blocks.enumerate().peekable();
     while let Some((position, head)) = blocks.next() {

@@ -5,7 +5,7 @@ use framelane::{Loss, Span};
 
 use super::check::Sighting;
 use super::queries::queries_of;
-use super::recording::{Samples, State};
+use super::recording::{SampleState, Samples};
 use crate::simulation::{Resolved, Simulator};
 
 const NO_PAIR: [Ticks; 2] = [Ticks(0); 2];
@@ -52,7 +52,7 @@ impl Reader {
         for Samples { list, blocks, .. } in all_samples {
             let mut owners = list
                 .iter_mut()
-                .filter(|sample| !matches!(sample.state, State::Untimed(_)));
+                .filter(|sample| !matches!(sample.state, SampleState::Untimed(_)));
             for ((set, query), pair) in queries_of(blocks.iter()).zip(&mut pairs) {
                 let previous = slot(&mut self.previous, set, query);
                 let is_stale = std::mem::replace(previous, *pair) == *pair && *pair != NO_PAIR;
@@ -60,12 +60,12 @@ impl Reader {
                 if is_stale
                     || owner
                         .as_ref()
-                        .is_some_and(|sample| matches!(sample.state, State::Skipped))
+                        .is_some_and(|sample| matches!(sample.state, SampleState::Skipped))
                 {
                     *pair = NO_PAIR;
                 }
                 if is_stale && let Some(sample) = owner {
-                    sample.state = State::Spoilt(Loss::GpuStale);
+                    sample.state = SampleState::Spoilt(Loss::GpuStale);
                 }
             }
         }
@@ -83,19 +83,19 @@ impl Reader {
         let mut times = self.calibration.place(window, &self.pairs);
         for sample in all_samples.iter_mut().flat_map(|all| all.list.drain(..)) {
             match sample.state {
-                State::Timed | State::Skipped => match times.next() {
+                SampleState::Timed | SampleState::Skipped => match times.next() {
                     Some(Ok(span)) => sample.work.measured(span.start, span.end),
                     Some(Err(BadTicks::Reversed)) => sample.work.lost(Loss::GpuEndBeforeBegin),
                     Some(Err(BadTicks::OutOfBounds)) => sample.work.lost(Loss::GpuOutOfBounds),
                     Some(Err(BadTicks::Stale)) => sample.work.lost(Loss::GpuStale),
                     Some(Err(_)) | None => sample.work.lost(Loss::GpuMissing),
                 },
-                State::Spoilt(loss) => {
+                SampleState::Spoilt(loss) => {
                     times.next();
                     sample.work.lost(loss);
                 }
-                State::Untimed(Some(loss)) => sample.work.lost(loss),
-                State::Untimed(None) => sample.work.untimed(),
+                SampleState::Untimed(Some(loss)) => sample.work.lost(loss),
+                SampleState::Untimed(None) => sample.work.untimed(),
             }
         }
     }

@@ -6,7 +6,7 @@ use std::sync::{Arc, Mutex};
 use framelane::gpu::{self, ScopeId, Work};
 use framelane::{Label, Loss, Scope};
 
-use super::queries::{BLOCK, Block};
+use super::queries::{BLOCK, QueryBlock};
 use super::queue::Pools;
 use super::settings::Plan;
 use super::{Group, TimedQueue, Verbosity, lock, wgpu};
@@ -14,11 +14,11 @@ use super::{Group, TimedQueue, Verbosity, lock, wgpu};
 /// One marker of the core that awaits its times.
 pub(crate) struct Sample {
     pub work: Work,
-    pub state: State,
+    pub state: SampleState,
 }
 
 #[derive(Clone, Copy)]
-pub(crate) enum State {
+pub(crate) enum SampleState {
     /// It owns the next pair of queries of its recording.
     Timed,
     /// As `Timed`, but it is an empty pass, which a simulated Metal does not run.
@@ -32,18 +32,18 @@ pub(crate) enum State {
 /// Samples and their queries, from recording until they are read back.
 ///
 /// Wherever it is dropped, its queries return to the pool and its remaining samples are counted
-/// under `fate`. So nothing leaks, however an encoder, command buffer or batch is abandoned.
+/// under `loss_if_dropped`. So nothing leaks, however an encoder, command buffer or batch is abandoned.
 pub(crate) struct Samples {
     pub list: Vec<Sample>,
-    pub blocks: Vec<Block>,
-    pub fate: Loss,
+    pub blocks: Vec<QueryBlock>,
+    pub loss_if_dropped: Loss,
     pub home: Arc<Mutex<Pools>>,
 }
 
 impl Drop for Samples {
     fn drop(&mut self) {
         for sample in self.list.drain(..) {
-            sample.work.lost(self.fate);
+            sample.work.lost(self.loss_if_dropped);
         }
         let mut pools = lock(&self.home);
         for block in self.blocks.drain(..) {
@@ -100,7 +100,7 @@ impl Recording {
             samples: Samples {
                 list,
                 blocks: Vec::new(),
-                fate: Loss::GpuNeverSubmitted,
+                loss_if_dropped: Loss::GpuNeverSubmitted,
                 home,
             },
             open: Vec::new(),
@@ -169,8 +169,8 @@ impl Recording {
         let work = self.queue.core().work(label, open.id);
         let slot = possible.then(|| self.take_slot()).flatten();
         let state = match slot {
-            Some(_) => State::Timed,
-            None => State::Untimed(possible.then_some(Loss::GpuBacklog)),
+            Some(_) => SampleState::Timed,
+            None => SampleState::Untimed(possible.then_some(Loss::GpuBacklog)),
         };
         open.id = Some(work.id());
         self.open.push(open);
@@ -250,16 +250,16 @@ impl Recording {
     pub fn skip_pass(&mut self) {
         let id = self.open.last().and_then(|open| open.id);
         if let Some(sample) = self.samples.list.last_mut()
-            && matches!(sample.state, State::Timed)
+            && matches!(sample.state, SampleState::Timed)
             && Some(sample.work.id()) == id
         {
-            sample.state = State::Skipped;
+            sample.state = SampleState::Skipped;
         }
     }
 
     /// Writes `label` where [`Self::text`] finds it, if it needs writing.
     #[inline]
-    pub fn spell(&mut self, label: Label) {
+    pub fn format_label(&mut self, label: Label) {
         if let Some(number) = label.number {
             self.text.clear();
             // Writing to a `String` cannot fail.
@@ -267,7 +267,7 @@ impl Recording {
         }
     }
 
-    /// The text for debuggers of the label last given to [`Self::spell`].
+    /// The text for debuggers of the label last given to [`Self::format_label`].
     pub fn text(&self, label: Label) -> &str {
         match label.number {
             Some(_) => &self.text,
@@ -276,7 +276,7 @@ impl Recording {
     }
 
     pub fn push_debug_group(&mut self, label: Label, commands: &mut impl Commands) {
-        self.spell(label);
+        self.format_label(label);
         commands.push_group(self.text(label));
     }
 }

@@ -5,7 +5,7 @@ use framelane::{Label, Loss, Nanos};
 
 use super::device::attempt;
 use super::flight::Flight;
-use super::recording::{Commands, Recording, Slot, State};
+use super::recording::{Commands, Recording, SampleState, Slot};
 use super::{Group, TimedQueue, Verbosity, probe, wgpu};
 
 /// Writes timestamps into an engine's encoders, and fetches them once it has submitted those.
@@ -133,7 +133,7 @@ impl Stopwatch {
         };
         let queue = &self.queue;
         if queue.is_lost() {
-            pending.recording.samples.fate = Loss::DeviceLost;
+            pending.recording.samples.loss_if_dropped = Loss::DeviceLost;
             return;
         }
         let mut buffers = Vec::new();
@@ -143,7 +143,7 @@ impl Stopwatch {
             let set = pending.recording.query_set(slot);
             stamp(&mut encoder, self.pipeline.as_ref(), set, slot.first + 1);
             buffers.push(encoder.finish());
-            pending.recording.samples.list[sample].state = State::Spoilt(Loss::GpuLeftOpen);
+            pending.recording.samples.list[sample].state = SampleState::Spoilt(Loss::GpuLeftOpen);
         }
         let samples = pending.recording.samples;
         if samples.list.is_empty() {

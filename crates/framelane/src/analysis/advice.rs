@@ -105,9 +105,9 @@ pub fn advice(capture: &Capture) -> Vec<Advice> {
             .queues()
             .map(|(_, queue)| queue.markers_of(frame).count())
             .sum();
-        advice.extend(
-            (markers > MANY_GPU_MARKERS).then_some(Advice::ManyGpuMarkers { count: markers }),
-        );
+        if markers > MANY_GPU_MARKERS {
+            advice.push(Advice::ManyGpuMarkers { count: markers });
+        }
         advice.extend(small_gpu_scopes(capture, frame));
     }
     advice

@@ -52,7 +52,8 @@ pub fn causes(capture: &Capture, frame: u64) -> Vec<Cause> {
     let Some(slow) = capture.frame(frame) else {
         return Vec::new();
     };
-    let (frames, position) = (capture.frames(), capture.frame_position(frame));
+    let frames = capture.frames();
+    let position = capture.frame_position(frame);
     let around = frames
         .slice(0..position)
         .rev()
@@ -199,9 +200,9 @@ fn exclusive_times(capture: &Capture, frame: &Frame) -> HashMap<Key, (Nanos, Nan
                 .is_some_and(|&time| time + time > node.inclusive);
         }
         for (index, node) in tree.nodes.iter().enumerate() {
-            node.children
-                .iter()
-                .for_each(|&child| background[child] = background[index]);
+            for &child in &node.children {
+                background[child] = background[index];
+            }
             if node.children.is_empty() || !groups.contains(&node.tag) {
                 let (all, in_background) = times.entry((Some(node.tag), track.kind())).or_default();
                 *all += node.exclusive;

@@ -62,10 +62,9 @@ impl Distribution {
     /// Asks for the memory that adding `value` will need.
     #[inline]
     pub(super) fn prefetch(&self, value: Nanos) {
-        self.table
-            .get(value.0 as usize)
-            .into_iter()
-            .for_each(|place| crate::record::raw::prefetch(place));
+        if let Some(place) = self.table.get(value.0 as usize) {
+            crate::raw::prefetch(place);
+        }
     }
 
     #[inline]
@@ -200,10 +199,8 @@ impl Distribution {
     /// The shortest duration has rank one.
     fn at_rank(&self, rank: u64) -> Option<Nanos> {
         // The table lies between the chunks' negative durations and the rest of them.
-        let (negative, in_table) = (
-            self.count_in_chunks_below(Nanos::ZERO),
-            self.subtotals.iter().sum::<u64>(),
-        );
+        let negative = self.count_in_chunks_below(Nanos::ZERO);
+        let in_table = self.subtotals.iter().sum::<u64>();
         let is_in_table = (negative + 1..=negative + in_table).contains(&rank);
         let mut rank = rank
             - if is_in_table {
@@ -257,7 +254,9 @@ impl Distribution {
 impl FromIterator<Nanos> for Distribution {
     fn from_iter<I: IntoIterator<Item = Nanos>>(values: I) -> Self {
         let mut distribution = Self::default();
-        values.into_iter().for_each(|value| distribution.add(value));
+        for value in values {
+            distribution.add(value);
+        }
         distribution
     }
 }
@@ -268,8 +267,9 @@ mod tests {
 
     #[test]
     fn answers_match_a_sorted_list_as_the_table_grows() {
-        let (mut distribution, mut values, mut random) =
-            (Distribution::default(), Vec::new(), 1_u64);
+        let mut distribution = Distribution::default();
+        let mut values = Vec::new();
+        let mut random = 1_u64;
         for count in 1..=20_000_usize {
             random = random
                 .wrapping_mul(6_364_136_223_846_793_005)

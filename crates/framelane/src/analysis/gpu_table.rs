@@ -88,24 +88,23 @@ impl GpuTable {
             Extent::All => capture.span(),
             Extent::Span(span) => span,
             Extent::Frame(index) => {
-                capture
-                    .frame(index)
-                    .into_iter()
-                    .for_each(|frame| table.add_frame(capture, frame));
+                if let Some(frame) = capture.frame(index) {
+                    table.add_frame(capture, frame);
+                }
                 return table;
             }
         };
         let frames = capture.frames();
         if frames.is_empty() {
             table.frames = 1;
-            capture.queues().for_each(|(track, queue)| {
-                table.add(capture, track, queue, queue.markers_in(span))
-            });
+            for (track, queue) in capture.queues() {
+                table.add(capture, track, queue, queue.markers_in(span));
+            }
         }
         let before = |time| frames.partition_point(|frame| frame.span.start < time);
-        frames
-            .slice(before(span.start)..before(span.end))
-            .for_each(|frame| table.add_frame(capture, frame));
+        for frame in frames.slice(before(span.start)..before(span.end)) {
+            table.add_frame(capture, frame);
+        }
         table
     }
 
@@ -113,9 +112,9 @@ impl GpuTable {
     pub fn add_frame(&mut self, capture: &Capture, frame: &Frame) {
         if !frame.gpu_pending {
             self.frames += 1;
-            capture.queues().for_each(|(track, queue)| {
-                self.add(capture, track, queue, queue.markers_of(frame))
-            });
+            for (track, queue) in capture.queues() {
+                self.add(capture, track, queue, queue.markers_of(frame));
+            }
         }
     }
 
@@ -158,7 +157,8 @@ impl GpuTable {
         let QueueTable { rows, places, .. } = &mut self.queues[at];
 
         // Each piece of work counts for the queue, for its own name and for those of its ancestors.
-        let (mut pieces, mut path) = (Vec::new(), Vec::new());
+        let mut pieces = Vec::new();
+        let mut path = Vec::new();
         let mut ends = LatestEnds::default();
         for marker in work {
             path.extend(std::iter::successors(locate(track, marker), |placed| {

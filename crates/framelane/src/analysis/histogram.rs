@@ -30,14 +30,13 @@ impl LogBins {
             .into_iter()
             .filter_map(|d| d.min().zip(d.max()));
         let (min, max) = extremes.reduce(|a, b| (a.0.min(b.0), a.1.max(b.1)))?;
-        let (low, high) = (log(min), log(max + Nanos(1)));
+        let low = log(min);
+        let high = log(max + Nanos(1));
         let margin = ((MIN_DECADES - (high - low)) / 2.0).max((high - low) * 0.03);
         // Round ends keep a live histogram's bins still while its extremes creep.
         let step = if high - low > 1.0 { 0.25 } else { 0.05 };
-        let (low, high) = (
-            ((low - margin) / step).floor() * step,
-            ((high + margin) / step).ceil() * step,
-        );
+        let low = ((low - margin) / step).floor() * step;
+        let high = ((high + margin) / step).ceil() * step;
         Some(Self {
             low,
             high,

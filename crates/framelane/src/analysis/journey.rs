@@ -30,7 +30,8 @@ impl<'a> Journey<'a> {
             Some(marker) => (placed.row.track(), marker),
             None => recorded_in(capture, placed)?,
         };
-        let (queue, execute) = (track.queue()?, locate(track, &marker)?);
+        let queue = track.queue()?;
+        let execute = locate(track, &marker)?;
         let mut ids: Vec<u64> = marker.submission.into_iter().collect();
         let mut inside: Vec<_> = execute.children().filter(|_| marker.group).collect();
         while let Some(child) = inside.pop() {
@@ -57,7 +58,8 @@ pub(super) fn locate<'a>(track: &'a Track, marker: &Marker) -> Option<Placed<'a>
 
 /// The innermost range of the marker's name that was open on its thread when it was recorded.
 fn recording<'a>(capture: &'a Capture, marker: &Marker) -> Option<Placed<'a>> {
-    let (thread, time) = (capture.track(marker.thread?)?, marker.recorded?);
+    let thread = capture.track(marker.thread?)?;
+    let time = marker.recorded?;
     let name = capture.tag(marker.tag).primary();
     let open_then = thread
         .rows()
@@ -69,7 +71,8 @@ fn recording<'a>(capture: &'a Capture, marker: &Marker) -> Option<Placed<'a>> {
 
 /// The marker that was recorded in a range on a thread.
 fn recorded_in<'a>(capture: &'a Capture, placed: Placed<'a>) -> Option<(&'a Track, Marker)> {
-    let (span, thread) = (placed.range.span, Some(placed.row.track().id()));
+    let span = placed.range.span;
+    let thread = Some(placed.row.track().id());
     let until = capture
         .frame_at(span.start)
         .and_then(|frame| frame.gpu_span)

@@ -23,7 +23,8 @@ pub(super) struct Test {
 /// Takes the durations of two runs, each in order.
 pub(super) fn test(first: &[Nanos], second: &[Nanos]) -> Test {
     let size = (first.len().min(second.len()) / BATCHES).max(1);
-    let (first, second) = (batch_medians(first, size), batch_medians(second, size));
+    let first = batch_medians(first, size);
+    let second = batch_medians(second, size);
     // Twice the U statistic, a tie counting half.
     let score = |a: &Nanos| {
         second

@@ -234,7 +234,8 @@ impl<'a> Report<'a> {
         let Some(pattern) = &self.root else {
             return tree.roots.clone();
         };
-        let (mut roots, mut stack) = (Vec::new(), tree.roots.clone());
+        let mut roots = Vec::new();
+        let mut stack = tree.roots.clone();
         while let Some(index) = stack.pop() {
             if self.capture.tag(tree.nodes[index].tag).matches(pattern) {
                 roots.push(index);
@@ -277,7 +278,7 @@ impl<'a> Report<'a> {
                     sum
                 }),
             };
-            for states in states.iter() {
+            if let Some(states) = &states {
                 let [busy, wait, idle] =
                     [states.busy, states.wait, states.idle].map(|time| self.time(time));
                 write!(title, ": busy {busy}, wait {wait}, idle {idle}")?;

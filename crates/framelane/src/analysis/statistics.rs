@@ -3,7 +3,7 @@
 use std::fmt;
 use std::sync::Arc;
 
-use super::{AllocationTable, Distribution, Survey};
+use super::{AllocationTable, Distribution};
 use crate::{Capture, Frame, Nanos, Placed, Span, TagId, TrackId, TrackKind};
 
 /// The part of a capture to analyse.
@@ -158,13 +158,6 @@ pub struct Statistics {
 }
 
 impl Statistics {
-    /// Reads every range of `extent` now. To spread that over frames, use a [`Survey`].
-    pub fn of(capture: &Capture, extent: Extent) -> Self {
-        let mut survey = Survey::new(capture, extent);
-        survey.advance(capture, usize::MAX);
-        survey.into_statistics()
-    }
-
     /// The time that they cover.
     pub fn span(&self) -> Span {
         self.span

@@ -55,6 +55,15 @@ pub struct Survey {
     pending_durations: Vec<(usize, Nanos)>,
 }
 
+impl Statistics {
+    /// Reads every range of `extent` now. To spread that over frames, use a [`Survey`].
+    pub fn of(capture: &Capture, extent: Extent) -> Self {
+        let mut survey = Survey::new(capture, extent);
+        survey.advance(capture, usize::MAX);
+        survey.into_statistics()
+    }
+}
+
 impl Survey {
     /// A survey that has read nothing yet. A frame that is not held gives empty statistics.
     pub fn new(capture: &Capture, extent: Extent) -> Self {

@@ -238,7 +238,8 @@ impl CaptureBuilder {
     ) {
         self.pending(queue, TrackKind::Queue);
         if let Some(queue) = self.capture.queue_mut(queue) {
-            (queue.note, queue.uncertainty) = (note.map(Into::into), uncertainty);
+            queue.note = note.map(Into::into);
+            queue.uncertainty = uncertainty;
         }
     }
 
@@ -321,10 +322,8 @@ impl CaptureBuilder {
         self.samples
             .sort_by_key(|(tag, sample)| (*tag, sample.time));
         for samples in self.samples.chunk_by(|a, b| a.0 == b.0) {
-            let (tag, samples) = (
-                samples[0].0,
-                Series::from_items(samples.iter().map(|(_, sample)| *sample)),
-            );
+            let tag = samples[0].0;
+            let samples = Series::from_items(samples.iter().map(|(_, sample)| *sample));
             capture.counters.push(Counter { tag, samples });
         }
 
@@ -340,10 +339,9 @@ impl CaptureBuilder {
             waits.extend(pending.waits.into_iter().map(|wait| (id, wait)));
             if let Some(queue) = capture.queue_mut(id) {
                 pending.submissions.sort_by_key(|submission| submission.id);
-                pending
-                    .submissions
-                    .into_iter()
-                    .for_each(|submission| queue.add_submission(submission));
+                for submission in pending.submissions {
+                    queue.add_submission(submission);
+                }
             }
             let mut packer = Packer::default();
             packer.nodes = pending.nodes;

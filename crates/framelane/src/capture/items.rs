@@ -68,7 +68,8 @@ pub struct Frame {
 impl Frame {
     /// A frame with no waits and no GPU work.
     pub fn new(index: u64, span: Span) -> Self {
-        let (gpu_wait, present_wait) = (Nanos::ZERO, Nanos::ZERO);
+        let gpu_wait = Nanos::ZERO;
+        let present_wait = Nanos::ZERO;
         Self {
             index,
             span,

@@ -3,6 +3,7 @@
 mod activity;
 mod builder;
 mod gaps;
+mod ids;
 mod intervals;
 mod items;
 pub(crate) mod lanes;
@@ -25,14 +26,15 @@ use std::sync::{Arc, OnceLock};
 pub use activity::{Allocations, ThreadTimes};
 pub use builder::{BuildError, CaptureBuilder, RangeKey};
 pub use gaps::{Gap, GapKind};
+pub use ids::{TagId, TextId, TrackId};
 pub use items::{Counter, Flow, Frame, FrameKind, Mark, Range, Sample};
 pub use queue::{FenceWait, Marker, QueueHistory, QueueState, StateTimes, Submission};
 pub use series::Series;
 pub use stacks::{Function, FunctionKind, Stack, StackSample, ThreadState};
-pub use tags::{TagId, TagInfo, TagSet, Total, Wait};
-pub use texts::{Level, Message, TextId};
+pub use tags::{TagInfo, TagSet, Total, Wait};
+pub use texts::{Level, Message};
 pub(crate) use track::{Coverage, covered_by_any};
-pub use track::{Placed, Row, Track, TrackId, TrackKind};
+pub use track::{Placed, Row, Track, TrackKind};
 
 use crate::{Losses, Nanos, Span};
 
@@ -181,7 +183,7 @@ impl Capture {
         let recent = self
             .frames
             .len()
-            .saturating_sub(2 * crate::gpu::in_flight::GPU_PATIENCE as usize + 4);
+            .saturating_sub(2 * GPU_PATIENCE as usize + 4);
         let settled = self
             .frames
             .slice(recent..self.frames.len())
@@ -316,7 +318,8 @@ impl Capture {
         let id = TrackId(self.next_track);
         self.next_track = self.next_track.saturating_add(1);
         let queue = (kind == TrackKind::Queue).then(Box::default);
-        let (name, group) = (name.into(), group.map(Into::into));
+        let name = name.into();
+        let group = group.map(Into::into);
         self.tracks.push(Track {
             id,
             kind,
@@ -366,7 +369,11 @@ impl Capture {
     pub(crate) fn extend_to(&mut self, end: Nanos) {
         self.span.end = self.span.end.max(end);
         let rows = self.tracks.iter_mut().flat_map(|track| &mut track.rows);
-        rows.filter_map(|row| row.open.as_mut())
-            .for_each(|open| open.span.end = self.span.end.max(open.span.start));
+        for open in rows.filter_map(|row| row.open.as_mut()) {
+            open.span.end = self.span.end.max(open.span.start);
+        }
     }
 }
+
+/// The frames by which the GPU may be behind.
+pub(crate) const GPU_PATIENCE: u32 = 300;

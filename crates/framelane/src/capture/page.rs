@@ -7,7 +7,7 @@ use std::sync::Arc;
 
 use super::pool::{Pool, fits_smaller};
 use super::{Range, TagId};
-use crate::record::raw::prefetch;
+use crate::raw::prefetch;
 use crate::{Nanos, Span};
 
 pub const PAGE: usize = 1024;
@@ -153,11 +153,13 @@ impl Page {
         mut visit: impl FnMut(TagId, Nanos),
     ) {
         if self.ends.is_empty() {
-            self.entries[indices]
-                .iter()
-                .for_each(|e| visit(e.packed.tag(), Nanos(e.packed.duration() as i64)));
+            for e in &self.entries[indices] {
+                visit(e.packed.tag(), Nanos(e.packed.duration() as i64));
+            }
         } else {
-            indices.for_each(|at| visit(self.tag(at), self.duration(at)));
+            for at in indices {
+                visit(self.tag(at), self.duration(at));
+            }
         }
     }
 
@@ -173,7 +175,9 @@ impl Page {
         // A block at a time, and in order, which memory that is not in the cache serves fastest.
         let ended = |at: usize| self.start(at) + self.duration(at) <= horizon;
         let mut at = first;
-        (0..3).for_each(|block| self.prefetch(at + block * BLOCK));
+        for block in 0..3 {
+            self.prefetch(at + block * BLOCK);
+        }
         while at + BLOCK <= self.len() && ended(at + BLOCK - 1) {
             self.prefetch(at + 3 * BLOCK);
             self.for_each_duration(at..at + BLOCK, &mut visit);
@@ -190,9 +194,9 @@ impl Page {
     #[inline(always)]
     pub fn prefetch(&self, first: usize) {
         if first < self.len() {
-            (0..BLOCK / PER_LINE).for_each(|line| {
-                prefetch(self.entries.as_ptr().wrapping_add(first + line * PER_LINE))
-            });
+            for line in 0..BLOCK / PER_LINE {
+                prefetch(self.entries.as_ptr().wrapping_add(first + line * PER_LINE));
+            }
         }
     }
 
@@ -330,7 +334,7 @@ pub fn block_bit(tag: TagId) -> u64 {
 
 /// What a search needs to skip 64 ranges. A "step" is the time from one start to the next.
 #[derive(Clone, Copy, Debug, Default)]
-pub struct Block {
+pub struct BlockSummary {
     pub tags: u64,
     /// The longest step onto a range of this block.
     pub longest_step: u64,
@@ -339,7 +343,7 @@ pub struct Block {
 #[derive(Debug, Default)]
 pub struct FullPage {
     pub page: Page,
-    pub blocks: [Block; PAGE / BLOCK],
+    pub blocks: [BlockSummary; PAGE / BLOCK],
 }
 
 /// What a search needs to skip a page, or a shelf of them, without touching it.
@@ -354,11 +358,9 @@ impl Summary {
     pub fn add(&mut self, other: &Summary) {
         self.longest_step = self.longest_step.max(other.longest_step);
         self.total += other.total;
-        self.tags
-            .0
-            .iter_mut()
-            .zip(other.tags.0)
-            .for_each(|(own, other)| *own |= other);
+        for (own, other) in self.tags.0.iter_mut().zip(other.tags.0) {
+            *own |= other;
+        }
     }
 }
 
@@ -374,12 +376,14 @@ pub struct Sealed {
 impl Sealed {
     /// Takes the ranges out of `page`. `previous_start` is that of the range before its first.
     pub fn new(page: &mut Page, previous_start: Option<Nanos>, pool: &mut Pool) -> Self {
-        let mut blocks = [Block::default(); PAGE / BLOCK];
+        let mut blocks = [BlockSummary::default(); PAGE / BLOCK];
         // A byte for each tag, as a store need not wait for the one before it and setting a bit must.
-        let (mut seen, mut total) = ([0; TagMask::BITS], 0);
+        let mut seen = [0; TagMask::BITS];
+        let mut total = 0;
         let mut previous = previous_start.unwrap_or(page.start(0));
         for (block, entries) in blocks.iter_mut().zip(page.entries.as_chunks::<BLOCK>().0) {
-            let (mut longest_step, mut block_tags) = (0, 0);
+            let mut longest_step = 0;
+            let mut block_tags = 0;
             for &Entry { start, packed } in entries {
                 longest_step = (start.0.wrapping_sub(previous.0) as u64).max(longest_step);
                 previous = start;
@@ -387,7 +391,7 @@ impl Sealed {
                 seen[packed.tag().index() % TagMask::BITS] = 1;
                 block_tags |= block_bit(packed.tag());
             }
-            *block = Block {
+            *block = BlockSummary {
                 tags: block_tags,
                 longest_step,
             };
@@ -407,7 +411,8 @@ impl Sealed {
             total,
             tags: TagMask::from_bytes(&seen),
         };
-        let (first_start, last_start) = (page.start(0), page.start(PAGE - 1));
+        let first_start = page.start(0);
+        let last_start = page.start(PAGE - 1);
         let contents = FullPage {
             page: std::mem::take(page),
             blocks,

@@ -133,9 +133,11 @@ impl Pool {
     pub fn reclaim(&mut self) {
         for _ in 0..self.shared.len().div_ceil(64) {
             match self.shared.pop_front().map(Arc::try_unwrap) {
-                Some(Ok(shelf)) => shelf
-                    .into_pages()
-                    .for_each(|sealed| self.recycle_sealed(sealed)),
+                Some(Ok(shelf)) => {
+                    for sealed in shelf.into_pages() {
+                        self.recycle_sealed(sealed);
+                    }
+                }
                 Some(Err(shelf)) => self.shared.push_back(shelf),
                 None => {}
             }

@@ -149,7 +149,8 @@ pub struct QueueHistory {
 impl QueueHistory {
     /// How `span` divides into busy, wait and idle, in O(log n).
     pub fn states(&self, span: Span) -> StateTimes {
-        let (busy, held) = (self.busy.covered(span), self.held.covered(span));
+        let busy = self.busy.covered(span);
+        let held = self.held.covered(span);
         StateTimes {
             busy,
             wait: held - busy,
@@ -327,7 +328,8 @@ impl QueueHistory {
                     .waits
                     .partition_point(|wait| wait.handed_over <= span.end),
         );
-        let (busy, held) = (self.busy.excerpt(span), self.held.excerpt(span));
+        let busy = self.busy.excerpt(span);
+        let held = self.held.excerpt(span);
         Self {
             busy,
             held,

@@ -18,7 +18,7 @@
 
 use std::sync::atomic::{Ordering, compiler_fence};
 
-use super::page::{BLOCK, Block, PAGE, Packed, Page, Sealed, Summary};
+use super::page::{BLOCK, BlockSummary, PAGE, Packed, Page, Sealed, Summary};
 use super::pool::Pool;
 use super::shelf::{SHELF, Shelves};
 use super::texts::RowTexts;
@@ -256,18 +256,19 @@ impl RowData {
 
     /// The sum of the durations at `indices`.
     pub fn total(&self, indices: std::ops::Range<usize>) -> Nanos {
-        let (mut at, end) = (
-            indices.start + self.skip,
-            indices.end.min(self.len()) + self.skip,
-        );
+        let mut at = indices.start + self.skip;
+        let end = indices.end.min(self.len()) + self.skip;
         let mut total = Nanos::ZERO;
         while at < end {
-            let (number, base) = (at / PAGE, at / PAGE * PAGE);
+            let number = at / PAGE;
+            let base = at / PAGE * PAGE;
             let takes = |pages: usize| at == base && at + pages * PAGE <= end;
             if let Some(shelf) = self.sealed.whole_shelf_at(number).filter(|_| takes(SHELF)) {
-                (total, at) = (total + shelf.total, at + SHELF * PAGE);
+                total += shelf.total;
+                at += SHELF * PAGE;
             } else if let Some(sealed) = self.sealed.get(number).filter(|_| takes(1)) {
-                (total, at) = (total + sealed.summary.total, at + PAGE);
+                total += sealed.summary.total;
+                at += PAGE;
             } else {
                 let stop = end.min(base + PAGE);
                 // A row's ranges do not overlap, so their sum cannot overflow.
@@ -312,14 +313,13 @@ impl RowData {
         step: Nanos,
         mark: &mut impl FnMut(Nanos),
     ) {
-        let (mut at, end) = (
-            indices.start + self.skip,
-            indices.end.min(self.len()) + self.skip,
-        );
+        let mut at = indices.start + self.skip;
+        let end = indices.end.min(self.len()) + self.skip;
         // Ranges that start before this are covered by the last mark.
         let mut covered = Nanos(i64::MIN);
         while at < end {
-            let (number, base) = (at / PAGE, at / PAGE * PAGE);
+            let number = at / PAGE;
+            let base = at / PAGE * PAGE;
             let part = std::mem::replace(&mut at, base + PAGE) - base..(end - base).min(PAGE);
             let sealed = self.sealed.get(number);
             if let Some(sealed) = sealed {
@@ -388,15 +388,14 @@ impl RowData {
         &self,
         indices: std::ops::Range<usize>,
         in_pages: impl Fn(&Summary) -> bool,
-        in_block: impl Fn(&Block) -> bool,
+        in_block: impl Fn(&BlockSummary) -> bool,
         search: impl Fn(&Page, usize, std::ops::Range<usize>) -> Option<usize>,
     ) -> Option<usize> {
-        let (mut at, end) = (
-            indices.start + self.skip,
-            indices.end.min(self.len()) + self.skip,
-        );
+        let mut at = indices.start + self.skip;
+        let end = indices.end.min(self.len()) + self.skip;
         while at < end {
-            let (number, base) = (at / PAGE, at / PAGE * PAGE);
+            let number = at / PAGE;
+            let base = at / PAGE * PAGE;
             let (page, stop) = match self.sealed.get(number) {
                 None => (&self.tail, end),
                 Some(sealed) if !in_pages(&sealed.summary) => {
@@ -448,7 +447,8 @@ impl Iterator for Slice<'_> {
                 return self.row.open;
             }
             self.page = self.row.page((index + self.row.skip) / PAGE);
-            (self.at, self.stop) = ((index + self.row.skip) % PAGE, self.page.len());
+            self.at = (index + self.row.skip) % PAGE;
+            self.stop = self.page.len();
         }
         self.at += 1;
         Some(self.page.get(self.at - 1))

@@ -6,7 +6,7 @@
 use std::collections::VecDeque;
 use std::sync::Arc;
 
-use crate::record::raw::prefetch;
+use crate::raw::prefetch;
 
 const PAGE: usize = 128;
 
@@ -84,7 +84,8 @@ impl<T> Series<T> {
 
     /// The index of the first item for which `before` is false, by binary search.
     pub fn partition_point(&self, mut before: impl FnMut(&T) -> bool) -> usize {
-        let (mut low, mut high) = (0, self.len);
+        let mut low = 0;
+        let mut high = self.len;
         while low < high {
             let middle = low.midpoint(high);
             if before(self.at(middle)) {
@@ -243,31 +244,33 @@ mod tests {
     use super::*;
 
     proptest! {
-        #![proptest_config(Config { cases: 64, rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..Config::default() })]
+            #![proptest_config(Config { cases: 64, rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..Config::default() })]
 
-        #[test]
-        fn it_behaves_as_a_deque_and_its_clones_do_not_change(steps in prop::collection::vec((0..5, 0..300_usize), 40)) {
-            let (mut series, mut expected, mut clones) = (Series::default(), VecDeque::new(), Vec::new());
-            let mut next = 0;
-            for (step, count) in steps {
-                match step {
-                    0 | 1 => for _ in 0..count {
-                        next += 2;
-                        let item = next - if step == 1 && next % 50 == 0 { next.min(301) } else { 0 };
-                        series.insert_by(item, |&item| item);
-                        expected.insert(expected.partition_point(|&other| other <= item), item);
-                    },
-                    2 => (0..count).try_for_each(|_| { prop_assert_eq!(series.pop(), expected.pop_back()); Ok(()) })?,
-                    3 => {
-                        let limit = expected.get(count).copied().unwrap_or(usize::MAX);
-                        series.drop_while(|&item| item < limit);
-                        expected.retain(|&item| item >= limit);
+            #[test]
+            fn it_behaves_as_a_deque_and_its_clones_do_not_change(steps in prop::collection::vec((0..5, 0..300_usize), 40)) {
+    let mut series = Series::default();
+    let mut expected = VecDeque::new();
+    let mut clones = Vec::new();
+                let mut next = 0;
+                for (step, count) in steps {
+                    match step {
+                        0 | 1 => for _ in 0..count {
+                            next += 2;
+                            let item = next - if step == 1 && next % 50 == 0 { next.min(301) } else { 0 };
+                            series.insert_by(item, |&item| item);
+                            expected.insert(expected.partition_point(|&other| other <= item), item);
+                        },
+                        2 => (0..count).try_for_each(|_| { prop_assert_eq!(series.pop(), expected.pop_back()); Ok(()) })?,
+                        3 => {
+                            let limit = expected.get(count).copied().unwrap_or(usize::MAX);
+                            series.drop_while(|&item| item < limit);
+                            expected.retain(|&item| item >= limit);
+                        }
+                        _ => clones.push((series.clone(), expected.clone())),
                     }
-                    _ => clones.push((series.clone(), expected.clone())),
+                    prop_assert!(series.iter().eq(&expected) && series.last() == expected.back());
                 }
-                prop_assert!(series.iter().eq(&expected) && series.last() == expected.back());
+                prop_assert!(clones.iter().all(|(series, expected)| series.iter().eq(expected)));
             }
-            prop_assert!(clones.iter().all(|(series, expected)| series.iter().eq(expected)));
         }
-    }
 }

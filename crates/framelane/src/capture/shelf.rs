@@ -57,28 +57,21 @@ impl Shelves {
     /// How many pages start before `time`.
     #[inline]
     pub fn count_before(&self, time: Nanos) -> usize {
-        let (mut low, mut high) = (0, self.len);
+        let starts_before = |page| {
+            self.get(page)
+                .is_some_and(|sealed| sealed.first_start < time)
+        };
+        let mut low = 0;
+        let mut high = self.len;
         // Most questions are about the latest frames, whose pages are still in the cache.
-        if let Some(recent) = self.len.checked_sub(SHELF) {
-            let before = self
-                .get(recent)
-                .is_some_and(|sealed| sealed.first_start < time);
-            (low, high) = if before {
-                (recent + 1, high)
-            } else {
-                (low, recent)
-            };
-        }
+        let mut middle = self.len.checked_sub(SHELF).unwrap_or(self.len / 2);
         while low < high {
-            let middle = low.midpoint(high);
-            let before = self
-                .get(middle)
-                .is_some_and(|sealed| sealed.first_start < time);
-            (low, high) = if before {
-                (middle + 1, high)
+            if starts_before(middle) {
+                low = middle + 1;
             } else {
-                (low, middle)
-            };
+                high = middle;
+            }
+            middle = low.midpoint(high);
         }
         low
     }
@@ -123,7 +116,8 @@ impl Shelves {
         };
         self.page_bytes -= sealed.bytes();
         pool.recycle_sealed(sealed);
-        (self.skip, self.len) = (self.skip + 1, self.len - 1);
+        self.skip += 1;
+        self.len -= 1;
         if self.skip == SHELF || self.len == 0 {
             shelf.summary = Summary::default();
             self.skip = 0;

@@ -2,21 +2,10 @@
 
 use std::borrow::Cow;
 
+use super::TagId;
 use super::page::TagMask;
 use crate::short_name::shorten;
 use crate::{Capture, Nanos, Pattern};
-
-/// A tag within one [`Capture`]; [`Capture::tag`] tells its name.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub struct TagId(pub(crate) u32);
-
-impl TagId {
-    /// Its place in [`Capture::tags`].
-    #[inline]
-    pub fn index(self) -> usize {
-        self.0 as usize
-    }
-}
 
 /// What a thread waits for.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]

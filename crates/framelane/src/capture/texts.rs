@@ -6,16 +6,13 @@
 use std::collections::VecDeque;
 use std::sync::Arc;
 
+use super::TextId;
 use super::{Capture, Placed, Series, TagId, TrackId};
 use crate::{Loss, Nanos, Span};
 
 const PAGE_BYTES: usize = 16 << 10;
 /// What each text is charged beside its letters: its end, and the record that refers to it.
 const ENTRY_BYTES: usize = 4 + size_of::<Message>();
-
-/// A text within one [`Capture`]; [`Capture::text`] gives it.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub struct TextId(u32);
 
 /// How much a log message matters.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]

@@ -6,14 +6,11 @@
 
 use std::sync::Arc;
 
+use super::TrackId;
 use super::activity::Activity;
 use super::row::RowData;
 use super::{Marker, QueueHistory, Range, TagSet, TextId};
 use crate::{Nanos, Span};
-
-/// Names a track for as long as it exists, in a live capture and in every copy of it.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub struct TrackId(pub(crate) u32);
 
 /// What a track shows.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -289,10 +286,9 @@ impl<'a> Row<'a> {
     ) {
         self.data
             .mark_starts(indices.clone(), tags, step, &mut mark);
-        self.open_among(&indices, tags)
-            .and(self.data.open)
-            .into_iter()
-            .for_each(|open| mark(open.span.start));
+        if let Some(open) = self.open_among(&indices, tags).and(self.data.open) {
+            mark(open.span.start);
+        }
     }
 
     fn open_among(self, indices: &std::ops::Range<usize>, tags: &TagSet) -> Option<usize> {
@@ -308,10 +304,8 @@ impl<'a> Row<'a> {
     #[inline]
     #[doc(hidden)] // For the widget, which is released in step with this crate.
     pub fn run_end(self, indices: std::ops::Range<usize>, step: Nanos) -> usize {
-        let (next, end) = (
-            indices.start.saturating_add(1),
-            indices.end.min(self.data.len()),
-        );
+        let next = indices.start.saturating_add(1);
+        let end = indices.end.min(self.data.len());
         if next >= end {
             return next;
         }

@@ -3,7 +3,8 @@
 use std::collections::VecDeque;
 
 use super::live_tag;
-use crate::gpu::in_flight::{BatchRecord, FenceValue, GPU_PATIENCE};
+use crate::capture::GPU_PATIENCE;
+use crate::gpu::in_flight::{BatchRecord, FenceOp, FenceValue};
 use crate::{Capture, FenceWait, Loss, Nanos, TrackId};
 
 /// Signals are remembered for this long, over all fences.
@@ -76,8 +77,9 @@ impl Fences {
         } else {
             work_end.or(times.completed)
         };
-        for &(value, signal) in &batch.fences {
-            if signal {
+        for &op in &batch.fences {
+            let (FenceOp::Wait(value) | FenceOp::Signal(value)) = op;
+            if let FenceOp::Signal(_) = op {
                 if let Some(time) = ended {
                     self.remember(Signal {
                         value,
@@ -92,8 +94,9 @@ impl Fences {
                     times.handed_over,
                     times.handed_over,
                 );
-                (wait.resumed, wait.submission, wait.frame) =
-                    (times.work.map(|work| work.start), Some(times.id), frame);
+                wait.resumed = times.work.map(|work| work.start);
+                wait.submission = Some(times.id);
+                wait.frame = frame;
                 let recorded = batch.recorded.unwrap_or(times.handed_over);
                 self.unpaired.push(Unpaired {
                     value,

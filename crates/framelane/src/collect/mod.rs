@@ -125,7 +125,7 @@ impl Collector {
         if cfg!(feature = "enable") {
             unrecorded(|| {
                 self.session
-                    .exchange_queues(|queue| self.threads.push(threads::Reader::new(queue)))
+                    .exchange_buffers(|buffer| self.threads.push(threads::Reader::new(buffer)))
             });
             let mut context = threads::Context {
                 capture,

@@ -9,7 +9,7 @@ use super::{learn_tags, live_tag};
 use crate::capture::lanes::{Node, Packer};
 use crate::capture::pool::Pool;
 use crate::capture::row::Store;
-use crate::gpu::in_flight::{Resolved, State, Tree};
+use crate::gpu::in_flight::{Resolved, Tree, WorkState};
 use crate::gpu::{Queue, Registry};
 use crate::{Capture, Loss, Marker, Nanos, Range, Span, TrackId, TrackKind, lock};
 
@@ -44,15 +44,14 @@ pub(super) struct Queues {
 
 impl Queues {
     pub fn new(registry: Arc<Registry>) -> Self {
-        let (watched, fences, packer, shapes, markers, pending) = Default::default();
         Self {
             registry,
-            watched,
-            fences,
-            packer,
-            shapes,
-            markers,
-            pending,
+            watched: Default::default(),
+            fences: Default::default(),
+            packer: Default::default(),
+            shapes: Default::default(),
+            markers: Default::default(),
+            pending: Default::default(),
             early: None,
         }
     }
@@ -144,9 +143,9 @@ impl Queues {
         }
         self.markers
             .sort_unstable_by_key(|marker| marker.span.start);
-        self.markers
-            .drain(..)
-            .for_each(|marker| capture.add_marker(watched.track, marker));
+        for marker in self.markers.drain(..) {
+            capture.add_marker(watched.track, marker);
+        }
         if let Some(index) = capture.track_index(watched.track) {
             let mut store = Store {
                 pool,
@@ -179,7 +178,8 @@ impl Queues {
             else {
                 continue;
             };
-            let (tag, nodes) = (live_tag(scope.label.tag), &mut self.packer.nodes);
+            let tag = live_tag(scope.label.tag);
+            let nodes = &mut self.packer.nodes;
             let parent = parent.map(|parent| self.shapes[parent].node);
             let depth = parent.map_or(0, |parent| nodes[parent as usize].depth + 1);
             self.shapes[index].node = nodes.len() as u32;
@@ -192,7 +192,7 @@ impl Queues {
             self.markers.push(Marker {
                 tag,
                 span,
-                group: scope.state == State::ClosedGroup,
+                group: scope.state == WorkState::ClosedGroup,
                 frame,
                 thread: tracks.of_thread(scope.thread),
                 recorded: Some(scope.recorded),
@@ -219,7 +219,7 @@ impl Queues {
 fn shape(tree: &Tree, shapes: &mut Vec<Shape>) {
     shapes.clear();
     shapes.extend(tree.scopes.iter().map(|scope| match scope.state {
-        State::Measured(span) => Shape {
+        WorkState::Measured(span) => Shape {
             span: Some(span),
             ..Shape::default()
         },
@@ -234,8 +234,8 @@ fn shape(tree: &Tree, shapes: &mut Vec<Shape>) {
         let parent =
             std::iter::successors(parent_of(&index), parent_of).find(|&ancestor| {
                 match tree.scopes[ancestor].state {
-                    State::Measured(outer) => outer.encloses(span),
-                    state => state == State::ClosedGroup,
+                    WorkState::Measured(outer) => outer.encloses(span),
+                    state => state == WorkState::ClosedGroup,
                 }
             });
         if let Some(parent) = parent {

@@ -1,4 +1,4 @@
-//! Moving one queue's events into the capture. Its loop over ranges is much of what `end_frame` costs.
+//! Moving one buffer's events into the capture. Its loop over ranges is much of what `end_frame` costs.
 
 use super::allocations::TallyReader;
 use super::frames::{FrameFacts, Frames};
@@ -7,9 +7,9 @@ use super::tracks::{self, Tracks};
 use super::{learn_tags, live_tag};
 use crate::capture::pool::Pool;
 use crate::capture::row::Store;
+use crate::record::buffer::Events;
 use crate::record::channel::{Open, Receiver};
 use crate::record::event::{self, Event, Kind, MAX_TEXT_BYTES};
-use crate::record::queue::Batch;
 use crate::{
     Allocations, Capture, Level, Loss, Mark, Message, Nanos, Range, Sample, Span, TrackId, Wait,
 };
@@ -27,9 +27,9 @@ pub(super) struct Context<'a> {
     pub text: &'a mut Vec<u8>,
 }
 
-/// Reads one queue, which serves one thread after another.
+/// Reads one buffer, which serves one thread after another.
 pub(super) struct Reader {
-    queue: Receiver,
+    buffer: Receiver,
     thread: Thread,
 }
 
@@ -51,10 +51,10 @@ struct Thread {
 }
 
 impl Reader {
-    pub fn new(queue: Receiver) -> Self {
-        let tallies = queue.tallies.clone().map(TallyReader::new);
+    pub fn new(buffer: Receiver) -> Self {
+        let tallies = buffer.tallies.clone().map(TallyReader::new);
         Self {
-            queue,
+            buffer,
             thread: Thread {
                 tallies,
                 ..Thread::default()
@@ -76,16 +76,16 @@ impl Reader {
 
     /// Reads all there is, raises `latest` to the last time in it, and says whether more can come.
     pub fn drain(&mut self, context: &mut Context<'_>, latest: &mut Nanos) -> bool {
-        let closed = self.queue.is_closed();
+        let closed = self.buffer.is_closed();
         let thread = &mut self.thread;
-        let mut batch = self.queue.batch(context.open);
-        // After taking the batch, so that it covers every event in it.
+        let mut events = self.buffer.events(context.open);
+        // After taking the events, so that it covers them all.
         learn_tags(context.capture);
 
-        while let Some(event) = Event::read(&mut batch, Some(context.text)) {
+        while let Some(event) = Event::read(&mut events, Some(context.text)) {
             thread.latest = Some(event.time);
             thread.any_event(event, context);
-            thread.short_ranges(&mut batch, context);
+            thread.short_ranges(&mut events, context);
         }
         // With no event and the same depth, the same ranges are open.
         if thread.latest.is_some() || thread.shown != context.open.len() {
@@ -116,7 +116,7 @@ impl Thread {
 
     /// Stores short ranges, up to the first event that needs more than a place in an existing page.
     #[inline(never)]
-    fn short_ranges(&mut self, batch: &mut Batch<'_>, context: &mut Context<'_>) {
+    fn short_ranges(&mut self, events: &mut Events<'_>, context: &mut Context<'_>) {
         let Some(track) = self
             .facts
             .track
@@ -127,7 +127,7 @@ impl Thread {
         // On a thread's track, a row's id is its depth.
         let rows = &mut context.capture.tracks[track].rows[..];
         let totals = &mut context.capture.totals[..];
-        let last = batch.take_pairs(|first, second| {
+        let last = events.take_pairs(|first, second| {
             let Some((depth, start, packed)) = event::read_short(first, second) else {
                 return false;
             };
@@ -149,7 +149,8 @@ impl Thread {
             start,
             time,
         } = event;
-        let (tag, span) = (live_tag(label.tag), Span::new(start, time));
+        let tag = live_tag(label.tag);
+        let span = Span::new(start, time);
         // Inside the thread's first range, nothing has claimed its track yet.
         if depth > 0 && self.facts.track.is_none() {
             self.track_with_rows(1, context);

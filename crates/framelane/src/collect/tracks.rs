@@ -73,13 +73,13 @@ impl Tracks {
 
     pub fn add_points(&mut self, capture: &mut Capture) {
         self.samples.sort_unstable_by_key(|(_, sample)| sample.time);
-        self.samples
-            .drain(..)
-            .for_each(|(tag, sample)| add_sample(capture, tag, sample));
+        for (tag, sample) in self.samples.drain(..) {
+            add_sample(capture, tag, sample);
+        }
         self.marks.sort_unstable_by_key(|mark| mark.time);
-        self.marks
-            .drain(..)
-            .for_each(|mark| capture.marks.insert_by(mark, |mark| mark.time));
+        for mark in self.marks.drain(..) {
+            capture.marks.insert_by(mark, |mark| mark.time);
+        }
         // Stable, so that a thread's messages of one instant stay in order.
         self.messages.sort_by_key(|message| message.time);
         for message in self.messages.drain(..) {

@@ -3,7 +3,7 @@
 use std::fmt;
 
 use super::handles::QueueShared;
-use super::in_flight::{InFlight, ScopeRecord, State, Tree};
+use super::in_flight::{InFlight, ScopeRecord, Tree, WorkState};
 use crate::{Label, Printable};
 
 /// How far a GPU scope is known to have come.
@@ -61,15 +61,15 @@ impl Breadcrumbs {
 fn own_progress(scope: &ScopeRecord, in_flight: &InFlight) -> Option<Progress> {
     let times = in_flight.batch_of(scope).map(|batch| batch.times);
     match scope.state {
-        State::OpenGroup | State::ClosedGroup | State::Lost => None,
-        State::Measured(_) => Some(Progress::Finished),
-        State::Pending if times.is_some_and(|times| times.completed.is_some()) => {
+        WorkState::OpenGroup | WorkState::ClosedGroup | WorkState::Lost => None,
+        WorkState::Measured(_) => Some(Progress::Finished),
+        WorkState::Pending if times.is_some_and(|times| times.completed.is_some()) => {
             Some(Progress::Finished)
         }
-        State::Pending if times.is_some_and(|times| times.submitted.is_some()) => {
+        WorkState::Pending if times.is_some_and(|times| times.submitted.is_some()) => {
             Some(Progress::PossiblyActive)
         }
-        State::Pending => Some(Progress::NotStarted),
+        WorkState::Pending => Some(Progress::NotStarted),
     }
 }
 
@@ -93,7 +93,8 @@ fn walk(tree: &Tree, in_flight: &InFlight) -> Vec<Breadcrumb> {
             });
         }
     }
-    let (mut crumbs, mut stack) = (Vec::new(), vec![0]);
+    let mut crumbs = Vec::new();
+    let mut stack = vec![0];
     while let Some(index) = stack.pop() {
         let ScopeRecord { label, depth, .. } = tree.scopes[index];
         crumbs.extend(progress[index].map(|progress| Breadcrumb {

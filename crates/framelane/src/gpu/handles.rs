@@ -4,7 +4,7 @@ use std::fmt;
 use std::sync::atomic::{AtomicU32, Ordering};
 use std::sync::{Arc, Mutex, MutexGuard};
 
-use super::in_flight::{FenceValue, InFlight, Key, ScopeRecord, State};
+use super::in_flight::{FenceValue, InFlight, Key, ScopeRecord, WorkState};
 use super::{Batch, Breadcrumbs, Group, ScopeId, Work};
 use crate::record::session::Session;
 use crate::{Label, Loss, Nanos, Tag, lock};
@@ -120,17 +120,17 @@ impl Queue {
     ///
     /// Make it just inside a CPU [`Scope`](crate::Scope) of the same name, and the two are linked.
     pub fn group(&self, label: impl Into<Label>, parent: Option<ScopeId>) -> Group {
-        Group::new(self.add(label.into(), parent, State::OpenGroup), parent)
+        Group::new(self.add(label.into(), parent, WorkState::OpenGroup), parent)
     }
 
     /// Records a piece of work that will be timed, such as a pass or a scope inside one.
     ///
     /// Make it just inside a CPU [`Scope`](crate::Scope) of the same name, and the two are linked.
     pub fn work(&self, label: impl Into<Label>, parent: Option<ScopeId>) -> Work {
-        Work::new(self.add(label.into(), parent, State::Pending), parent)
+        Work::new(self.add(label.into(), parent, WorkState::Pending), parent)
     }
 
-    fn add(&self, label: Label, parent: Option<ScopeId>, state: State) -> Option<(Queue, Key)> {
+    fn add(&self, label: Label, parent: Option<ScopeId>, state: WorkState) -> Option<(Queue, Key)> {
         if !self.is_recording() {
             return None;
         }
@@ -140,7 +140,8 @@ impl Queue {
             }
             queue == self.id()
         });
-        let (thread, recorded) = (crate::record::thread_id(), self.now());
+        let thread = crate::record::thread_id();
+        let recorded = self.now();
         let scope = ScopeRecord {
             label,
             parent: None,

@@ -8,8 +8,9 @@ use std::sync::Arc;
 
 use smallvec::SmallVec;
 
+use crate::capture::GPU_PATIENCE;
 use crate::loss::SharedLosses;
-use crate::record::raw::prefetch;
+use crate::raw::prefetch;
 use crate::{Label, Loss, Nanos, Span, Submission, Tag};
 
 /// Scopes in flight on one queue. More are dropped and counted.
@@ -19,8 +20,6 @@ const MAX_DEPTH: u8 = 32;
 const MAX_FENCES_PER_SUBMISSION: usize = 64;
 /// The frames for which a scope may stay open or unsubmitted.
 const PATIENCE: u32 = 30;
-/// The frames by which the GPU may be behind.
-pub(crate) const GPU_PATIENCE: u32 = 300;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct Key {
@@ -29,7 +28,7 @@ pub(crate) struct Key {
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum State {
+pub(crate) enum WorkState {
     OpenGroup,
     ClosedGroup,
     Pending,
@@ -43,7 +42,7 @@ pub(crate) struct ScopeRecord {
     /// The index of an earlier scope in the tree.
     pub parent: Option<u32>,
     pub depth: u8,
-    pub state: State,
+    pub state: WorkState,
     pub thread: u32,
     pub recorded: Nanos,
     pub submission: Option<u64>,
@@ -63,7 +62,9 @@ impl Tree {
     /// Asks for the place of a tree to be brought into the cache.
     #[inline]
     fn prefetch(tree: *const Tree) {
-        (0..3).for_each(|line| prefetch(tree.cast::<u8>().wrapping_add(line * 64)));
+        for line in 0..3 {
+            prefetch(tree.cast::<u8>().wrapping_add(line * 64));
+        }
     }
 
     pub fn recorded(&self) -> Nanos {
@@ -71,6 +72,13 @@ impl Tree {
             .first()
             .map_or(Nanos::ZERO, |root| root.recorded)
     }
+}
+
+/// What a submission does with a fence.
+#[derive(Clone, Copy, Debug)]
+pub(crate) enum FenceOp {
+    Wait(FenceValue),
+    Signal(FenceValue),
 }
 
 /// A fence and a value of it. The number tells fences of the same name apart.
@@ -84,8 +92,7 @@ pub(crate) struct FenceValue {
 #[derive(Debug)]
 pub(crate) struct BatchRecord {
     pub times: Submission,
-    /// Its waits (false) and signals (true).
-    pub fences: Vec<(FenceValue, bool)>,
+    pub fences: Vec<FenceOp>,
     /// When the root of its first work was recorded, which decides its frame.
     pub recorded: Option<Nanos>,
     /// Some of its work was lost, so `times.work` may end too early.
@@ -185,10 +192,9 @@ impl InFlight {
             .wrapping_sub(1)
             .wrapping_sub(self.last_tree.wrapping_sub(key.tree) as usize);
         // Work is mostly submitted and timed in the order it was made, long after it left the cache.
-        self.trees
-            .get(guess.wrapping_add(6))
-            .into_iter()
-            .for_each(|tree| Tree::prefetch(tree));
+        if let Some(tree) = self.trees.get(guess.wrapping_add(6)) {
+            Tree::prefetch(tree);
+        }
         let index = match self.trees.get(guess) {
             Some(tree) if tree.serial == key.tree => guess,
             _ => self
@@ -200,15 +206,15 @@ impl InFlight {
     }
 
     /// Gives a scope its final state. It is false if the scope had one already, or has left.
-    pub fn resolve(&mut self, key: Key, state: State) -> bool {
+    pub fn resolve(&mut self, key: Key, state: WorkState) -> bool {
         self.tree_index(key)
             .is_some_and(|tree| self.resolve_at(tree, key.node as usize, state))
     }
 
-    fn resolve_at(&mut self, tree: usize, node: usize, state: State) -> bool {
+    fn resolve_at(&mut self, tree: usize, node: usize, state: WorkState) -> bool {
         let tree = &mut self.trees[tree];
         let scope = &mut tree.scopes[node];
-        if !matches!(scope.state, State::OpenGroup | State::Pending) {
+        if !matches!(scope.state, WorkState::OpenGroup | WorkState::Pending) {
             return false;
         }
         scope.state = state;
@@ -216,7 +222,7 @@ impl InFlight {
         if let Some(batch) = scope.submission.and_then(|id| self.batch_mut(id)) {
             batch.unresolved -= 1;
             match state {
-                State::Measured(span) => span.widen(&mut batch.times.work),
+                WorkState::Measured(span) => span.widen(&mut batch.times.work),
                 _ => batch.partial = true,
             }
         }
@@ -280,13 +286,11 @@ impl InFlight {
     }
 
     /// It is false if the batch has no room for more.
-    pub fn add_fence(&mut self, batch: u64, value: FenceValue, signal: bool) -> bool {
+    pub fn add_fence(&mut self, batch: u64, op: FenceOp) -> bool {
         let batch = self
             .batch_mut(batch)
             .filter(|batch| batch.fences.len() < MAX_FENCES_PER_SUBMISSION);
-        batch
-            .map(|batch| batch.fences.push((value, signal)))
-            .is_some()
+        batch.map(|batch| batch.fences.push(op)).is_some()
     }
 
     pub fn join(&mut self, key: Key, batch: u64) {
@@ -295,7 +299,7 @@ impl InFlight {
         };
         let recorded = self.trees[tree].recorded();
         let scope = &mut self.trees[tree].scopes[key.node as usize];
-        if scope.state == State::Pending && scope.submission.is_none() {
+        if scope.state == WorkState::Pending && scope.submission.is_none() {
             scope.submission = Some(batch);
             self.batches[index].unresolved += 1;
             self.batches[index].recorded.get_or_insert(recorded);
@@ -353,12 +357,14 @@ impl InFlight {
             let scope = &self.trees[tree].scopes[node];
             // Work that was handed over may be held by a fence for as long as the GPU is behind.
             let (state, loss) = match scope.state {
-                State::OpenGroup => (State::ClosedGroup, Loss::GpuLeftOpen),
-                State::Pending if self.device_lost => (State::Lost, Loss::DeviceLost),
-                State::Pending if scope.submission.is_none() => {
-                    (State::Lost, Loss::GpuNeverSubmitted)
+                WorkState::OpenGroup => (WorkState::ClosedGroup, Loss::GpuLeftOpen),
+                WorkState::Pending if self.device_lost => (WorkState::Lost, Loss::DeviceLost),
+                WorkState::Pending if scope.submission.is_none() => {
+                    (WorkState::Lost, Loss::GpuNeverSubmitted)
                 }
-                State::Pending if self.age(tree) > GPU_PATIENCE => (State::Lost, Loss::GpuBacklog),
+                WorkState::Pending if self.age(tree) > GPU_PATIENCE => {
+                    (WorkState::Lost, Loss::GpuBacklog)
+                }
                 _ => continue,
             };
             self.resolve_at(tree, node, state);
@@ -377,8 +383,11 @@ impl InFlight {
     /// Whether a submission in flight will signal `wanted`'s fence to `wanted` or beyond.
     pub fn will_signal(&self, wanted: FenceValue, below: u64) -> bool {
         let mut fences = self.batches.iter().flat_map(|batch| &batch.fences);
-        fences.any(|&(given, signal)| {
-            signal && given.fence == wanted.fence && (wanted.value..below).contains(&given.value)
+        fences.any(|op| match op {
+            FenceOp::Signal(given) => {
+                given.fence == wanted.fence && (wanted.value..below).contains(&given.value)
+            }
+            FenceOp::Wait(_) => false,
         })
     }
 }

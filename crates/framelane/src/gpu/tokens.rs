@@ -1,6 +1,7 @@
 //! The short-lived tokens: groups, timed work and batches. Dropping one is always safe.
 
-use super::in_flight::{Key, State};
+use super::in_flight::FenceOp;
+use super::in_flight::{Key, WorkState};
 use super::{Fence, Queue};
 use crate::{Loss, Nanos, Span};
 
@@ -43,7 +44,7 @@ impl Group {
 impl Drop for Group {
     fn drop(&mut self) {
         if let Some((queue, key)) = &self.scope {
-            queue.lock().resolve(*key, State::ClosedGroup);
+            queue.lock().resolve(*key, WorkState::ClosedGroup);
         }
     }
 }
@@ -75,12 +76,12 @@ impl Work {
             return;
         };
         // A time in the future is no measurement, and would stretch the timeline for good.
-        let outcome = match () {
-            () if end < start => Err(Loss::GpuEndBeforeBegin),
-            () if end - queue.now() > Nanos::from_millis(10_000) || start.0 < -(1 << 61) => {
-                Err(Loss::GpuOutOfBounds)
-            }
-            () => Ok(Span::new(start, end)),
+        let outcome = if end < start {
+            Err(Loss::GpuEndBeforeBegin)
+        } else if end - queue.now() > Nanos::from_millis(10_000) || start.0 < -(1 << 61) {
+            Err(Loss::GpuOutOfBounds)
+        } else {
+            Ok(Span::new(start, end))
         };
         resolve(&queue, key, outcome);
     }
@@ -93,7 +94,7 @@ impl Work {
     /// Lets it go with no time and no loss: it was recorded only for the breadcrumbs.
     pub fn untimed(mut self) {
         if let Some((queue, key)) = self.scope.take() {
-            queue.lock().resolve(key, State::Lost);
+            queue.lock().resolve(key, WorkState::Lost);
         }
     }
 
@@ -120,7 +121,7 @@ impl Drop for Work {
 fn resolve(queue: &Queue, key: Key, outcome: Result<Span, Loss>) {
     let was_pending = queue
         .lock()
-        .resolve(key, outcome.map_or(State::Lost, State::Measured));
+        .resolve(key, outcome.map_or(WorkState::Lost, WorkState::Measured));
     if was_pending && let Err(loss) = outcome {
         queue.count(loss);
     }
@@ -152,17 +153,17 @@ impl Batch {
 
     /// Records that it cannot start until `fence` reaches `value`.
     pub fn wait(&mut self, fence: &Fence, value: u64) {
-        self.add_fence(fence, value, false);
+        self.add_fence(FenceOp::Wait(fence.at(value)));
     }
 
     /// Records that `fence` reaches `value` when its work ends.
     pub fn signal(&mut self, fence: &Fence, value: u64) {
-        self.add_fence(fence, value, true);
+        self.add_fence(FenceOp::Signal(fence.at(value)));
     }
 
-    fn add_fence(&mut self, fence: &Fence, value: u64, signal: bool) {
+    fn add_fence(&mut self, op: FenceOp) {
         if let Some((queue, id)) = &self.batch
-            && !queue.lock().add_fence(*id, fence.at(value), signal)
+            && !queue.lock().add_fence(*id, op)
         {
             queue.count(Loss::TooManyFences);
         }

@@ -1,13 +1,13 @@
-//! All that one thread shares with the collector: its queue, and the stack of its open ranges.
+//! All that one thread shares with the collector: its buffer, and the stack of its open ranges.
 //!
-//! A begin only fills a slot of the stack. Its end writes the whole range to the queue, so the
-//! collector has nothing to pair up. The stack's depth is published in one word with the queue's
+//! A begin only fills a slot of the stack. Its end writes the whole range to the buffer, so the
+//! collector has nothing to pair up. The stack's depth is published in one word with the buffer's
 //! head, which lets the collector see both as they were at one moment, without stopping the thread.
 
 use std::sync::Arc;
 
+use super::buffer::{self, AtomicU64, Consumer, Events, Ordering, Priority, Producer};
 use super::event::{self, Event, FULL_WORDS, Header, Kind};
-use super::queue::{self, AtomicU64, Batch, Consumer, Ordering, Priority, Producer};
 use super::tallies::Tallies;
 use crate::{Label, Nanos, Tag};
 
@@ -47,7 +47,7 @@ struct Slot {
 
 impl Slot {
     #[inline(always)]
-    fn write_end(&self, queue: &mut Producer, end: Nanos, ending: Ending) {
+    fn write_end(&self, buffer: &mut Producer, end: Nanos, ending: Ending) {
         let header = Header(self.header.load(Ordering::Relaxed));
         let header = match ending {
             Ending::Untimed => header.with_kind(Kind::Untimed),
@@ -56,10 +56,10 @@ impl Slot {
         };
         let start = Nanos(self.start.load(Ordering::Relaxed) as i64);
         match event::short(header, start, end) {
-            Some(words) => queue.write(&words, -1),
+            Some(words) => buffer.write(&words, -1),
             None => {
                 std::hint::cold_path();
-                queue.write(
+                buffer.write(
                     &event::full(header, start, end, self.number.load(Ordering::Relaxed)),
                     -1,
                 );
@@ -78,15 +78,15 @@ pub(crate) fn channel(
     debug_assert!(max_depth <= 256 && (max_depth + 1) * FULL_WORDS < chunk_words);
     let stack: Arc<[Slot]> = (0..max_depth).map(|_| Slot::default()).collect();
     let tallies = Tallies::if_counting();
-    let (producer, consumer) = queue::queue(chunks, long_chunks, chunk_words);
+    let (producer, consumer) = buffer::buffer(chunks, long_chunks, chunk_words);
     (
         Sender {
-            queue: producer,
+            buffer: producer,
             stack: stack.clone(),
             tallies: tallies.clone(),
         },
         Receiver {
-            queue: consumer,
+            buffer: consumer,
             stack,
             tallies,
         },
@@ -95,7 +95,7 @@ pub(crate) fn channel(
 
 pub(crate) struct Sender {
     /// Its note is the depth of the stack.
-    pub queue: Producer,
+    pub buffer: Producer,
     stack: Arc<[Slot]>,
     pub tallies: Option<Arc<Tallies>>,
 }
@@ -104,7 +104,7 @@ impl Sender {
     /// Opens a range, if there is room as things are.
     #[inline(always)]
     pub fn try_begin(&mut self, kind: Kind, label: Label, ticket: Ticket, start: Nanos) -> bool {
-        self.queue.has_room() && self.push(kind, label, ticket, start)
+        self.buffer.has_room() && self.push(kind, label, ticket, start)
     }
 
     /// Opens a range, unless the stack is full. There must be room for it.
@@ -122,7 +122,7 @@ impl Sender {
         slot.ticket.store(ticket, Ordering::Relaxed);
         slot.header.store(header.0, Ordering::Release);
         slot.start.store(start.0 as u64, Ordering::Release);
-        self.queue.write(&[], 1);
+        self.buffer.write(&[], 1);
         true
     }
 
@@ -132,9 +132,9 @@ impl Sender {
         let Some(slot) = self.stack.get(self.depth().wrapping_sub(1)) else {
             return false;
         };
-        let usual = slot.ticket.load(Ordering::Relaxed) == ticket && self.queue.has_room();
+        let usual = slot.ticket.load(Ordering::Relaxed) == ticket && self.buffer.has_room();
         if usual {
-            slot.write_end(&mut self.queue, end, Ending::Usual);
+            slot.write_end(&mut self.buffer, end, Ending::Usual);
         }
         usual
     }
@@ -142,30 +142,30 @@ impl Sender {
     /// Closes the innermost range, for which there is always room.
     pub fn end(&mut self, end: Nanos, ending: Ending) {
         if let Some(slot) = self.stack.get(self.depth().wrapping_sub(1))
-            && self.queue.reserve(FULL_WORDS, Priority::Essential)
+            && self.buffer.reserve(FULL_WORDS, Priority::Essential)
         {
-            slot.write_end(&mut self.queue, end, ending);
+            slot.write_end(&mut self.buffer, end, ending);
         }
     }
 
     /// Writes an event, and says whether it had room.
     #[inline]
     pub fn send(&mut self, words: &[u64], priority: Priority) -> bool {
-        let has_room = self.queue.reserve(words.len(), priority);
+        let has_room = self.buffer.reserve(words.len(), priority);
         if has_room {
-            self.queue.write(words, 0);
+            self.buffer.write(words, 0);
         }
         has_room
     }
 
     /// Whether an event of this many words would be taken now.
     pub fn has_room(&mut self, words: usize, priority: Priority) -> bool {
-        self.queue.reserve(words, priority)
+        self.buffer.reserve(words, priority)
     }
 
     #[inline(always)]
     pub fn depth(&self) -> usize {
-        self.queue.note()
+        self.buffer.note()
     }
 
     #[inline(always)]
@@ -196,20 +196,20 @@ pub(crate) struct Open {
 }
 
 pub(crate) struct Receiver {
-    queue: Consumer,
+    buffer: Consumer,
     stack: Arc<[Slot]>,
     pub tallies: Option<Arc<Tallies>>,
 }
 
 impl Receiver {
-    /// Whether the sender is gone, so that a batch taken after this is the last.
+    /// Whether the sender is gone, so that the events taken after this are the last.
     pub fn is_closed(&self) -> bool {
-        self.queue.is_closed()
+        self.buffer.is_closed()
     }
 
     /// The events up to now, and in `open` the ranges that were open just after them, outermost first.
-    pub fn batch(&mut self, open: &mut Vec<Open>) -> Batch<'_> {
-        let (batch, depth) = self.queue.batch();
+    pub fn events(&mut self, open: &mut Vec<Open>) -> Events<'_> {
+        let (events, depth) = self.buffer.events();
         open.clear();
         open.extend(self.stack.iter().take(depth).map(|slot| {
             Open {
@@ -219,8 +219,9 @@ impl Receiver {
             }
         }));
         // The thread has run on, and may have reused slots. The ranges that had them have ended
-        // then, innermost first, and the events beyond the batch say what they were.
-        let (mut ahead, mut unchecked) = (batch.ahead(), open.len());
+        // then, innermost first, and the events that came later say what they were.
+        let mut ahead = events.ahead();
+        let mut unchecked = open.len();
         while unchecked > 0
             && let Some(event) = Event::read(&mut ahead, None)
         {
@@ -233,6 +234,6 @@ impl Receiver {
             }
         }
         drop(ahead);
-        batch
+        events
     }
 }

@@ -9,13 +9,8 @@
 
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicI64, Ordering};
-#[cfg(not(all(target_family = "wasm", target_os = "unknown")))]
-pub(super) use std::time::Instant;
 
-// The standard library's panics in a browser.
-#[cfg(all(target_family = "wasm", target_os = "unknown"))]
-pub(super) use web_time::Instant;
-
+use super::Instant;
 use super::counter::Counter;
 use super::event::MAX_TIME;
 use crate::Nanos;

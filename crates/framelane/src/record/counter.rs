@@ -4,9 +4,9 @@ use std::sync::LazyLock;
 use std::sync::atomic::{AtomicI64, Ordering};
 use std::time::Duration;
 
-use super::clock::Instant;
-use super::raw;
+use super::Instant;
 use crate::Nanos;
+use crate::raw;
 
 /// How far the counter may be from the system's clock just after the two were lined up.
 const TOLERANCE: Nanos = Nanos::from_micros(100);

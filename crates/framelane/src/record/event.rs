@@ -1,11 +1,11 @@
-//! How events are laid out in a queue's words.
+//! How events are laid out in a buffer's words.
 //!
 //! The first word is a time shifted over two bits of class, and the second is a [`Header`]. The
 //! usual range is those two alone: its start, and the very word that a page stores, with the depth
 //! added. Every other event goes on with a start and a number. One that carries text has its length
 //! in place of the start, and the text in the words that follow.
 
-use super::queue::Batch;
+use super::buffer::Events;
 use crate::capture::page::Packed;
 use crate::{Label, Nanos, Tag, Wait};
 
@@ -196,8 +196,9 @@ pub struct Event {
 impl Event {
     /// The next event. If it has text and `text` is given, that is left there.
     #[inline]
-    pub fn read(batch: &mut Batch<'_>, text: Option<&mut Vec<u8>>) -> Option<Event> {
-        let (first, header) = (batch.next_event()?, Header(batch.word()));
+    pub fn read(events: &mut Events<'_>, text: Option<&mut Vec<u8>>) -> Option<Event> {
+        let first = events.next_event()?;
+        let header = Header(events.word());
         if let Some((depth, start, packed)) = read_short(first, || header.0) {
             let time = start + Nanos(packed.duration() as i64);
             return Some(Event {
@@ -208,13 +209,11 @@ impl Event {
                 time,
             });
         }
-        let (kind, start, label) = (
-            header.kind(),
-            Nanos(batch.word() as i64),
-            header.label(batch.word()),
-        );
+        let kind = header.kind();
+        let start = Nanos(events.word() as i64);
+        let label = header.label(events.word());
         if kind.has_text() {
-            read_text(batch, start.0 as usize, text);
+            read_text(events, start.0 as usize, text);
         }
         Some(Event {
             kind,
@@ -226,8 +225,8 @@ impl Event {
     }
 }
 
-fn read_text(batch: &mut Batch<'_>, bytes: usize, text: Option<&mut Vec<u8>>) {
-    let words = (0..bytes.div_ceil(8)).map(|_| batch.word());
+fn read_text(events: &mut Events<'_>, bytes: usize, text: Option<&mut Vec<u8>>) {
+    let words = (0..bytes.div_ceil(8)).map(|_| events.word());
     match text {
         Some(text) => {
             text.clear();

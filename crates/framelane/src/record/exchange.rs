@@ -77,7 +77,7 @@ impl Exchange {
     }
 
     pub fn add_this_thread(&self, id: u32) {
-        let (os_id, handle) = super::raw::os_thread();
+        let (os_id, handle) = crate::raw::os_thread();
         crate::lock(&self.threads).push(OsThread { id, os_id, handle });
         self.threads_version.fetch_add(1, Ordering::Relaxed);
     }

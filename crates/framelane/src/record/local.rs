@@ -77,7 +77,7 @@ pub(crate) fn unrecorded<R>(work: impl FnOnce() -> R) -> Option<R> {
 }
 
 impl Local {
-    /// The writer for the session being recorded. If there is no queue to be had, what was about
+    /// The writer for the session being recorded. If there is no buffer to be had, what was about
     /// to be recorded is counted, as a range or as a sample.
     #[inline(always)]
     fn writer(&mut self, for_range: bool) -> Option<&mut Writer> {

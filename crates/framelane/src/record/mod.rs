@@ -1,6 +1,7 @@
-//! Recording: what a game's threads call, and the queues that carry it to the collector.
+//! Recording: what a game's threads call, and the buffers that carry it to the collector.
 
 mod allocator;
+pub(crate) mod buffer;
 pub(crate) mod channel;
 pub(crate) mod clock;
 mod counter;
@@ -13,8 +14,6 @@ mod local;
 #[cfg(loom)]
 mod model;
 mod panic;
-pub(crate) mod queue;
-pub(crate) mod raw;
 pub(crate) mod session;
 mod short_text;
 mod stack;
@@ -26,6 +25,12 @@ mod writer;
 
 use std::marker::PhantomData;
 use std::sync::atomic::Ordering;
+#[cfg(not(all(target_family = "wasm", target_os = "unknown")))]
+use std::time::Instant;
+
+// The standard library's panics in a browser.
+#[cfg(all(target_family = "wasm", target_os = "unknown"))]
+use web_time::Instant;
 
 pub use allocator::CountingAllocator;
 pub use exchange::Sampling;

@@ -1,10 +1,10 @@
-//! Model checks of the queue and the channel, on the code that ships, with loom's atomics in place
+//! Model checks of the buffer and the channel, on the code that ships, with loom's atomics in place
 //! of the standard ones. `scripts/reliability.sh` runs them.
 #![allow(unsafe_code)]
 
 use std::sync::atomic::Ordering;
 
-/// A queue's word as plain memory, so that loom reports any read and write that are not ordered.
+/// A buffer's word as plain memory, so that loom reports any read and write that are not ordered.
 #[derive(Default)]
 pub(super) struct Word(loom::cell::Cell<u64>);
 
@@ -25,17 +25,17 @@ impl Word {
 mod tests {
     use std::sync::atomic::{AtomicBool, Ordering};
 
+    use crate::record::buffer::{Consumer, Priority, buffer};
     use crate::record::channel::{Ending, Open, Receiver, Sender, channel};
     use crate::record::event::{Event, Kind};
-    use crate::record::queue::{Consumer, Priority, queue};
     use crate::{Label, Nanos, Tag};
 
     fn drain(consumer: &mut Consumer, received: &mut Vec<[u64; 2]>) {
-        let (mut batch, note) = consumer.batch();
-        while let Some(first) = batch.next_event() {
-            received.push([first, batch.word()]);
+        let (mut events, note) = consumer.events();
+        while let Some(first) = events.next_event() {
+            received.push([first, events.word()]);
             // The other way to read, which must stop at a jump and at the head.
-            batch.take_pairs(|first, second| {
+            events.take_pairs(|first, second| {
                 let taken = first & 3 == 0;
                 received.extend(taken.then(|| [first, second()]));
                 taken
@@ -51,7 +51,7 @@ mod tests {
         // Chunks that hold one event, and chunks that hold two.
         for (chunk_words, events) in [(3, 5), (5, 7)] {
             loom::model(move || {
-                let (mut producer, mut consumer) = queue(3, 0, chunk_words);
+                let (mut producer, mut consumer) = buffer(3, 0, chunk_words);
                 let thread = loom::thread::spawn(move || {
                     let mut sent = Vec::new();
                     for event in (1..=events).map(|n| [n << 2, !n]) {
@@ -78,7 +78,7 @@ mod tests {
                 assert_eq!(received, sent);
                 assert!(
                     !closed || before_join == sent.len(),
-                    "the batch after the close is the last"
+                    "the events after the close are the last"
                 );
                 REUSED.fetch_or(sent.len() > 3 * (chunk_words / 2), Ordering::Relaxed);
                 REFUSED.fetch_or(sent.len() <= events as usize, Ordering::Relaxed);
@@ -124,8 +124,8 @@ mod tests {
     }
 
     fn look(receiver: &mut Receiver, (closed, open): &mut Moment) {
-        let mut batch = receiver.batch(open);
-        while let Some(event) = Event::read(&mut batch, None) {
+        let mut events = receiver.events(open);
+        while let Some(event) = Event::read(&mut events, None) {
             closed.push((
                 event.depth,
                 Open {

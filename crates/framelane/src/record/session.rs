@@ -3,10 +3,10 @@
 use std::sync::atomic::{AtomicU32, Ordering};
 use std::sync::{Arc, Mutex, PoisonError, RwLock};
 
+use super::buffer::Priority;
 use super::channel::{self, Receiver, Sender};
 use super::clock::Clock;
 use super::exchange::Exchange;
-use super::queue::Priority;
 use super::switch::Switch;
 use crate::loss::SharedLosses;
 use crate::{Config, GapKind, Nanos, Span, StartError, lock};
@@ -15,7 +15,7 @@ use crate::{Config, GapKind, Nanos, Span, StartError, lock};
 pub(crate) const MAX_DEPTH: usize = 256;
 /// Room for the ends of the deepest stack.
 const CHUNK_WORDS: usize = 2048;
-/// Queues of finished threads that are kept for the next ones.
+/// Buffers of finished threads that are kept for the next ones.
 const SPARE_QUEUES: usize = 4;
 
 /// The id of the session being recorded, or zero. It is all that a scope reads when off.
@@ -71,14 +71,14 @@ pub(crate) struct Session {
     off: Mutex<Switch>,
     idle: Mutex<Switch>,
     max_threads: usize,
-    queues: Mutex<Queues>,
+    buffers: Mutex<Buffers>,
 }
 
 #[derive(Default)]
-struct Queues {
-    /// Queues that the collector has not seen yet.
+struct Buffers {
+    /// Buffers that the collector has not seen yet.
     new: Vec<Receiver>,
-    /// Queues whose thread has finished. They may still hold its events.
+    /// Buffers whose thread has finished. They may still hold its events.
     parked: Vec<Sender>,
     count: usize,
 }
@@ -100,7 +100,7 @@ impl Session {
                 off: Mutex::new(Switch::new()),
                 idle: Mutex::new(Switch::new()),
                 max_threads: config.max_threads,
-                queues: Mutex::default(),
+                buffers: Mutex::default(),
             };
             Ok(global.session.insert(Arc::new(session)).clone())
         })
@@ -140,42 +140,44 @@ impl Session {
         }
     }
 
-    /// The most words of text that a thread's queue holds at once.
+    /// The most words of text that a thread's buffer holds at once.
     pub(super) fn text_quota(&self) -> usize {
         self.queue_chunks * CHUNK_WORDS / 4
     }
 
-    /// A queue with room for `words`: one that a finished thread left, or a new one.
-    pub(super) fn take_queue(&self, words: usize) -> Option<Sender> {
-        let mut queues = lock(&self.queues);
-        if let Some(at) = queues
+    /// A buffer with room for `words`: one that a finished thread left, or a new one.
+    pub(super) fn take_buffer(&self, words: usize) -> Option<Sender> {
+        let mut buffers = lock(&self.buffers);
+        if let Some(at) = buffers
             .parked
             .iter_mut()
-            .rposition(|queue| queue.has_room(words, Priority::Usual))
+            .rposition(|buffer| buffer.has_room(words, Priority::Usual))
         {
-            return Some(queues.parked.remove(at));
+            return Some(buffers.parked.remove(at));
         }
-        if queues.count >= self.max_threads {
+        if buffers.count >= self.max_threads {
             return None;
         }
-        queues.count += 1;
-        drop(queues);
+        buffers.count += 1;
+        drop(buffers);
         let long_chunks = self.queue_chunks.div_ceil(8);
         let (sender, receiver) =
             channel::channel(self.queue_chunks, long_chunks, CHUNK_WORDS, MAX_DEPTH);
-        lock(&self.queues).new.push(receiver);
+        lock(&self.buffers).new.push(receiver);
         Some(sender)
     }
 
-    pub(super) fn park(&self, queue: Sender) {
-        lock(&self.queues).parked.push(queue);
+    pub(super) fn park(&self, buffer: Sender) {
+        lock(&self.buffers).parked.push(buffer);
     }
 
-    /// Hands new queues to the collector, and closes the parked ones beyond a few spares.
-    pub fn exchange_queues(&self, mut adopt: impl FnMut(Receiver)) {
-        let mut queues = lock(&self.queues);
-        queues.new.drain(..).for_each(&mut adopt);
-        queues.count -= queues.parked.len().saturating_sub(SPARE_QUEUES);
-        queues.parked.truncate(SPARE_QUEUES);
+    /// Hands new buffers to the collector, and closes the parked ones beyond a few spares.
+    pub fn exchange_buffers(&self, mut adopt: impl FnMut(Receiver)) {
+        let mut buffers = lock(&self.buffers);
+        for receiver in buffers.new.drain(..) {
+            adopt(receiver);
+        }
+        buffers.count -= buffers.parked.len().saturating_sub(SPARE_QUEUES);
+        buffers.parked.truncate(SPARE_QUEUES);
     }
 }

@@ -1,6 +1,6 @@
-//! A thread's open ranges, also while its queue is full.
+//! A thread's open ranges, also while its buffer is full.
 //!
-//! A level can load for seconds with no `end_frame`, and fill the queue with small ranges. The long
+//! A level can load for seconds with no `end_frame`, and fill the buffer with small ranges. The long
 //! ones matter most then, and a range's length is known only at its end. So a range that begins
 //! without room waits here, unseen by the collector:
 //!
@@ -11,15 +11,15 @@
 //!                                   dropped    long: kept, and "Textures" with it
 //! ```
 //!
-//! **While any range waits, the queue's fast path is closed**, so nothing can begin beneath it.
+//! **While any range waits, the buffer's fast path is closed**, so nothing can begin beneath it.
 
+use super::buffer::Priority;
 use super::channel::{Begun, Ending, Sender};
 use super::event::{self, FULL_WORDS, Header, Kind, MAX_EVENT_WORDS};
-use super::queue::Priority;
 use super::session::MAX_DEPTH;
 use crate::{Loss, Nanos, Tag};
 
-/// The shortest range that is kept when the queue has just filled. The limit doubles `DOUBLINGS`
+/// The shortest range that is kept when the buffer has just filled. The limit doubles `DOUBLINGS`
 /// times as the reserve fills, so that there is always room for a longer one.
 const LONG: Nanos = Nanos::from_millis(1);
 const DOUBLINGS: f32 = 12.0;
@@ -107,7 +107,7 @@ impl Stack {
 
     /// Whether a range of this length may use the reserve.
     pub fn priority_of(&self, duration: Nanos) -> Priority {
-        let least = || LONG.0 as f32 * (DOUBLINGS * self.channel.queue.long_share_used()).exp2();
+        let least = || LONG.0 as f32 * (DOUBLINGS * self.channel.buffer.long_share_used()).exp2();
         if duration >= LONG && duration.0 as f32 >= least() {
             Priority::Long
         } else {
@@ -120,7 +120,7 @@ impl Stack {
     pub fn send(&mut self, words: &[u64], priority: Priority) -> bool {
         let sent = self.channel.send(words, priority);
         if !self.waiting.is_empty() {
-            self.channel.queue.leave_fast_path();
+            self.channel.buffer.leave_fast_path();
         }
         sent
     }
@@ -156,7 +156,7 @@ impl Stack {
     /// Moves all waiting ranges to the shared stack, if there is room at this priority.
     fn publish(&mut self, priority: Priority) -> Result<(), Loss> {
         if !self.channel.has_room(FULL_WORDS, priority) {
-            self.channel.queue.leave_fast_path();
+            self.channel.buffer.leave_fast_path();
             return Ok(());
         }
         let mut outcome = Ok(());

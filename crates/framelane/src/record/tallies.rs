@@ -85,7 +85,7 @@ impl Tallies {
         }
         let spare = crate::lock(&SPARE_TABLES).pop();
         Some(Arc::new(Self {
-            table: spare.unwrap_or_else(|| Box::leak(super::raw::zeroed_tallies())),
+            table: spare.unwrap_or_else(|| Box::leak(zeroed_tallies())),
             used: [const { AtomicU64::new(0) }; _],
             has_new_tag: AtomicBool::new(false),
         }))
@@ -143,4 +143,11 @@ impl Drop for Tallies {
             give_back();
         }
     }
+}
+
+/// Tallies whose pages the system commits only when they are written.
+#[allow(unsafe_code)]
+fn zeroed_tallies<const COUNT: usize>() -> Box<[Tally; COUNT]> {
+    // SAFETY: a tally is two `AtomicU64`s.
+    unsafe { Box::new_zeroed().assume_init() }
 }

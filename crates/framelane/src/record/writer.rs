@@ -3,10 +3,10 @@
 use std::sync::Arc;
 use std::sync::atomic::Ordering;
 
+use super::buffer::Priority;
 use super::channel::{Begun, Ending, Ticket};
 use super::clock::RECHECK;
 use super::event::{self, FULL_WORDS, Header, Kind, MAX_EVENT_WORDS};
-use super::queue::Priority;
 use super::session::{RECORDING, Session};
 use super::stack::Stack;
 use crate::{Label, Loss, Nanos, Tag};
@@ -43,7 +43,7 @@ pub(super) struct Writer {
 
 impl Writer {
     pub fn attach(session: &Arc<Session>, thread: u32, name: &str) -> Option<Writer> {
-        let channel = session.take_queue(FULL_WORDS + NAME_BYTES / 8)?;
+        let channel = session.take_buffer(FULL_WORDS + NAME_BYTES / 8)?;
         let usual_session = if session.clock.is_counter() {
             session.id
         } else {
@@ -65,7 +65,7 @@ impl Writer {
         Some(writer)
     }
 
-    /// Closes what the thread left open, and passes its queue on.
+    /// Closes what the thread left open, and passes its buffer on.
     pub fn retire(mut self) {
         self.session.exchange.remove_thread(self.thread);
         while self.stack.depth() > 0 {
@@ -140,7 +140,7 @@ impl Writer {
     /// Records a sample, an instant or a frame mark.
     pub fn point(&mut self, kind: Kind, label: Label) {
         let event = self.event(kind, label, Nanos::ZERO);
-        // A frame mark is worth more than the ranges that filled the queue.
+        // A frame mark is worth more than the ranges that filled the buffer.
         let priority = if kind == Kind::Frame {
             Priority::Long
         } else {
@@ -189,9 +189,9 @@ impl Writer {
         }
     }
 
-    /// Text may fill only a part of the queue, so that a flood of it leaves room for ranges.
+    /// Text may fill only a part of the buffer, so that a flood of it leaves room for ranges.
     fn take_text_quota(&mut self, text: &str) -> bool {
-        let chunks_read = self.stack.channel.queue.chunks_read();
+        let chunks_read = self.stack.channel.buffer.chunks_read();
         if chunks_read != self.chunks_read {
             self.chunks_read = chunks_read;
             self.text_words = 0;

@@ -4,7 +4,8 @@ use framelane::{Capture, Nanos, Pattern, TagSet};
 
 /// Rows are sorted, every range lies in its parent and in time, and the totals are those of the ranges.
 pub fn assert_sound(capture: &Capture) {
-    let (mut count, mut duration) = (0, Nanos::ZERO);
+    let mut count = 0;
+    let mut duration = Nanos::ZERO;
     for row in capture.tracks().iter().flat_map(|track| track.rows()) {
         let mut reached = Nanos(i64::MIN);
         for placed in (0..row.len()).filter_map(|index| row.placed(index)) {
@@ -23,7 +24,8 @@ pub fn assert_sound(capture: &Capture) {
             );
             reached = span.end;
             if !placed.range.open {
-                (count, duration) = (count + 1, duration + span.duration());
+                count += 1;
+                duration += span.duration();
             }
         }
     }

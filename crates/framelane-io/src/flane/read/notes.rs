@@ -26,8 +26,10 @@ impl Records<'_> {
 
     pub(super) fn message(&mut self) -> Option<()> {
         let level = Level::from_key(self.text()?);
-        let (target, time, track, text) =
-            (self.tag()?, self.time()?, self.track_id()?, self.text()?);
+        let target = self.tag()?;
+        let time = self.time()?;
+        let track = self.track_id()?;
+        let text = self.text()?;
         self.file.has_newer |= level.is_none();
         if let Some(text) = self.file.texts.keep(&mut self.file.builder, text) {
             let mut message = Message::new(time, level.unwrap_or(Level::Info), target, text);
@@ -38,12 +40,10 @@ impl Records<'_> {
     }
 
     pub(super) fn flow(&mut self) -> Option<()> {
-        let (tag, from, to, span) = (
-            self.tag()?,
-            self.track_id()?,
-            self.track_id()?,
-            self.span()?,
-        );
+        let tag = self.tag()?;
+        let from = self.track_id()?;
+        let to = self.track_id()?;
+        let span = self.span()?;
         if let Some((from, to)) = from.zip(to) {
             self.file.builder.flow(Flow::new(tag, from, to, span));
         }
@@ -71,7 +71,8 @@ impl Records<'_> {
     }
 
     pub(super) fn left_open(&mut self) -> Option<()> {
-        let (tag, count) = (self.tag()?, self.shape.unsigned()?);
+        let tag = self.tag()?;
+        let count = self.shape.unsigned()?;
         self.file.builder.left_open(tag, count);
         Some(())
     }

@@ -60,7 +60,9 @@ impl<'a> Records<'a> {
 
     pub(super) fn define_tag(&mut self) -> Option<()> {
         let index = u32::try_from(self.number()?).ok()?;
-        let (name, source, line) = (self.text()?, self.text()?, self.shape.unsigned()?);
+        let name = self.text()?;
+        let source = self.text()?;
+        let line = self.shape.unsigned()?;
         self.file.define_tag(index, name, source, line).map(drop)
     }
 
@@ -80,7 +82,8 @@ impl<'a> Records<'a> {
     }
 
     pub(super) fn thread_wait(&mut self) -> Option<()> {
-        let (frame, wait) = (self.frame_index()?, self.duration()?);
+        let frame = self.frame_index()?;
+        let wait = self.duration()?;
         self.file.thread_waits.insert(frame, wait);
         Some(())
     }
@@ -97,8 +100,10 @@ impl<'a> Records<'a> {
             2 => TrackKind::Async,
             _ => TrackKind::Thread,
         };
-        let (name, group) = (self.text()?, self.optional(Self::text)?);
-        let (note, uncertainty) = (self.optional(Self::text)?, self.optional(Self::duration)?);
+        let name = self.text()?;
+        let group = self.optional(Self::text)?;
+        let note = self.optional(Self::text)?;
+        let uncertainty = self.optional(Self::duration)?;
         let counted = self.file.budget.name(note.map_or(0, str::len));
         self.file.allow(counted)?;
         self.file.define_track(index, kind, name, group)?;
@@ -108,7 +113,8 @@ impl<'a> Records<'a> {
     }
 
     pub(super) fn frame(&mut self) -> Option<()> {
-        let (index, gpu_span) = (self.frame_index()?, self.optional(Self::span)?);
+        let index = self.frame_index()?;
+        let gpu_span = self.optional(Self::span)?;
         let mut frame = Frame::new(index, self.span()?);
         frame.gpu_span = gpu_span;
         frame.gpu_wait = self.duration()?;
@@ -121,7 +127,8 @@ impl<'a> Records<'a> {
     }
 
     pub(super) fn mark(&mut self) -> Option<()> {
-        let (tag, number) = (self.tag()?, self.optional(Self::number)?);
+        let tag = self.tag()?;
+        let number = self.optional(Self::number)?;
         let mut mark = Mark::new(tag, self.time()?);
         mark.number = number;
         mark.track = self.track_id()?;
@@ -131,7 +138,8 @@ impl<'a> Records<'a> {
     }
 
     pub(super) fn sample(&mut self) -> Option<()> {
-        let (counter, time) = (self.file.tag(self.subject)?, self.time()?);
+        let counter = self.file.tag(self.subject)?;
+        let time = self.time()?;
         let value = if self.shape.flag()? {
             self.number()? as f64
         } else {
@@ -161,15 +169,17 @@ impl<'a> Records<'a> {
         } else {
             None
         };
-        self.unended
-            .extend((!range.open).then_some(self.ranges.len()));
+        if !range.open {
+            self.unended.push(self.ranges.len());
+        }
         self.ranges.push((range, Place { row, parent }, marker));
         Some(())
     }
 
     fn end_ranges(&mut self, count: usize) -> Option<()> {
         for _ in 0..count {
-            let (index, end) = (self.unended.pop()?, self.time()?);
+            let index = self.unended.pop()?;
+            let end = self.time()?;
             self.ranges[index].0.span.end = end;
         }
         Some(())
@@ -203,7 +213,8 @@ impl<'a> Records<'a> {
     }
 
     pub(super) fn marker(&mut self) -> Option<()> {
-        let (tag, span) = (self.tag()?, self.span()?);
+        let tag = self.tag()?;
+        let span = self.span()?;
         let marker = self.origin(tag, span)?;
         self.file
             .on_queue(self.subject, |builder, queue| builder.marker(queue, marker))

@@ -8,14 +8,22 @@ use framelane::{Capture, Function, Stack};
 use super::{File, Records};
 use crate::flane::kind;
 
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+struct Call {
+    /// The caller's number plus one, or zero for none.
+    caller: usize,
+    function: usize,
+    line: u32,
+    is_inlined: bool,
+}
+
 /// Every function and call of a capture's samples, numbered. A call comes after its caller.
 #[derive(Default)]
 struct Tables<'a> {
     functions: Vec<&'a Function>,
     function_numbers: AHashMap<&'a Function, usize>,
-    /// The caller's number plus one, the function's number, the line, and whether it is inlined.
-    calls: Vec<(usize, usize, u32, bool)>,
-    call_numbers: AHashMap<(usize, usize, u32, bool), usize>,
+    calls: Vec<Call>,
+    call_numbers: AHashMap<Call, usize>,
     /// By [`Stack::id`].
     stack_numbers: AHashMap<usize, usize>,
 }
@@ -37,12 +45,12 @@ impl<'a> Tables<'a> {
             let caller = call
                 .caller()
                 .map_or(0, |caller| self.stack_numbers[&caller.id()] + 1);
-            let record = (
+            let record = Call {
                 caller,
                 function,
-                call.line().unwrap_or(0),
-                call.is_inlined(),
-            );
+                line: call.line().unwrap_or(0),
+                is_inlined: call.is_inlined(),
+            };
             let number = *self.call_numbers.entry(record).or_insert_with(|| {
                 self.calls.push(record);
                 self.calls.len() - 1
@@ -79,7 +87,16 @@ impl File<'_, '_> {
             kind::CALLS,
             0,
             (0..).zip(&tables.calls),
-            |records, (index, &(caller, function, line, is_inlined))| {
+            |records,
+             (
+                index,
+                &Call {
+                    caller,
+                    function,
+                    line,
+                    is_inlined,
+                },
+            )| {
                 records.number(index);
                 records.shape.count(caller);
                 records.shape.count(function);

@@ -4,16 +4,8 @@ use std::path::PathBuf;
 
 use object::Object;
 
+use super::Source;
 use crate::sampling::module::Module;
-
-/// What debug info says of one function at an address.
-#[derive(Default)]
-pub struct Source {
-    pub name: Option<String>,
-    pub file: Option<String>,
-    /// Zero if it is not known.
-    pub line: u32,
-}
 
 pub enum DebugInfo {
     Dwarf(Box<addr2line::Loader>),

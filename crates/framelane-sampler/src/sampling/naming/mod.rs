@@ -26,7 +26,7 @@ pub struct Tick {
 }
 
 #[derive(Default)]
-pub struct Batch {
+pub struct RawSamples {
     pub samples: Vec<(Tick, Arc<Trace>)>,
     /// A module whose names will be needed.
     pub prepare: Option<Arc<Module>>,
@@ -59,7 +59,7 @@ struct Namer {
     memory: Memory,
 }
 
-pub fn run(probe: &Probe, batches: &Receiver<Batch>) {
+pub fn run(probe: &Probe, batches: &Receiver<RawSamples>) {
     let mut namer = Namer::default();
     let mut samples = Vec::new();
     // The history counts a call against the first sample that needs it. So it can be out by as much
@@ -174,4 +174,13 @@ impl Memory {
         });
         call.clone()
     }
+}
+
+/// What debug info says of one function at an address.
+#[derive(Default)]
+pub struct Source {
+    pub name: Option<String>,
+    pub file: Option<String>,
+    /// Zero if it is not known.
+    pub line: u32,
 }

@@ -6,7 +6,7 @@ use std::path::Path;
 use object::Object;
 use pdb_addr2line::{Context, ContextPdbData, TypeFormatterFlags, pdb};
 
-use super::debug_info::Source;
+use super::Source;
 
 type Lookup<'a> = Context<'a, 'static>;
 

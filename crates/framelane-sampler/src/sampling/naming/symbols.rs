@@ -6,7 +6,8 @@ use std::sync::Arc;
 use framelane::Function;
 use object::{Object, ObjectSection, ObjectSymbol, SymbolKind};
 
-use super::debug_info::{DebugInfo, Source};
+use super::Source;
+use super::debug_info::DebugInfo;
 use super::kinds::Kinds;
 use crate::sampling::module::Module;
 

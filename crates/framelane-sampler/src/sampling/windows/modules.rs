@@ -77,16 +77,16 @@ fn placement(module: HMODULE, is_program: bool) -> Option<Placement> {
         GetModuleFileNameW(module, path.as_mut_ptr(), path.len() as u32) as usize
     };
     let path = PathBuf::from(OsString::from_wide(path.get(..len)?));
-    let role = match () {
-        () if is_program => Role::Program,
-        () if path
-            .to_string_lossy()
-            .to_lowercase()
-            .contains(":\\windows\\") =>
-        {
-            Role::Installed
-        }
-        () => Role::Library,
+    let role = if is_program {
+        Role::Program
+    } else if path
+        .to_string_lossy()
+        .to_lowercase()
+        .contains(":\\windows\\")
+    {
+        Role::Installed
+    } else {
+        Role::Library
     };
     let base = info.lpBaseOfDll as u64;
     let name = path.file_name()?.to_string_lossy().into();

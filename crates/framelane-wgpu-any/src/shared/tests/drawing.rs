@@ -11,7 +11,8 @@ const WINDOW: [u8; 3] = [0x1b, 0x1e, 0x24];
 
 /// Draws into a multisampled target, and gives the pixel near the bottom left of what it resolves to.
 fn corner_pixel(gpu: &Gpu, triangles: &Triangles, format: wgpu::TextureFormat) -> [u8; 3] {
-    let (device, queue) = (gpu.queue.device(), gpu.queue.raw());
+    let device = gpu.queue.device();
+    let queue = gpu.queue.raw();
     let [samples, resolved] = [4, 1].map(|sample_count| {
         let usage = wgpu::TextureUsages::RENDER_ATTACHMENT | wgpu::TextureUsages::COPY_SRC;
         device.create_texture(&wgpu::TextureDescriptor {
@@ -80,7 +81,8 @@ fn triangles_are_drawn_on_another_thread_and_on_a_second_device_in_their_own_col
 fn a_target_that_cannot_be_blended_is_refused_by_name() {
     let mut rig = Rig::new();
     let triangles = Host::new().unwrap().frame(&mut rig.profiler, [SIDE; 2]);
-    let (device, queue) = (rig.gpu.queue.device(), rig.gpu.queue.raw());
+    let device = rig.gpu.queue.device();
+    let queue = rig.gpu.queue.raw();
     let mut encoder = device.create_command_encoder(&Default::default());
     let format = wgpu::TextureFormat::R32Uint;
     let result =

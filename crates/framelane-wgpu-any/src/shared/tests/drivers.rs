@@ -17,11 +17,9 @@ pub(super) fn resolves() -> Vec<String> {
 fn only_written_queries_are_resolved() {
     let mut rig = Rig::new();
     let gpu = &rig.gpu;
-    let (three, never, twenty) = (
-        gpu.commands(&["A"; 3]),
-        gpu.commands(&["B"]),
-        gpu.commands(&["C"; 20]),
-    );
+    let three = gpu.commands(&["A"; 3]);
+    let never = gpu.commands(&["B"]);
+    let twenty = gpu.commands(&["C"; 20]);
     gpu.queue.submit([three, twenty]);
     assert_eq!(resolves(), ["resolve 0..6 at 0", "resolve 64..104 at 256"]);
     gpu.submit(&[]);
@@ -34,7 +32,8 @@ fn only_written_queries_are_resolved() {
 #[test]
 fn the_copy_is_in_a_later_command_buffer_than_the_resolve() {
     let rig = Rig::new();
-    let (gpu, device) = (&rig.gpu, rig.gpu.queue.device());
+    let gpu = &rig.gpu;
+    let device = rig.gpu.queue.device();
     let CommandBuffer { raw, samples } = gpu.commands(&["Pass"]);
     let mut buffers = vec![raw];
     let flight = Flight::prepare(&gpu.queue, Vec::from_iter(samples), &mut buffers);
@@ -126,7 +125,9 @@ fn any_number_of_submits_fit_in_a_frame() {
     let mut rig = Rig::new();
     let names: Vec<_> = (0..60).map(|index| format!("Pass {index}")).collect();
     let names: Vec<_> = names.iter().map(String::as_str).collect();
-    names.chunks(3).for_each(|three| rig.gpu.submit(three));
+    for three in names.chunks(3) {
+        rig.gpu.submit(three);
+    }
     rig.end_frame();
     assert_eq!(rig.paths(), names);
     assert!(
@@ -138,7 +139,9 @@ fn any_number_of_submits_fit_in_a_frame() {
 
 pub(super) fn empty_passes(gpu: &Gpu, count: usize) -> CommandBuffer {
     let mut encoder = gpu.queue.encoder();
-    (0..count).for_each(|_| drop(encoder.compute_pass(tag!("Pass"))));
+    for _ in 0..count {
+        drop(encoder.compute_pass(tag!("Pass")));
+    }
     encoder.finish()
 }
 
@@ -260,7 +263,8 @@ fn a_drifting_clock_is_followed_with_no_further_probes() {
     });
     let mut windows = Vec::new();
     for _ in 0..100 {
-        let (commands, start) = (rig.gpu.commands(&["Pass"]), rig.profiler.now());
+        let commands = rig.gpu.commands(&["Pass"]);
+        let start = rig.profiler.now();
         rig.gpu.queue.submit([commands]);
         rig.gpu.wait();
         windows.push(Span::new(start, rig.profiler.now()));

@@ -85,8 +85,10 @@ fn a_panic_through_open_scopes() {
 #[test]
 fn a_begin_and_an_end_on_different_queues() {
     let mut rig = Rig::new();
-    let (graphics, compute) = (&rig.gpu, rig.second_gpu());
-    let (mut here, mut there) = (graphics.queue.encoder(), compute.queue.encoder());
+    let graphics = &rig.gpu;
+    let compute = rig.second_gpu();
+    let mut here = graphics.queue.encoder();
+    let mut there = compute.queue.encoder();
     let split = here.begin_group("Split");
     graphics.pass(&mut here, "Here");
     compute.pass(&mut there, "There");

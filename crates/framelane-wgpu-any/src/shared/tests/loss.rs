@@ -23,7 +23,8 @@ fn a_destroyed_device_leaves_breadcrumbs_and_its_history() {
         .queue
         .on_device_lost(move |breadcrumbs| reports.send(breadcrumbs.clone()).unwrap());
 
-    let (gpu, frame) = (&rig.gpu, rig.gpu.queue.group("Frame"));
+    let gpu = &rig.gpu;
+    let frame = rig.gpu.queue.group("Frame");
     let [done, running, held] =
         [("Done", 1), ("Running", 4_000), ("Held", 1)].map(|(name, work)| {
             let mut encoder = frame.encoder();

@@ -154,7 +154,9 @@ impl Gpu {
     /// A command buffer with one pass for each name.
     fn commands(&self, names: &[&str]) -> CommandBuffer {
         let mut encoder = self.queue.encoder();
-        names.iter().for_each(|&name| self.pass(&mut encoder, name));
+        for &name in names {
+            self.pass(&mut encoder, name);
+        }
         encoder.finish()
     }
 
@@ -197,8 +199,8 @@ impl Rig {
     fn with(features: wgpu::Features) -> Self {
         let turn = lock(&crate::ONE_PROFILER);
         let mut descriptor = wgpu::InstanceDescriptor::new_without_display_handle();
-        (descriptor.backends, descriptor.flags) =
-            (wgpu::Backends::VULKAN, wgpu::InstanceFlags::DEBUG);
+        descriptor.backends = wgpu::Backends::VULKAN;
+        descriptor.flags = wgpu::InstanceFlags::DEBUG;
         let instance = wgpu::Instance::new(descriptor.with_env());
         let adapters = pollster::block_on(instance.enumerate_adapters(wgpu::Backends::VULKAN));
         let software = adapters
@@ -221,7 +223,8 @@ impl Rig {
     /// workarounds for `ignored`.
     fn simulating(name: &str, ignored: &[Quirk]) -> Self {
         let mut rig = Self::new();
-        let (device, queue) = (rig.gpu.queue.device(), rig.gpu.queue.raw());
+        let device = rig.gpu.queue.device();
+        let queue = rig.gpu.queue.raw();
         let simulation = Simulation::named(name);
         let (mut quirks, features) = super::device::survey(device, simulation.fault);
         quirks.retain(|quirk| !ignored.contains(quirk));
@@ -304,7 +307,8 @@ impl Rig {
     fn assert_recovered(&mut self, losses: &[(Loss, u64)]) {
         assert_eq!(self.losses(), losses);
         lock(&self.gpu.queue.0.flights.reader).tamper = None;
-        let (known, began) = (self.paths().len(), self.profiler.now());
+        let known = self.paths().len();
+        let began = self.profiler.now();
         let mut encoder = self.gpu.queue.encoder();
         self.gpu
             .pass(&mut encoder.group(tag!("Next frame")), tag!("Its pass"));

@@ -21,7 +21,8 @@ fn a_stopwatch_times_nested_ranges_across_encoders_with_or_without_stamps_inside
         let began = rig.profiler.now();
         let gpu = &rig.gpu;
         let mut stopwatch = gpu.queue.stopwatch();
-        let (mut first, mut second) = (gpu.raw_encoder(), gpu.raw_encoder());
+        let mut first = gpu.raw_encoder();
+        let mut second = gpu.raw_encoder();
         stopwatch.under(&gpu.queue.group("Frame"));
         stopwatch.begin("Scene", &mut first);
         gpu.raw_pass(&mut first, 300);

@@ -31,11 +31,9 @@ fn passes_groups_and_scopes_nest_as_recorded() {
     rig.end_frame();
 
     let blur = "Frame/Post/Blur";
-    let (across, down, inner) = (
-        format!("{blur}/Across"),
-        format!("{blur}/Down"),
-        format!("{blur}/Down/Inner"),
-    );
+    let across = format!("{blur}/Across");
+    let down = format!("{blur}/Down");
+    let inner = format!("{blur}/Down/Inner");
     let expected = [
         "Frame",
         "Frame/Clear",
@@ -132,7 +130,8 @@ fn work_from_many_threads_submitted_backwards_hangs_under_its_frame() {
 fn interleaved_encoders_keep_their_own_times() {
     let mut rig = Rig::new();
     let gpu = &rig.gpu;
-    let (mut first, mut second) = (gpu.queue.encoder(), gpu.queue.encoder());
+    let mut first = gpu.queue.encoder();
+    let mut second = gpu.queue.encoder();
     for _ in 0..40 {
         gpu.pass(&mut second, "Second");
         gpu.pass(&mut first, "First");
@@ -152,7 +151,8 @@ fn interleaved_encoders_keep_their_own_times() {
 #[test]
 fn threads_may_submit_and_poll_at_once() {
     let mut rig = Rig::new();
-    let (gpu, done) = (&rig.gpu, AtomicBool::new(false));
+    let gpu = &rig.gpu;
+    let done = AtomicBool::new(false);
     std::thread::scope(|threads| {
         threads.spawn(|| {
             while !done.load(Ordering::Relaxed) {
@@ -173,7 +173,8 @@ fn threads_may_submit_and_poll_at_once() {
 #[test]
 fn work_held_by_a_fence_shows_as_waiting() {
     let mut rig = Rig::new();
-    let (graphics, compute) = (&rig.gpu, rig.second_gpu());
+    let graphics = &rig.gpu;
+    let compute = rig.second_gpu();
     let fence = rig.profiler.add_gpu("Fences").fence("Particles");
     let producer = compute
         .queue
@@ -191,10 +192,8 @@ fn work_held_by_a_fence_shows_as_waiting() {
     rig.end_frame();
 
     let history = rig.track("Graphics").queue().unwrap();
-    let (wait, simulate) = (
-        history.waits().get(0).unwrap(),
-        rig.spans("Compute", "Simulate")[0],
-    );
+    let wait = history.waits().get(0).unwrap();
+    let simulate = rig.spans("Compute", "Simulate")[0];
     assert_eq!(
         (wait.value, wait.source),
         (7, Some(rig.track("Compute").id()))
@@ -224,11 +223,9 @@ fn calibration_is_within_100_microseconds_of_the_true_clock() {
         std::thread::sleep(std::time::Duration::from_millis(10));
         rig.end_frame();
         let brackets = (0..20).map(|_| {
-            let (before, now, after) = (
-                rig.profiler.now(),
-                clock_gettime(ClockId::Monotonic),
-                rig.profiler.now(),
-            );
+            let before = rig.profiler.now();
+            let now = clock_gettime(ClockId::Monotonic);
+            let after = rig.profiler.now();
             (
                 after - before,
                 before.0 - (now.tv_sec * 1_000_000_000 + now.tv_nsec),
@@ -237,7 +234,8 @@ fn calibration_is_within_100_microseconds_of_the_true_clock() {
         offsets.push(brackets.min().unwrap().1);
     }
 
-    let (placed, true_starts) = (rig.spans("Graphics", "Pass"), lock(&true_starts));
+    let placed = rig.spans("Graphics", "Pass");
+    let true_starts = lock(&true_starts);
     assert_eq!(placed.len(), 60);
     let error = |i: usize| Nanos((placed[i].start.0 - true_starts[i] - offsets[i]).abs());
     let worst = (0..60).map(error).max().unwrap();

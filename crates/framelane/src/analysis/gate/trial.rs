@@ -91,13 +91,18 @@ impl<'a> Trial<'a> {
             .map(|tail| row.growth(tail))
             .find(|&tail| self.stutters(row, tail));
 
-        let mut change = match () {
-            () if !is_after => Change::Removed,
-            () if !is_before => Change::Added,
-            () if row.sides.iter().any(Vec::is_empty) => Change::TooFewSamples,
-            () if self.matters(row, median) => self.change_of_median(row, median),
-            () if median.percent().abs() >= 1.0 => Change::TooSmall,
-            () => Change::WithinNoise,
+        let mut change = if !is_after {
+            Change::Removed
+        } else if !is_before {
+            Change::Added
+        } else if row.sides.iter().any(Vec::is_empty) {
+            Change::TooFewSamples
+        } else if self.matters(row, median) {
+            self.change_of_median(row, median)
+        } else if median.percent().abs() >= 1.0 {
+            Change::TooSmall
+        } else {
+            Change::WithinNoise
         };
         let median_decides = change == Change::Slower && self.is_past_limit(median);
         if stutter.is_some() && is_before && is_after && !median_decides {

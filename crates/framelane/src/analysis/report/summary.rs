@@ -107,7 +107,7 @@ impl Report<'_> {
             *count += 1;
             *time += gap.span.duration();
         }
-        let fate = if self.capture.is_in_gap(span) {
+        let treatment = if self.capture.is_in_gap(span) {
             "This is"
         } else {
             "Left out:"
@@ -120,7 +120,7 @@ impl Report<'_> {
             };
             self.write_sentence(
                 out,
-                &format!("{fate} {} in {gaps}, {kind}", self.time(time)),
+                &format!("{treatment} {} in {gaps}, {kind}", self.time(time)),
             )?;
         }
         Ok(())

@@ -1,6 +1,5 @@
 //! What can be wrong with the input of a builder.
 
-use super::nesting::MAX_DEPTH;
 use crate::capture::page::MAX_TAGS;
 use crate::{Nanos, Span};
 
@@ -60,3 +59,5 @@ impl std::fmt::Display for BuildError {
 }
 
 impl std::error::Error for BuildError {}
+
+pub(super) const MAX_DEPTH: u32 = 16_384;

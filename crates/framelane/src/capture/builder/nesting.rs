@@ -3,10 +3,9 @@
 use std::cmp::Reverse;
 
 use super::BuildError;
+use super::error::MAX_DEPTH;
 use crate::capture::lanes::{Node, occupied_until};
 use crate::{Range, TextId};
-
-pub(super) const MAX_DEPTH: u32 = 16_384;
 
 pub(super) fn encloses(outer: Range, inner: Range) -> bool {
     outer.span.start <= inner.span.start && occupied_until(inner) <= occupied_until(outer)

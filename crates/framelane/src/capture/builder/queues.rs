@@ -48,7 +48,9 @@ pub(super) fn add_queue_states(
             queue.add_wait(wait);
         }
     }
-    markers.for_each(|(id, marker)| capture.add_marker(id, marker));
+    for (id, marker) in markers {
+        capture.add_marker(id, marker);
+    }
 
     work.sort_by_key(|(frame, _)| *frame);
     for work in work.chunk_by(|a, b| a.0 == b.0) {

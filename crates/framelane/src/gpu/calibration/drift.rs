@@ -8,6 +8,8 @@
 //!
 //! O(1) per observation, and O(n log n) in the 32 stretches once per stretch.
 
+use ordered_float::OrderedFloat;
+
 use super::bounds::MAX_RATE;
 
 const STRETCHES: usize = 32;
@@ -33,10 +35,8 @@ struct Stretch {
 impl Stretch {
     fn tighten(&mut self, other: Stretch, rate: f64) {
         let level = |bound: Bound| bound.offset - rate * (bound.at - self.start);
-        let (raise, lower) = (
-            level(other.low) > level(self.low),
-            level(other.high) < level(self.high),
-        );
+        let raise = level(other.low) > level(self.low);
+        let lower = level(other.high) < level(self.high);
         if raise {
             self.low = other.low;
         }
@@ -115,7 +115,7 @@ impl Drift {
         let steadiest = sides
             .into_iter()
             .flatten()
-            .min_by(|a, b| a.1.total_cmp(&b.1));
+            .min_by_key(|&(_, error)| OrderedFloat(error));
         let Some((rate, error)) = steadiest else {
             return;
         };
@@ -143,7 +143,9 @@ impl Drift {
         let jitter = median(steps().map(surprise)).max(1_000.0);
 
         // Summed over unbroken runs of steps, the jitter of all but the ends cancels.
-        let (mut run, mut rise, mut pieces) = (0.0, 0.0, 1.0_f64);
+        let mut run = 0.0;
+        let mut rise = 0.0;
+        let mut pieces = 1.0_f64;
         for step in steps() {
             if surprise(step) <= 6.0 * jitter {
                 run += step.0;
@@ -161,6 +163,6 @@ impl Drift {
 fn median(values: impl Iterator<Item = f64>) -> f64 {
     let mut sorted = [0.0; STRETCHES];
     let count = sorted.iter_mut().zip(values).map(|(to, v)| *to = v).count();
-    sorted[..count].sort_unstable_by(f64::total_cmp);
+    sorted[..count].sort_unstable_by_key(|&value| OrderedFloat(value));
     sorted[count / 2]
 }

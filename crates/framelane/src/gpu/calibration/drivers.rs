@@ -230,7 +230,8 @@ impl Simulation {
         let begin = prompt
             .max(not_before + 30.0 * US)
             .max(self.gpu_free + 5.0 * US);
-        let (idle, missed_before) = (begin - self.gpu_free, self.missed);
+        let idle = begin - self.gpu_free;
+        let missed_before = self.missed;
         match self.driver.when_idle {
             WhenIdle::Stops(after) if idle > after => self.missed += idle - after,
             WhenIdle::Resets(after) if idle > after => {

@@ -47,7 +47,8 @@ impl Rig {
     }
 
     fn place(&mut self, from: i64, to: i64, passes: &[[Ticks; 2]]) -> Vec<Result<Span, BadTicks>> {
-        let (start, end) = (Nanos(from), Nanos(to));
+        let start = Nanos(from);
+        let end = Nanos(to);
         self.calibration
             .place(Span { start, end }, passes)
             .collect()
@@ -157,7 +158,8 @@ fn a_pass_across_the_wrap_keeps_its_length() {
         let across = [rig.ticks(rig.now + MS), rig.ticks(rig.now + 3 * MS)];
         assert!(across[1].0 < across[0].0);
         let placed = rig.place(rig.now, rig.now + 4 * MS, &[before, across]);
-        let (before, across) = (placed[0].unwrap(), placed[1].unwrap());
+        let before = placed[0].unwrap();
+        let across = placed[1].unwrap();
         assert_eq!(before.end, across.start);
         assert_eq!(across.end.0 - across.start.0, 2 * MS);
     }
@@ -233,7 +235,8 @@ fn no_input_panics_or_lands_before_its_submit() {
                 let shift = rig.between((0, 64));
                 (rig.random as i64) >> shift
             };
-            let (from, to) = (any(), any());
+            let from = any();
+            let to = any();
             let passes = [(); 3].map(|()| [Ticks(any() as u64), Ticks(any() as u64)]);
             for placed in rig.place(from, to, &passes).into_iter().flatten() {
                 assert!(placed.start.0 >= from && placed.end >= placed.start);

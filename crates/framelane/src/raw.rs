@@ -53,12 +53,6 @@ pub fn zeroed_words(count: usize) -> Box<[std::sync::atomic::AtomicU64]> {
     unsafe { Box::new_zeroed_slice(count).assume_init() }
 }
 
-/// The same for tallies.
-pub(super) fn zeroed_tallies<const COUNT: usize>() -> Box<[super::tallies::Tally; COUNT]> {
-    // SAFETY: a tally is two `AtomicU64`s.
-    unsafe { Box::new_zeroed().assume_init() }
-}
-
 /// The system's number for this thread, and on Linux its `pthread_t`. Zeros where no sampler can run.
 pub fn os_thread() -> (u32, usize) {
     #[cfg(all(

@@ -1,10 +1,20 @@
-//! The bounded single-producer queue that carries one thread's events to the collector.
+//! The bounded buffer that carries one thread's events to the collector, without a lock.
 //!
-//! The words are split into chunks. A full chunk ends in a jump to the next, and the producer
-//! takes the chunk that was freed last, so a thread touches only about one frame's worth of its
-//! budget, and that stays in the cache. An event never straddles two chunks.
+//! **The thread writes only at or after the head, and the collector reads only before it.** The
+//! thread publishes the head after each event. The collector publishes how many chunks it has
+//! finished, and only those are written again.
 //!
-//! Some chunks are held back. One is for essential events, which is how a range that was let begin
+//! ```text
+//!            the collector reads here            the head
+//!                 v                                 v
+//! chunk 3 [ e e e e e e jump ] -> chunk 1 [ e e e e . . . . ]      free: 0, 2, 4
+//! ```
+//!
+//! It is not a ring. A full chunk ends in a jump to the chunk that was freed last, so a thread
+//! touches only about one frame's worth of its budget, and that stays in the cache. An event never
+//! straddles two chunks.
+//!
+//! Some free chunks are held back. One is for essential events, so that a range that has begun
 //! always has room to end. The others are for the long ranges of a thread that has filled the rest.
 
 use std::collections::VecDeque;
@@ -32,7 +42,7 @@ const USUAL_WORDS: usize = 4;
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Priority {
     Usual,
-    /// A long range of a thread whose queue is full.
+    /// A long range of a thread whose buffer is full.
     Long,
     /// The end of a range or a thread.
     Essential,
@@ -53,11 +63,15 @@ struct Shared {
     closed: AtomicBool,
 }
 
-/// A queue of `chunks` chunks, at least three, and `long_chunks` more for [`Priority::Long`].
-pub(crate) fn queue(chunks: usize, long_chunks: usize, chunk_words: usize) -> (Producer, Consumer) {
+/// A buffer of `chunks` chunks, at least three, and `long_chunks` more for [`Priority::Long`].
+pub(crate) fn buffer(
+    chunks: usize,
+    long_chunks: usize,
+    chunk_words: usize,
+) -> (Producer, Consumer) {
     let chunks = chunks + long_chunks;
     #[cfg(not(loom))]
-    let words = super::raw::zeroed_words(chunks * chunk_words);
+    let words = crate::raw::zeroed_words(chunks * chunk_words);
     #[cfg(loom)]
     let words = (0..chunks * chunk_words).map(|_| Word::default()).collect();
     let shared = Arc::new(Shared {
@@ -132,7 +146,7 @@ impl Producer {
         self.shared.finished.0.load(Ordering::Relaxed)
     }
 
-    /// A small number, at first zero, that the consumer gets with its batch.
+    /// A small number, at first zero, that the consumer gets with its events.
     #[inline(always)]
     pub fn note(&self) -> usize {
         self.head as u32 as usize
@@ -146,15 +160,16 @@ impl Producer {
     /// Publishes an event for which there is room, or none, together with a change to the note.
     #[inline(always)]
     pub fn write(&mut self, event: &[u64], note_change: i64) {
-        let (shared, head, at) = (&*self.shared, self.head, self.position());
+        let shared = &*self.shared;
+        let head = self.head;
+        let at = self.position();
         if !event.is_empty() {
             let Some(slots) = shared.words.get(at..at + event.len()) else {
                 return;
             };
-            slots
-                .iter()
-                .zip(event)
-                .for_each(|(slot, &word)| slot.store(word, Ordering::Relaxed));
+            for (slot, &word) in slots.iter().zip(event) {
+                slot.store(word, Ordering::Relaxed);
+            }
         }
         self.head = head.wrapping_add_signed(((event.len() as i64) << NOTE_BITS) + note_change);
         shared.head.0.store(self.head, Ordering::Release);
@@ -181,7 +196,8 @@ impl Producer {
         if must_jump && let Some(next) = self.free.pop() {
             self.shared.words[self.position()].store((next as u64) << 2 | JUMP, Ordering::Relaxed);
             self.filled.push_back(self.chunk);
-            (self.chunk, self.head) = (next, (next as u64) << NOTE_BITS | self.note() as u64);
+            self.chunk = next;
+            self.head = (next as u64) << NOTE_BITS | self.note() as u64;
         }
         let end = if self.free.len() <= self.long_chunks {
             0
@@ -212,18 +228,18 @@ pub(crate) struct Consumer {
 }
 
 impl Consumer {
-    /// Whether the producer is gone, so that a batch taken after this is the last.
+    /// Whether the producer is gone, so that the events taken after this are the last.
     pub fn is_closed(&self) -> bool {
         self.shared.closed.load(Ordering::Acquire)
     }
 
     /// The events published so far, and the latest note. The chunks that have been read are given
-    /// back when the batch is dropped.
+    /// back when they are dropped.
     #[inline]
-    pub fn batch(&mut self) -> (Batch<'_>, usize) {
+    pub fn events(&mut self) -> (Events<'_>, usize) {
         let (head, note) = self.shared.head();
         (
-            Batch {
+            Events {
                 shared: &self.shared,
                 at: self.position,
                 head,
@@ -241,7 +257,7 @@ impl Shared {
     }
 }
 
-pub(crate) struct Batch<'a> {
+pub(crate) struct Events<'a> {
     shared: &'a Shared,
     at: Position,
     head: usize,
@@ -249,14 +265,14 @@ pub(crate) struct Batch<'a> {
     consumed: Option<&'a mut Position>,
 }
 
-impl Batch<'_> {
-    /// The events that have been published after this batch. Reading them does not consume them.
-    pub fn ahead(&self) -> Batch<'_> {
+impl Events<'_> {
+    /// The events that have been published after these. Reading them does not consume them.
+    pub fn ahead(&self) -> Events<'_> {
         let at = Position {
             word: self.head,
             finished: 0,
         };
-        Batch {
+        Events {
             shared: self.shared,
             at,
             head: self.shared.head().0,
@@ -264,7 +280,7 @@ impl Batch<'_> {
         }
     }
 
-    /// The first word of the next event. The caller must read the rest with [`Batch::word`].
+    /// The first word of the next event. The caller must read the rest with [`Events::word`].
     #[inline(always)]
     pub fn next_event(&mut self) -> Option<u64> {
         while self.at.word != self.head {
@@ -316,7 +332,7 @@ impl Batch<'_> {
     }
 }
 
-impl Drop for Batch<'_> {
+impl Drop for Events<'_> {
     #[inline]
     fn drop(&mut self) {
         if let Some(consumed) = &mut self.consumed {
@@ -334,8 +350,8 @@ mod tests {
     use super::*;
 
     #[test]
-    fn a_full_queue_refuses_begins_but_takes_their_ends_and_then_recovers() {
-        let (mut producer, mut consumer) = queue(3, 0, 8);
+    fn a_full_buffer_refuses_begins_but_takes_their_ends_and_then_recovers() {
+        let (mut producer, mut consumer) = buffer(3, 0, 8);
         for _ in 0..3 {
             let mut sent = Vec::new();
             while producer.reserve(2, Priority::Usual) {
@@ -352,11 +368,12 @@ mod tests {
             }
             assert!(!producer.reserve(2, Priority::Usual));
 
-            let (mut batch, mut received) = (consumer.batch().0, Vec::new());
-            while let Some(word) = batch.next_event() {
+            let mut events = consumer.events().0;
+            let mut received = Vec::new();
+            while let Some(word) = events.next_event() {
                 received.push(word);
                 if received.len() < begins * 2 {
-                    received.push(batch.word());
+                    received.push(events.word());
                 }
             }
             assert_eq!(received, sent);

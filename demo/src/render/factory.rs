@@ -3,7 +3,7 @@
 use wgpu::util::DeviceExt;
 
 #[derive(Clone, Copy)]
-pub struct Kit<'a>(pub &'a wgpu::Device);
+pub struct Factory<'a>(pub &'a wgpu::Device);
 
 /// What differs between the demo's render pipelines.
 #[derive(Clone, Default)]
@@ -17,7 +17,7 @@ pub struct Draw<'a> {
     pub constants: &'a [(&'a str, f64)],
 }
 
-impl Kit<'_> {
+impl Factory<'_> {
     pub fn shader(self, name: &str, parts: &[&str]) -> wgpu::ShaderModule {
         self.0.create_shader_module(wgpu::ShaderModuleDescriptor {
             label: Some(name),

@@ -8,60 +8,16 @@ use std::mem::take;
 use ahash::AHashMap;
 use framelane::{
     FenceWait, Frame, Gap, GapKind, Level, Loss, Marker, Message, Nanos, Range, Span, Submission,
-    TagId, TextId, TrackId, TrackKind,
+    TagId, TrackId, TrackKind,
 };
 
 use super::event::Event;
+use super::extension_records::{Described, ExportedRange, ThreadExtensions};
 use super::gather::{self, Trace};
 use super::records::{Complete, Edge, Instant, Skip};
 use super::word;
 use crate::ErrorKind;
 use crate::rows::{Assembler, Place};
-
-#[derive(Default)]
-pub(super) struct Own {
-    /// By name and source location.
-    pub(super) tags: AHashMap<Box<[u8]>, TagId>,
-    /// Each with its thread.
-    pub(super) messages: Vec<(Message, Option<usize>)>,
-    frames: Vec<Frame>,
-    span: Option<Span>,
-    frame_track: Option<u32>,
-}
-
-/// Other tracks are named by their numbers in the export until they exist.
-#[derive(Default)]
-pub(super) struct OwnThread {
-    track: Option<Described>,
-    /// The number of the track that this thread is a further lane of.
-    lane_of: Option<u32>,
-    ranges: Vec<OwnRange>,
-    /// The `b` events with their ids, and the times of the `e` events by id.
-    begins: Vec<(OwnRange, Box<[u8]>)>,
-    ends: AHashMap<Box<[u8]>, Nanos>,
-    markers: Vec<(Marker, Option<u32>)>,
-    submissions: Vec<Submission>,
-    waits: Vec<(FenceWait, Option<u32>)>,
-}
-
-struct OwnRange {
-    range: Range,
-    place: Place,
-    text: Option<TextId>,
-}
-
-struct Described {
-    number: u32,
-    kind: TrackKind,
-    name: String,
-    group: Option<String>,
-    note: Option<String>,
-    uncertainty: Option<Nanos>,
-    estimated: bool,
-    /// Whether its ranges are frames of a named kind, and their budget.
-    holds_frames: bool,
-    budget: Option<Nanos>,
-}
 
 fn nanos(event: &Event, key: &str) -> Option<Nanos> {
     event
@@ -79,17 +35,22 @@ fn span(event: &Event, start: &str, end: &str) -> Option<Span> {
 }
 
 impl Trace {
-    fn own_thread(&mut self, event: &Event) -> Result<&mut OwnThread, ErrorKind> {
+    fn own_thread(&mut self, event: &Event) -> Result<&mut ThreadExtensions, ErrorKind> {
         let thread = self.thread(event)?;
-        Ok(self.threads[thread].own.get_or_insert_default())
+        Ok(self.threads[thread].extensions.get_or_insert_default())
     }
 
     pub(super) fn add_own_metadata(&mut self, event: &Event) -> Result<(), ErrorKind> {
         match str::from_utf8(&event.name).unwrap_or_default() {
             word::CAPTURE => {
                 let span = span(event, "start_ns", "end_ns");
-                self.own.span = self.own.span.into_iter().chain(span).reduce(Span::hull);
-                self.own.frame_track = event.number("frame_track");
+                self.extensions.span = self
+                    .extensions
+                    .span
+                    .into_iter()
+                    .chain(span)
+                    .reduce(Span::hull);
+                self.extensions.frame_track = event.number("frame_track");
                 if let Some(budget) = nanos(event, "budget_ns") {
                     self.builder.frame_budget(budget);
                 }
@@ -110,10 +71,8 @@ impl Trace {
                     _ => TrackKind::Thread,
                 };
                 let name = self.text_arg(event, "name")?.unwrap_or_default();
-                let (group, note) = (
-                    self.text_arg(event, "group")?,
-                    self.text_arg(event, "note")?,
-                );
+                let group = self.text_arg(event, "group")?;
+                let note = self.text_arg(event, "note")?;
                 let uncertainty = nanos(event, "uncertainty_ns");
                 self.own_thread(event)?.track = event.number("track").map(|number| Described {
                     number,
@@ -182,7 +141,7 @@ impl Trace {
                 let text = self
                     .keep_text(&event.name)
                     .unwrap_or_else(|| self.builder.text(""));
-                self.own
+                self.extensions
                     .messages
                     .push((Message::new(time, level, target, text), thread));
             }
@@ -194,7 +153,7 @@ impl Trace {
                 }
             }
             (word::FRAME, b'i', _) => match frame(event) {
-                Some(frame) => self.own.frames.push(frame),
+                Some(frame) => self.extensions.frames.push(frame),
                 None => return self.skip(Skip::Incomplete),
             },
             (word::SUBMISSION, b'i', _) => match submission(event, time) {
@@ -230,7 +189,7 @@ impl Trace {
             }
         }
         let text = self.keep_text(event.arg("text").unwrap_or_default());
-        let own = OwnRange { range, place, text };
+        let own = ExportedRange { range, place, text };
         let thread = self.own_thread(event)?;
         if event.phase == b'b' {
             thread.begins.push((own, event.id[..].into()));
@@ -271,10 +230,8 @@ fn submission(event: &Event, handed_over: Nanos) -> Option<Submission> {
 }
 
 fn wait(event: &Event, fence: TagId) -> Option<FenceWait> {
-    let (handed_over, signalled) = (
-        nanos(event, "handed_over_ns")?,
-        nanos(event, "signalled_ns")?,
-    );
+    let handed_over = nanos(event, "handed_over_ns")?;
+    let signalled = nanos(event, "signalled_ns")?;
     let mut wait = FenceWait::new(fence, event.number("value")?, handed_over, signalled);
     wait.resumed = nanos(event, "resumed_ns");
     wait.submission = event.number("submission");
@@ -285,16 +242,16 @@ fn wait(event: &Event, fence: TagId) -> Option<FenceWait> {
 
 /// Adds the tracks that an export described, and gives the track of each thread that is part of one.
 pub(super) fn assemble(trace: &mut Trace) -> Vec<Option<TrackId>> {
-    let mut threads: Vec<(usize, Box<OwnThread>)> = trace
+    let mut threads: Vec<(usize, Box<ThreadExtensions>)> = trace
         .threads
         .iter_mut()
         .enumerate()
-        .filter_map(|(index, thread)| Some((index, thread.own.take()?)))
+        .filter_map(|(index, thread)| Some((index, thread.extensions.take()?)))
         .collect();
     threads.sort_by_key(|(_, own)| own.track.as_ref().map_or(u32::MAX, |track| track.number));
 
     // Lanes were sorted last, so their tracks exist by then.
-    let mut tracks: Vec<(TrackId, TrackKind, OwnThread)> = Vec::new();
+    let mut tracks: Vec<(TrackId, TrackKind, ThreadExtensions)> = Vec::new();
     let mut by_number: AHashMap<u32, usize> = AHashMap::new();
     let mut by_thread = vec![None; trace.threads.len()];
     for (index, mut own) in threads {
@@ -345,7 +302,7 @@ pub(super) fn assemble(trace: &mut Trace) -> Vec<Option<TrackId>> {
             tracks[main].2.markers.append(&mut own.markers);
         } else {
             let thread = &mut trace.threads[index];
-            for OwnRange { range, text, .. } in own.ranges {
+            for ExportedRange { range, text, .. } in own.ranges {
                 let Range { span, tag, .. } = range;
                 if range.open {
                     thread.edges.push(Edge {
@@ -366,11 +323,12 @@ pub(super) fn assemble(trace: &mut Trace) -> Vec<Option<TrackId>> {
     let builder = &mut trace.builder;
     for (track, kind, mut own) in tracks {
         // An empty range comes before another that starts with it in its row.
-        own.ranges.sort_by_key(|OwnRange { range, place, .. }| {
-            (range.span.start, place.row, range.open, range.span.end)
-        });
+        own.ranges
+            .sort_by_key(|ExportedRange { range, place, .. }| {
+                (range.span.start, place.row, range.open, range.span.end)
+            });
         let mut assembler = Assembler::default();
-        for OwnRange { range, place, text } in own.ranges {
+        for ExportedRange { range, place, text } in own.ranges {
             assembler.add(builder, track, range, place, text);
         }
         if kind == TrackKind::Queue {
@@ -387,10 +345,10 @@ pub(super) fn assemble(trace: &mut Trace) -> Vec<Option<TrackId>> {
             }
         }
     }
-    if let Some(track) = named(trace.own.frame_track) {
+    if let Some(track) = named(trace.extensions.frame_track) {
         builder.frame_track(track);
     }
-    if let Some(span) = trace.own.span {
+    if let Some(span) = trace.extensions.span {
         builder.span(span);
     }
     add_frames(trace);
@@ -399,7 +357,7 @@ pub(super) fn assemble(trace: &mut Trace) -> Vec<Option<TrackId>> {
 
 /// Two exports merged into one have frames that overlap, of which a capture can hold only one series.
 fn add_frames(trace: &mut Trace) {
-    let mut frames = take(&mut trace.own.frames);
+    let mut frames = take(&mut trace.extensions.frames);
     frames.sort_by_key(|frame| frame.index);
     let mut last: Option<Frame> = None;
     for frame in frames {
