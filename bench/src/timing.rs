@@ -20,7 +20,9 @@ pub fn interleave(rounds: usize, contestants: usize, mut turn: impl FnMut(usize)
             random = next_random(random);
             order.swap(last, (random >> 33) as usize % (last + 1));
         }
-        for &contestant in &order { turn(contestant); }
+        for &contestant in &order {
+            turn(contestant);
+        }
     }
 }
 

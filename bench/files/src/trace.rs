@@ -31,8 +31,8 @@ impl Drop for Event {
         TRACE.with_borrow_mut(|Trace { clock, text, thread }| {
             let [ts, dur] = [self.start, clock.read() - self.start].map(|nanos| nanos as f64 / 1e3);
             let args = self.index.map_or(String::new(), |index| format!(r#","args":{{"index":{index}}}"#));
-let name = self.name;
-let tid = 4_100 + *thread;
+            let name = self.name;
+            let tid = 4_100 + *thread;
             writeln!(
                 text,
                 r#"{{"name":"{name}","cat":"game","ph":"X","ts":{ts},"dur":{dur},"pid":4100,"tid":{tid}{args}}},"#

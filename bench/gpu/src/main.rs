@@ -9,7 +9,7 @@ use std::process::ExitCode;
 use bench_common::table::Limit::AtMost;
 use bench_common::table::{Table, Target};
 use bench_common::timing::race;
-use framelane::{Config, Profiler, Tag, TrackKind};
+use framelane::{Config, Profiler, Tag};
 use framelane_wgpu::TimedQueue;
 use rustix::time::{ClockId, clock_gettime};
 use wgpu_profiler::{GpuProfiler, GpuProfilerSettings};
@@ -95,7 +95,9 @@ fn main() -> ExitCode {
     };
 
     let gpu = Gpu::new();
-    let mut profiler = Profiler::start(Config::default()).expect("the profiler starts");
+    // A history that the warm-up fills, as a game's is full after its first minutes.
+    let config = Config::default().history_bytes(1 << 20);
+    let mut profiler = Profiler::start(config).expect("the profiler starts");
     let queue = TimedQueue::new(&profiler, &gpu.device, &gpu.queue);
     let tags: Vec<Tag> = names.iter().map(|name| Tag::new(name)).collect();
     let mut framelane = || {
@@ -177,12 +179,10 @@ fn main() -> ExitCode {
         FRAMES,
         [&mut untimed, &mut framelane, &mut wgpu_profiler, &mut bare],
     );
-    let on_queues = profiler
-        .capture()
-        .tracks()
-        .iter()
-        .filter(|track| track.kind() == TrackKind::Queue);
-    let our_results: usize = on_queues.map(|track| track.range_count()).sum();
+    let capture = profiler.capture();
+    // Each pass is a range on its thread and another on the queue.
+    let our_results = (capture.range_count() + capture.evicted() as usize) / 2;
+    assert_eq!(capture.losses().dropped(), 0);
     assert!(
         our_results.min(peer_results) >= PASSES * FRAMES,
         "{our_results} and {peer_results} passes were timed"

@@ -51,7 +51,7 @@ fn main() -> ExitCode {
         "calls",
         Target::must(AtMost(0.0)),
     );
-    let target = Target::must(AtLeast(2.0)).aim(AtLeast(4.0));
+    let target = Target::must(AtLeast(4.0)).aim(AtLeast(8.0));
     table.figure(
         "ranges held, at the fewest",
         fewest as f64 / 1e6,

@@ -128,18 +128,26 @@ impl Host {
         })[0]
     }
 
-    /// Clicks and moves the pointer away. It gives the times of the builds.
-    pub fn click(&mut self, at: [f32; 2], game: &mut Game, widget: &mut Widget) -> [f64; 4] {
-        let io = self.context.io_mut();
-        io.add_mouse_pos_event(at);
-        let hover = self.frame(game, widget);
-        let [press, release] = [true, false].map(|down| {
-            self.context
-                .io_mut()
-                .add_mouse_button_event(MouseButton::Left, down);
-            self.frame(game, widget)
+    /// Clicks and moves the pointer away. It gives the times of the builds, if the click gave the
+    /// widget something to work out.
+    pub fn click(
+        &mut self,
+        at: [f32; 2],
+        game: &mut Game,
+        widget: &mut Widget,
+    ) -> Option<[f64; 4]> {
+        let mut has_worked = false;
+        let builds = [0, 1, 2, 3].map(|step| {
+            let io = self.context.io_mut();
+            match step {
+                0 => io.add_mouse_pos_event(at),
+                1 | 2 => io.add_mouse_button_event(MouseButton::Left, step == 1),
+                _ => io.add_mouse_pos_event([-f32::MAX; 2]),
+            }
+            let nanos = self.frame(game, widget);
+            has_worked |= widget.is_working();
+            nanos
         });
-        self.context.io_mut().add_mouse_pos_event([-f32::MAX; 2]);
-        [hover, press, release, self.frame(game, widget)]
+        has_worked.then_some(builds)
     }
 }

@@ -122,20 +122,22 @@ fn panels(host: &mut Host, table: &mut Table) {
         // These two are empty until a range is selected, or a baseline pinned. Either click makes
         // the widget read the history, which tells that it has landed.
         let places = match panel {
-            Panel::Selection => (10..40).map(|line| [700.0, line as f32 * 10.0]).collect(),
+            Panel::Selection => (10..60)
+                .map(|line| [1500.0 - line as f32 * 20.0, line as f32 * 10.0])
+                .collect(),
             Panel::Compare => (50..100).map(|line| [40.0, line as f32 * 10.0]).collect(),
             _ => Vec::new(),
         };
-        let mut clicks = places
+        let builds = places
             .iter()
-            .map(|&at| (host.click(at, &mut game, &mut widget), widget.is_working()));
-        match clicks.find(|&(_, landed)| landed) {
-            Some((builds, _)) => { for nanos in builds { ours.push(nanos); } }
-            None => assert!(
-                places.is_empty(),
-                "no click filled the {} panel",
-                panel.title()
-            ),
+            .find_map(|&at| host.click(at, &mut game, &mut widget));
+        assert!(
+            builds.is_some() || places.is_empty(),
+            "no click filled the {} panel",
+            panel.title()
+        );
+        for nanos in builds.into_iter().flatten() {
+            ours.push(nanos);
         }
         const FRAMES: usize = 1_000;
         let mut endings = Times::default();

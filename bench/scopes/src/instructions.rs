@@ -34,8 +34,16 @@ fn steps(work: &mut dyn FnMut()) -> u64 {
 }
 
 pub fn count(profiler: &mut Profiler, table: &mut Table) {
-    // Stepping is so slow that the clock is often due for its check. The fewest is the usual path.
-    let fewest = |work: &mut dyn FnMut()| (0..200).map(|_| steps(work)).min().unwrap_or(0);
+    // Stepping is so slow that the clock is soon due for its check, which is not the usual path. So
+    // each try begins just after a check, and the fewest steps count.
+    let fewest = |work: &mut dyn FnMut()| {
+        let tries = (0..200).map(|_| {
+            std::thread::sleep(std::time::Duration::from_millis(1));
+            work();
+            steps(work)
+        });
+        tries.min().unwrap_or(0)
+    };
     let with_scope = fewest(&mut || {
         framelane::scope!("Counted");
         black_box(());

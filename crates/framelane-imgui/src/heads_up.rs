@@ -1,7 +1,7 @@
 //! The heads-up display: a small corner that can stay on while playing. It takes no input.
 
-use framelane::{Nanos, Profiler};
-use imgui::{Condition, Ui, WindowFlags};
+use framelane::{Frame, Nanos, Profiler};
+use imgui::Ui;
 
 use crate::paint::{Font, Painter, Rect};
 use crate::state::State;
@@ -44,29 +44,21 @@ impl HeadsUp {
         };
         let area = Rect::new([left, left + size[0]], [top, top + size[1]]);
 
-        let flags = WindowFlags::NO_DECORATION
-            | WindowFlags::NO_INPUTS
-            | WindowFlags::NO_SAVED_SETTINGS
-            | WindowFlags::NO_FOCUS_ON_APPEARING;
-        let _style = theme::push_style(ui, em);
-        let window = ui.window("Framelane heads-up").flags(flags);
-        let window = window
-            .position([left, top], Condition::Always)
-            .size(size, Condition::Always);
-        if let Some(_window) = window.bg_alpha(0.97).begin() {
-            let inside = area.grown(-margin, -(em * 0.25).round());
-            let row = (em * 1.2).round();
-            let first = Rect::new(inside.xs(), [inside.top, inside.top + row]);
-            let last = Rect::new(inside.xs(), [inside.bottom - row, inside.bottom]);
-            let graph = Rect::new(inside.xs(), [first.bottom + 2.0, last.top - 2.0]);
-            if tick || self.fps.is_empty() {
-                self.refresh(profiler);
-            }
-            let painter = Painter::new(ui, font, 0.5);
-            self.paint_figures(&painter, first);
-            self.paint_graph(&painter, graph, profiler, state.frame_budget(), tick);
-            self.paint_status(&painter, last, state);
+        let inside = area.grown(-margin, -(em * 0.25).round());
+        let row = (em * 1.2).round();
+        let first = Rect::new(inside.xs(), [inside.top, inside.top + row]);
+        let last = Rect::new(inside.xs(), [inside.bottom - row, inside.bottom]);
+        let graph = Rect::new(inside.xs(), [first.bottom + 2.0, last.top - 2.0]);
+        if tick || self.fps.is_empty() {
+            self.refresh(profiler);
         }
+        // A window of its own would cost as much as all that is in it.
+        let painter = Painter::over_all_windows(ui, font);
+        painter.fill(area, theme::alpha(theme::WINDOW, 247));
+        painter.outline(area, 1.0, theme::BORDER);
+        self.paint_figures(&painter, first);
+        self.paint_graph(&painter, graph, profiler, state.frame_budget(), tick);
+        self.paint_status(&painter, last, state);
         area
     }
 
@@ -116,21 +108,24 @@ impl HeadsUp {
                 .min(area.bottom - 1.0)
         };
         painter.fill(area, theme::CANVAS);
-        let mut right = area.right;
-        for frame in shown.rev() {
+        let bar_of = |frame: &Frame| {
             let color = if frame.duration() > self.top {
                 theme::BAD
             } else {
                 strip::plain_color(frame, budget)
             };
-            painter.fill(
-                Rect::new(
-                    [right - pitch, right],
-                    [y_of(frame.duration()), area.bottom],
-                ),
-                color,
-            );
-            right -= pitch;
+            (y_of(frame.duration()), color)
+        };
+        let mut bars = shown.rev().map(bar_of).peekable();
+        let mut right = area.right;
+        while let Some(bar @ (top, color)) = bars.next() {
+            // A steady game's bars are mostly alike, and those are drawn as one.
+            let mut left = right - pitch;
+            while bars.next_if_eq(&bar).is_some() {
+                left -= pitch;
+            }
+            painter.fill(Rect::new([left, right], [top, area.bottom]), color);
+            right = left;
         }
         painter.horizontal(area.xs(), y_of(budget), theme::alpha(theme::BRIGHT, 150));
     }

@@ -138,8 +138,15 @@ pub fn vertex_budget(ui: &Ui) -> usize {
 impl<'a> Painter<'a> {
     /// A painter for a window of its own, or for its `share` of one.
     pub fn new(ui: &'a Ui, font: &'a Font, share: f32) -> Self {
+        Self::on(ui.get_window_draw_list(), ui, font, share)
+    }
+
+    pub fn over_all_windows(ui: &'a Ui, font: &'a Font) -> Self {
+        Self::on(ui.get_foreground_draw_list(), ui, font, 0.5)
+    }
+
+    fn on(list: DrawListMut<'a>, ui: &'a Ui, font: &'a Font, share: f32) -> Self {
         let vertices_left = Cell::new((vertex_budget(ui) as f32 * share) as usize);
-        let list = ui.get_window_draw_list();
         let em = ui.current_font_size();
         Self {
             ui,
@@ -153,11 +160,11 @@ impl<'a> Painter<'a> {
 
     #[inline]
     fn spend(&self, vertices: usize) -> bool {
-        self.vertices_left
-            .get()
-            .checked_sub(vertices)
-            .map(|left| self.vertices_left.set(left))
-            .is_some()
+        let Some(left) = self.vertices_left.get().checked_sub(vertices) else {
+            return false;
+        };
+        self.vertices_left.set(left);
+        true
     }
 
     /// Runs `paint` with no more than `vertices` to spend.

@@ -1,6 +1,7 @@
 //! Tables of figures: numbers to the right, and only the rows in sight are drawn.
 
-use std::fmt::Display;
+use std::cell::RefCell;
+use std::fmt::{Display, Write};
 
 use framelane::{Capture, TagId};
 use imgui::{ListClipper, TableBgTarget, TableColumnFlags, TableColumnSetup, TableFlags, Ui};
@@ -28,6 +29,7 @@ pub struct Sort {
 pub struct Cells<'a> {
     ui: &'a Ui,
     em: f32,
+    scratch: RefCell<String>,
 }
 
 impl Cells<'_> {
@@ -125,9 +127,19 @@ impl Cells<'_> {
     }
 
     pub fn colored(&self, color: Color, value: impl Display) {
-        if self.ui.table_next_column() {
-            right_aligned(self.ui, color, &value.to_string());
+        let ui = self.ui;
+        if !ui.table_next_column() {
+            return;
         }
+        let mut text = self.scratch.borrow_mut();
+        text.clear();
+        // Writing to a `String` cannot fail.
+        _ = write!(text, "{value}");
+        // Painted, since an item for each cell would be much of a table's cost.
+        let [x, y] = ui.cursor_screen_pos();
+        let spare = ui.content_region_avail()[0] - ui.calc_text_size(&*text)[0];
+        ui.get_window_draw_list()
+            .add_text([x + spare.max(0.0), y], color, &*text);
     }
 
     /// Sets the row apart as a heading or a total.
@@ -195,13 +207,18 @@ pub fn table(
         ui.table_next_column();
         heading(ui, index, column, sort.as_deref_mut());
     }
+    let cells = Cells {
+        ui,
+        em,
+        scratch: RefCell::default(),
+    };
     for index in ListClipper::new(rows.min(i32::MAX as usize) as i32)
         .begin(ui)
         .iter()
     {
         let _id = ui.push_id_int(index);
         ui.table_next_row();
-        row(index as usize, &Cells { ui, em });
+        row(index as usize, &cells);
     }
 }
 

@@ -10,6 +10,7 @@ const fn rgb(hex: u32) -> Color {
     Color::from_rgb((hex >> 16) as u8, (hex >> 8) as u8, hex as u8)
 }
 
+pub const BORDER: Color = rgb(0x414856);
 pub const WINDOW: Color = rgb(0x1b1e24);
 pub const POPUP: Color = rgb(0x242933);
 pub const CANVAS: Color = rgb(0x121419);
@@ -80,7 +81,7 @@ pub fn push_style(ui: &Ui, em: f32) -> Style<'_> {
         (C::WindowBg, WINDOW),
         (C::ChildBg, alpha(WINDOW, 0)),
         (C::PopupBg, POPUP),
-        (C::Border, rgb(0x414856)),
+        (C::Border, BORDER),
         (C::BorderShadow, alpha(WINDOW, 0)),
         (C::Separator, LINE),
         (C::FrameBg, CANVAS),

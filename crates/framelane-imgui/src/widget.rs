@@ -3,7 +3,7 @@
 use std::sync::Arc;
 use std::time::Instant;
 
-use framelane::{Capture, Nanos, Profiler, Span, Track};
+use framelane::{Capture, Nanos, Profiler, Span, TagSet, Track};
 use imgui::{Condition, Key, Ui, WindowFlags, WindowHoveredFlags};
 
 use crate::header::Header;
@@ -229,6 +229,10 @@ impl Widget {
         };
         if self.state.search.update(&capture, budget * 4) {
             self.state.step_hit(&capture, true);
+        }
+        if !live && profiler.is_some() && self.state.search.dims() {
+            // Asking keeps the live totals up to date, so that resuming need not count them again.
+            newest.total(&TagSet::default());
         }
         self.state.working = self.state.search.has_unread_texts;
         self.window(&cx, &mut profiler, wants_help);

@@ -63,7 +63,7 @@ impl<'a> Loader<'a> {
         Self { max_events, ..self }
     }
 
-    /// [Makes frames](Capture::make_frames_from) from the ranges called `name`, in place of any that
+    /// [Makes frames](framelane::Capture::make_frames_from) from the ranges called `name`, in place of any that
     /// the file has. It is an error if there are none.
     pub fn frames_from(self, name: &str) -> Self {
         Self {

@@ -213,6 +213,7 @@ fn random_capture(entries: &[(usize, i64, i64, u8)], origin: i64) -> Capture {
 }
 
 proptest! {
+
     #![proptest_config(seeded(200))]
 
     #[test]
@@ -225,9 +226,23 @@ proptest! {
 
         let events = exported(&random_capture(&entries, 0));
         let ranges = events.iter().filter(|event| event["ph"] == "X");
-        let ranges: Vec<_> = ranges.map(|x| (&x["tid"], nanos(&x["ts"]), nanos(&x["ts"]) + nanos(&x["dur"]))).collect();
-        for (a, b) in ranges.iter().flat_map(|a| ranges.iter().map(move |b| (a, b))) {
-            prop_assert!(!(a.0 == b.0 && a.1 < b.1 && b.1 < a.2 && a.2 < b.2), "{a:?} and {b:?} partly overlap");
+        let ranges: Vec<_> = ranges
+            .map(|x| {
+                (
+                    &x["tid"],
+                    nanos(&x["ts"]),
+                    nanos(&x["ts"]) + nanos(&x["dur"]),
+                )
+            })
+            .collect();
+        for (a, b) in ranges
+            .iter()
+            .flat_map(|a| ranges.iter().map(move |b| (a, b)))
+        {
+            prop_assert!(
+                !(a.0 == b.0 && a.1 < b.1 && b.1 < a.2 && a.2 < b.2),
+                "{a:?} and {b:?} partly overlap"
+            );
         }
     }
 }

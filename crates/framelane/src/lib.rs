@@ -22,8 +22,10 @@ mod collect;
 mod config;
 pub mod gpu;
 mod hitch;
+mod intern;
 mod loss;
 mod macros;
+mod names;
 mod pattern;
 #[doc(hidden)]
 pub mod probe;
@@ -46,6 +48,8 @@ pub use capture::{
 };
 pub use config::{Config, StartError};
 pub use hitch::{Hitch, HitchTrigger};
+#[doc(hidden)]
+pub use intern::CallSite;
 pub use loss::{Loss, Losses};
 #[doc(hidden)]
 pub use macros::Number;
@@ -60,8 +64,6 @@ pub use record::{
     set_enabled, set_thread_name, text, timed,
 };
 pub use size::Bytes;
-#[doc(hidden)]
-pub use tag::CallSite;
 pub use tag::{Label, Tag};
 pub use time::{Nanos, Span};
 

@@ -40,7 +40,7 @@ impl Profiler {
         config.check()?;
         if cfg!(feature = "enable") {
             // Makes the table of names now, and not in the first scope.
-            crate::record::unrecorded(|| std::sync::LazyLock::force(&crate::tag::TABLE));
+            crate::record::unrecorded(|| std::sync::LazyLock::force(&crate::names::TABLE));
         }
         let session = Session::start(&config)?;
         let registry = Arc::new(Registry {
@@ -152,6 +152,8 @@ impl Profiler {
     #[doc(hidden)]
     pub fn __shift_counter(&self, by: Nanos) {
         self.registry.session.clock.shift_counter(by);
+        // This thread's fast path has a copy of the scale, which this renews.
+        crate::record::unrecorded(|| ());
     }
 
     /// Adds a GPU, from which its queues and fences are made.

@@ -115,12 +115,18 @@ fn glob(pattern: &[char], name: &[char]) -> bool {
 }
 
 proptest! {
+
     #![proptest_config(seeded(2_000))]
 
     #[test]
-    fn patterns_match_as_a_backtracking_matcher_does(pattern in "[abЖж*?]{0,5}", name in "[aAbЖж]{0,7}") {
+    fn patterns_match_as_a_backtracking_matcher_does(
+        pattern in "[abЖж*?]{0,5}", name in "[aAbЖж]{0,7}",
+    ) {
         let lower = |text: &str| text.to_lowercase().chars().collect::<Vec<_>>();
-        prop_assert_eq!(Pattern::new(&pattern).matches(&name), glob(&lower(&format!("*{pattern}")), &lower(&name)));
+        prop_assert_eq!(
+            Pattern::new(&pattern).matches(&name),
+            glob(&lower(&format!("*{pattern}")), &lower(&name))
+        );
     }
 }
 
@@ -130,6 +136,7 @@ fn mostly(small: std::ops::Range<i64>, large: std::ops::Range<i64>) -> impl Stra
 }
 
 proptest! {
+
     #![proptest_config(seeded(16))]
 
     #[test]
@@ -139,27 +146,41 @@ proptest! {
     ) {
         let mut builder = CaptureBuilder::new();
         let main = builder.track(TrackKind::Thread, "Main", None);
-        let tags: Vec<_> = (0..1_100).map(|n| builder.tag(&format!("tag {n}."))).collect();
-let mut ranges = Vec::new();
-let mut time = 0;
+        let tags: Vec<_> = (0..1_100)
+            .map(|n| builder.tag(&format!("tag {n}.")))
+            .collect();
+        let mut ranges = Vec::new();
+        let mut time = 0;
         for (gap, length, tag) in steps {
-            ranges.push(Range::new(tags[tag as usize], span(time + gap, time + gap + length)).with_number((gap > 2).then_some(-gap)));
+            ranges.push(
+                Range::new(tags[tag as usize], span(time + gap, time + gap + length))
+                    .with_number((gap > 2).then_some(-gap)),
+            );
             time += gap + length;
         }
         ranges.push(Range::new(tags[7], span(time + 1, time + 2)));
         for &range in &ranges {
-_ = builder.range_under(main, None, range);
-}
+            _ = builder.range_under(main, None, range);
+        }
         let capture = builder.finish().unwrap();
         let row = capture.tracks()[0].rows().next().unwrap();
         prop_assert_eq!(&row.iter().collect::<Vec<_>>(), &ranges);
 
         for (a, b, start, length, step) in queries {
-let indices = a.min(b).min(ranges.len() - 1)..a.max(b).min(ranges.len());
-let window = span(start, start + length);
-            let touching = |r: &Range| r.span.start <= window.end && (r.span.end > window.start || r.span.start >= window.start);
-            prop_assert_eq!(row.slice(row.overlapping(window)).collect::<Vec<_>>(), ranges.iter().copied().filter(touching).collect::<Vec<_>>());
-            prop_assert_eq!(row.covered(window), ranges.iter().map(|r| r.span.clip(window).duration()).sum());
+            let indices = a.min(b).min(ranges.len() - 1)..a.max(b).min(ranges.len());
+            let window = span(start, start + length);
+            let touching = |r: &Range| {
+                r.span.start <= window.end
+                    && (r.span.end > window.start || r.span.start >= window.start)
+            };
+            prop_assert_eq!(
+                row.slice(row.overlapping(window)).collect::<Vec<_>>(),
+                ranges.iter().copied().filter(touching).collect::<Vec<_>>()
+            );
+            prop_assert_eq!(
+                row.covered(window),
+                ranges.iter().map(|r| r.span.clip(window).duration()).sum()
+            );
 
             // An excerpt copies a few ranges, and shares the pages of many.
             let all = TagSet::matching(&capture, &Pattern::new("*"));
@@ -170,17 +191,30 @@ let window = span(start, start + length);
                 prop_assert_eq!(&copy.iter().collect::<Vec<_>>(), &held);
                 prop_assert_eq!(copy.covered(excerpt.span()), row.covered(excerpt.span()));
                 prop_assert_eq!(excerpt.total(&all).count, held.len() as u64);
-                prop_assert_eq!(excerpt.total(&all).duration, held.iter().map(|r| r.span.duration()).sum());
+                prop_assert_eq!(
+                    excerpt.total(&all).duration,
+                    held.iter().map(|r| r.span.duration()).sum()
+                );
             }
 
             let breaks = |&i: &usize| (ranges[i].span.start - ranges[i - 1].span.start).0 >= step;
-            let run_end = (indices.start + 1..indices.end).find(breaks).unwrap_or(indices.end.max(indices.start + 1));
+            let run_end = (indices.start + 1..indices.end)
+                .find(breaks)
+                .unwrap_or(indices.end.max(indices.start + 1));
             prop_assert_eq!(row.run_end(indices.clone(), Nanos(step)), run_end);
 
             let tags = TagSet::matching(&capture, &Pattern::new(&format!("{}.", step % 10)));
-            let hits: Vec<_> = (0..ranges.len()).filter(|&i| tags.contains(ranges[i].tag)).collect();
-            prop_assert_eq!(row.find(indices.clone(), &tags), hits.iter().copied().find(|i| indices.contains(i)));
-            prop_assert_eq!(row.rfind(indices.clone(), &tags), hits.iter().copied().rfind(|i| indices.contains(i)));
+            let hits: Vec<_> = (0..ranges.len())
+                .filter(|&i| tags.contains(ranges[i].tag))
+                .collect();
+            prop_assert_eq!(
+                row.find(indices.clone(), &tags),
+                hits.iter().copied().find(|i| indices.contains(i))
+            );
+            prop_assert_eq!(
+                row.rfind(indices.clone(), &tags),
+                hits.iter().copied().rfind(|i| indices.contains(i))
+            );
             prop_assert_eq!(capture.total(&tags).count, hits.len() as u64);
         }
     }

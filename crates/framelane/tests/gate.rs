@@ -198,3 +198,28 @@ fn several_runs_tell_a_change_from_a_machine_that_is_busier_in_some() {
     });
     assert!(alone.count() > 1, "the runs do differ");
 }
+
+#[test]
+fn a_stutter_that_was_cured_is_called_smoother_and_passes() {
+    let stuttering = with(|frame, steps| {
+        if frame % 40 == 39 {
+            steps[0].1 = 200_000;
+        }
+    });
+    let outcome = Gate::new()
+        .fail_above(10.0)
+        .judge(&[run(1, 240, 0, stuttering)], &[run(2, 600, 0, usual)]);
+    let of = |name: &str| {
+        let mut judgements = outcome.judgements.iter();
+        judgements
+            .find(|judgement| judgement.subject.to_string() == name)
+            .unwrap()
+    };
+    assert_eq!(
+        (of("Physics").change, of("Physics").tail.percentile),
+        (Change::Smoother, 99)
+    );
+    assert!(of("Physics").tail.percent() < -95.0);
+    assert_ne!(of("Audio").change, Change::Smoother);
+    assert!(outcome.judgements.iter().all(|judgement| !judgement.fails));
+}

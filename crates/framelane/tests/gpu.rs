@@ -306,6 +306,7 @@ fn dropped_queues_with_a_note_do_not_pile_up() {
 }
 
 proptest! {
+
     #![proptest_config(seeded(24))]
 
     /// Enough passes to cross pages, each with a child, arriving in a random order over frames.
@@ -330,7 +331,10 @@ proptest! {
         let mut lanes: Vec<Vec<framelane::Span>> = Vec::new();
         let mut busy = vec![false; 41_000];
         for (start, length) in sorted {
-            match lanes.iter_mut().find(|lane| lane.last().unwrap().end.0 <= start) {
+            match lanes
+                .iter_mut()
+                .find(|lane| lane.last().unwrap().end.0 <= start)
+            {
                 Some(lane) => lane.push(span(start, start + length)),
                 None => lanes.push(vec![span(start, start + length)]),
             }
@@ -338,14 +342,21 @@ proptest! {
         }
         let track = track(game.profiler.capture(), "Graphics");
         for depth in 0..2 {
-            let rows = track.rows().filter(|row| row.depth() == depth && !row.is_empty());
-            let spans: Vec<Vec<_>> = rows.map(|row| row.iter().map(|range| range.span).collect()).collect();
+            let rows = track
+                .rows()
+                .filter(|row| row.depth() == depth && !row.is_empty());
+            let spans: Vec<Vec<_>> = rows
+                .map(|row| row.iter().map(|range| range.span).collect())
+                .collect();
             prop_assert_eq!(&spans, &lanes);
         }
         for (from, to) in [(0, 41_000), (1_234, 20_001), (30_000, 30_050)] {
             let expected = busy[from..to].iter().filter(|&&busy| busy).count() as i64;
             let states = track.queue().unwrap().states(span(from as i64, to as i64));
-            prop_assert_eq!((states.busy.0, states.wait.0, states.idle.0), (expected, 0, (to - from) as i64 - expected));
+            prop_assert_eq!(
+                (states.busy.0, states.wait.0, states.idle.0),
+                (expected, 0, (to - from) as i64 - expected)
+            );
         }
     }
 }

@@ -113,6 +113,7 @@ fn many_rows_that_hold_little_still_leave_a_history() {
 }
 
 proptest! {
+
     #![proptest_config(seeded(3))]
 
     #[test]
@@ -121,14 +122,17 @@ proptest! {
         queries in prop::collection::vec((0.0..1.0, 0.0..1.0, 4..20_000_000_i64), 6),
     ) {
         let mut game = Game::with(Config::default().history_bytes(3 << 20));
-let usual = Tag::new("usual");
-let rare = Tag::new("rare");
-let mut recorded = Vec::new();
-let mut frozen = None;
+        let usual = Tag::new("usual");
+        let rare = Tag::new("rare");
+        let mut recorded = Vec::new();
+        let mut frozen = None;
         for index in 0..400_000 {
-            let (is_rare, length) = odd_ones.get(&index).copied().unwrap_or((false, 1 + index as i64 % 3));
-let tag = if is_rare { rare } else { usual };
-let start = game.profiler.now().0;
+            let (is_rare, length) = odd_ones
+                .get(&index)
+                .copied()
+                .unwrap_or((false, 1 + index as i64 % 3));
+            let tag = if is_rare { rare } else { usual };
+            let start = game.profiler.now().0;
             let scope = Scope::enter(tag);
             game.clock.advance(length);
             drop(scope);
@@ -145,9 +149,32 @@ let start = game.profiler.now().0;
         check(capture, &recorded, &queries);
         // From here on, tags share the bits of a page's mask.
         for number in 0..600 {
-_ = Tag::new(&format!("{}, number {number}", if number > 500 { "rare" } else { "other" }));
-}
+            _ = Tag::new(&format!(
+                "{}, number {number}",
+                if number > 500 { "rare" } else { "other" }
+            ));
+        }
         check(game.frame_after(0), &recorded, &queries[..2]);
         check(&frozen.unwrap(), &recorded[..=7_001 * 35], &queries);
     }
+}
+
+#[test]
+fn totals_are_right_whether_they_are_asked_for_at_once_often_or_after_a_long_time() {
+    let mut game = common::Game::with(framelane::Config::default().history_bytes(512 << 10));
+    for frame in 0..2_000 {
+        for _ in 0..40 {
+            framelane::scope!("Summed");
+            game.clock.advance(1 + frame % 7);
+        }
+        let capture = game.frame_after(5);
+        if matches!(frame, 0 | 700..900 | 1_900..) {
+            let tag = capture.find_tag("Summed").unwrap();
+            let total = capture.total(&TagSet::named_like(capture, tag));
+            let row = capture.tracks()[0].row(0).unwrap();
+            let duration: Nanos = row.iter().map(|range| range.span.duration()).sum();
+            assert_eq!((total.count, total.duration), (row.len() as u64, duration));
+        }
+    }
+    assert!(game.profiler.capture().evicted() > 40_000);
 }

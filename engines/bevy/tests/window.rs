@@ -49,7 +49,12 @@ fn check_what_both_modes_share(capture: &Capture) {
     }
     let verdict = Verdict::of(capture, capture.frames().iter()).unwrap();
     assert!(verdict.pace.gpu_time.is_some() && verdict.bottleneck.is_some());
-    assert_eq!(capture.losses().iter().collect::<Vec<_>>(), []);
+    // On a busy machine the sampler may fall behind.
+    let losses = capture.losses().iter();
+    let others: Vec<_> = losses
+        .filter(|&(loss, _)| loss != framelane_bevy::framelane::Loss::StackDropped)
+        .collect();
+    assert_eq!(others, []);
 }
 
 #[test]

@@ -16,7 +16,7 @@ use bevy_ecs::world::unsafe_world_cell::UnsafeWorldCell;
 use bevy_utils::prelude::DebugName;
 use framelane::Tag;
 
-use super::{UpdateSchedule, open, pass};
+use super::{UpdateSchedule, open};
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum Side {
@@ -32,10 +32,16 @@ pub(super) struct Edge {
     is_update: bool,
     /// How many other schedules the world had at the last run.
     other_schedules: usize,
+    /// Starts timing the schedules that the world has gained.
+    on_new_schedules: fn(&mut World),
 }
 
 impl Edge {
-    pub fn pair(label: InternedScheduleLabel, world: &World) -> [Self; 2] {
+    pub fn pair(
+        label: InternedScheduleLabel,
+        world: &World,
+        on_new_schedules: fn(&mut World),
+    ) -> [Self; 2] {
         let schedule = Arc::new(open::Schedule {
             tag: Tag::new(&format!("{label:?}")),
             applies_at_end: AtomicBool::new(true),
@@ -47,6 +53,7 @@ impl Edge {
             schedule: schedule.clone(),
             is_update: update.is_some_and(|update| update.0 == Some(label)),
             other_schedules: 0,
+            on_new_schedules,
         })
     }
 
@@ -60,7 +67,7 @@ impl Edge {
         let count = schedules.map_or(0, |schedules| schedules.iter().size_hint().0);
         if self.is_update || count != self.other_schedules {
             self.other_schedules = count;
-            pass::add_to_new_schedules(world);
+            (self.on_new_schedules)(world);
         }
         open::begin_schedule(&self.schedule);
     }

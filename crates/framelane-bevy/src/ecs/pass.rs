@@ -95,7 +95,7 @@ impl ScheduleBuildPass for Pass {
 
 /// The systems that begin and end the schedule's range, which are added at its first build.
 fn edges(label: InternedScheduleLabel, graph: &mut ScheduleGraph, world: &World) -> [SystemKey; 2] {
-    Edge::pair(label, world).map(|edge| {
+    Edge::pair(label, world, add_to_new_schedules).map(|edge| {
         let mut systems = graph.systems.iter();
         let known = systems.find(|(_, system, _)| {
             system.system_type() == edge.system_type() && system.name() == edge.name()

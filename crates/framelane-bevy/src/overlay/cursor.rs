@@ -7,10 +7,17 @@ use framelane_host::MouseCursor;
 use super::input::Input;
 
 /// What the game had set, for as long as the overlay has changed it.
+/// How the game had the cursor.
+#[derive(Clone, Copy)]
+struct Grab {
+    mode: CursorGrabMode,
+    visible: bool,
+}
+
 #[derive(Default)]
 pub(super) struct Cursor {
     window: Option<Entity>,
-    grab: Option<(CursorGrabMode, bool)>,
+    grab: Option<Grab>,
     icon: Option<CursorIcon>,
 }
 
@@ -24,7 +31,7 @@ impl Cursor {
         self.set(world, input.host.wants_cursor_released(), shape);
         input.holds_cursor = self
             .grab
-            .is_some_and(|(mode, _)| mode != CursorGrabMode::None);
+            .is_some_and(|grab| grab.mode != CursorGrabMode::None);
     }
 
     fn set(&mut self, world: &mut World, released: bool, shape: Option<CursorIcon>) {
@@ -37,13 +44,17 @@ impl Cursor {
             return;
         };
         if let Some(mut options) = window.get_mut::<CursorOptions>() {
-            let current = (options.grab_mode, options.visible);
+            let current = Grab {
+                mode: options.grab_mode,
+                visible: options.visible,
+            };
+            let is_free = current.mode == CursorGrabMode::None && current.visible;
             // Checked every frame, as the game may grab it again meanwhile.
-            if released && current != (CursorGrabMode::None, true) {
+            if released && !is_free {
                 self.grab = Some(current);
                 options.grab_mode = CursorGrabMode::None;
                 options.visible = true;
-            } else if !released && let Some((mode, visible)) = self.grab.take() {
+            } else if !released && let Some(Grab { mode, visible }) = self.grab.take() {
                 options.grab_mode = mode;
                 options.visible = visible;
             }

@@ -22,8 +22,11 @@ use bevy_window::{CursorMoved, WindowEvent};
 
 use super::input::Input;
 
-/// Each event, and whether the overlay took it.
-type Verdicts = [(WindowEvent, bool)];
+struct Verdict {
+    event: WindowEvent,
+    /// Whether the overlay took it.
+    taken: bool,
+}
 
 #[derive(Default)]
 pub(super) struct Gate {
@@ -59,7 +62,7 @@ impl Gate {
             if !taken {
                 pass_on(world, event.clone());
             }
-            verdicts.push((event, taken));
+            verdicts.push(Verdict { event, taken });
         }
         self.moves.filter(world, input, &verdicts);
         self.buttons.filter(world, input, &verdicts);
@@ -103,19 +106,19 @@ impl<M: Message + Clone + Into<WindowEvent>> Aside<M> {
         }
     }
 
-    fn filter(&mut self, world: &mut World, input: &mut Input, verdicts: &Verdicts) {
-        let mut unmatched: Option<VecDeque<_>> = None;
+    fn filter(&mut self, world: &mut World, input: &mut Input, verdicts: &[Verdict]) {
+        let mut unmatched: Option<VecDeque<&Verdict>> = None;
         for message in self.0.drain() {
             let event: WindowEvent = message.clone().into();
             let twins = unmatched.get_or_insert_with(|| {
                 let kind = std::mem::discriminant(&event);
                 let all = verdicts.iter();
-                all.filter(|(twin, _)| std::mem::discriminant(twin) == kind)
+                all.filter(|twin| std::mem::discriminant(&twin.event) == kind)
                     .collect()
             });
             // One that a tool or a test wrote has no twin.
-            let taken = match twins.pop_front_if(|(twin, _)| *twin == event) {
-                Some(&(_, taken)) => taken,
+            let taken = match twins.pop_front_if(|twin| twin.event == event) {
+                Some(twin) => twin.taken,
                 None => input.takes(&event),
             };
             if !taken {

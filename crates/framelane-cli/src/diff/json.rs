@@ -137,6 +137,7 @@ fn change_key(change: Change) -> &'static str {
         Change::Removed => "removed",
         Change::TooFewSamples => "too_few_samples",
         Change::Stutters => "stutters",
+        Change::Smoother => "smoother",
         Change::TooSmall => "under_floor",
         _ => "within_noise",
     }

@@ -23,8 +23,7 @@ pub(crate) struct Router {
     modifiers: Modifiers,
     /// The engine tells of modifiers, so they need not be worked out from their keys.
     is_told_modifiers: bool,
-    /// Each held button, and whether the overlay took its press.
-    buttons: Vec<(MouseButton, bool)>,
+    buttons: Vec<Held>,
     pointer: Option<[f32; 2]>,
     /// The pointer left the window in mid-drag, and is forgotten when the drag ends.
     leaving: bool,
@@ -49,7 +48,7 @@ impl Router {
             Event::Move(to) => {
                 self.pointer = Some(to);
                 // A game may follow the pointer anywhere, except through one of the overlay's drags.
-                self.buttons.iter().any(|&(_, ours)| ours)
+                self.buttons.iter().any(|held| held.ours)
             }
             Event::Leave if !self.buttons.is_empty() => {
                 self.leaving = true;
@@ -74,11 +73,11 @@ impl Router {
                 self.is_typing() || (character == '?' && is_shortcut(Key::Slash, shifted))
             }
             Event::Button(button, down) => {
-                let held = self.buttons.iter().position(|held| held.0 == button);
-                let was_ours = held.is_some_and(|index| self.buttons.remove(index).1);
+                let held = self.buttons.iter().position(|held| held.button == button);
+                let was_ours = held.is_some_and(|index| self.buttons.remove(index).ours);
                 let ours = if down { self.owns_mouse() } else { was_ours };
                 if down {
-                    self.buttons.push((button, ours));
+                    self.buttons.push(Held { button, ours });
                 }
                 ours
             }
@@ -189,8 +188,8 @@ impl Router {
 
     pub(crate) fn owns_mouse(&self) -> bool {
         // A drag keeps the mouse for whoever began it.
-        if let Some(&(_, ours)) = self.buttons.first() {
-            return ours;
+        if let Some(held) = self.buttons.first() {
+            return held.ours;
         }
         // Dear ImGui's answer is a frame old, and the pointer may have crossed an edge since.
         let pointer = self.pointer.unwrap_or(NOWHERE);
@@ -268,4 +267,11 @@ impl Router {
             ]);
         }
     }
+}
+
+#[derive(Clone, Copy, Debug)]
+struct Held {
+    button: MouseButton,
+    /// Whether the overlay took its press.
+    ours: bool,
 }

@@ -1,21 +1,22 @@
 //! Before and after: a pinned baseline against what has come since, judged as `framelane diff` does.
 
+use std::cell::OnceCell;
 use std::sync::Arc;
 
 use framelane::analysis::{
     Change, Costs, Distribution, Extent, Gate, Judgement, Outcome, Per, Subject,
 };
-use framelane::{Capture, Nanos, Pattern, Span};
+use framelane::{Capture, Nanos, Pattern, Span, TagId};
 
 use super::plot::Plot;
 use super::{aside, column, filter_box, subject_swatch};
 use crate::background::Background;
 use crate::feed::Cached;
-use crate::format;
 use crate::paint::Rect;
 use crate::state::{Cx, State};
 use crate::table::{self, Column, NAME, time};
-use crate::theme;
+use crate::theme::Color;
+use crate::{format, theme};
 
 /// How much of the history a baseline takes, if no ruler says.
 const BASELINE: Nanos = Nanos::from_millis(5_000);
@@ -101,6 +102,8 @@ pub struct ComparePanel {
     /// Changes whenever there is something new to judge.
     version: u64,
     pub outcome: Cached<(u64, String), Outcome>,
+    /// For each judgement, from when it is first in sight.
+    texts: Cached<(u64, String), Vec<OnceCell<RowText>>>,
     filter: String,
     chosen: Option<Subject>,
     plot: Cached<(u64, Subject, usize), Option<Plot>>,
@@ -141,6 +144,9 @@ impl ComparePanel {
         let outcome = self.outcome.get((self.version, self.filter.clone()), || {
             judge(cx.capture, sides, &self.filter)
         });
+        let texts = self.texts.get((self.version, self.filter.clone()), || {
+            outcome.judgements.iter().map(|_| OnceCell::new()).collect()
+        });
         let per_frame = outcome
             .judgements
             .iter()
@@ -157,7 +163,7 @@ impl ComparePanel {
         let has_changed = |judgement: &&Judgement| {
             matches!(
                 judgement.change,
-                Change::Slower | Change::Faster | Change::Stutters
+                Change::Slower | Change::Faster | Change::Stutters | Change::Smoother
             )
         };
         let first = outcome
@@ -170,7 +176,13 @@ impl ComparePanel {
             .clone()
             .or_else(|| first.map(|first| first.subject.clone()));
         column(ui, "##differences", 0.62, 56.0, || {
-            list(cx, &outcome.judgements, shown.as_ref(), &mut self.chosen)
+            list(
+                cx,
+                &outcome.judgements,
+                texts,
+                shown.as_ref(),
+                &mut self.chosen,
+            )
         });
         if let Some(subject) = shown {
             column(ui, "##overlaid", 1.0, f32::MAX, || {
@@ -294,6 +306,7 @@ fn judge(capture: &Capture, [before, after]: [&Costs; 2], filter: &str) -> Outco
 fn list(
     cx: &Cx<'_>,
     judgements: &[Judgement],
+    texts: &[OnceCell<RowText>],
     shown: Option<&Subject>,
     chosen: &mut Option<Subject>,
 ) {
@@ -312,50 +325,85 @@ fn list(
         None,
         judgements.len(),
         |index, cells| {
-            let Judgement {
-                subject,
-                median,
-                tail,
-                change,
-                is_wait,
-                ..
-            } = &judgements[index];
-            let name = super::subject_name(cx.capture, subject);
+            let subject = &judgements[index].subject;
+            let text = texts[index].get_or_init(|| RowText::of(cx.capture, &judgements[index]));
             if cells.name(
                 0,
-                Some(subject_swatch(cx.capture, subject)),
+                Some(text.swatch),
                 None,
                 shown == Some(subject),
-                &name,
+                &text.name,
             ) {
                 *chosen = Some(subject.clone());
             }
-            cells.path_of(cx.capture, super::subject_tag(cx.capture, subject));
-            let color = match change {
-                Change::Slower | Change::Stutters | Change::Faster if *is_wait => theme::TEXT,
-                Change::Slower | Change::Stutters => theme::BAD,
-                Change::Faster => theme::GOOD,
-                _ => theme::MUTED,
-            };
-            cells.number(format::Maybe(
-                Some(median.before).filter(|_| *change != Change::Added),
-            ));
-            cells.number(format::Maybe(
-                Some(median.after).filter(|_| *change != Change::Removed),
-            ));
-            for percent in [median.percent(), tail.percent()] {
-                if percent.is_finite() && *change != Change::Removed {
-                    cells.colored(
-                        color,
-                        format_args!("{percent:+.*} %", usize::from(percent.abs() < 99.95)),
-                    );
-                } else {
-                    cells.colored(color, "-");
-                }
+            cells.path_of(cx.capture, text.tag);
+            for time in &text.times {
+                cells.number(time);
             }
-            cells.colored(color, judgements[index].verdict());
+            for conclusion in &text.conclusions {
+                cells.colored(text.color, conclusion);
+            }
         },
     );
+}
+
+/// A judgement as its row shows it.
+#[derive(Debug)]
+struct RowText {
+    name: String,
+    tag: Option<TagId>,
+    swatch: Color,
+    /// Before and after.
+    times: [String; 2],
+    /// The change of the median, that of the tail, and the verdict.
+    conclusions: [String; 3],
+    color: Color,
+}
+
+impl RowText {
+    fn of(capture: &Capture, judgement: &Judgement) -> Self {
+        let Judgement {
+            subject,
+            median,
+            tail,
+            change,
+            ..
+        } = judgement;
+        let time =
+            |time, unless| format::Maybe(Some(time).filter(|_| *change != unless)).to_string();
+        let percent = |percent: f64| {
+            if percent.is_finite() && *change != Change::Removed {
+                format!("{percent:+.*} %", usize::from(percent.abs() < 99.95))
+            } else {
+                "-".to_owned()
+            }
+        };
+        let color = match change {
+            Change::Slower | Change::Stutters | Change::Faster | Change::Smoother
+                if judgement.is_wait =>
+            {
+                theme::TEXT
+            }
+            Change::Slower | Change::Stutters => theme::BAD,
+            Change::Faster | Change::Smoother => theme::GOOD,
+            _ => theme::MUTED,
+        };
+        Self {
+            name: super::subject_name(capture, subject).to_string(),
+            tag: super::subject_tag(capture, subject),
+            swatch: subject_swatch(capture, subject),
+            times: [
+                time(median.before, Change::Added),
+                time(median.after, Change::Removed),
+            ],
+            conclusions: [
+                percent(median.percent()),
+                percent(tail.percent()),
+                judgement.verdict(),
+            ],
+            color,
+        }
+    }
 }
 
 fn overlaid(subject: &Subject, sides: [&Costs; 2], bins: usize) -> Option<Plot> {

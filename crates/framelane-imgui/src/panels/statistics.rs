@@ -1,5 +1,6 @@
 //! The table of tags, the call trees, and the report that can be copied.
 
+use std::cell::OnceCell;
 use std::collections::HashSet;
 use std::sync::Arc;
 
@@ -50,6 +51,8 @@ pub struct TagRow {
     pub count: u64,
     /// Inclusive, exclusive, and the figures of the durations.
     times: [Option<Nanos>; 8],
+    /// The same as text, from when the row is first in sight.
+    time_texts: OnceCell<[String; 8]>,
     /// Directly inside its ranges.
     pub allocated: Option<Allocated>,
 }
@@ -226,6 +229,7 @@ fn tag_rows(capture: &Capture, statistics: &Statistics, filter: &str, sort: Sort
                 kind: tag.kind,
                 count: all.count(),
                 times,
+                time_texts: OnceCell::new(),
                 allocated: allocated(Some(tag.tag)).filter(|_| tag.kind == TrackKind::Thread),
             }
         });
@@ -243,6 +247,7 @@ fn tag_rows(capture: &Capture, statistics: &Statistics, filter: &str, sort: Sort
             kind: TrackKind::Thread,
             count: 0,
             times,
+            time_texts: OnceCell::new(),
             allocated: None,
         })
     });
@@ -254,6 +259,7 @@ fn tag_rows(capture: &Capture, statistics: &Statistics, filter: &str, sort: Sort
             kind: TrackKind::Thread,
             count: 0,
             times: [None; 8],
+            time_texts: OnceCell::new(),
             allocated: Some(sum),
         });
     let mut rows: Vec<_> = tags.chain(uncovered).chain(unscoped).collect();
@@ -307,8 +313,11 @@ fn draw_tags(cx: &Cx<'_>, state: &mut State, rows: &[TagRow], sort: &mut Sort) {
                 row.tag
                     .map_or("-".to_owned(), |_| Count(row.count).to_string()),
             );
-            for time in row.times {
-                cells.number(Maybe(time));
+            for time in row
+                .time_texts
+                .get_or_init(|| row.times.map(|time| Maybe(time).to_string()))
+            {
+                cells.number(time);
             }
             if has_allocations {
                 cells.number(

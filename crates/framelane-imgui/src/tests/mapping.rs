@@ -45,16 +45,23 @@ fn searching(capture: &Capture) -> Search {
 }
 
 proptest! {
+
     #![proptest_config(seeded(48))]
 
     #[test]
-    fn pixels_match_exact_arithmetic_whatever_the_uptime(length in 20..1_i64 << 40, share in 0..=1_000_i64, width in 100..7_680_i64) {
+    fn pixels_match_exact_arithmetic_whatever_the_uptime(
+        length in 20..1_i64 << 40, share in 0..=1_000_i64, width in 100..7_680_i64,
+    ) {
         let offset = length * share / 1_000;
-        let exact = (i128::from(offset) * i128::from(width) * 1_000 / i128::from(length)) as f32 / 1_000.0;
+        let exact =
+            (i128::from(offset) * i128::from(width) * 1_000 / i128::from(length)) as f32 / 1_000.0;
         let xs = [0, TEN_DAYS, 1_797_000_000_000_000_000].map(|start| {
             let scale = View::exactly(span(start, start + length)).over(0.0, width as f32);
             let x = scale.x_from_time(Nanos(start + offset));
-            assert!((scale.time_from_x(x).0 - start - offset).abs() as f64 <= 1.0 + scale.nanos_per_pixel() / 100.0);
+            assert!(
+                (scale.time_from_x(x).0 - start - offset).abs() as f64
+                    <= 1.0 + scale.nanos_per_pixel() / 100.0
+            );
             x
         });
         prop_assert!((xs[0] - exact).abs() < 0.01);
@@ -74,29 +81,55 @@ proptest! {
     }
 
     #[test]
-    fn folds_and_their_hits_match_a_walk_over_every_range(steps in steps(3_000), start in 0..6_000_i64, length in 1..20_000_i64, step in 1..80_i64) {
-let capture = capture(&steps);
-let window = span(start, start + length);
-let step = Nanos(step);
-let row = capture.tracks()[0].row(0).unwrap();
-let search = searching(&capture);
+    fn folds_and_their_hits_match_a_walk_over_every_range(
+        steps in steps(3_000), start in 0..6_000_i64, length in 1..20_000_i64, step in 1..80_i64,
+    ) {
+        let capture = capture(&steps);
+        let window = span(start, start + length);
+        let step = Nanos(step);
+        let row = capture.tracks()[0].row(0).unwrap();
+        let search = searching(&capture);
         let mut expected: Vec<Vec<Range>> = Vec::new();
-        for range in row.iter().filter(|r| r.span.start <= window.end && (r.span.end > window.start || r.span.start >= window.start)) {
-            let joins = |last: &Range| range.span.duration() < step && range.span.start - last.span.start < step;
-            match expected.last_mut().filter(|run| run.last().is_some_and(joins)) {
+        for range in row.iter().filter(|r| {
+            r.span.start <= window.end
+                && (r.span.end > window.start || r.span.start >= window.start)
+        }) {
+            let joins = |last: &Range| {
+                range.span.duration() < step && range.span.start - last.span.start < step
+            };
+            match expected
+                .last_mut()
+                .filter(|run| run.last().is_some_and(joins))
+            {
                 Some(run) => run.push(range),
                 None => expected.push(vec![range]),
             }
         }
         let folds: Vec<_> = fold::folds(row, window, step).collect();
         prop_assert_eq!(folds.len(), expected.len());
-        prop_assert!(folds.len() as i64 <= 2 * (length / step.0 + 2), "the cost follows the pixels");
+        prop_assert!(
+            folds.len() as i64 <= 2 * (length / step.0 + 2),
+            "the cost follows the pixels"
+        );
         for (fold, run) in folds.iter().zip(&expected) {
-            prop_assert_eq!((fold.first.range, fold.count, fold.span), (run[0], run.len(), run[0].span.hull(run[run.len() - 1].span)));
-            let mut hits: Vec<_> = run.iter().filter(|range| capture.tag(range.tag).name() == "hit").map(|range| range.span.start).collect();
+            prop_assert_eq!(
+                (fold.first.range, fold.count, fold.span),
+                (run[0], run.len(), run[0].span.hull(run[run.len() - 1].span))
+            );
+            let mut hits: Vec<_> = run
+                .iter()
+                .filter(|range| capture.tag(range.tag).name() == "hit")
+                .map(|range| range.span.start)
+                .collect();
             hits.dedup_by(|later, kept| *later - *kept < step);
             let mut marks = Vec::new();
-            fold::hits(row, fold.first.index..fold.first.index + fold.count, step, &search, |time| marks.push(time));
+            fold::hits(
+                row,
+                fold.first.index..fold.first.index + fold.count,
+                step,
+                &search,
+                |time| marks.push(time),
+            );
             prop_assert_eq!(marks, hits);
         }
     }
@@ -105,17 +138,29 @@ let search = searching(&capture);
     fn stepping_visits_every_hit_in_order_both_ways(steps in steps(300)) {
         let capture = capture(&steps);
         let rows = capture.tracks().iter().flat_map(|track| track.rows());
-        let mut hits: Vec<_> = rows.flat_map(|row| (0..row.len()).filter_map(move |index| row.placed(index))).collect();
+        let mut hits: Vec<_> = rows
+            .flat_map(|row| (0..row.len()).filter_map(move |index| row.placed(index)))
+            .collect();
         hits.retain(|hit| capture.tag(hit.range.tag).name() == "hit");
-        let key = |hit: framelane::Placed<'_>| (hit.range.span.start, hit.row.track().id(), hit.index);
+        let key =
+            |hit: framelane::Placed<'_>| (hit.range.span.start, hit.row.track().id(), hit.index);
         let mut expected: Vec<_> = hits.into_iter().map(key).collect();
         expected.sort();
         for forward in [true, false] {
             let mut search = searching(&capture);
-            let order: Vec<_> = if forward { (0..expected.len()).collect() } else { (0..expected.len()).rev().collect() };
+            let order: Vec<_> = if forward {
+                (0..expected.len()).collect()
+            } else {
+                (0..expected.len()).rev().collect()
+            };
             for &index in order.iter().chain(order.first()) {
-                let hit = search.step(&capture, Nanos(if forward { 0 } else { i64::MAX }), forward).unwrap();
-                prop_assert_eq!((key(hit), search.current.unwrap().1), (expected[index], Some(index as u64 + 1)));
+                let hit = search
+                    .step(&capture, Nanos(if forward { 0 } else { i64::MAX }), forward)
+                    .unwrap();
+                prop_assert_eq!(
+                    (key(hit), search.current.unwrap().1),
+                    (expected[index], Some(index as u64 + 1))
+                );
             }
         }
     }

@@ -3,10 +3,9 @@
 use framelane::{Capture, Counter, Nanos, Sample, TagId};
 
 use super::layout::{Content, Layout};
-use crate::format;
 use crate::paint::{Painter, Rect};
 use crate::state::Cx;
-use crate::theme;
+use crate::{format, theme};
 
 /// The most samples read for one column, so that the cost follows the pixels.
 const MAX_SAMPLES: usize = 128;
@@ -43,8 +42,13 @@ pub fn paint(painter: &Painter<'_>, cx: &Cx<'_>, layout: &Layout) {
     }
 }
 
-/// The columns in view, and whether some samples were passed over.
-fn columns(counter: &Counter, layout: &Layout) -> (Vec<Column>, bool) {
+struct InView {
+    columns: Vec<Column>,
+    /// Some samples were passed over.
+    thinned: bool,
+}
+
+fn columns(counter: &Counter, layout: &Layout) -> InView {
     let samples = &counter.samples;
     let scale = &layout.scale;
     let view = scale.view.span();
@@ -83,7 +87,7 @@ fn columns(counter: &Counter, layout: &Layout) -> (Vec<Column>, bool) {
         first = end;
         thinned = thinned || near > MAX_SAMPLES;
     }
-    (columns, thinned)
+    InView { columns, thinned }
 }
 
 fn plot(
@@ -93,7 +97,7 @@ fn plot(
     counter: &Counter,
     [top, bottom]: [f32; 2],
 ) {
-    let (columns, thinned) = columns(counter, layout);
+    let InView { columns, thinned } = columns(counter, layout);
     let scale = &layout.scale;
     let Some((low, high)) = columns
         .iter()

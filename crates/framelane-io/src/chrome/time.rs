@@ -152,29 +152,48 @@ mod tests {
     }
 
     proptest! {
-            #![proptest_config(crate::seeded(256))]
 
-            #[test]
-            fn a_duration_is_exact_at_any_time(start in 0..1_i64 << 61, length in 0..1_i64 << 61, shifts in [0..61_u32, 0..61]) {
-                let (start, length): (i64, i64) = (start >> shifts[0], length >> shifts[1]);
-                let dur = Dur { span: Span::new(Nanos(start), Nanos(start + length)), first: Nanos(start / 3) };
-                prop_assert_eq!(nanos_from_micros(dur.to_string().as_bytes()), Some(length.into()));
-            }
+        #![proptest_config(crate::seeded(256))]
 
-            #[test]
-            fn a_duration_added_in_floats_lands_on_the_end(start in 1_i64 << 25..1 << 39, length in 0..1_i64 << 24) {
-    let first = 1_234_567;
-    let end = start + length;
-                let dur = Dur { span: Span::new(Nanos(start), Nanos(end)), first: Nanos(first) };
-                let read = |nanos: i64| Micros(nanos).to_string().parse::<f64>().unwrap();
-                let dur: f64 = dur.to_string().parse().unwrap();
-                prop_assert_eq!(read(start) - read(first) + dur, read(end) - read(first));
-            }
-
-            #[test]
-            fn what_is_written_reads_back(nanos in any::<i64>(), shift in 0..64_u32) {
-                let nanos: i64 = nanos >> shift;
-                prop_assert_eq!(nanos_from_micros(Micros(nanos).to_string().as_bytes()), Some(nanos.into()));
-            }
+        #[test]
+        fn a_duration_is_exact_at_any_time(
+            start in 0..1_i64 << 61, length in 0..1_i64 << 61, shifts in [0..61_u32, 0..61],
+        ) {
+            let (start, length): (i64, i64) = (start >> shifts[0], length >> shifts[1]);
+            let dur = Dur {
+                span: Span::new(Nanos(start), Nanos(start + length)),
+                first: Nanos(start / 3),
+            };
+            prop_assert_eq!(
+                nanos_from_micros(dur.to_string().as_bytes()),
+                Some(length.into())
+            );
         }
+
+        #[test]
+        fn a_duration_added_in_floats_lands_on_the_end(
+            start in 1_i64 << 25..1 << 39, length in 0..1_i64 << 24,
+        ) {
+            let first = 1_234_567;
+            let end = start + length;
+            let dur = Dur {
+                span: Span::new(Nanos(start), Nanos(end)),
+                first: Nanos(first),
+            };
+            let read = |nanos: i64| Micros(nanos).to_string().parse::<f64>().unwrap();
+            let dur: f64 = dur.to_string().parse().unwrap();
+            prop_assert_eq!(read(start) - read(first) + dur, read(end) - read(first));
+        }
+
+        #[test]
+        fn what_is_written_reads_back(
+            nanos in any::<i64>(), shift in 0..64_u32,
+        ) {
+            let nanos: i64 = nanos >> shift;
+            prop_assert_eq!(
+                nanos_from_micros(Micros(nanos).to_string().as_bytes()),
+                Some(nanos.into())
+            );
+        }
+    }
 }

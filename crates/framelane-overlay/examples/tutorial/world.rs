@@ -3,8 +3,8 @@
 use std::collections::HashSet;
 use std::hint::black_box;
 
-const WALKERS: usize = 40_000;
-const FRAMES_BETWEEN_WAVES: u64 = 40;
+const WALKERS: usize = 20_000;
+const FRAMES_BETWEEN_WAVES: u64 = 30;
 
 pub struct World {
     walkers: Vec<[f32; 2]>,

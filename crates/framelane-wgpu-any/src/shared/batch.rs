@@ -5,8 +5,9 @@ use std::sync::Arc;
 use framelane::Loss;
 use framelane::gpu::{self, Fence};
 
+use super::fetch::Tail;
 use super::flight::Flight;
-use super::recording::Samples;
+use super::samples::Samples;
 use super::{CommandBuffer, Submitted, TimedQueue, wgpu};
 
 /// Command buffers that are ready for a queue and not yet submitted. It can be sent to a
@@ -81,8 +82,14 @@ impl Batch {
             return queue.raw().submit(buffers);
         }
         let is_timed = !samples.is_empty();
-        let flight = Flight::prepare(&queue, samples, &mut buffers);
-        let check = is_timed.then(|| queue.append_check(&mut buffers)).flatten();
+        let mut tail = Tail::default();
+        let mut flight = Flight::prepare(&queue, samples, &mut tail);
+        let mut check = if is_timed {
+            queue.append_check(&mut tail)
+        } else {
+            None
+        };
+        tail.finish(&queue, &mut buffers, check.iter_mut().chain([&mut flight]));
         submission.submit();
         let submitted = queue.core().now();
         let index = queue.raw().submit(buffers);
@@ -92,5 +99,17 @@ impl Batch {
         }
         queue.0.flights.gather(&queue);
         index
+    }
+}
+
+impl TimedQueue {
+    /// Submits command buffers, as [`wgpu::Queue::submit`] does.
+    pub fn submit(&self, buffers: impl IntoIterator<Item = CommandBuffer>) -> Submitted {
+        self.hand_over(buffers).submit()
+    }
+
+    /// Records that work is ready for this queue, to be submitted later or by another thread.
+    pub fn hand_over(&self, buffers: impl IntoIterator<Item = CommandBuffer>) -> Batch {
+        Batch::new(self, buffers)
     }
 }

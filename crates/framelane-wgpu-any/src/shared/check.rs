@@ -11,50 +11,24 @@
 //!
 //! The pass ended before the poll that found it done, and not long before the last that did not.
 
-use std::sync::{Arc, Mutex, OnceLock};
+use std::sync::{Arc, OnceLock};
 
 use framelane::{Loss, Nanos};
 
 use super::device::attempt;
+use super::fetch::Tail;
 use super::flight::Flight;
-use super::recording::Samples;
+use super::probe::Checker;
+use super::reader::Sighting;
+use super::samples::Samples;
 use super::{Quirk, TimedQueue, probe, wgpu};
 
 const LEAST_PAUSE: Nanos = Nanos::from_millis(50);
-const LEAST_GRACE: Nanos = Nanos::from_micros(300);
-
-/// What the watch of one check saw.
-#[derive(Clone, Copy)]
-pub(crate) struct Sighting {
-    pub likely_after: Nanos,
-    pub completed: Nanos,
-}
-
-pub(crate) struct Checker {
-    pipeline: wgpu::ComputePipeline,
-    /// How long a driver may take to tell of work that has ended.
-    grace: Nanos,
-    /// When the latest check was submitted, and what has been seen of it.
-    latest: Mutex<Option<(Nanos, Arc<OnceLock<Sighting>>)>>,
-}
 
 impl Checker {
-    /// `round_trip` is the least time that a tiny pass has taken from its submit to the news of its end.
-    pub fn new(pipeline: wgpu::ComputePipeline, round_trip: Nanos) -> Self {
-        Self {
-            pipeline,
-            grace: round_trip.max(LEAST_GRACE),
-            latest: Mutex::default(),
-        }
-    }
-
     /// If a check is due, appends it to a submission. One of its own would block on a driver that takes
     /// one at a time.
-    pub fn append(
-        &self,
-        queue: &TimedQueue,
-        buffers: &mut Vec<wgpu::CommandBuffer>,
-    ) -> Option<Flight> {
+    pub fn append(&self, queue: &TimedQueue, tail: &mut Tail) -> Option<Flight> {
         let mut latest = self.latest.try_lock().ok()?;
         let now = queue.core().now();
         // If wgpu rejected the submission, nothing else holds the sighting, and it never comes.
@@ -83,8 +57,9 @@ impl Checker {
         let device = queue.device();
         let mut block = queue.pools().queries.take(device)?;
         block.used = 2;
-        let encoder = attempt(device, || {
-            probe::tiny_pass(device, &self.pipeline, &block.set, block.first)
+        let encoder = &mut tail.encoders(queue).resolve;
+        let recorded = attempt(device, || {
+            probe::tiny_pass(encoder, &self.pipeline, &block.set, block.first)
         });
         let samples = Samples {
             list: Vec::new(),
@@ -92,11 +67,10 @@ impl Checker {
             loss_if_dropped: Loss::GpuReadBack,
             home: queue.0.pools.clone(),
         };
-        let encoder = encoder?;
+        recorded?;
         let sighting = Arc::new(OnceLock::new());
-        self.watch(queue, &encoder, sighting.clone());
-        buffers.push(attempt(device, || encoder.finish())?);
-        let mut flight = Flight::prepare(queue, vec![samples], buffers);
+        self.watch(queue, encoder, sighting.clone());
+        let mut flight = Flight::prepare(queue, vec![samples], tail);
         flight.check = Some(sighting.clone());
         *latest = Some((now, sighting));
         Some(flight)
@@ -124,5 +98,18 @@ impl Checker {
                 completed: core.now(),
             });
         });
+    }
+}
+
+impl TimedQueue {
+    /// Appends a check of the clock to a submission, if one is due.
+    pub(crate) fn append_check(&self, tail: &mut Tail) -> Option<Flight> {
+        let checker = self.0.checker.as_ref().filter(|_| {
+            self.0
+                .settings
+                .clock_checks
+                .load(std::sync::atomic::Ordering::Relaxed)
+        });
+        checker?.append(self, tail)
     }
 }

@@ -7,7 +7,8 @@ use framelane::{Label, Loss, Scope};
 
 use super::pass::PassKind;
 use super::readback::FetchEncoders;
-use super::recording::{Commands, Recording, Samples, Slot};
+use super::recording::{Commands, Recording, Slot};
+use super::samples::Samples;
 use super::settings::Plan;
 use super::{ComputePass, Group, Pass, Quirk, RenderPass, TimedQueue, Verbosity, wgpu};
 
@@ -282,5 +283,19 @@ pub struct CommandBuffer {
 impl From<wgpu::CommandBuffer> for CommandBuffer {
     fn from(raw: wgpu::CommandBuffer) -> Self {
         Self { raw, samples: None }
+    }
+}
+
+impl TimedQueue {
+    /// An encoder whose passes stand at the top level of this queue's track.
+    pub fn encoder(&self) -> Encoder {
+        Encoder::new(self, None)
+    }
+}
+
+impl Group {
+    /// An encoder whose passes hang under this group.
+    pub fn encoder(&self) -> Encoder {
+        Encoder::new(self.queue(), Some(self))
     }
 }

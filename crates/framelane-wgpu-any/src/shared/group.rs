@@ -5,7 +5,7 @@ use std::sync::Arc;
 use framelane::gpu::{self, ScopeId};
 use framelane::{Label, Scope};
 
-use super::{Encoder, TimedQueue, Verbosity};
+use super::{TimedQueue, Verbosity};
 
 /// A parent for work recorded in any number of encoders, on any threads: a frame, or a view.
 ///
@@ -60,9 +60,8 @@ impl Group {
         Group::new(&self.0.queue, label.into(), Some(self))
     }
 
-    /// An encoder whose passes hang under this group.
-    pub fn encoder(&self) -> Encoder {
-        Encoder::new(&self.0.queue, Some(self))
+    pub(crate) fn queue(&self) -> &TimedQueue {
+        &self.0.queue
     }
 
     pub(crate) fn label(&self) -> Label {
@@ -82,5 +81,12 @@ impl Group {
             parent.for_each_from_root(visit);
         }
         visit(self.0.label);
+    }
+}
+
+impl TimedQueue {
+    /// A top-level group, for work that spans encoders or threads.
+    pub fn group(&self, label: impl Into<Label>) -> Group {
+        Group::new(self, label.into(), None)
     }
 }

@@ -5,6 +5,7 @@ mod check;
 mod device;
 mod encoder;
 mod estimate;
+mod fetch;
 mod flight;
 mod group;
 mod pass;
@@ -16,15 +17,13 @@ mod reader;
 mod recording;
 #[cfg(feature = "draw")]
 mod renderer;
+mod samples;
 mod settings;
 mod stopwatch;
 #[cfg(test)]
 mod tests;
 mod watcher;
 
-use super::{Submitted, version, wgpu};
-
-pub use crate::Quirk;
 pub use batch::Batch;
 pub use encoder::{CommandBuffer, Encoder, EncoderGroup, OpenGroup};
 pub use group::Group;
@@ -34,6 +33,9 @@ pub use queue::TimedQueue;
 pub use renderer::Renderer;
 pub use settings::Verbosity;
 pub use stopwatch::Stopwatch;
+
+use super::{Submitted, version, wgpu};
+pub use crate::Quirk;
 
 /// The device features that timing can use. Request those of them that the adapter has.
 ///

@@ -1,15 +1,15 @@
 //! The first calibration: tiny passes, each bracketed by two reads of the CPU clock.
 
+use std::sync::{Arc, Mutex, OnceLock};
 use std::time::Duration;
 
 use framelane::gpu::Queue;
 use framelane::{Nanos, Span};
 
-use super::check::Checker;
 use super::device::attempt;
 use super::queries::{BLOCK, QueryBlock, create_set, queries_of};
 use super::readback::{FetchEncoders, Readback};
-use super::reader::Reader;
+use super::reader::{Reader, Sighting};
 use super::{version, wgpu};
 use crate::simulation::Resolved;
 
@@ -18,6 +18,28 @@ const GOOD_ENOUGH: Nanos = Nanos(30_000);
 const BUDGET: Nanos = Nanos::from_millis(100);
 /// A queue that takes this long over one probe is busy with something else.
 const PATIENCE: Duration = Duration::from_secs(1);
+
+const LEAST_GRACE: Nanos = Nanos::from_micros(300);
+
+/// What the later [checks](super::check) of the clock need.
+pub(crate) struct Checker {
+    pub pipeline: wgpu::ComputePipeline,
+    /// How long a driver may take to tell of work that has ended.
+    pub grace: Nanos,
+    /// When the latest check was submitted, and what has been seen of it.
+    pub latest: Mutex<Option<(Nanos, Arc<OnceLock<Sighting>>)>>,
+}
+
+impl Checker {
+    /// `round_trip` is the least time that a tiny pass has taken from its submit to the news of its end.
+    pub fn new(pipeline: wgpu::ComputePipeline, round_trip: Nanos) -> Self {
+        Self {
+            pipeline,
+            grace: round_trip.max(LEAST_GRACE),
+            latest: Mutex::default(),
+        }
+    }
+}
 
 /// Feeds the calibration the tightest brackets to be had in a short time, and gives what goes on
 /// checking it. This is the only place that waits for the GPU.
@@ -65,7 +87,9 @@ fn probe(
         let mut windows = Vec::new();
         for query in (0..BLOCK).step_by(2) {
             let commands = attempt(device, || {
-                tiny_pass(device, pipeline, &block.set, query).finish()
+                let mut encoder = device.create_command_encoder(&Default::default());
+                tiny_pass(&mut encoder, pipeline, &block.set, query);
+                encoder.finish()
             })?;
             let start = clock.now();
             wait(queue.submit([commands]))?;
@@ -73,11 +97,9 @@ fn probe(
             windows.push(Span { start, end });
             *round_trip = (end - start).min(*round_trip);
         }
-        let fetched = queue.submit(readback.fetch(
-            device,
-            FetchEncoders::new(device),
-            [&block].into_iter(),
-        )?);
+        let mut encoders = FetchEncoders::new(device);
+        readback.fetch(device, &mut encoders, [&block].into_iter())?;
+        let fetched = queue.submit(encoders.finish(device)?);
         let map = || readback.mappable.map_async(wgpu::MapMode::Read, .., drop);
         attempt(device, map)?;
         wait(fetched)?;
@@ -110,12 +132,11 @@ pub(crate) fn empty_pipeline(device: &wgpu::Device) -> wgpu::ComputePipeline {
 }
 
 pub(crate) fn tiny_pass(
-    device: &wgpu::Device,
+    encoder: &mut wgpu::CommandEncoder,
     pipeline: &wgpu::ComputePipeline,
     query_set: &wgpu::QuerySet,
     query: u32,
-) -> wgpu::CommandEncoder {
-    let mut encoder = device.create_command_encoder(&Default::default());
+) {
     let mut pass = encoder.begin_compute_pass(&wgpu::ComputePassDescriptor {
         label: None,
         timestamp_writes: Some(wgpu::ComputePassTimestampWrites {
@@ -126,6 +147,4 @@ pub(crate) fn tiny_pass(
     });
     pass.set_pipeline(pipeline);
     pass.dispatch_workgroups(1, 1, 1);
-    drop(pass);
-    encoder
 }

@@ -1,56 +1,27 @@
 //! The wrapper round a wgpu queue, and all that its handles share.
 
-use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
-use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::sync::atomic::AtomicBool;
+use std::sync::atomic::Ordering::Relaxed;
 use std::sync::{Arc, Mutex, OnceLock};
 
 use framelane::gpu::{self, Breadcrumbs, Calibration, Gpu};
 use framelane::{Label, Loss, Profiler};
 
-use super::check::Checker;
 use super::device::{Canary, survey};
-use super::flight::{Flight, Flights};
+use super::flight::Flights;
+use super::probe::Checker;
 use super::queries::QueryPool;
-use super::readback::{FetchEncoders, ReadbackRing};
 use super::reader::Reader;
-use super::recording::Sample;
+use super::samples::Pools;
 use super::settings::Settings;
 use super::watcher::Watcher;
-use super::{
-    Batch, CommandBuffer, Encoder, Group, Quirk, Stopwatch, Submitted, Verbosity, estimate, lock,
-    probe, wgpu,
-};
+use super::{Quirk, Verbosity, estimate, lock, probe, wgpu};
 use crate::simulation::{Simulation, Simulator};
 
 /// Whether the core has its `enable` feature. Recording that is merely off may be switched on.
 const COMPILED_IN: bool = framelane::__if_enabled!({ true } else { false });
 
 const UNSTEADY: &str = "This GPU's clock stops or resets. Durations are right, but each submission is placed only by when it was in flight.";
-
-/// The most sample lists kept for reuse.
-const SPARE_LISTS: usize = 64;
-
-/// Everything that is lent out and comes back.
-#[derive(Default)]
-pub(crate) struct Pools {
-    pub queries: QueryPool,
-    pub readbacks: ReadbackRing,
-    /// Made ahead, for the next submission.
-    pub fetch_encoders: Option<FetchEncoders>,
-    spare: Vec<Vec<Sample>>,
-}
-
-impl Pools {
-    pub fn take_spare(&mut self) -> Vec<Sample> {
-        self.spare.pop().unwrap_or_default()
-    }
-
-    pub fn keep_spare(&mut self, empty: Vec<Sample>) {
-        if self.spare.len() < SPARE_LISTS {
-            self.spare.push(empty);
-        }
-    }
-}
 
 pub(crate) struct Shared {
     pub device: wgpu::Device,
@@ -66,8 +37,8 @@ pub(crate) struct Shared {
     was_steady: AtomicBool,
     canary: Canary,
     lost: OnceLock<Breadcrumbs>,
-    checker: Option<Checker>,
-    watcher: OnceLock<Watcher>,
+    pub checker: Option<Checker>,
+    pub watcher: OnceLock<Watcher>,
 }
 
 /// A wgpu queue whose work appears as a track on the timeline.
@@ -111,10 +82,7 @@ impl TimedQueue {
         if COMPILED_IN && !features.is_empty() {
             checker = probe::calibrate(device, queue, &core, &mut reader);
         }
-        let pools = Pools {
-            queries: QueryPool::new(&quirks, simulation.fault),
-            ..Pools::default()
-        };
+        let pools = Pools::new(QueryPool::new(&quirks, simulation.fault));
         let timed = Self(Arc::new(Shared {
             device: device.clone(),
             queue: queue.clone(),
@@ -156,34 +124,9 @@ impl TimedQueue {
         &self.0.queue
     }
 
-    /// An encoder whose passes stand at the top level of this queue's track.
-    pub fn encoder(&self) -> Encoder {
-        Encoder::new(self, None)
-    }
-
-    /// A top-level group, for work that spans encoders or threads.
-    pub fn group(&self, label: impl Into<Label>) -> Group {
-        Group::new(self, label.into(), None)
-    }
-
-    /// Submits command buffers, as [`wgpu::Queue::submit`] does.
-    pub fn submit(&self, buffers: impl IntoIterator<Item = CommandBuffer>) -> Submitted {
-        self.hand_over(buffers).submit()
-    }
-
-    /// Records that work is ready for this queue, to be submitted later or by another thread.
-    pub fn hand_over(&self, buffers: impl IntoIterator<Item = CommandBuffer>) -> Batch {
-        Batch::new(self, buffers)
-    }
-
-    /// A timer for an engine that keeps its own encoders and submits for itself.
-    pub fn stopwatch(&self) -> Stopwatch {
-        Stopwatch::new(self)
-    }
-
     /// Estimates the GPU time of the submission that `encoder` will be in. Call it last before the
     /// engine submits. It is for an engine that opens its device without timestamp queries, as
-    /// ggez does; with them, use a [`Stopwatch`].
+    /// ggez does; with them, use a [`Stopwatch`](super::Stopwatch).
     ///
     /// A thread of the profiler's polls the device while the work is out, and notes when the queue
     /// fills and empties. The track and the figures are then marked as estimates. They include any
@@ -193,28 +136,6 @@ impl TimedQueue {
             self.core().set_estimated(estimate::NOTE);
             estimate::watch(self.watcher(), self.core(), label.into(), encoder);
         }
-    }
-
-    /// Polls the device without waiting, and gathers the results that are in.
-    ///
-    /// Submitting does this too, so a game that submits every frame need not. Calling it often
-    /// makes completion times, and so the calibration, tighter.
-    pub fn poll(&self) {
-        // wgpu panics when a poll finds the device lost, and that cannot always be caught.
-        if cfg!(panic = "abort") && self.is_lost() {
-            return;
-        }
-        // Any other panic is a callback's own.
-        let poll = AssertUnwindSafe(|| self.device().poll(wgpu::PollType::Poll));
-        if let Err(panic) = catch_unwind(poll)
-            && !self.is_lost()
-        {
-            resume_unwind(panic);
-        }
-        if let Some(watcher) = self.0.watcher.get() {
-            watcher.finish_poll();
-        }
-        self.0.flights.gather(self);
     }
 
     /// Switches the checks of the GPU's clock on or off. They start on, except with `panic = "abort"`.
@@ -309,16 +230,6 @@ impl TimedQueue {
         let at_loss = self.0.lost.get_or_init(|| self.core().device_lost(reason));
         self.0.flights.abandon(Loss::DeviceLost);
         at_loss.clone()
-    }
-
-    /// Appends a check of the clock to a submission, if one is due.
-    pub(crate) fn append_check(&self, buffers: &mut Vec<wgpu::CommandBuffer>) -> Option<Flight> {
-        let checker = self
-            .0
-            .checker
-            .as_ref()
-            .filter(|_| self.0.settings.clock_checks.load(Relaxed));
-        checker?.append(self, buffers)
     }
 
     /// Shows on the track how far its times can be trusted.

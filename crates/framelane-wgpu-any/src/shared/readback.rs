@@ -15,8 +15,9 @@ const _: () = assert!(BLOCK_BYTES.is_multiple_of(wgpu::QUERY_RESOLVE_BUFFER_ALIG
 /// wgpu keeps the driver's command pools on a stack, and resetting one costs as much as the most
 /// it ever held. These two are submitted last and so end on top. Made before the game's encoders,
 /// in this order, they get their own small pools back, and do not swap with the game's large ones.
+/// A third would upset that order for good, so a check of the clock uses these two as well.
 pub(crate) struct FetchEncoders {
-    resolve: wgpu::CommandEncoder,
+    pub resolve: wgpu::CommandEncoder,
     copy: wgpu::CommandEncoder,
 }
 
@@ -27,6 +28,10 @@ impl FetchEncoders {
             resolve: device.create_command_encoder(&Default::default()),
             copy,
         }
+    }
+
+    pub fn finish(self, device: &wgpu::Device) -> Option<[wgpu::CommandBuffer; 2]> {
+        attempt(device, || [self.resolve.finish(), self.copy.finish()])
     }
 }
 
@@ -61,20 +66,17 @@ impl Readback {
         (self.mappable.size() / BLOCK_BYTES) as usize
     }
 
-    /// The commands that bring `blocks` into this buffer, one after another.
+    /// Records the commands that bring `blocks` into this buffer, one after another.
     ///
     /// Only queries that were written are resolved, since others hang some drivers. The copy has
     /// a later command buffer to itself, since in the same one some drivers copy zeros.
     pub fn fetch<'a>(
         &self,
         device: &wgpu::Device,
-        encoders: FetchEncoders,
+        encoders: &mut FetchEncoders,
         blocks: impl Iterator<Item = &'a QueryBlock>,
-    ) -> Option<[wgpu::CommandBuffer; 2]> {
-        let FetchEncoders {
-            mut resolve,
-            mut copy,
-        } = encoders;
+    ) -> Option<()> {
+        let FetchEncoders { resolve, copy } = encoders;
         attempt(device, || {
             let mut bytes = 0;
             for_each_run(blocks, |block, queries, position| {
@@ -86,7 +88,6 @@ impl Readback {
                 bytes = offset + u64::from(queries) * QUERY_BYTES;
             });
             copy.copy_buffer_to_buffer(&self.resolved, 0, &self.mappable, 0, bytes);
-            [resolve.finish(), copy.finish()]
         })
     }
 

@@ -1,11 +1,10 @@
 //! Turning the timestamps of a submission into times, or into the reasons why there are none.
 
 use framelane::gpu::{BadTicks, Calibration, Ticks};
-use framelane::{Loss, Span};
+use framelane::{Loss, Nanos, Span};
 
-use super::check::Sighting;
 use super::queries::queries_of;
-use super::recording::{SampleState, Samples};
+use super::samples::{SampleState, Samples};
 use crate::simulation::{Resolved, Simulator};
 
 const NO_PAIR: [Ticks; 2] = [Ticks(0); 2];
@@ -110,4 +109,11 @@ fn slot(sets: &mut Vec<Vec<[Ticks; 2]>>, set: usize, query: u32) -> &mut [Ticks;
         sets[set].resize(index + 1, NO_PAIR);
     }
     &mut sets[set][index]
+}
+
+/// What the watch of one check saw.
+#[derive(Clone, Copy)]
+pub(crate) struct Sighting {
+    pub likely_after: Nanos,
+    pub completed: Nanos,
 }

@@ -1,57 +1,15 @@
 //! What one encoder has recorded: its samples, its queries, and the markers still open.
 
 use std::fmt::Write;
-use std::sync::{Arc, Mutex};
+use std::sync::Arc;
 
-use framelane::gpu::{self, ScopeId, Work};
+use framelane::gpu::{self, ScopeId};
 use framelane::{Label, Loss, Scope};
 
-use super::queries::{BLOCK, QueryBlock};
-use super::queue::Pools;
+use super::queries::BLOCK;
+use super::samples::{Sample, SampleState, Samples};
 use super::settings::Plan;
 use super::{Group, TimedQueue, Verbosity, lock, wgpu};
-
-/// One marker of the core that awaits its times.
-pub(crate) struct Sample {
-    pub work: Work,
-    pub state: SampleState,
-}
-
-#[derive(Clone, Copy)]
-pub(crate) enum SampleState {
-    /// It owns the next pair of queries of its recording.
-    Timed,
-    /// As `Timed`, but it is an empty pass, which a simulated Metal does not run.
-    Skipped,
-    /// It owns the next pair of queries, but they do not bracket its work.
-    Spoilt(Loss),
-    /// It has no queries, and is kept for the sake of breadcrumbs. With a cause if that is a fault.
-    Untimed(Option<Loss>),
-}
-
-/// Samples and their queries, from recording until they are read back.
-///
-/// Wherever it is dropped, its queries return to the pool and its remaining samples are counted
-/// under `loss_if_dropped`. So nothing leaks, however an encoder, command buffer or batch is abandoned.
-pub(crate) struct Samples {
-    pub list: Vec<Sample>,
-    pub blocks: Vec<QueryBlock>,
-    pub loss_if_dropped: Loss,
-    pub home: Arc<Mutex<Pools>>,
-}
-
-impl Drop for Samples {
-    fn drop(&mut self) {
-        for sample in self.list.drain(..) {
-            sample.work.lost(self.loss_if_dropped);
-        }
-        let mut pools = lock(&self.home);
-        for block in self.blocks.drain(..) {
-            pools.queries.give_back(block);
-        }
-        pools.keep_spare(std::mem::take(&mut self.list));
-    }
-}
 
 /// The queries of one sample: `first` and the next, in block `block` of its recording.
 #[derive(Clone, Copy)]
@@ -296,7 +254,7 @@ macro_rules! commands {
         impl Commands for $raw {
             fn timestamp(&mut self, set: &wgpu::QuerySet, query: u32) {
                 #[cfg(test)]
- super::tests::count_stamp();
+                super::tests::count_stamp();
                 self.write_timestamp(set, query);
             }
 

@@ -1,11 +1,12 @@
 //! Timing for an engine that keeps its own encoders and submits for itself.
 
-use framelane::gpu;
-use framelane::{Label, Loss, Nanos};
+use framelane::{Label, Loss, Nanos, gpu};
 
 use super::device::attempt;
+use super::fetch::Tail;
 use super::flight::Flight;
-use super::recording::{Commands, Recording, SampleState, Slot};
+use super::recording::{Commands, Recording, Slot};
+use super::samples::SampleState;
 use super::{Group, TimedQueue, Verbosity, probe, wgpu};
 
 /// Writes timestamps into an engine's encoders, and fetches them once it has submitted those.
@@ -152,8 +153,10 @@ impl Stopwatch {
         let submission = pending
             .submission
             .unwrap_or_else(|| queue.core().hand_over());
-        let flight = Flight::prepare(queue, vec![samples], &mut buffers);
-        let check = queue.append_check(&mut buffers);
+        let mut tail = Tail::default();
+        let mut flight = Flight::prepare(queue, vec![samples], &mut tail);
+        let mut check = queue.append_check(&mut tail);
+        tail.finish(queue, &mut buffers, check.iter_mut().chain([&mut flight]));
         let submitted = queue.core().now();
         queue.raw().submit(buffers);
         flight.launch(queue, Some(submission), pending.began);
@@ -191,4 +194,11 @@ fn stamp(
     });
     pass.set_pipeline(pipeline);
     pass.dispatch_workgroups(1, 1, 1);
+}
+
+impl TimedQueue {
+    /// A timer for an engine that keeps its own encoders and submits for itself.
+    pub fn stopwatch(&self) -> Stopwatch {
+        Stopwatch::new(self)
+    }
 }

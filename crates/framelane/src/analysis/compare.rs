@@ -69,6 +69,8 @@ pub enum Change {
     Stutters,
     /// It changed by less than the [`Floor`](super::Floor). Only a gate says so.
     TooSmall,
+    /// Its median held, and its tail shrank by more than the noise. Only a gate says so.
+    Smoother,
 }
 
 impl fmt::Display for Change {
@@ -81,6 +83,7 @@ impl fmt::Display for Change {
             Self::Added => "added",
             Self::Removed => "removed",
             Self::Stutters => "stutters",
+            Self::Smoother => "smoother",
             Self::TooSmall => "under the floor",
         })
     }

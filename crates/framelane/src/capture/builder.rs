@@ -9,17 +9,21 @@ mod queues;
 use std::collections::HashMap;
 use std::sync::Arc;
 
+pub use error::BuildError;
+use nesting::{encloses, nest, push_node};
+use queues::{add_queue_states, default_markers};
+
 use super::lanes::{Node, Packer};
 use super::page::MAX_TAGS;
 use super::pool::Pool;
 use super::row::Store;
 use super::tags::TagTable;
-use super::{Capture, Counter, FenceWait, Frame, Mark, Marker, Range, Sample, Series, Submission};
-use super::{TagId, Total, TrackId, TrackKind};
+use super::totals::Totals;
+use super::{
+    Capture, Counter, FenceWait, Frame, Mark, Marker, Range, Sample, Series, Submission, TagId,
+    TrackId, TrackKind,
+};
 use crate::{Allocations, Flow, Gap, Loss, Message, Nanos, Span, StackSample, TextId, ThreadTimes};
-pub use error::BuildError;
-use nesting::{encloses, nest, push_node};
-use queues::{add_queue_states, default_markers};
 
 /// Times must lie within this of zero, about 146 years, so that no difference overflows.
 const MAX_TIME: i64 = (1 << 62) - 1;
@@ -305,7 +309,7 @@ impl CaptureBuilder {
         self.finish_activity();
         let mut capture = self.capture;
         capture.span = self.span.or(self.seen).unwrap_or_default();
-        capture.totals = vec![Total::default(); self.tags.infos.len()];
+        capture.totals = Totals::zero(self.tags.infos.len());
         capture.tags = Arc::new(self.tags);
 
         self.frames.sort_by_key(|frame| frame.index);
@@ -347,7 +351,7 @@ impl CaptureBuilder {
             packer.nodes = pending.nodes;
             let mut store = Store {
                 pool: &mut Pool::default(),
-                totals: &mut capture.totals,
+                totals: capture.totals.kept(),
             };
             packer.pack(&mut capture.tracks[index], usize::MAX, &mut store);
         }

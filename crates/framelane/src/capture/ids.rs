@@ -4,16 +4,16 @@
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct TrackId(pub(crate) u32);
 
-/// A text within one [`Capture`]; [`Capture::text`] gives it.
+/// A text within one [`Capture`](crate::Capture); [`Capture::text`](crate::Capture::text) gives it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct TextId(pub(super) u32);
 
-/// A tag within one [`Capture`]; [`Capture::tag`] tells its name.
+/// A tag within one [`Capture`](crate::Capture); [`Capture::tag`](crate::Capture::tag) tells its name.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct TagId(pub(crate) u32);
 
 impl TagId {
-    /// Its place in [`Capture::tags`].
+    /// Its place in [`Capture::tags`](crate::Capture::tags).
     #[inline]
     pub fn index(self) -> usize {
         self.0 as usize

@@ -83,6 +83,7 @@ impl Frame {
     }
 
     /// The frame time.
+    #[inline]
     pub fn duration(&self) -> Nanos {
         self.span.duration()
     }

@@ -7,6 +7,7 @@ mod ids;
 mod intervals;
 mod items;
 pub(crate) mod lanes;
+pub(crate) mod packed;
 pub(crate) mod page;
 pub(crate) mod pauses;
 pub(crate) mod pool;
@@ -14,14 +15,22 @@ mod queue;
 mod reframe;
 mod retain;
 pub(crate) mod row;
+mod row_texts;
+mod sealed;
+mod search;
 mod series;
 mod shelf;
+mod shelves;
+mod spares;
 mod stacks;
+mod summary;
 mod tags;
 mod texts;
+mod totals;
 mod track;
+mod track_activity;
 
-use std::sync::{Arc, OnceLock};
+use std::sync::Arc;
 
 pub use activity::{Allocations, ThreadTimes};
 pub use builder::{BuildError, CaptureBuilder, RangeKey};
@@ -46,10 +55,7 @@ use crate::{Losses, Nanos, Span};
 pub struct Capture {
     pub(crate) span: Span,
     pub(crate) tags: Arc<tags::TagTable>,
-    /// By tag.
-    pub(crate) totals: Vec<Total>,
-    /// An excerpt has this in place of `totals`, as most are never asked for theirs.
-    totals_on_demand: Option<OnceLock<Vec<Total>>>,
+    pub(crate) totals: totals::Totals,
     /// By id.
     pub(crate) tracks: Vec<Track>,
     next_track: u32,
@@ -123,12 +129,9 @@ impl Capture {
     }
 
     /// The closed ranges held of these tags, on tracks of every kind. No range is read, except at the
-    /// first call on an [excerpt](Capture::excerpt).
+    /// first call on a live capture or an [excerpt](Capture::excerpt), and after a long time with none.
     pub fn total(&self, tags: &TagSet) -> Total {
-        let by_tag = match &self.totals_on_demand {
-            Some(totals) => totals.get_or_init(|| self.count_totals()),
-            None => &self.totals,
-        };
+        let by_tag = self.totals.get_or_count(|| self.count_totals());
         let totals = tags
             .members
             .iter()
@@ -142,12 +145,7 @@ impl Capture {
     fn count_totals(&self) -> Vec<Total> {
         let mut totals = vec![Total::default(); self.tags().len()];
         for row in self.tracks.iter().flat_map(|track| &track.rows) {
-            for range in row.slice(0..row.len()) {
-                if let Some(total) = totals.get_mut(range.tag.index()) {
-                    total.count += 1;
-                    total.duration += range.span.duration();
-                }
-            }
+            row.add_to(&mut totals);
         }
         totals
     }

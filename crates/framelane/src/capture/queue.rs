@@ -161,13 +161,16 @@ impl QueueHistory {
     /// The state at `time`, and when it next changes.
     pub fn state_at(&self, time: Nanos) -> (QueueState, Nanos) {
         let never = Nanos(i64::MAX);
-        match (self.busy.next(time), self.held.next(time)) {
-            (Some(busy), _) if busy.start <= time => (QueueState::Busy, busy.end),
-            (busy, Some(held)) if held.start <= time => (
-                QueueState::Wait,
-                held.end.min(busy.map_or(never, |busy| busy.start)),
-            ),
-            (_, held) => (QueueState::Idle, held.map_or(never, |held| held.start)),
+        let busy = self.busy.next(time);
+        if let Some(busy) = busy.filter(|busy| busy.start <= time) {
+            return (QueueState::Busy, busy.end);
+        }
+        match self.held.next(time) {
+            Some(held) if held.start <= time => {
+                let next_busy = busy.map_or(never, |busy| busy.start);
+                (QueueState::Wait, held.end.min(next_busy))
+            }
+            held => (QueueState::Idle, held.map_or(never, |held| held.start)),
         }
     }
 
@@ -298,12 +301,17 @@ impl QueueHistory {
 
     /// A copy of what concerns `span`, whose ranges begin at `earliest` or later.
     pub(crate) fn excerpt(&self, span: Span, earliest: Nanos) -> Self {
-        let reaching = self.markers_in(Span::new(earliest, span.end));
-        let markers = Series::from_items(
-            reaching
-                .filter(|m| m.span.end > span.start || m.span.start == span.start)
-                .copied(),
-        );
+        let all = &self.markers;
+        let is_outside = |m: &&Marker| m.span.end <= span.start && m.span.start != span.start;
+        let first = all.partition_point(|m| m.span.start < earliest);
+        let inside = all.partition_point(|m| m.span.start < span.start);
+        let end = all.partition_point(|m| m.span.start <= span.end);
+        let first = first + all.slice(first..inside).take_while(is_outside).count();
+        let markers = if all.slice(first..inside).any(|m| is_outside(&m)) {
+            Series::from_items(all.slice(first..end).filter(|m| !is_outside(m)).copied())
+        } else {
+            all.copy(first..end)
+        };
         let first_id = markers
             .iter()
             .filter_map(|marker| marker.submission)

@@ -10,19 +10,21 @@ impl Capture {
     /// Evicts the oldest time until the history takes `budget` bytes or less, or nothing is left.
     pub(crate) fn shrink_to(&mut self, budget: usize, pool: &mut Pool) {
         while self.memory_bytes() > budget && self.span.start < self.span.end {
-            self.evict_until(self.next_horizon(), pool);
+            self.evict_until(self.next_horizon(budget), pool);
         }
         if self.memory_bytes() > budget {
             self.evict_until(self.span.end, pool);
         }
     }
 
-    /// A small step that frees a page or so. Whole frames go where they can.
-    fn next_horizon(&self) -> Nanos {
+    /// A small step that frees a few pages. Whole frames go where they can.
+    fn next_horizon(&self, budget: usize) -> Nanos {
+        // Each step reads old memory in every row, so a large history takes fewer and longer ones.
+        let pages = (budget / (6 << 20)).clamp(1, 8);
         let Span { start, end } = self.span;
         let rows = self.tracks.iter().flat_map(|track| &track.rows);
         let page_end = rows
-            .filter_map(RowData::first_page_end)
+            .filter_map(|row| row.end_of_pages(pages))
             .min()
             .unwrap_or(end);
         let horizon = page_end
@@ -40,7 +42,7 @@ impl Capture {
         self.span.start = horizon;
         let mut store = Store {
             pool,
-            totals: &mut self.totals,
+            totals: self.totals.kept(),
         };
         for track in &mut self.tracks {
             self.evicted += track
@@ -78,7 +80,7 @@ impl Capture {
     pub(crate) fn evict_track(&mut self, index: usize, pool: &mut Pool) {
         let mut store = Store {
             pool,
-            totals: &mut self.totals,
+            totals: self.totals.kept(),
         };
         for mut row in self.tracks.remove(index).rows {
             self.evicted += row.trim(Nanos(i64::MAX - 1), &mut store) as u64;
@@ -130,8 +132,7 @@ impl Capture {
         Capture {
             span,
             tags: self.tags.clone(),
-            totals: Vec::new(),
-            totals_on_demand: Some(Default::default()),
+            totals: Default::default(),
             tracks,
             next_track: self.next_track,
             frames: frames.copy(

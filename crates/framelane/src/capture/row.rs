@@ -16,13 +16,17 @@
 //! Each block of 64 ranges, each sealed page and each shelf of 32 pages has a summary of its tags and
 //! times. A search skips by those, so a long run of ranges of no interest costs almost nothing.
 
+mod search;
+
 use std::sync::atomic::{Ordering, compiler_fence};
 
-use super::page::{BLOCK, BlockSummary, PAGE, Packed, Page, Sealed, Summary};
+use super::page::{Entry, PAGE, Page};
 use super::pool::Pool;
-use super::shelf::{SHELF, Shelves};
-use super::texts::RowTexts;
-use super::{Range, TagId, TagSet, Total};
+use super::row_texts::RowTexts;
+use super::sealed::Sealed;
+use super::shelf::SHELF;
+use super::shelves::Shelves;
+use super::{Range, TagId, Total};
 use crate::{Nanos, Span};
 
 #[derive(Clone, Debug, Default)]
@@ -43,7 +47,7 @@ pub(crate) struct RowData {
 /// What all rows of a capture share while they change.
 pub(crate) struct Store<'a> {
     pub pool: &'a mut Pool,
-    /// By tag.
+    /// By tag. It is empty while no totals are kept.
     pub totals: &'a mut [Total],
 }
 
@@ -77,7 +81,7 @@ impl RowData {
             excerpt.open = self.open;
         }
         let pool = &mut Pool::default();
-        let mut closed = indices.start..indices.end.min(self.len());
+        let closed = indices.start..indices.end.min(self.len());
         // Sharing a page keeps all of it alive, which is worth it only for a long run of ranges.
         if closed.len() >= PAGE {
             let first = closed.start + self.skip;
@@ -89,14 +93,17 @@ impl RowData {
             excerpt.tail = self
                 .page(tail_page)
                 .copy_first((closed.end + self.skip) % PAGE);
-            closed.start = closed.end;
-        }
-        let store = &mut Store {
-            pool,
-            totals: &mut [],
-        };
-        for range in self.slice(closed) {
-            excerpt.add(range, store);
+        } else if !closed.is_empty() {
+            let first = closed.start + self.skip;
+            let last = closed.end + self.skip - 1;
+            excerpt.tail = Page::with_capacity(closed.len());
+            for number in first / PAGE..=last / PAGE {
+                let base = number * PAGE;
+                let part = first.max(base) - base..(last + 1 - base).min(PAGE);
+                excerpt
+                    .tail
+                    .extend_from(self.page(number), part, &mut pool.pages);
+            }
         }
         excerpt
     }
@@ -146,21 +153,26 @@ impl RowData {
         if !self.tail.has_room() {
             self.make_room(store.pool);
         }
-        self.tail.push(tag, number, span, store.pool);
+        self.tail.push(tag, number, span, &mut store.pool.pages);
         if let Some(total) = store.totals.get_mut(tag.index()) {
             total.count += 1;
             total.duration += Nanos(span.end.0.wrapping_sub(span.start.0));
         }
     }
 
-    /// Appends a range that is all in `packed`, unless that needs a new page.
+    /// Appends ranges whose numbers and durations are all in their packed words.
     #[inline(always)]
-    pub fn try_push(&mut self, start: Nanos, packed: Packed, totals: &mut [Total]) -> bool {
-        let pushed = self.tail.try_push(start, packed);
-        if pushed {
-            tally(totals, packed.tag(), 1, packed.duration() as i64);
+    pub fn extend(&mut self, entries: &[Entry], store: &mut Store<'_>) {
+        if !store.totals.is_empty() {
+            for Entry { packed, .. } in entries {
+                tally(store.totals, packed.tag(), 1, packed.duration() as i64);
+            }
         }
-        pushed
+        let mut rest = self.tail.extend(entries);
+        while !rest.is_empty() {
+            self.make_room(store.pool);
+            rest = self.tail.extend(rest);
+        }
     }
 
     /// Appends `range`, or makes it the open one.
@@ -176,18 +188,24 @@ impl RowData {
     #[inline(never)]
     fn make_room(&mut self, pool: &mut Pool) {
         if self.tail.len() == PAGE {
-            let previous_start = self
-                .sealed
-                .len()
-                .checked_sub(1)
-                .map(|last| self.page(last).start(PAGE - 1));
-            let sealed = Sealed::new(&mut self.tail, previous_start, pool);
+            let previous = self.sealed.get(self.sealed.len().wrapping_sub(1));
+            let previous_start = previous.map(|page| page.last_start);
+            let sealed = Sealed::new(
+                std::mem::take(&mut self.tail),
+                previous_start,
+                pool.shells.pop(),
+            );
+            // A capture that is built is there to be searched, and the page is still in the cache.
+            if !pool.is_live() {
+                sealed.summary();
+            }
             self.sealed.push_back(sealed, pool);
         } else if self.sealed.len() == 0 && self.skip > self.tail.len() / 4 {
-            self.tail.remove_first(std::mem::take(&mut self.skip), pool);
+            self.tail
+                .remove_first(std::mem::take(&mut self.skip), &mut pool.pages);
         }
         if !self.tail.has_room() {
-            self.tail.grow(self.sealed.len() > 0, pool);
+            self.tail.grow(self.sealed.len() > 0, &mut pool.pages);
         }
     }
 
@@ -196,7 +214,7 @@ impl RowData {
         if self.tail.len() == 0
             && let Some(sealed) = self.sealed.pop_back()
         {
-            self.tail.recycle(store.pool);
+            self.tail.recycle(&mut store.pool.pages);
             self.tail = sealed.full.page.clone();
             store.pool.recycle_sealed(sealed);
         }
@@ -209,10 +227,16 @@ impl RowData {
     pub fn trim(&mut self, horizon: Nanos, store: &mut Store<'_>) -> usize {
         let before = self.len();
         loop {
-            let totals = &mut *store.totals;
-            let remove = move |tag, duration: Nanos| tally(totals, tag, -1, -duration.0);
-            self.page(1).prefetch(0);
-            self.skip = self.page(0).for_each_ended_by(self.skip, horizon, remove);
+            let kept_from = match self.sealed.get(0) {
+                Some(sealed) if sealed.last_end <= horizon => PAGE,
+                _ => self.page(0).first_ending_after(self.skip, horizon),
+            };
+            if !store.totals.is_empty() {
+                let totals = &mut *store.totals;
+                let remove = move |tag, duration: Nanos| tally(totals, tag, -1, -duration.0);
+                self.page(0).for_each_duration(self.skip..kept_from, remove);
+            }
+            self.skip = kept_from;
             if self.skip < PAGE || self.sealed.len() == 0 {
                 break;
             }
@@ -223,20 +247,20 @@ impl RowData {
         self.texts.evict(count);
         if self.len() == 0 {
             self.skip = 0;
-            self.tail.recycle(store.pool);
+            self.tail.recycle(&mut store.pool.pages);
         } else if self.sealed.len() == 0 && self.tail.would_shrink(self.skip) {
             self.tail
-                .remove_first(std::mem::take(&mut self.skip), store.pool);
+                .remove_first(std::mem::take(&mut self.skip), &mut store.pool.pages);
         }
         count
     }
 
-    /// The earliest horizon at which this row gives a page back.
-    pub fn first_page_end(&self) -> Option<Nanos> {
-        let page = self.page(0);
-        page.len()
-            .checked_sub(1)
-            .map(|last| page.get(last).span.end)
+    /// The earliest horizon at which this row gives `pages` pages back, or all that it has.
+    pub fn end_of_pages(&self, pages: usize) -> Option<Nanos> {
+        match self.sealed.get(pages - 1) {
+            Some(sealed) => Some(sealed.last_end),
+            None => self.last().map(|last| last.span.end),
+        }
     }
 
     pub fn bytes(&self) -> usize {
@@ -263,11 +287,14 @@ impl RowData {
             let number = at / PAGE;
             let base = at / PAGE * PAGE;
             let takes = |pages: usize| at == base && at + pages * PAGE <= end;
-            if let Some(shelf) = self.sealed.whole_shelf_at(number).filter(|_| takes(SHELF)) {
+            if let Some(shelf) = takes(SHELF)
+                .then(|| self.sealed.whole_shelf_at(number, end / PAGE))
+                .flatten()
+            {
                 total += shelf.total;
                 at += SHELF * PAGE;
             } else if let Some(sealed) = self.sealed.get(number).filter(|_| takes(1)) {
-                total += sealed.summary.total;
+                total += sealed.summary().total;
                 at += PAGE;
             } else {
                 let stop = end.min(base + PAGE);
@@ -280,148 +307,15 @@ impl RowData {
         total
     }
 
-    /// The first of `indices` whose tag is in `tags`.
-    pub fn find(&self, indices: std::ops::Range<usize>, tags: &TagSet) -> Option<usize> {
-        self.scan(
-            indices,
-            |summary| summary.tags.intersects(&tags.mask),
-            |block| block.tags & tags.block_mask != 0,
-            |page, _, mut part| part.find(|&at| tags.contains(page.tag(at))),
-        )
-    }
-
-    /// The last of `indices` whose tag is in `tags`.
-    pub fn rfind(&self, indices: std::ops::Range<usize>, tags: &TagSet) -> Option<usize> {
-        let mut end = indices.end.min(self.len());
-        while end > indices.start {
-            let start = ((end + self.skip - 1) / PAGE * PAGE)
-                .saturating_sub(self.skip)
-                .max(indices.start);
-            if let Some(first) = self.find(start..end, tags) {
-                return (first..end).rfind(|&index| tags.contains(self.at(index).tag));
-            }
-            end = start;
-        }
-        None
-    }
-
-    /// See [`Row::mark_starts`](super::Row::mark_starts).
-    pub fn mark_starts(
-        &self,
-        indices: std::ops::Range<usize>,
-        tags: &TagSet,
-        step: Nanos,
-        mark: &mut impl FnMut(Nanos),
-    ) {
-        let mut at = indices.start + self.skip;
-        let end = indices.end.min(self.len()) + self.skip;
-        // Ranges that start before this are covered by the last mark.
-        let mut covered = Nanos(i64::MIN);
-        while at < end {
-            let number = at / PAGE;
-            let base = at / PAGE * PAGE;
-            let part = std::mem::replace(&mut at, base + PAGE) - base..(end - base).min(PAGE);
-            let sealed = self.sealed.get(number);
-            if let Some(sealed) = sealed {
-                if !sealed.summary.tags.intersects(&tags.mask) || sealed.last_start < covered {
-                    let whole_shelf = self
-                        .sealed
-                        .whole_shelf_at(number)
-                        .is_some_and(|s| !s.tags.intersects(&tags.mask));
-                    at = if whole_shelf { base + SHELF * PAGE } else { at };
-                    continue;
-                }
-                if part.len() == PAGE && sealed.last_start - sealed.first_start < step {
-                    if tags.mask_is_exact()
-                        || (0..PAGE).any(|at| tags.contains(sealed.full.page.tag(at)))
-                    {
-                        mark(sealed.first_start);
-                        covered = sealed.first_start + step;
-                    }
-                    continue;
-                }
-            }
+    /// Adds its closed ranges to `totals`, which is by tag.
+    pub fn add_to(&self, totals: &mut [Total]) {
+        for number in 0..=self.sealed.len() {
             let page = self.page(number);
-            for block in part.start / BLOCK..part.end.div_ceil(BLOCK) {
-                if sealed
-                    .is_some_and(|sealed| sealed.full.blocks[block].tags & tags.block_mask == 0)
-                {
-                    continue;
-                }
-                let mut rest = part.start.max(block * BLOCK)..part.end.min((block + 1) * BLOCK);
-                let last_start = page.start(rest.end - 1);
-                while last_start >= covered
-                    && let Some(hit) =
-                        rest.find(|&at| page.start(at) >= covered && tags.contains(page.tag(at)))
-                {
-                    mark(page.start(hit));
-                    covered = page.start(hit) + step;
-                }
-            }
+            let first = if number == 0 { self.skip } else { 0 };
+            page.for_each_duration(first..page.len(), |tag, duration| {
+                tally(totals, tag, 1, duration.0)
+            });
         }
-    }
-
-    /// The first of `indices`, which must not include zero, that starts `step` or more after the
-    /// range before it.
-    #[inline]
-    pub fn find_step(&self, indices: std::ops::Range<usize>, step: u64) -> Option<usize> {
-        self.scan(
-            indices,
-            |summary| summary.longest_step >= step,
-            |block| block.longest_step >= step,
-            |page, number, mut part| {
-                let mut previous = match part.start {
-                    0 => self.page(number - 1).start(PAGE - 1),
-                    at => page.start(at - 1),
-                };
-                part.find(|&at| {
-                    let before = std::mem::replace(&mut previous, page.start(at));
-                    previous.0.wrapping_sub(before.0) as u64 >= step
-                })
-            },
-        )
-    }
-
-    /// Runs `search` over the parts of `indices` that the summaries do not rule out.
-    #[inline(always)]
-    fn scan(
-        &self,
-        indices: std::ops::Range<usize>,
-        in_pages: impl Fn(&Summary) -> bool,
-        in_block: impl Fn(&BlockSummary) -> bool,
-        search: impl Fn(&Page, usize, std::ops::Range<usize>) -> Option<usize>,
-    ) -> Option<usize> {
-        let mut at = indices.start + self.skip;
-        let end = indices.end.min(self.len()) + self.skip;
-        while at < end {
-            let number = at / PAGE;
-            let base = at / PAGE * PAGE;
-            let (page, stop) = match self.sealed.get(number) {
-                None => (&self.tail, end),
-                Some(sealed) if !in_pages(&sealed.summary) => {
-                    let whole_shelf = self
-                        .sealed
-                        .whole_shelf_at(number)
-                        .is_some_and(|shelf| !in_pages(shelf));
-                    at = base + if whole_shelf { SHELF * PAGE } else { PAGE };
-                    continue;
-                }
-                Some(sealed) => {
-                    let blocks = &sealed.full.blocks[at % PAGE / BLOCK..];
-                    let skipped = blocks.iter().take_while(|block| !in_block(block)).count();
-                    at = at.max((at / BLOCK + skipped) * BLOCK);
-                    if skipped == blocks.len() || at >= end {
-                        continue;
-                    }
-                    (&sealed.full.page, end.min((at / BLOCK + 1) * BLOCK))
-                }
-            };
-            if let Some(found) = search(page, number, at - base..stop - base) {
-                return Some(base + found - self.skip);
-            }
-            at = stop;
-        }
-        None
     }
 }
 

@@ -84,17 +84,7 @@ impl<T> Series<T> {
 
     /// The index of the first item for which `before` is false, by binary search.
     pub fn partition_point(&self, mut before: impl FnMut(&T) -> bool) -> usize {
-        let mut low = 0;
-        let mut high = self.len;
-        while low < high {
-            let middle = low.midpoint(high);
-            if before(self.at(middle)) {
-                low = middle + 1;
-            } else {
-                high = middle;
-            }
-        }
-        low
+        super::search::partition_point(self.len, 32, |index| before(self.at(index)))
     }
 
     #[inline]
@@ -222,9 +212,27 @@ impl<T: Clone> Series<T> {
         }
     }
 
-    /// A copy of the items at `indices`.
+    /// A copy of the items at `indices`. A long one shares the full pages.
     pub(crate) fn copy(&self, indices: std::ops::Range<usize>) -> Self {
-        Self::from_items(self.slice(indices).cloned())
+        let end = indices.end.min(self.len);
+        let len = end.saturating_sub(indices.start);
+        if len < PAGE {
+            return Self::from_items(self.slice(indices).cloned());
+        }
+        let first = self.skip + indices.start;
+        let last = self.skip + end - 1;
+        let last_page = self.pages.get(last / PAGE).map_or(&self.tail, |page| page);
+        Self {
+            pages: self
+                .pages
+                .range(first / PAGE..last / PAGE)
+                .cloned()
+                .collect(),
+            tail: last_page[..=last % PAGE].to_vec(),
+            skip: first % PAGE,
+            len,
+            spare: Vec::new(),
+        }
     }
 
     pub(crate) fn from_items(items: impl IntoIterator<Item = T>) -> Self {
@@ -244,33 +252,54 @@ mod tests {
     use super::*;
 
     proptest! {
-            #![proptest_config(Config { cases: 64, rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..Config::default() })]
 
-            #[test]
-            fn it_behaves_as_a_deque_and_its_clones_do_not_change(steps in prop::collection::vec((0..5, 0..300_usize), 40)) {
-    let mut series = Series::default();
-    let mut expected = VecDeque::new();
-    let mut clones = Vec::new();
-                let mut next = 0;
-                for (step, count) in steps {
-                    match step {
-                        0 | 1 => for _ in 0..count {
+        #![proptest_config(Config { cases: 64, rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..Config::default() })]
+
+        #[test]
+        fn it_behaves_as_a_deque_and_its_clones_do_not_change(
+            steps in prop::collection::vec((0..5, 0..300_usize), 40),
+        ) {
+            let mut series = Series::default();
+            let mut expected = VecDeque::new();
+            let mut clones = Vec::new();
+            let mut next = 0;
+            for (step, count) in steps {
+                match step {
+                    0 | 1 => {
+                        for _ in 0..count {
                             next += 2;
-                            let item = next - if step == 1 && next % 50 == 0 { next.min(301) } else { 0 };
+                            let item = next
+                                - if step == 1 && next % 50 == 0 {
+                                    next.min(301)
+                                } else {
+                                    0
+                                };
                             series.insert_by(item, |&item| item);
                             expected.insert(expected.partition_point(|&other| other <= item), item);
-                        },
-                        2 => (0..count).try_for_each(|_| { prop_assert_eq!(series.pop(), expected.pop_back()); Ok(()) })?,
-                        3 => {
-                            let limit = expected.get(count).copied().unwrap_or(usize::MAX);
-                            series.drop_while(|&item| item < limit);
-                            expected.retain(|&item| item >= limit);
                         }
-                        _ => clones.push((series.clone(), expected.clone())),
                     }
-                    prop_assert!(series.iter().eq(&expected) && series.last() == expected.back());
+                    2 => (0..count).try_for_each(|_| {
+                        prop_assert_eq!(series.pop(), expected.pop_back());
+                        Ok(())
+                    })?,
+                    3 => {
+                        let limit = expected.get(count).copied().unwrap_or(usize::MAX);
+                        series.drop_while(|&item| item < limit);
+                        expected.retain(|&item| item >= limit);
+                    }
+                    _ => {
+                        clones.push((series.clone(), expected.clone()));
+                        let part = expected.iter().skip(count / 3).take(count).copied();
+                        clones.push((series.copy(count / 3..count / 3 + count), part.collect()));
+                    }
                 }
-                prop_assert!(clones.iter().all(|(series, expected)| series.iter().eq(expected)));
+                prop_assert!(series.iter().eq(&expected) && series.last() == expected.back());
             }
+            prop_assert!(
+                clones
+                    .iter()
+                    .all(|(series, expected)| series.iter().eq(expected))
+            );
         }
+    }
 }

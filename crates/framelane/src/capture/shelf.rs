@@ -1,136 +1,49 @@
-//! A row's full pages, on shelves of 32.
+//! A shelf of 32 full pages.
 //!
 //! A shelf has a summary as a page has, so a search skips 32,768 ranges in one step. Shelves are
 //! shared, so freezing ten million ranges counts 300 references and not 10,000.
 
-use std::collections::VecDeque;
-use std::sync::Arc;
+use std::sync::OnceLock;
 
-use super::page::{Sealed, Summary};
-use super::pool::Pool;
-use crate::Nanos;
+use super::sealed::{Sealed, get_or_make};
+use super::summary::Summary;
 
 pub const SHELF: usize = 32;
 
 #[derive(Clone, Debug, Default)]
 pub struct Shelf {
-    /// Of every page it has held, so it may promise too much, and its total is right only while full.
-    summary: Summary,
+    summary: OnceLock<Summary>,
     pages: [Option<Sealed>; SHELF],
 }
 
 impl Shelf {
+    #[inline(always)]
+    pub fn get(&self, place: usize) -> Option<&Sealed> {
+        self.pages[place].as_ref()
+    }
+
+    pub fn put(&mut self, place: usize, page: Sealed) {
+        self.summary.take();
+        self.pages[place] = Some(page);
+    }
+
+    pub fn take(&mut self, place: usize) -> Option<Sealed> {
+        self.summary.take();
+        self.pages[place].take()
+    }
+
+    #[inline(always)]
+    pub fn summary(&self) -> &Summary {
+        get_or_make(&self.summary, || {
+            let mut summary = Summary::default();
+            for page in self.pages.iter().flatten() {
+                summary.add(page.summary());
+            }
+            summary
+        })
+    }
+
     pub fn into_pages(self) -> impl Iterator<Item = Sealed> {
         self.pages.into_iter().flatten()
-    }
-}
-
-#[derive(Clone, Debug, Default)]
-pub struct Shelves {
-    shelves: VecDeque<Arc<Shelf>>,
-    /// Pages that have left the first shelf.
-    skip: usize,
-    len: usize,
-    page_bytes: usize,
-}
-
-impl Shelves {
-    #[inline(always)]
-    pub fn len(&self) -> usize {
-        self.len
-    }
-
-    #[inline(always)]
-    pub fn get(&self, number: usize) -> Option<&Sealed> {
-        let at = number.wrapping_add(self.skip);
-        self.shelves.get(at / SHELF)?.pages[at % SHELF].as_ref()
-    }
-
-    /// The summary of the pages from `number` on, if they fill a shelf.
-    #[inline(always)]
-    pub fn whole_shelf_at(&self, number: usize) -> Option<&Summary> {
-        let at = number + self.skip;
-        (at.is_multiple_of(SHELF) && number + SHELF <= self.len)
-            .then(|| &self.shelves[at / SHELF].summary)
-    }
-
-    /// How many pages start before `time`.
-    #[inline]
-    pub fn count_before(&self, time: Nanos) -> usize {
-        let starts_before = |page| {
-            self.get(page)
-                .is_some_and(|sealed| sealed.first_start < time)
-        };
-        let mut low = 0;
-        let mut high = self.len;
-        // Most questions are about the latest frames, whose pages are still in the cache.
-        let mut middle = self.len.checked_sub(SHELF).unwrap_or(self.len / 2);
-        while low < high {
-            if starts_before(middle) {
-                low = middle + 1;
-            } else {
-                high = middle;
-            }
-            middle = low.midpoint(high);
-        }
-        low
-    }
-
-    pub fn push_back(&mut self, sealed: Sealed, pool: &mut Pool) {
-        let at = self.len + self.skip;
-        if self.shelves.capacity() == 0 {
-            self.shelves = pool.lists.pop().unwrap_or_default();
-        }
-        if at / SHELF == self.shelves.len() {
-            self.shelves
-                .push_back(pool.shelves.pop().unwrap_or_default());
-        }
-        let shelf = Arc::make_mut(&mut self.shelves[at / SHELF]);
-        shelf.summary.add(&sealed.summary);
-        self.page_bytes += sealed.bytes();
-        shelf.pages[at % SHELF] = Some(sealed);
-        self.len += 1;
-    }
-
-    pub fn pop_back(&mut self) -> Option<Sealed> {
-        let at = self.len.checked_sub(1)? + self.skip;
-        let shelf = Arc::make_mut(&mut self.shelves[at / SHELF]);
-        let sealed = shelf.pages[at % SHELF].take()?;
-        shelf.summary.total = shelf.summary.total - sealed.summary.total;
-        self.page_bytes -= sealed.bytes();
-        self.len -= 1;
-        Some(sealed)
-    }
-
-    /// Gives the oldest page to `pool`.
-    pub fn evict(&mut self, pool: &mut Pool) {
-        let Some(shelf) = self.shelves.front_mut() else {
-            return;
-        };
-        if Arc::strong_count(shelf) > 1 {
-            pool.shared.push_back(shelf.clone());
-        }
-        let shelf = Arc::make_mut(shelf);
-        let Some(sealed) = shelf.pages[self.skip].take() else {
-            return;
-        };
-        self.page_bytes -= sealed.bytes();
-        pool.recycle_sealed(sealed);
-        self.skip += 1;
-        self.len -= 1;
-        if self.skip == SHELF || self.len == 0 {
-            shelf.summary = Summary::default();
-            self.skip = 0;
-            pool.shelves.extend(self.shelves.pop_front());
-            if self.shelves.is_empty() && pool.lists.len() < pool.lists.capacity() {
-                pool.lists.push(std::mem::take(&mut self.shelves));
-            }
-        }
-    }
-
-    pub fn bytes(&self) -> usize {
-        self.page_bytes
-            + self.shelves.len() * size_of::<Shelf>()
-            + self.shelves.capacity() * size_of::<usize>()
     }
 }

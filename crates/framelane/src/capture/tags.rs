@@ -3,7 +3,7 @@
 use std::borrow::Cow;
 
 use super::TagId;
-use super::page::TagMask;
+use super::summary::{TagMask, block_bit};
 use crate::short_name::shorten;
 use crate::{Capture, Nanos, Pattern};
 
@@ -239,7 +239,7 @@ impl TagSet {
         {
             set.members.push(id);
             set.mask.add(id);
-            set.block_mask |= super::page::block_bit(id);
+            set.block_mask |= block_bit(id);
         }
         set
     }

@@ -6,8 +6,7 @@
 use std::collections::VecDeque;
 use std::sync::Arc;
 
-use super::TextId;
-use super::{Capture, Placed, Series, TagId, TrackId};
+use super::{Capture, Placed, Series, TagId, TextId, TrackId};
 use crate::{Loss, Nanos, Span};
 
 const PAGE_BYTES: usize = 16 << 10;
@@ -230,60 +229,5 @@ impl Capture {
             evicted += row.texts.drop_while(is_gone);
         }
         self.losses.add(Loss::TextEvicted, evicted as u64);
-    }
-}
-
-/// Which of a row's ranges have text. A range is known by its serial number: its index, plus the
-/// number of ranges that the row has evicted.
-#[derive(Clone, Debug, Default)]
-pub(crate) struct RowTexts {
-    evicted: u64,
-    /// By serial number. Most rows have none.
-    entries: Option<Box<Series<(u64, TextId)>>>,
-}
-
-impl RowTexts {
-    /// Sets the text of the range at `index`, which is the last that has any.
-    pub fn set(&mut self, index: usize, text: Option<TextId>) {
-        let serial = self.evicted + index as u64;
-        if let Some(entries) = &mut self.entries
-            && entries.last().is_some_and(|last| last.0 == serial)
-        {
-            entries.pop();
-        }
-        if let Some(text) = text {
-            self.entries.get_or_insert_default().push((serial, text));
-        }
-    }
-
-    pub fn among(
-        &self,
-        indices: std::ops::Range<usize>,
-    ) -> impl DoubleEndedIterator<Item = (usize, TextId)> {
-        let entries = self.entries.iter().flat_map(move |entries| {
-            let position = |index: usize| {
-                entries.partition_point(|entry| entry.0 - self.evicted < index as u64)
-            };
-            entries.slice(position(indices.start)..position(indices.end))
-        });
-        entries.map(|&(serial, text)| ((serial - self.evicted) as usize, text))
-    }
-
-    /// Follows the eviction of the row's first `count` ranges.
-    pub fn evict(&mut self, count: usize) {
-        self.evicted += count as u64;
-        if let Some(entries) = &mut self.entries {
-            entries.drop_while(|entry| entry.0 < self.evicted);
-        }
-    }
-
-    /// Returns how many were dropped.
-    fn drop_while(&mut self, is_gone: impl Fn(TextId) -> bool) -> usize {
-        let Some(entries) = &mut self.entries else {
-            return 0;
-        };
-        let before = entries.len();
-        entries.drop_while(|entry| is_gone(entry.1));
-        before - entries.len()
     }
 }

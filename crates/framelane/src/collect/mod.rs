@@ -6,6 +6,7 @@ mod frames;
 mod named_frames;
 mod queues;
 mod sampler;
+mod short_ranges;
 mod threads;
 mod tracks;
 
@@ -18,11 +19,10 @@ use crate::gpu::Registry;
 use crate::record::channel::Open;
 use crate::record::event::MAX_TEXT_BYTES;
 use crate::record::ledger::ignore_allocations;
-use crate::record::session::{MAX_DEPTH, Session};
+use crate::record::session::Session;
+use crate::record::slots::MAX_DEPTH;
 use crate::record::{REENTERED, unrecorded};
-use crate::{
-    Capture, ClockSource, Config, Frame, Gap, GapKind, Loss, Nanos, Span, Tag, TagId, Total,
-};
+use crate::{Capture, ClockSource, Config, Frame, Gap, GapKind, Loss, Nanos, Span, Tag, TagId};
 
 pub(crate) struct Collector {
     session: Arc<Session>,
@@ -38,6 +38,7 @@ pub(crate) struct Collector {
     pub frame_budget: Option<Nanos>,
     /// Scratch space.
     open: Vec<Open>,
+    bins: short_ranges::Bins,
     text: Vec<u8>,
     gaps: Vec<(GapKind, Span)>,
     text_budget: usize,
@@ -55,13 +56,13 @@ fn live_tag(tag: Tag) -> TagId {
 
 /// Brings the capture's tags up to date. Every tag in an event that is visible by now is there.
 fn learn_tags(capture: &mut Capture) {
-    while let Some(entry) = crate::tag::TABLE.entry(capture.totals.len()) {
+    while let Some(entry) = crate::names::TABLE.entry(capture.tags().len()) {
         Arc::make_mut(&mut capture.tags).push(
             (*entry.name).into(),
             (*entry.file).into(),
             entry.line,
         );
-        capture.totals.push(Total::default());
+        capture.totals.add_tag();
     }
 }
 
@@ -94,6 +95,7 @@ impl Collector {
             sampler: sampler::SamplerLink::default(),
             frame_budget: None,
             open: Vec::with_capacity(MAX_DEPTH),
+            bins: short_ranges::Bins::new(),
             text: Vec::with_capacity(MAX_TEXT_BYTES + 8),
             gaps: Vec::new(),
             text_budget: config.text_bytes,
@@ -110,7 +112,7 @@ impl Collector {
 
     fn collect_all(&mut self, end_frame: bool) {
         let clock = &self.session.clock;
-        let (mut now, _) = clock.now_after(self.now);
+        let mut now = clock.now_after(self.now).time;
         // This copies the capture, though not its pages, if a frozen view still shares it.
         let capture = Arc::make_mut(&mut self.capture);
         // Before the threads are read, so that each thread that a sample names is known by then.
@@ -119,7 +121,8 @@ impl Collector {
             self.sampler.end_frame(&self.session.exchange, capture, now);
         }
         self.pool.reclaim();
-        // Evicting first lets new ranges go to pages that have just been read into the cache.
+        capture.totals.age();
+        // Evicting first lets new ranges go to the pages that it frees.
         capture.shrink_to(self.budget - self.headroom, &mut self.pool);
         let before = capture.memory_bytes();
         if cfg!(feature = "enable") {
@@ -135,6 +138,7 @@ impl Collector {
                 named_frames: &mut self.named_frames,
                 allocations: &mut self.allocations.found,
                 open: &mut self.open,
+                bins: &mut self.bins,
                 text: &mut self.text,
             };
             let mut latest = now;
@@ -142,8 +146,9 @@ impl Collector {
                 .retain_mut(|reader| reader.drain(&mut context, &mut latest));
             self.sampler.commit(&mut self.threads, &mut context);
             // Events from the future mean that the clock stepped back after them.
-            if let (mended, false) = clock.now_after(latest) {
-                now = mended;
+            let reading = clock.now_after(latest);
+            if reading.stepped_back {
+                now = reading.time;
             }
             self.now = latest;
             let live_bytes = self
@@ -202,7 +207,7 @@ impl Collector {
         {
             capture.losses.add(Loss::CounterDistrusted, 1);
         }
-        self.now = self.session.clock.now_after(self.now.max(now)).0;
+        self.now = self.session.clock.now_after(self.now.max(now)).time;
         self.session.clock.note_passed(self.now);
         capture.extend_to(self.now);
 

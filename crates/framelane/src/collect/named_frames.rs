@@ -74,7 +74,7 @@ fn add_frame(capture: &mut Capture, pool: &mut Pool, kind: FrameKind, span: Span
     }
     let mut store = Store {
         pool,
-        totals: &mut capture.totals,
+        totals: capture.totals.kept(),
     };
     track.rows[0].add(Range::new(kind.tag, span), &mut store);
 }

@@ -149,7 +149,7 @@ impl Queues {
         if let Some(index) = capture.track_index(watched.track) {
             let mut store = Store {
                 pool,
-                totals: &mut capture.totals,
+                totals: capture.totals.kept(),
             };
             let dropped = self
                 .packer

@@ -1,15 +1,17 @@
-//! Moving one buffer's events into the capture. Its loop over ranges is much of what `end_frame` costs.
+//! Moving one buffer's events into the capture.
 
 use super::allocations::TallyReader;
 use super::frames::{FrameFacts, Frames};
 use super::named_frames::NamedFrames;
+use super::short_ranges::Bins;
 use super::tracks::{self, Tracks};
 use super::{learn_tags, live_tag};
 use crate::capture::pool::Pool;
 use crate::capture::row::Store;
 use crate::record::buffer::Events;
 use crate::record::channel::{Open, Receiver};
-use crate::record::event::{self, Event, Kind, MAX_TEXT_BYTES};
+use crate::record::event::{Event, MAX_TEXT_BYTES};
+use crate::record::header::Kind;
 use crate::{
     Allocations, Capture, Level, Loss, Mark, Message, Nanos, Range, Sample, Span, TrackId, Wait,
 };
@@ -23,6 +25,7 @@ pub(super) struct Context<'a> {
     pub allocations: &'a mut Vec<Allocations>,
     /// Scratch space.
     pub open: &'a mut Vec<Open>,
+    pub bins: &'a mut Bins,
     /// The text of the latest event that had any.
     pub text: &'a mut Vec<u8>,
 }
@@ -85,7 +88,7 @@ impl Reader {
         while let Some(event) = Event::read(&mut events, Some(context.text)) {
             thread.latest = Some(event.time);
             thread.any_event(event, context);
-            thread.short_ranges(&mut events, context);
+            thread.short_ranges(&mut events, event.depth, context);
         }
         // With no event and the same depth, the same ranges are open.
         if thread.latest.is_some() || thread.shown != context.open.len() {
@@ -114,31 +117,22 @@ impl Thread {
         std::mem::replace(&mut self.facts, fresh)
     }
 
-    /// Stores short ranges, up to the first event that needs more than a place in an existing page.
-    #[inline(never)]
-    fn short_ranges(&mut self, events: &mut Events<'_>, context: &mut Context<'_>) {
-        let Some(track) = self
-            .facts
-            .track
-            .and_then(|id| context.capture.track_index(id))
-        else {
+    /// Stores the run of short ranges that follows an event at `depth`.
+    fn short_ranges(&mut self, events: &mut Events<'_>, depth: usize, context: &mut Context<'_>) {
+        let capture = &mut *context.capture;
+        let Some(track) = self.facts.track.and_then(|id| capture.track_index(id)) else {
             return;
         };
+        let mut store = Store {
+            pool: context.pool,
+            totals: capture.totals.kept(),
+        };
         // On a thread's track, a row's id is its depth.
-        let rows = &mut context.capture.tracks[track].rows[..];
-        let totals = &mut context.capture.totals[..];
-        let last = events.take_pairs(|first, second| {
-            let Some((depth, start, packed)) = event::read_short(first, second) else {
-                return false;
-            };
-            rows.get_mut(depth)
-                .is_some_and(|row| row.try_push(start, packed, totals))
-        });
-        if let Some((_, start, packed)) =
-            last.and_then(|[first, second]| event::read_short(first, || second))
-        {
-            self.latest = Some(start + Nanos(packed.duration() as i64));
-        }
+        let rows = &mut capture.tracks[track].rows;
+        self.latest = context
+            .bins
+            .copy(events, depth, rows, &mut store)
+            .or(self.latest);
     }
 
     fn any_event(&mut self, event: Event, context: &mut Context<'_>) {
@@ -175,7 +169,7 @@ impl Thread {
                 if let Some(track) = self.track_with_rows(depth + 1, context) {
                     let mut store = Store {
                         pool: context.pool,
-                        totals: &mut context.capture.totals,
+                        totals: context.capture.totals.kept(),
                     };
                     context.capture.tracks[track].rows[depth].push(
                         tag,

@@ -122,7 +122,7 @@ impl Tracks {
             range,
             &mut Store {
                 pool,
-                totals: &mut capture.totals,
+                totals: capture.totals.kept(),
             },
         );
     }

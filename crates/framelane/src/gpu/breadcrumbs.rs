@@ -2,7 +2,6 @@
 
 use std::fmt;
 
-use super::handles::QueueShared;
 use super::in_flight::{InFlight, ScopeRecord, Tree, WorkState};
 use crate::{Label, Printable};
 
@@ -43,15 +42,15 @@ pub struct Breadcrumbs {
 }
 
 impl Breadcrumbs {
-    pub(super) fn of(queue: &QueueShared, in_flight: &InFlight) -> Self {
+    pub(super) fn of(queue: &str, gpu: &str, in_flight: &InFlight) -> Self {
         let scopes = in_flight
             .trees
             .iter()
             .flat_map(|tree| walk(tree, in_flight))
             .collect();
         Self {
-            queue: queue.name.to_string(),
-            gpu: queue.gpu.to_string(),
+            queue: queue.to_owned(),
+            gpu: gpu.to_owned(),
             scopes,
         }
     }

@@ -4,10 +4,10 @@ use std::fmt;
 use std::sync::atomic::{AtomicU32, Ordering};
 use std::sync::{Arc, Mutex, MutexGuard};
 
-use super::in_flight::{FenceValue, InFlight, Key, ScopeRecord, WorkState};
-use super::{Batch, Breadcrumbs, Group, ScopeId, Work};
+use super::Breadcrumbs;
+use super::in_flight::{FenceValue, InFlight};
 use crate::record::session::Session;
-use crate::{Label, Loss, Nanos, Tag, lock};
+use crate::{Loss, Nanos, Tag, lock};
 
 /// Signals from the CPU that the collector has not taken yet.
 const MAX_CPU_SIGNALS: usize = 4_096;
@@ -70,7 +70,7 @@ pub struct Fence {
 }
 
 impl Fence {
-    /// Records that the CPU signalled `value` now. For a queue's signal, see [`Batch::signal`].
+    /// Records that the CPU signalled `value` now. For a queue's signal, see [`Batch::signal`](super::Batch::signal).
     pub fn signal(&self, value: u64) {
         let session = &self.registry.session;
         if crate::is_enabled() && session.is_recording() {
@@ -116,62 +116,6 @@ impl Queue {
         crate::is_enabled() && self.0.session.is_recording()
     }
 
-    /// Opens a group, whose range will span its children. Dropping it closes it.
-    ///
-    /// Make it just inside a CPU [`Scope`](crate::Scope) of the same name, and the two are linked.
-    pub fn group(&self, label: impl Into<Label>, parent: Option<ScopeId>) -> Group {
-        Group::new(self.add(label.into(), parent, WorkState::OpenGroup), parent)
-    }
-
-    /// Records a piece of work that will be timed, such as a pass or a scope inside one.
-    ///
-    /// Make it just inside a CPU [`Scope`](crate::Scope) of the same name, and the two are linked.
-    pub fn work(&self, label: impl Into<Label>, parent: Option<ScopeId>) -> Work {
-        Work::new(self.add(label.into(), parent, WorkState::Pending), parent)
-    }
-
-    fn add(&self, label: Label, parent: Option<ScopeId>, state: WorkState) -> Option<(Queue, Key)> {
-        if !self.is_recording() {
-            return None;
-        }
-        let parent = parent.and_then(|parent| parent.0).filter(|&(queue, _)| {
-            if queue != self.id() {
-                self.count(Loss::GpuParentOnOtherQueue);
-            }
-            queue == self.id()
-        });
-        let thread = crate::record::thread_id();
-        let recorded = self.now();
-        let scope = ScopeRecord {
-            label,
-            parent: None,
-            depth: 0,
-            state,
-            thread,
-            recorded,
-            submission: None,
-        };
-        let added = self.lock().add_scope(scope, parent.map(|(_, key)| key));
-        added
-            .map_err(|loss| self.count(loss))
-            .ok()
-            .map(|key| (self.clone(), key))
-    }
-
-    /// Records that a batch of work is ready for this queue now. From here until its fences are
-    /// signalled, a queue that is not busy counts as waiting.
-    pub fn hand_over(&self) -> Batch {
-        let id = self.is_recording().then(|| {
-            // The clock is read under the lock, so that ids and times rise together.
-            let id = self.lock().add_batch(self.now());
-            id.or_else(|| {
-                self.count(Loss::TooManyFences);
-                None
-            })
-        });
-        Batch::new(id.flatten().map(|id| (self.clone(), id)))
-    }
-
     /// Counts a loss that only the caller can see.
     pub fn count(&self, loss: Loss) {
         self.0.session.losses.count(loss);
@@ -182,7 +126,7 @@ impl Queue {
         self.lock().note = Some(reason.into());
     }
 
-    /// Says that the times given to [`Work::measured`] are estimates, and why. They are then shown
+    /// Says that the times given to [`Work::measured`](super::Work::measured) are estimates, and why. They are then shown
     /// as such, with the reason above them.
     pub fn set_estimated(&self, reason: &str) {
         let mut in_flight = self.lock();
@@ -199,21 +143,21 @@ impl Queue {
         }
     }
 
-    /// Says how far the times given to [`Work::measured`] may be from the truth, either way.
+    /// Says how far the times given to [`Work::measured`](super::Work::measured) may be from the truth, either way.
     pub fn set_uncertainty(&self, uncertainty: Nanos) {
         self.lock().uncertainty = Some(uncertainty);
     }
 
     /// The scopes in flight, and how far each is known to have come.
     pub fn breadcrumbs(&self) -> Breadcrumbs {
-        Breadcrumbs::of(&self.0, &self.lock())
+        Breadcrumbs::of(&self.0.name, &self.0.gpu, &self.lock())
     }
 
     /// Records that the device is lost. The breadcrumbs are returned, and also kept as the
     /// queue's note, so that a capture saved afterwards holds them.
     pub fn device_lost(&self, reason: &str) -> Breadcrumbs {
         let mut in_flight = self.lock();
-        let breadcrumbs = Breadcrumbs::of(&self.0, &in_flight);
+        let breadcrumbs = Breadcrumbs::of(&self.0.name, &self.0.gpu, &in_flight);
         if !std::mem::replace(&mut in_flight.device_lost, true) {
             in_flight.note = Some(format!("The device was lost: {reason}\n{breadcrumbs}").into());
         }

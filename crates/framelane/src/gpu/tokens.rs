@@ -1,9 +1,8 @@
 //! The short-lived tokens: groups, timed work and batches. Dropping one is always safe.
 
-use super::in_flight::FenceOp;
-use super::in_flight::{Key, WorkState};
+use super::in_flight::{FenceOp, Key, ScopeRecord, WorkState};
 use super::{Fence, Queue};
-use crate::{Loss, Nanos, Span};
+use crate::{Label, Loss, Nanos, Span};
 
 /// Names a scope as the parent of others. It may be sent to any thread.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -176,7 +175,10 @@ impl Batch {
 
     /// Records that the CPU has just learnt that it is done.
     pub fn complete(mut self) {
-        self.update(|batch, now| (batch.times.completed, batch.closed) = (Some(now), true));
+        self.update(|batch, now| {
+            batch.times.completed = Some(now);
+            batch.closed = true;
+        });
         self.batch = None;
     }
 
@@ -193,5 +195,65 @@ impl Batch {
 impl Drop for Batch {
     fn drop(&mut self) {
         self.update(|batch, _| batch.closed = true);
+    }
+}
+
+impl Queue {
+    /// Opens a group, whose range will span its children. Dropping it closes it.
+    ///
+    /// Make it just inside a CPU [`Scope`](crate::Scope) of the same name, and the two are linked.
+    pub fn group(&self, label: impl Into<Label>, parent: Option<ScopeId>) -> Group {
+        Group::new(self.add(label.into(), parent, WorkState::OpenGroup), parent)
+    }
+
+    /// Records a piece of work that will be timed, such as a pass or a scope inside one.
+    ///
+    /// Make it just inside a CPU [`Scope`](crate::Scope) of the same name, and the two are linked.
+    pub fn work(&self, label: impl Into<Label>, parent: Option<ScopeId>) -> Work {
+        Work::new(self.add(label.into(), parent, WorkState::Pending), parent)
+    }
+
+    fn add(&self, label: Label, parent: Option<ScopeId>, state: WorkState) -> Option<(Queue, Key)> {
+        if !self.is_recording() {
+            return None;
+        }
+        let mut parent = parent.and_then(|parent| parent.0);
+        if parent.is_some_and(|(queue, _)| queue != self.id()) {
+            self.count(Loss::GpuParentOnOtherQueue);
+            parent = None;
+        }
+        let thread = crate::record::thread_id();
+        let recorded = self.now();
+        let scope = ScopeRecord {
+            label,
+            parent: None,
+            depth: 0,
+            state,
+            thread,
+            recorded,
+            submission: None,
+        };
+        let added = self.lock().add_scope(scope, parent.map(|(_, key)| key));
+        match added {
+            Ok(key) => Some((self.clone(), key)),
+            Err(loss) => {
+                self.count(loss);
+                None
+            }
+        }
+    }
+
+    /// Records that a batch of work is ready for this queue now. From here until its fences are
+    /// signalled, a queue that is not busy counts as waiting.
+    pub fn hand_over(&self) -> Batch {
+        if !self.is_recording() {
+            return Batch::new(None);
+        }
+        // The clock is read under the lock, so that ids and times rise together.
+        let id = self.lock().add_batch(self.now());
+        if id.is_none() {
+            self.count(Loss::TooManyFences);
+        }
+        Batch::new(id.map(|id| (self.clone(), id)))
     }
 }

@@ -3,7 +3,7 @@
 
 use std::alloc::{GlobalAlloc, Layout, System};
 
-use super::ledger;
+use super::counting;
 
 /// Counts what a program allocates, by scope and frame, and passes each call on to another allocator.
 ///
@@ -32,7 +32,7 @@ impl<A> CountingAllocator<A> {
 #[inline(always)]
 fn counted(memory: *mut u8, size: usize, old_size: usize) -> *mut u8 {
     if cfg!(feature = "enable") && !memory.is_null() {
-        ledger::note_allocation(size as u64, old_size as u64);
+        counting::note_allocation(size as u64, old_size as u64);
     }
     memory
 }
@@ -64,7 +64,7 @@ unsafe impl<A: GlobalAlloc> GlobalAlloc for CountingAllocator<A> {
     #[inline]
     unsafe fn dealloc(&self, memory: *mut u8, layout: Layout) {
         if cfg!(feature = "enable") {
-            ledger::note_free(layout.size() as u64);
+            counting::note_free(layout.size() as u64);
         }
         // SAFETY: as above.
         unsafe { self.0.dealloc(memory, layout) }

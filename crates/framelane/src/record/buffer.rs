@@ -19,22 +19,14 @@
 
 use std::collections::VecDeque;
 use std::sync::Arc;
-#[cfg(not(loom))]
-pub(super) use std::sync::atomic::{AtomicBool, AtomicU64, AtomicUsize, Ordering};
 
-#[cfg(loom)]
-use super::model::Word;
-#[cfg(loom)]
-pub(super) use loom::sync::atomic::{AtomicBool, AtomicU64, AtomicUsize, Ordering};
+use super::slots::Slots;
+use super::sync::{AtomicBool, AtomicU64, AtomicUsize, Ordering, Word};
+use super::word;
 
-/// No word is ever read while it is written. It is atomic only so that this needs no `unsafe`.
-#[cfg(not(loom))]
-type Word = AtomicU64;
-
-/// The low two bits of a jump. No event's first word may end in them.
+/// The [class](word) of a jump. No event's first word may have it.
 const JUMP: u64 = 3;
-/// The low bits of the published head, which hold the producer's note.
-const NOTE_BITS: u32 = 32;
+
 /// The longest event that [`Producer::has_room`] answers for.
 const USUAL_WORDS: usize = 4;
 
@@ -48,19 +40,67 @@ pub(crate) enum Priority {
     Essential,
 }
 
+/// Where the next event will be written, and how many ranges are open as of there. They share one
+/// word, so that the collector sees both as they were at one moment.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) struct Head(u64);
+
+impl Head {
+    const DEPTH_BITS: u32 = 16;
+    pub const START: Head = Head(0);
+
+    #[inline(always)]
+    pub fn at(position: usize) -> Head {
+        Head((position as u64) << Self::DEPTH_BITS)
+    }
+
+    #[inline(always)]
+    pub fn position(self) -> usize {
+        (self.0 >> Self::DEPTH_BITS) as usize
+    }
+
+    #[inline(always)]
+    pub fn depth(self) -> usize {
+        usize::from(self.0 as u16)
+    }
+
+    #[inline(always)]
+    pub fn advanced(self, words: usize, depth_change: i64) -> Head {
+        let change = ((words as i64) << Self::DEPTH_BITS) + depth_change;
+        Head(self.0.wrapping_add_signed(change))
+    }
+}
+
 /// Keeps what one side writes off the cache lines that the other side reads.
 #[repr(align(128))]
 struct Padded<T>(T);
 
-struct Shared {
-    words: Box<[Word]>,
-    /// Where the next event will be written, and a note that holds as of there. Release here and
-    /// Acquire in the consumer publish the words before it.
+pub(super) struct Shared {
+    pub words: Box<[Word]>,
+    pub slots: Slots,
+    /// A [`Head`]. Release here and Acquire in the consumer publish the words before it.
     head: Padded<AtomicU64>,
     /// How many chunks the consumer has left behind. Release here and Acquire in the producer
     /// order its reads before their reuse.
     finished: Padded<AtomicUsize>,
     closed: AtomicBool,
+}
+
+impl Shared {
+    /// The head, for the thread that writes it.
+    #[inline(always)]
+    pub fn own_head(&self) -> Head {
+        Head(self.head.0.load(Ordering::Relaxed))
+    }
+
+    #[inline(always)]
+    pub fn publish(&self, head: Head) {
+        self.head.0.store(head.0, Ordering::Release);
+    }
+
+    fn published_head(&self) -> Head {
+        Head(self.head.0.load(Ordering::Acquire))
+    }
 }
 
 /// A buffer of `chunks` chunks, at least three, and `long_chunks` more for [`Priority::Long`].
@@ -76,14 +116,14 @@ pub(crate) fn buffer(
     let words = (0..chunks * chunk_words).map(|_| Word::default()).collect();
     let shared = Arc::new(Shared {
         words,
+        slots: Slots::new(),
         head: Padded(AtomicU64::new(0)),
         finished: Padded(AtomicUsize::new(0)),
         closed: AtomicBool::new(false),
     });
     let producer = Producer {
         shared: shared.clone(),
-        head: 0,
-        limit: 0,
+        limit: Head::START,
         chunk: 0,
         chunk_words,
         long_chunks,
@@ -102,10 +142,9 @@ pub(crate) fn buffer(
 
 pub(crate) struct Producer {
     shared: Arc<Shared>,
-    /// As it is published: the position over the note.
-    head: u64,
+
     /// While the head is below this, a usual event needs no further check. Zero in the reserve.
-    limit: u64,
+    limit: Head,
     /// The first word of the chunk being written.
     chunk: usize,
     chunk_words: usize,
@@ -126,12 +165,23 @@ impl Producer {
     /// Whether an event of up to four words can be written as things are.
     #[inline(always)]
     pub fn has_room(&self) -> bool {
-        self.head < self.limit
+        self.shared.own_head() < self.limit
     }
 
     /// Makes [`Producer::has_room`] false until the next [`Producer::reserve`].
     pub fn leave_fast_path(&mut self) {
-        self.limit = 0;
+        self.limit = Head::START;
+    }
+
+    /// The memory that it writes, and the head up to which it has room as things are.
+    #[inline(always)]
+    pub(super) fn room(&self) -> (&Arc<Shared>, Head) {
+        (&self.shared, self.limit)
+    }
+
+    #[inline(always)]
+    pub(super) fn slots(&self) -> &Slots {
+        &self.shared.slots
     }
 
     /// How much of the room for [`Priority::Long`] is taken, from 0 to 1.
@@ -146,33 +196,30 @@ impl Producer {
         self.shared.finished.0.load(Ordering::Relaxed)
     }
 
-    /// A small number, at first zero, that the consumer gets with its events.
+    /// How many ranges are open.
     #[inline(always)]
-    pub fn note(&self) -> usize {
-        self.head as u32 as usize
+    pub fn depth(&self) -> usize {
+        self.shared.own_head().depth()
     }
 
     #[inline(always)]
     fn position(&self) -> usize {
-        (self.head >> NOTE_BITS) as usize
+        self.shared.own_head().position()
     }
 
-    /// Publishes an event for which there is room, or none, together with a change to the note.
+    /// Publishes an event for which there is room, or none, together with a change to the depth.
     #[inline(always)]
-    pub fn write(&mut self, event: &[u64], note_change: i64) {
+    pub fn write(&mut self, event: &[u64], depth_change: i64) {
         let shared = &*self.shared;
-        let head = self.head;
-        let at = self.position();
-        if !event.is_empty() {
-            let Some(slots) = shared.words.get(at..at + event.len()) else {
-                return;
-            };
-            for (slot, &word) in slots.iter().zip(event) {
-                slot.store(word, Ordering::Relaxed);
-            }
+        let head = shared.own_head();
+        let at = head.position();
+        let Some(words) = shared.words.get(at..at + event.len()) else {
+            return;
+        };
+        for (word, &value) in words.iter().zip(event) {
+            word.store(value, Ordering::Relaxed);
         }
-        self.head = head.wrapping_add_signed(((event.len() as i64) << NOTE_BITS) + note_change);
-        shared.head.0.store(self.head, Ordering::Release);
+        shared.publish(head.advanced(event.len(), depth_change));
     }
 
     #[cold]
@@ -194,17 +241,19 @@ impl Producer {
             return false;
         }
         if must_jump && let Some(next) = self.free.pop() {
-            self.shared.words[self.position()].store((next as u64) << 2 | JUMP, Ordering::Relaxed);
+            self.shared.words[self.position()]
+                .store(word::new(JUMP, next as i64), Ordering::Relaxed);
             self.filled.push_back(self.chunk);
             self.chunk = next;
-            self.head = (next as u64) << NOTE_BITS | self.note() as u64;
+            self.shared
+                .publish(Head::at(next).advanced(0, self.depth() as i64));
         }
         let end = if self.free.len() <= self.long_chunks {
             0
         } else {
             self.chunk + self.chunk_words
         };
-        self.limit = (end.saturating_sub(USUAL_WORDS) as u64) << NOTE_BITS;
+        self.limit = Head::at(end.saturating_sub(USUAL_WORDS));
         true
     }
 }
@@ -233,27 +282,18 @@ impl Consumer {
         self.shared.closed.load(Ordering::Acquire)
     }
 
-    /// The events published so far, and the latest note. The chunks that have been read are given
+    /// The events published so far, and the depth after them. The chunks that have been read are given
     /// back when they are dropped.
     #[inline]
     pub fn events(&mut self) -> (Events<'_>, usize) {
-        let (head, note) = self.shared.head();
-        (
-            Events {
-                shared: &self.shared,
-                at: self.position,
-                head,
-                consumed: Some(&mut self.position),
-            },
-            note,
-        )
-    }
-}
-
-impl Shared {
-    fn head(&self) -> (usize, usize) {
-        let word = self.head.0.load(Ordering::Acquire);
-        ((word >> NOTE_BITS) as usize, word as u32 as usize)
+        let head = self.shared.published_head();
+        let events = Events {
+            shared: &self.shared,
+            at: self.position,
+            head: head.position(),
+            consumed: Some(&mut self.position),
+        };
+        (events, head.depth())
     }
 }
 
@@ -266,6 +306,10 @@ pub(crate) struct Events<'a> {
 }
 
 impl Events<'_> {
+    pub(super) fn slots(&self) -> &Slots {
+        &self.shared.slots
+    }
+
     /// The events that have been published after these. Reading them does not consume them.
     pub fn ahead(&self) -> Events<'_> {
         let at = Position {
@@ -275,7 +319,7 @@ impl Events<'_> {
         Events {
             shared: self.shared,
             at,
-            head: self.shared.head().0,
+            head: self.shared.published_head().position(),
             consumed: None,
         }
     }
@@ -284,12 +328,12 @@ impl Events<'_> {
     #[inline(always)]
     pub fn next_event(&mut self) -> Option<u64> {
         while self.at.word != self.head {
-            let word = self.word();
-            if word & 3 != JUMP {
-                return Some(word);
+            let first = self.word();
+            if word::class(first) != JUMP {
+                return Some(first);
             }
             self.at = Position {
-                word: (word >> 2) as usize,
+                word: word::value(first) as usize,
                 finished: self.at.finished.wrapping_add(1),
             };
         }
@@ -302,13 +346,15 @@ impl Events<'_> {
         self.shared.words[self.at.word - 1].load(Ordering::Relaxed)
     }
 
-    /// Offers `take` the first word of each event, and a way to its second, for as long as it takes
-    /// them as events of two words. It must refuse a jump. The last pair taken is returned.
+    /// Offers `take` the events of [class](word) zero, which have two words, until it refuses one,
+    /// another class comes or it has `most`. It gives how many were taken, and the last.
     #[inline(always)]
     pub fn take_pairs(
         &mut self,
-        mut take: impl FnMut(u64, &dyn Fn() -> u64) -> bool,
-    ) -> Option<[u64; 2]> {
+        most: usize,
+        mut take: impl FnMut([u64; 2]) -> bool,
+    ) -> (usize, Option<[u64; 2]>) {
+        let read = |pair: &[Word; 2]| pair.each_ref().map(|word| word.load(Ordering::Relaxed));
         // If the head is in another chunk, a jump comes before any word that is not published.
         let end = if self.head >= self.at.word {
             self.head
@@ -316,19 +362,18 @@ impl Events<'_> {
             self.shared.words.len()
         };
         let pairs = self.shared.words[self.at.word..end].as_chunks::<2>().0;
+        let pairs = &pairs[..pairs.len().min(most)];
         let mut rest = pairs;
-        while let [[first, second], later @ ..] = rest
-            && take(first.load(Ordering::Relaxed), &|| {
-                second.load(Ordering::Relaxed)
-            })
-        {
+        while let [[first, second], later @ ..] = rest {
+            let first = first.load(Ordering::Relaxed);
+            if word::class(first) != 0 || !take([first, second.load(Ordering::Relaxed)]) {
+                break;
+            }
             rest = later;
         }
-        let taken = &pairs[..pairs.len() - rest.len()];
-        self.at.word += 2 * taken.len();
-        taken
-            .last()
-            .map(|pair| pair.each_ref().map(|word| word.load(Ordering::Relaxed)))
+        let taken = pairs.len() - rest.len();
+        self.at.word += 2 * taken;
+        (taken, pairs[..taken].last().map(read))
     }
 }
 

@@ -6,13 +6,12 @@
 
 use std::sync::Arc;
 
-use super::buffer::{self, AtomicU64, Consumer, Events, Ordering, Priority, Producer};
-use super::event::{self, Event, FULL_WORDS, Header, Kind};
+use super::buffer::{self, Consumer, Events, Priority, Producer};
+use super::event::{self, Event, FULL_WORDS};
+use super::header::{Header, Kind};
+use super::slots::{MAX_DEPTH, Ticket};
 use super::tallies::Tallies;
 use crate::{Label, Nanos, Tag};
-
-/// Tells a range's owner from any other on this thread. Zero is no range.
-pub(super) type Ticket = u64;
 
 /// How a range came to its end.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -33,70 +32,24 @@ pub(super) struct Begun {
     pub start: Nanos,
 }
 
-/// Stores are Release and the collector's loads Acquire, so that if it reads any part of a later
-/// range, it also sees the end of the one that had the slot before.
-#[derive(Default)]
-struct Slot {
-    start: AtomicU64,
-    header: AtomicU64,
-    /// Only written when the header has no room for the number.
-    number: AtomicU64,
-    /// Only the thread reads it.
-    ticket: AtomicU64,
-}
-
-impl Slot {
-    #[inline(always)]
-    fn write_end(&self, buffer: &mut Producer, end: Nanos, ending: Ending) {
-        let header = Header(self.header.load(Ordering::Relaxed));
-        let header = match ending {
-            Ending::Untimed => header.with_kind(Kind::Untimed),
-            Ending::LeftOpen if header.kind() == Kind::Range => header.with_kind(Kind::LeftOpen),
-            Ending::Usual | Ending::LeftOpen => header,
-        };
-        let start = Nanos(self.start.load(Ordering::Relaxed) as i64);
-        match event::short(header, start, end) {
-            Some(words) => buffer.write(&words, -1),
-            None => {
-                std::hint::cold_path();
-                buffer.write(
-                    &event::full(header, start, end, self.number.load(Ordering::Relaxed)),
-                    -1,
-                );
-            }
-        }
-    }
-}
-
-/// A channel for ranges nested up to `max_depth` deep, 256 at most, whose ends must fit one chunk.
-pub(crate) fn channel(
-    chunks: usize,
-    long_chunks: usize,
-    chunk_words: usize,
-    max_depth: usize,
-) -> (Sender, Receiver) {
-    debug_assert!(max_depth <= 256 && (max_depth + 1) * FULL_WORDS < chunk_words);
-    let stack: Arc<[Slot]> = (0..max_depth).map(|_| Slot::default()).collect();
+/// A channel with [`buffer::buffer`]'s sizes. The ends of the deepest stack must fit in one chunk.
+pub(crate) fn channel(chunks: usize, long_chunks: usize, chunk_words: usize) -> (Sender, Receiver) {
+    debug_assert!((MAX_DEPTH + 1) * FULL_WORDS < chunk_words);
     let tallies = Tallies::if_counting();
     let (producer, consumer) = buffer::buffer(chunks, long_chunks, chunk_words);
-    (
-        Sender {
-            buffer: producer,
-            stack: stack.clone(),
-            tallies: tallies.clone(),
-        },
-        Receiver {
-            buffer: consumer,
-            stack,
-            tallies,
-        },
-    )
+    let sender = Sender {
+        buffer: producer,
+        tallies: tallies.clone(),
+    };
+    let receiver = Receiver {
+        buffer: consumer,
+        tallies,
+    };
+    (sender, receiver)
 }
 
 pub(crate) struct Sender {
-    /// Its note is the depth of the stack.
     pub buffer: Producer,
-    stack: Arc<[Slot]>,
     pub tallies: Option<Arc<Tallies>>,
 }
 
@@ -111,17 +64,14 @@ impl Sender {
     #[inline(always)]
     pub fn push(&mut self, kind: Kind, label: Label, ticket: Ticket, start: Nanos) -> bool {
         let depth = self.depth();
-        let Some(slot) = self.stack.get(depth) else {
+        if depth >= MAX_DEPTH {
             return false;
-        };
-        let header = Header::new(kind, label, depth as u8);
-        if header.has_wide_number() {
-            slot.number
-                .store(label.number.unwrap_or(0) as u64, Ordering::Release);
         }
-        slot.ticket.store(ticket, Ordering::Relaxed);
-        slot.header.store(header.0, Ordering::Release);
-        slot.start.store(start.0 as u64, Ordering::Release);
+        let header = Header::new(kind, label, depth as u8);
+        let number = label.number.unwrap_or(0) as u64;
+        self.buffer
+            .slots()
+            .set(depth, header, number, start, ticket);
         self.buffer.write(&[], 1);
         true
     }
@@ -129,22 +79,40 @@ impl Sender {
     /// Closes the innermost range, if it is that of `ticket` and there is room as things are.
     #[inline(always)]
     pub fn try_end(&mut self, ticket: Ticket, end: Nanos) -> bool {
-        let Some(slot) = self.stack.get(self.depth().wrapping_sub(1)) else {
+        let Some(depth) = self.depth().checked_sub(1) else {
             return false;
         };
-        let usual = slot.ticket.load(Ordering::Relaxed) == ticket && self.buffer.has_room();
-        if usual {
-            slot.write_end(&mut self.buffer, end, Ending::Usual);
+        let is_usual = self.buffer.slots().ticket(depth) == ticket && self.buffer.has_room();
+        if is_usual {
+            self.write_end(depth, end, Ending::Usual);
         }
-        usual
+        is_usual
     }
 
     /// Closes the innermost range, for which there is always room.
     pub fn end(&mut self, end: Nanos, ending: Ending) {
-        if let Some(slot) = self.stack.get(self.depth().wrapping_sub(1))
+        if let Some(depth) = self.depth().checked_sub(1)
             && self.buffer.reserve(FULL_WORDS, Priority::Essential)
         {
-            slot.write_end(&mut self.buffer, end, ending);
+            self.write_end(depth, end, ending);
+        }
+    }
+
+    #[inline(always)]
+    fn write_end(&mut self, depth: usize, end: Nanos, ending: Ending) {
+        let slots = self.buffer.slots();
+        let header = slots.header(depth);
+        let header = match ending {
+            Ending::Untimed => header.with_kind(Kind::Untimed),
+            Ending::LeftOpen if header.kind() == Kind::Range => header.with_kind(Kind::LeftOpen),
+            Ending::Usual | Ending::LeftOpen => header,
+        };
+        let start = slots.start(depth);
+        if let Some(words) = event::short(header, start, end) {
+            self.buffer.write(&words, -1);
+        } else {
+            let words = event::full(header, start, end, slots.number(depth));
+            self.buffer.write(&words, -1);
         }
     }
 
@@ -165,25 +133,23 @@ impl Sender {
 
     #[inline(always)]
     pub fn depth(&self) -> usize {
-        self.buffer.note()
+        self.buffer.depth()
     }
 
     #[inline(always)]
     pub fn innermost_tag(&self) -> Option<Tag> {
-        let slot = self.stack.get(self.depth().wrapping_sub(1))?;
-        Some(Header(slot.header.load(Ordering::Relaxed)).label(0).tag)
+        Some(self.buffer.slots().tag(self.depth().checked_sub(1)?))
     }
 
     /// The open range at `depth`.
     #[inline]
     pub(super) fn get(&self, depth: usize) -> Option<Begun> {
-        let slot = self.stack[..self.depth()].get(depth)?;
-        let header = Header(slot.header.load(Ordering::Relaxed));
-        Some(Begun {
-            kind: header.kind(),
-            label: header.label(slot.number.load(Ordering::Relaxed)),
-            ticket: slot.ticket.load(Ordering::Relaxed),
-            start: Nanos(slot.start.load(Ordering::Relaxed) as i64),
+        let slots = self.buffer.slots();
+        (depth < self.depth()).then(|| Begun {
+            kind: slots.header(depth).kind(),
+            label: slots.label(depth),
+            ticket: slots.ticket(depth),
+            start: slots.start(depth),
         })
     }
 }
@@ -197,7 +163,6 @@ pub(crate) struct Open {
 
 pub(crate) struct Receiver {
     buffer: Consumer,
-    stack: Arc<[Slot]>,
     pub tallies: Option<Arc<Tallies>>,
 }
 
@@ -211,12 +176,10 @@ impl Receiver {
     pub fn events(&mut self, open: &mut Vec<Open>) -> Events<'_> {
         let (events, depth) = self.buffer.events();
         open.clear();
-        open.extend(self.stack.iter().take(depth).map(|slot| {
-            Open {
-                start: Nanos(slot.start.load(Ordering::Acquire) as i64),
-                label: Header(slot.header.load(Ordering::Acquire))
-                    .label(slot.number.load(Ordering::Acquire)),
-            }
+        let slots = events.slots();
+        open.extend((0..depth.min(MAX_DEPTH)).map(|depth| Open {
+            start: slots.start(depth),
+            label: slots.label(depth),
         }));
         // The thread has run on, and may have reused slots. The ranges that had them have ended
         // then, innermost first, and the events that came later say what they were.

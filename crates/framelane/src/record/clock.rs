@@ -4,15 +4,15 @@
 //! change its rate after a suspend. **No reading is used unless it is at most [`RECHECK`] after one
 //! that agreed with the system's clock.** So a leap is caught before it is recorded.
 //!
-//! From the first disagreement on, all threads read the system's clock. It has been kept in line with
-//! the counter, so the timeline goes on without a step.
+//! After the first disagreement, each thread reads the system's clock from its next check on. That
+//! has been kept in line with the counter, so the timeline goes on without a step.
 
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicI64, Ordering};
 
 use super::Instant;
-use super::counter::Counter;
-use super::event::MAX_TIME;
+use super::counter::{Counter, Scale};
+use super::word::MAX_TIME;
 use crate::Nanos;
 
 /// Counters of different cores may disagree by this much without being wrong.
@@ -32,6 +32,23 @@ pub enum ClockSource {
     FellBack,
     /// The one given to [`Config::clock`](crate::Config::clock).
     Custom,
+}
+
+/// A time that is no earlier than was asked for.
+#[derive(Clone, Copy)]
+pub(crate) struct Reading {
+    pub time: Nanos,
+    /// The clock was behind, and had to be mended. What ends at this time has no true length.
+    pub stepped_back: bool,
+}
+
+impl Reading {
+    pub fn steady(time: Nanos) -> Self {
+        Self {
+            time,
+            stepped_back: false,
+        }
+    }
 }
 
 pub(crate) struct Clock {
@@ -131,6 +148,12 @@ impl Clock {
         self.counter.now()
     }
 
+    /// What [`Clock::counter_now`] reads by.
+    #[inline(always)]
+    pub(super) fn counter_scale(&self) -> Option<Scale> {
+        self.counter.scale()
+    }
+
     fn other_now(&self) -> Nanos {
         self.other_with(self.offset.load(Ordering::Relaxed))
     }
@@ -171,12 +194,12 @@ impl Clock {
         Nanos(self.passed.load(Ordering::Relaxed))
     }
 
-    /// The time, which is `earliest` or later, and whether the clock got there without being mended.
-    pub fn now_after(&self, earliest: Nanos) -> (Nanos, bool) {
+    /// The time, which is `earliest` or later.
+    pub fn now_after(&self, earliest: Nanos) -> Reading {
         let earliest = earliest.max(self.passed());
         let now = self.checked_now();
         if earliest - now <= JITTER {
-            (now.max(earliest), true)
+            Reading::steady(now.max(earliest))
         } else {
             self.mend(earliest)
         }
@@ -185,7 +208,7 @@ impl Clock {
     /// Whoever sees a step back first makes time go on from the latest they know, for all threads.
     #[cold]
     #[inline(never)]
-    fn mend(&self, earliest: Nanos) -> (Nanos, bool) {
+    fn mend(&self, earliest: Nanos) -> Reading {
         // Mending a counter would add the skew between two cores each time a thread moved.
         if self.is_counter() {
             self.fall_back();
@@ -193,12 +216,15 @@ impl Clock {
         // Read again: another thread may have mended it already.
         let offset = self.offset.load(Ordering::Relaxed);
         let now = self.other_with(offset);
-        let stepped = earliest - now > JITTER;
-        if stepped {
+        let stepped_back = earliest - now > JITTER;
+        if stepped_back {
             self.offset
                 .fetch_max(offset.saturating_add((earliest - now).0), Ordering::Relaxed);
         }
-        (now.max(earliest), !stepped)
+        Reading {
+            time: now.max(earliest),
+            stepped_back,
+        }
     }
 
     /// Tells all threads that `time` has passed.

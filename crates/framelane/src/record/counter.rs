@@ -5,8 +5,7 @@ use std::sync::atomic::{AtomicI64, Ordering};
 use std::time::Duration;
 
 use super::Instant;
-use crate::Nanos;
-use crate::raw;
+use crate::{Nanos, raw};
 
 /// How far the counter may be from the system's clock just after the two were lined up.
 const TOLERANCE: Nanos = Nanos::from_micros(100);
@@ -36,6 +35,33 @@ impl Period {
     #[inline(always)]
     fn nanos(self, ticks: u64) -> i64 {
         ((u128::from(ticks) * u128::from(self.0)) >> Self::FRACTION_BITS) as i64
+    }
+}
+
+/// All that turns a reading of the counter into a time, as it was at one moment.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Scale {
+    /// Nanoseconds per tick, in fixed point.
+    period: u64,
+    offset: i64,
+}
+
+impl Scale {
+    /// On x86-64 the time is then the upper word of a product, and needs no shift.
+    const FRACTION_BITS: u32 = if cfg!(target_arch = "x86_64") {
+        64
+    } else {
+        Period::FRACTION_BITS
+    };
+    pub const ZERO: Scale = Scale {
+        period: 0,
+        offset: 0,
+    };
+
+    #[inline(always)]
+    pub fn time(self, ticks: u64) -> Nanos {
+        let nanos = (u128::from(ticks) * u128::from(self.period)) >> Self::FRACTION_BITS;
+        Nanos((nanos as i64).wrapping_add(self.offset))
     }
 }
 
@@ -71,14 +97,21 @@ impl Counter {
 
     #[inline(always)]
     pub fn now(&self) -> Nanos {
-        Nanos(
-            self.period
-                .nanos(raw::counter())
-                .wrapping_add(self.offset.load(Ordering::Relaxed)),
-        )
+        let nanos = self.period.nanos(raw::counter());
+        Nanos(nanos.wrapping_add(self.offset.load(Ordering::Relaxed)))
     }
 
-    /// Makes every later reading too early to be believed. So the hot path, which looks for a step
+    /// A scale that gives the same times. An x86-64 counter of 1 GHz or less has none.
+    #[inline(always)]
+    pub fn scale(&self) -> Option<Scale> {
+        let factor = 1 << (Scale::FRACTION_BITS - Period::FRACTION_BITS);
+        Some(Scale {
+            period: self.period.0.checked_mul(factor)?,
+            offset: self.offset.load(Ordering::Relaxed),
+        })
+    }
+
+    /// Makes every later reading too early to be believed. So the writer, which looks for a step
     /// back anyway, needs no test of its own to leave a counter that has failed.
     pub fn retire(&self) {
         self.offset.store(RETIRED, Ordering::Relaxed);

@@ -4,12 +4,10 @@
 //! fill the stack. So a tag is taken to leak once several ranges of it from earlier frames are open
 //! and yet another begins. From then on, each is closed when the next begins.
 
-use super::channel::{Begun, Ticket};
+use super::channel::Begun;
+use super::slots::EXPLICIT;
 use super::stack::Stack;
 use crate::{Nanos, Tag};
-
-/// Set in the tickets of `begin`, whose other bits are the number of unpaired `begin` calls.
-pub(super) const EXPLICIT: Ticket = 1 << 63;
 
 /// This many open ranges of one tag from earlier frames are a leak.
 const REPEATS: usize = 8;

@@ -1,27 +1,24 @@
-//! Counting an allocation: the process's live bytes, and which tally a thread adds to.
+//! The process's live bytes, and which tally a thread adds to.
 //!
 //! Each thread has a ledger that only it writes, so counting needs no atomic addition. A ledger is
 //! never reset: the next thread goes on from its figures, so the sums over all of them stay true.
-//!
-//! Finding the tally of the innermost range takes as long as allocating. So a thread remembers it, and
-//! **whatever may change a thread's open ranges calls [`forget_tally`].**
 
 use std::cell::Cell;
 use std::sync::atomic::{AtomicBool, AtomicU64, AtomicUsize, Ordering};
 
-use super::local;
-use super::tallies::{Count, IS_COUNTING, Tally, add_alone};
+use super::tallies::{Count, IS_COUNTING, Tally};
+use crate::Nanos;
 
 /// On cache lines of its own. All figures wrap.
 #[repr(align(128))]
-struct Ledger {
+pub(super) struct Ledger {
     is_taken: AtomicBool,
     /// Allocated less freed. Memory may be freed by another thread, so only the sum means anything.
-    live_bytes: AtomicU64,
+    pub live_bytes: AtomicU64,
     /// For a thread that records nothing.
-    unrecorded: Tally,
+    pub unrecorded: Tally,
     /// For the profiler's own allocations. Nobody reads it.
-    ignored: Tally,
+    pub ignored: Tally,
 }
 
 impl Ledger {
@@ -39,25 +36,16 @@ static LEDGERS: [Ledger; 256] = [const { Ledger::new() }; 256];
 /// How many of them have ever been taken.
 static USED: AtomicUsize = AtomicUsize::new(0);
 /// For threads that found none free, or that are exiting.
-static SHARED: Ledger = Ledger::new();
+pub(super) static SHARED: Ledger = Ledger::new();
 
-struct ThisThread {
-    ledger: Cell<Option<&'static Ledger>>,
+pub(super) struct ThisThread {
+    pub ledger: Cell<Option<&'static Ledger>>,
     /// Where its allocations go for now, and the same ledger.
-    tally: Cell<Option<(&'static Tally, &'static Ledger)>>,
-    has_asked: Cell<bool>,
-    is_ignored: Cell<bool>,
-}
-
-impl ThisThread {
-    #[inline(always)]
-    fn owner(&self) -> Owner {
-        if self.is_ignored.get() {
-            Owner::Profiler
-        } else {
-            local::allocation_owner()
-        }
-    }
+    pub tally: Cell<Option<(&'static Tally, &'static Ledger)>>,
+    /// The fast path's version when that tally was found.
+    pub version: Cell<Nanos>,
+    pub has_asked: Cell<bool>,
+    pub is_ignored: Cell<bool>,
 }
 
 /// Whose an allocation is.
@@ -69,7 +57,7 @@ pub(super) enum Owner {
     Profiler,
 }
 
-struct GiveBack;
+pub(super) struct GiveBack;
 
 impl Drop for GiveBack {
     fn drop(&mut self) {
@@ -82,10 +70,10 @@ impl Drop for GiveBack {
 }
 
 thread_local! {
-    static THIS_THREAD: ThisThread = const {
-        ThisThread { ledger: Cell::new(None), tally: Cell::new(None), has_asked: Cell::new(false), is_ignored: Cell::new(false) }
+    pub(super) static THIS_THREAD: ThisThread = const {
+        ThisThread { ledger: Cell::new(None), tally: Cell::new(None), version: Cell::new(Nanos::ZERO), has_asked: Cell::new(false), is_ignored: Cell::new(false) }
     };
-    static GIVE_BACK: GiveBack = const { GiveBack };
+    pub(super) static GIVE_BACK: GiveBack = const { GiveBack };
 }
 
 #[inline(always)]
@@ -93,69 +81,7 @@ pub(super) fn forget_tally() {
     THIS_THREAD.with(|thread| thread.tally.set(None));
 }
 
-/// Counts an allocation of `size` bytes that takes the place of `old_size`.
-#[inline(always)]
-pub(super) fn note_allocation(size: u64, old_size: u64) {
-    match THIS_THREAD.with(|thread| thread.tally.get()) {
-        Some((tally, ledger)) => {
-            tally.add(size);
-            add_alone(&ledger.live_bytes, size.wrapping_sub(old_size));
-        }
-        None => find_tally_and_note(size, old_size),
-    }
-}
-
-#[inline(always)]
-pub(super) fn note_free(size: u64) {
-    match THIS_THREAD.with(|thread| thread.ledger.get()) {
-        Some(ledger) => add_alone(&ledger.live_bytes, size.wrapping_neg()),
-        None => note_without_ledger(None, size),
-    }
-}
-
-#[inline(never)]
-fn find_tally_and_note(size: u64, old_size: u64) {
-    THIS_THREAD.with(|thread| {
-        let Some(ledger) = thread.ledger.get() else {
-            return note_without_ledger(Some(size), old_size);
-        };
-        add_alone(&ledger.live_bytes, size.wrapping_sub(old_size));
-        let tally = match thread.owner() {
-            Owner::Range(tally) => tally,
-            Owner::Nobody => &ledger.unrecorded,
-            Owner::Profiler if thread.is_ignored.get() => &ledger.ignored,
-            // It is in the middle of a marker, and the tally will be another when that ends.
-            Owner::Profiler => return,
-        };
-        tally.add(size);
-        thread.tally.set(Some((tally, ledger)));
-    });
-}
-
-#[cold]
-#[inline(never)]
-fn note_without_ledger(allocated: Option<u64>, freed: u64) {
-    SHARED.live_bytes.fetch_add(
-        allocated.unwrap_or(0).wrapping_sub(freed),
-        Ordering::Relaxed,
-    );
-    THIS_THREAD.with(|thread| {
-        match allocated.map(|size| (thread.owner(), size)) {
-            Some((Owner::Range(tally), size)) => tally.add(size),
-            Some((Owner::Nobody, size)) => {
-                SHARED.unrecorded.calls.fetch_add(1, Ordering::Relaxed);
-                SHARED.unrecorded.bytes.fetch_add(size, Ordering::Relaxed);
-            }
-            Some((Owner::Profiler, _)) | None => {}
-        }
-        if !thread.has_asked.replace(true) && GIVE_BACK.try_with(|_| ()).is_ok() {
-            IS_COUNTING.store(true, Ordering::Relaxed);
-            thread.ledger.set(take_ledger());
-        }
-    });
-}
-
-fn take_ledger() -> Option<&'static Ledger> {
+pub(super) fn take_ledger() -> Option<&'static Ledger> {
     let index = LEDGERS
         .iter()
         .position(|ledger| !ledger.is_taken.swap(true, Ordering::Acquire))?;

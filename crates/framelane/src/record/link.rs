@@ -4,44 +4,20 @@
 //! points into the library when it is unloaded, and it leaves no thread-local destructor behind.
 
 use std::fmt;
-use std::sync::OnceLock;
 use std::sync::atomic::Ordering;
 
-use super::channel::Ticket;
-use super::event::Kind;
-use super::local::{self, Started};
+use super::header::Kind;
+use super::host::{ATTACHED, Host, host};
 use super::session::{LINKED, RECORDING};
-use crate::tag::{self, Origin};
-use crate::{Label, Loss, Tag};
-
-/// The functions of the game's copy.
-pub(crate) struct Host {
-    pub is_enabled: fn() -> bool,
-    pub set_enabled: fn(bool),
-    pub intern: fn(&str, &str, u32, Origin) -> Option<Tag>,
-    pub name: fn(Tag) -> &'static str,
-    pub count: fn(Loss),
-    pub(super) open: fn(Kind, Label) -> Ticket,
-    pub(super) close: fn(Ticket),
-    pub(super) begin: fn(Option<Label>),
-    pub(super) end: fn(),
-    pub(super) point: fn(Kind, Label),
-    pub(super) start: fn() -> Option<Started>,
-    pub(super) finish: fn(Label, Started),
-    pub(super) begin_idle: fn() -> Option<u32>,
-    pub(super) end_idle: fn(u32),
-    pub(super) text: fn(Kind, Option<Ticket>, &str),
-    pub(super) message: fn(Label, &str),
-    pub(super) set_thread_name: fn(&str),
-    pub(super) thread_id: fn() -> u32,
-}
+use super::{enabled, local};
+use crate::{Label, Tag, intern, names};
 
 static OWN: Host = Host {
-    is_enabled: super::is_enabled,
-    set_enabled: super::set_enabled,
-    intern: tag::intern,
+    is_enabled: enabled::is_enabled,
+    set_enabled: enabled::set_enabled,
+    intern: intern::intern,
     name: Tag::name,
-    count: super::count,
+    count: enabled::count,
     open: local::open,
     close: local::close,
     begin: local::begin,
@@ -56,14 +32,6 @@ static OWN: Host = Host {
     set_thread_name: local::set_name,
     thread_id: local::thread_id,
 };
-
-static ATTACHED: OnceLock<&'static Host> = OnceLock::new();
-
-/// The game's copy, if this is a library's.
-#[inline]
-pub(crate) fn host() -> Option<&'static Host> {
-    ATTACHED.get().copied()
-}
 
 /// Two copies that agree on this agree on what the functions take.
 fn version() -> u64 {
@@ -118,7 +86,7 @@ impl Link {
         if std::ptr::eq(self.host, Link::new().host) || !cfg!(feature = "enable") {
             return Ok(());
         }
-        if tag::has_table() || ATTACHED.set(self.host).is_err() {
+        if names::has_table() || ATTACHED.set(self.host).is_err() {
             return Err(AttachError::TooLate);
         }
         RECORDING.store(LINKED, Ordering::Relaxed);

@@ -5,15 +5,17 @@ use std::mem::ManuallyDrop;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU32, AtomicU64, Ordering};
 
-use super::channel::Ticket;
-use super::event::Kind;
-use super::leaks::{EXPLICIT, Leaks};
+use super::enabled::{count, is_enabled};
+use super::fast::{self, FAST_PATH, FastPath};
+use super::header::Kind;
+use super::host::{Started, host};
+use super::leaks::Leaks;
 use super::ledger::{self, Owner};
-use super::link;
 use super::session::{self, RECORDING, Session};
 use super::short_text::ShortText;
+use super::slots::{COUNTED, EXPLICIT, Ticket};
 use super::writer::{Closed, NAME_BYTES, Writer};
-use crate::{Label, Loss, Nanos, Tag};
+use crate::{Label, Loss, Tag};
 
 /// Markers that were used while their thread was already recording one. It is not the session's, as
 /// reaching that takes a lock.
@@ -23,6 +25,7 @@ struct Local {
     /// Dropped by [`Retire`]. With no destructor of its own, `LOCAL` needs no check before each
     /// use and still works while other thread-locals are being destroyed.
     writer: ManuallyDrop<Option<Writer>>,
+    /// Of a scope that the fast path did not open.
     last_ticket: Ticket,
     unpaired_begins: u64,
     /// Zero until the thread first records.
@@ -43,8 +46,9 @@ impl Drop for Retire {
 
 thread_local! {
     static LOCAL: RefCell<Local> = const {
-        RefCell::new(Local { writer: ManuallyDrop::new(None), last_ticket: 0, unpaired_begins: 0, id: 0, name: None, leaks: Leaks::NONE })
+        RefCell::new(Local { writer: ManuallyDrop::new(None), last_ticket: COUNTED, unpaired_begins: 0, id: 0, name: None, leaks: Leaks::NONE })
     };
+
     static RETIRE: Retire = const { Retire };
 }
 
@@ -53,9 +57,17 @@ thread_local! {
 fn with_local<R: Default>(work: impl FnOnce(&mut Local) -> R) -> R {
     ledger::forget_tally();
     let run = |cell: &RefCell<Local>| {
-        cell.try_borrow_mut()
-            .map(|mut local| work(&mut local))
-            .unwrap_or_default()
+        let Ok(mut local) = cell.try_borrow_mut() else {
+            return R::default();
+        };
+        if let Some(last) = FAST_PATH.with(FastPath::revoke)
+            && let Some(writer) = local.writer.as_mut()
+        {
+            writer.resume_after(last);
+        }
+        let result = work(&mut local);
+        FAST_PATH.with(|fast| fast.grant(local.writer.as_ref().and_then(Writer::permit)));
+        result
     };
     LOCAL.try_with(run).unwrap_or_default()
 }
@@ -132,39 +144,26 @@ impl Local {
         self.writer.as_mut()
     }
 
-    /// Opens a range in the usual case.
-    #[inline(always)]
-    fn try_open(&mut self, label: Label) -> Option<Ticket> {
-        let ticket = self.last_ticket + 1;
-        self.last_ticket = ticket;
-        self.writer
-            .as_mut()?
-            .try_begin(label, ticket)
-            .then_some(ticket)
-    }
-
     fn open(&mut self, kind: Kind, label: Label) -> Ticket {
         self.last_ticket += 1;
         let ticket = self.last_ticket;
-        if self
-            .writer(true)
-            .is_some_and(|writer| writer.begin(kind, label, ticket))
-        {
-            ticket
-        } else {
-            0
-        }
-    }
-
-    #[inline(always)]
-    fn try_end(&mut self, ticket: Ticket) -> bool {
-        self.writer
-            .as_mut()
-            .is_some_and(|writer| writer.try_end(ticket))
+        let Some(writer) = self.writer(true) else {
+            return 0;
+        };
+        let is_open = (kind == Kind::Range && writer.try_begin(label, ticket))
+            || writer.begin(kind, label, ticket);
+        if is_open { ticket } else { 0 }
     }
 
     /// A range that is not on the stack was closed with its parent, or began in another session.
     fn end(&mut self, ticket: Ticket) {
+        if self
+            .writer
+            .as_mut()
+            .is_some_and(|writer| writer.try_end(ticket))
+        {
+            return;
+        }
         let stack = self.writer.as_ref().map(|writer| &writer.stack);
         if let Some(depth) = stack.and_then(|stack| stack.find(|begun| begun.ticket == ticket)) {
             self.abandon_down_to(depth + 1);
@@ -225,38 +224,33 @@ impl Local {
             }
         }
         if self.unpaired_begins == 0 {
-            return super::count(Loss::StrayEnd);
+            return count(Loss::StrayEnd);
         }
         let ticket = EXPLICIT | self.unpaired_begins;
         self.unpaired_begins -= 1;
-        if !self.try_end(ticket) {
-            self.end(ticket);
-        }
+        self.end(ticket);
     }
 }
 
-/// The hot path. It is one function for all call sites, to keep them small. All that is unusual is
-/// left to a call at its very end, so that it needs no stack frame and saves no registers.
-#[inline(never)]
-pub(super) fn open_plain(tag: Tag) -> Ticket {
-    with_local(move |local| local.try_open(tag.into())).unwrap_or_else(|| open_unusually(tag, None))
-}
-
-#[inline(never)]
-pub(super) fn open_numbered(tag: Tag, number: i64) -> Ticket {
-    with_local(move |local| local.try_open(tag.with(number)))
-        .unwrap_or_else(|| open_unusually(tag, Some(number)))
+/// The hot path. It is inlined, since the calls and their arguments would be a tenth of a scope.
+/// A debug build would only grow by that.
+#[cfg_attr(not(debug_assertions), inline(always))]
+pub(super) fn open_scope(label: Label) -> Ticket {
+    match fast::open(label) {
+        Some(ticket) => ticket,
+        None => open_slowly(label.tag, label.number),
+    }
 }
 
 #[cold]
 #[inline(never)]
-fn open_unusually(tag: Tag, number: Option<i64>) -> Ticket {
+fn open_slowly(tag: Tag, number: Option<i64>) -> Ticket {
     open(Kind::Range, Label { tag, number })
 }
 
 /// A wait inside one for the GPU or the display is a plain range, so that its time is not counted twice.
 pub(super) fn open(kind: Kind, label: Label) -> Ticket {
-    if let Some(host) = link::host() {
+    if let Some(host) = host() {
         return (host.open)(kind, label);
     }
     recording(|local| {
@@ -283,17 +277,18 @@ pub(super) fn resume(closed: &Closed) {
     });
 }
 
-#[inline(never)]
+/// The other half of the hot path.
+#[cfg_attr(not(debug_assertions), inline(always))]
 pub(super) fn close(ticket: Ticket) {
-    if !with_local(move |local| local.try_end(ticket)) {
-        close_unusually(ticket);
+    if ticket & COUNTED != 0 || !fast::close(ticket) {
+        close_slowly(ticket);
     }
 }
 
 #[cold]
 #[inline(never)]
-fn close_unusually(ticket: Ticket) {
-    match link::host() {
+fn close_slowly(ticket: Ticket) {
+    match host() {
         Some(host) => (host.close)(ticket),
         None => with_local(|local| local.end(ticket)),
     }
@@ -301,14 +296,14 @@ fn close_unusually(ticket: Ticket) {
 
 /// Keeps count while recording is off too, so that a switch between the two calls is no fault.
 pub(super) fn begin(label: Option<Label>) {
-    match link::host() {
+    match host() {
         Some(host) => (host.begin)(label),
         None => recording(|local| local.begin_explicit(label)),
     }
 }
 
 pub(super) fn end() {
-    match link::host() {
+    match host() {
         Some(host) => (host.end)(),
         None => with_local(Local::end_explicit),
     }
@@ -322,21 +317,14 @@ fn with_writer<R>(for_range: bool, work: impl FnOnce(&mut Writer) -> R) -> Optio
 /// Records a sample, an instant or a frame mark.
 #[inline]
 pub(super) fn point(kind: Kind, label: Label) {
-    match link::host() {
+    match host() {
         Some(host) => (host.point)(kind, label),
         None => drop(with_writer(false, |writer| writer.point(kind, label))),
     }
 }
 
-/// When something began that may end on another thread.
-#[derive(Clone, Copy, Debug)]
-pub(super) struct Started {
-    session: u32,
-    time: Nanos,
-}
-
 pub(super) fn start() -> Option<Started> {
-    if let Some(host) = link::host() {
+    if let Some(host) = host() {
         return (host.start)();
     }
     with_writer(true, |writer| Started {
@@ -346,10 +334,10 @@ pub(super) fn start() -> Option<Started> {
 }
 
 pub(super) fn finish(label: Label, started: Started) {
-    if let Some(host) = link::host() {
+    if let Some(host) = host() {
         return (host.finish)(label, started);
     }
-    if !super::is_enabled() {
+    if !is_enabled() {
         let session = session::current().filter(|session| session.id == started.session);
         if let Some(session) = session {
             session.losses.count(Loss::SwitchedOff);
@@ -365,21 +353,21 @@ pub(super) fn finish(label: Label, started: Started) {
 
 /// Gives text to the open range of `ticket`, or else to the innermost.
 pub(super) fn text(kind: Kind, ticket: Option<Ticket>, text: &str) {
-    match link::host() {
+    match host() {
         Some(host) => (host.text)(kind, ticket, text),
         None => drop(with_writer(false, |writer| writer.text(kind, ticket, text))),
     }
 }
 
 pub(super) fn message(label: Label, text: &str) {
-    match link::host() {
+    match host() {
         Some(host) => (host.message)(label, text),
         None => drop(with_writer(false, |writer| writer.message(label, text))),
     }
 }
 
 pub(super) fn set_name(name: &str) {
-    if let Some(host) = link::host() {
+    if let Some(host) = host() {
         return (host.set_thread_name)(name);
     }
     with_local(|local| {
@@ -392,7 +380,7 @@ pub(super) fn set_name(name: &str) {
 
 /// The id under which this thread's events reach the collector; zero if it has recorded none.
 pub(crate) fn thread_id() -> u32 {
-    match link::host() {
+    match host() {
         Some(host) => (host.thread_id)(),
         None => with_local(|local| local.id),
     }

@@ -33,7 +33,7 @@ fn write_open_scopes(out: &mut impl Write) -> std::io::Result<()> {
     }
     for entry in tags
         .iter()
-        .filter_map(|tag| crate::tag::TABLE.entry(tag.0 as usize))
+        .filter_map(|tag| crate::names::TABLE.entry(tag.0 as usize))
     {
         write!(out, "  {}", Printable(&entry.name))?;
         if !entry.file.is_empty() {

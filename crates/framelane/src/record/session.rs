@@ -2,17 +2,16 @@
 
 use std::sync::atomic::{AtomicU32, Ordering};
 use std::sync::{Arc, Mutex, PoisonError, RwLock};
+use std::time::Duration;
 
 use super::buffer::Priority;
 use super::channel::{self, Receiver, Sender};
-use super::clock::Clock;
+use super::clock::{Clock, RECHECK};
 use super::exchange::Exchange;
 use super::switch::Switch;
 use crate::loss::SharedLosses;
 use crate::{Config, GapKind, Nanos, Span, StartError, lock};
 
-/// Ranges nested deeper than this are dropped and counted.
-pub(crate) const MAX_DEPTH: usize = 256;
 /// Room for the ends of the deepest stack.
 const CHUNK_WORDS: usize = 2048;
 /// Buffers of finished threads that are kept for the next ones.
@@ -28,12 +27,15 @@ struct Global {
     session: Option<Arc<Session>>,
     enabled: bool,
     sessions: u32,
+    /// Whether the latest session began with the CPU's counter as its clock.
+    was_on_the_counter: bool,
 }
 
 static GLOBAL: RwLock<Global> = RwLock::new(Global {
     session: None,
     enabled: true,
     sessions: 0,
+    was_on_the_counter: false,
 });
 
 fn update<R>(change: impl FnOnce(&mut Global) -> R) -> R {
@@ -90,6 +92,11 @@ impl Session {
             if global.session.is_some() || RECORDING.load(Ordering::Relaxed) == LINKED {
                 return Err(StartError::AlreadyRunning);
             }
+            // A scope on the fast path does not look at the session's id, so it must have left that path.
+            if global.was_on_the_counter {
+                std::thread::sleep(Duration::from_nanos(2 * RECHECK.0 as u64));
+            }
+            global.was_on_the_counter = clock.is_counter();
             global.sessions = global.sessions % (LINKED - 1) + 1;
             let session = Session {
                 id: global.sessions,
@@ -161,8 +168,7 @@ impl Session {
         buffers.count += 1;
         drop(buffers);
         let long_chunks = self.queue_chunks.div_ceil(8);
-        let (sender, receiver) =
-            channel::channel(self.queue_chunks, long_chunks, CHUNK_WORDS, MAX_DEPTH);
+        let (sender, receiver) = channel::channel(self.queue_chunks, long_chunks, CHUNK_WORDS);
         lock(&self.buffers).new.push(receiver);
         Some(sender)
     }

@@ -15,8 +15,9 @@
 
 use super::buffer::Priority;
 use super::channel::{Begun, Ending, Sender};
-use super::event::{self, FULL_WORDS, Header, Kind, MAX_EVENT_WORDS};
-use super::session::MAX_DEPTH;
+use super::event::{self, FULL_WORDS, MAX_EVENT_WORDS};
+use super::header::{Header, Kind};
+use super::slots::MAX_DEPTH;
 use crate::{Loss, Nanos, Tag};
 
 /// The shortest range that is kept when the buffer has just filled. The limit doubles `DOUBLINGS`

@@ -83,7 +83,14 @@ impl Tallies {
         if !IS_COUNTING.load(Ordering::Relaxed) {
             return None;
         }
-        let spare = crate::lock(&SPARE_TABLES).pop();
+        let mut spares = crate::lock(&SPARE_TABLES);
+        let spare = spares.pop();
+        if spare.is_none() {
+            // Room to give it back without allocating, as an allocator with scopes would come here.
+            let tables = spares.capacity() + 1;
+            spares.reserve_exact(tables);
+        }
+        drop(spares);
         Some(Arc::new(Self {
             table: spare.unwrap_or_else(|| Box::leak(zeroed_tallies())),
             used: [const { AtomicU64::new(0) }; _],
@@ -137,11 +144,7 @@ impl Drop for Tallies {
             tally.calls.store(0, Ordering::Relaxed);
             tally.bytes.store(0, Ordering::Relaxed);
         }
-        // An allocator that has scopes may come back here, and must not find the lock held.
-        let give_back = || crate::lock(&SPARE_TABLES).push(self.table);
-        if super::unrecorded(give_back).is_none() {
-            give_back();
-        }
+        crate::lock(&SPARE_TABLES).push(self.table);
     }
 }
 

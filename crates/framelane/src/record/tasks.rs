@@ -2,8 +2,8 @@
 
 use std::pin::pin;
 
-use super::local::{self, Started};
-use super::{Scope, is_enabled, link, session};
+use super::host::{Started, host};
+use super::{Scope, is_enabled, local, session};
 use crate::Label;
 
 /// A range that may end on another thread than it began on, such as a task or a request.
@@ -99,7 +99,7 @@ impl Drop for Idle {
 
 /// Gives the id of the session.
 pub(super) fn begin_idle() -> Option<u32> {
-    if let Some(host) = link::host() {
+    if let Some(host) = host() {
         return (host.begin_idle)();
     }
     let session = session::current()?;
@@ -108,7 +108,7 @@ pub(super) fn begin_idle() -> Option<u32> {
 }
 
 pub(super) fn end_idle(id: u32) {
-    if let Some(host) = link::host() {
+    if let Some(host) = host() {
         (host.end_idle)(id);
     } else if let Some(session) = session::current().filter(|session| session.id == id) {
         session.add_idle(-1);

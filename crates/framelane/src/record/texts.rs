@@ -2,9 +2,10 @@
 
 use std::fmt::Display;
 
-use super::channel::Ticket;
-use super::event::{Kind, MAX_TEXT_BYTES};
+use super::event::MAX_TEXT_BYTES;
+use super::header::Kind;
 use super::short_text::ShortText;
+use super::slots::Ticket;
 use super::{Scope, count, is_enabled, local};
 use crate::{Level, Loss, Tag};
 

@@ -4,10 +4,13 @@ use std::sync::Arc;
 use std::sync::atomic::Ordering;
 
 use super::buffer::Priority;
-use super::channel::{Begun, Ending, Ticket};
-use super::clock::RECHECK;
-use super::event::{self, FULL_WORDS, Header, Kind, MAX_EVENT_WORDS};
+use super::channel::{Begun, Ending};
+use super::clock::{RECHECK, Reading};
+use super::event::{self, FULL_WORDS, MAX_EVENT_WORDS};
+use super::fast::Permit;
+use super::header::{Header, Kind};
 use super::session::{RECORDING, Session};
+use super::slots::Ticket;
 use super::stack::Stack;
 use crate::{Label, Loss, Nanos, Tag};
 
@@ -76,6 +79,29 @@ impl Writer {
         self.session.park(self.stack.channel);
     }
 
+    /// What the fast path may do from here on. There is none while a range waits for room.
+    #[inline(always)]
+    pub fn permit(&self) -> Option<Permit<'_>> {
+        let producer = &self.stack.channel.buffer;
+        if self.usual_session != RECORDING.load(Ordering::Relaxed) || !producer.has_room() {
+            return None;
+        }
+        let (buffer, limit) = producer.room();
+        Some(Permit {
+            scale: self.session.clock.counter_scale()?,
+            last: self.last,
+            until: self.trusted_until,
+            buffer,
+            limit,
+        })
+    }
+
+    /// Takes over from the fast path, whose latest event was at `last`.
+    #[inline(always)]
+    pub fn resume_after(&mut self, last: Nanos) {
+        self.last = last;
+    }
+
     /// Opens a range in the usual case, which calls nothing, and says whether this was it.
     #[inline(always)]
     pub fn try_begin(&mut self, label: Label, ticket: Ticket) -> bool {
@@ -130,10 +156,13 @@ impl Writer {
     }
 
     fn close_as(&mut self, ending: Ending) {
-        let (now, timed) = self.now_after(self.last);
-        let outcome = self
-            .stack
-            .end(now, if timed { ending } else { Ending::Untimed });
+        let reading = self.now_after(self.last);
+        let ending = if reading.stepped_back {
+            Ending::Untimed
+        } else {
+            ending
+        };
+        let outcome = self.stack.end(reading.time, ending);
         self.count(outcome);
     }
 
@@ -152,12 +181,15 @@ impl Writer {
     }
 
     pub fn finish_async(&mut self, label: Label, start: Nanos) {
-        let (now, timed) = self.now_after(self.last.max(start));
-        if !timed {
+        let reading = self.now_after(self.last.max(start));
+        if reading.stepped_back {
             return self.count(Err(Loss::ClockWentBack));
         }
         let event = self.event(Kind::Async, label, start);
-        if !self.stack.send(&event, self.stack.priority_of(now - start)) {
+        if !self
+            .stack
+            .send(&event, self.stack.priority_of(reading.time - start))
+        {
             self.count(Err(Loss::QueueFull));
         }
     }
@@ -241,7 +273,7 @@ impl Writer {
 
     #[inline]
     pub fn now(&mut self) -> Nanos {
-        self.now_after(self.last).0
+        self.now_after(self.last).time
     }
 
     #[inline(always)]
@@ -249,24 +281,24 @@ impl Writer {
         self.last <= reading && reading <= self.trusted_until
     }
 
-    /// The time of the next event, and whether the clock got there without stepping back.
+    /// The time of the next event.
     #[inline]
-    fn now_after(&mut self, earliest: Nanos) -> (Nanos, bool) {
+    fn now_after(&mut self, earliest: Nanos) -> Reading {
         let clock = &self.session.clock;
         if self.usual_session != NEVER {
             let now = clock.counter_now();
             if self.is_trusted(now) && now >= earliest.max(clock.passed()) {
                 self.last = now;
-                return (now, true);
+                return Reading::steady(now);
             }
         }
-        let (now, timed) = clock.now_after(earliest);
-        self.last = now;
-        self.trusted_until = now + RECHECK;
+        let reading = clock.now_after(earliest);
+        self.last = reading.time;
+        self.trusted_until = reading.time + RECHECK;
         if !clock.is_counter() {
             self.usual_session = NEVER;
         }
-        (now, timed)
+        reading
     }
 
     pub fn is_waiting_for_gpu_or_display(&self) -> bool {

@@ -3,6 +3,7 @@
 use framelane::gpu::Calibration;
 use framelane::{Nanos, QueueState};
 
+use super::super::fetch::Tail;
 use super::super::flight::Flight;
 use super::*;
 
@@ -36,7 +37,9 @@ fn the_copy_is_in_a_later_command_buffer_than_the_resolve() {
     let device = rig.gpu.queue.device();
     let CommandBuffer { raw, samples } = gpu.commands(&["Pass"]);
     let mut buffers = vec![raw];
-    let flight = Flight::prepare(&gpu.queue, Vec::from_iter(samples), &mut buffers);
+    let mut tail = Tail::default();
+    let mut flight = Flight::prepare(&gpu.queue, Vec::from_iter(samples), &mut tail);
+    tail.finish(&gpu.queue, &mut buffers, [&mut flight]);
     let [pass, resolve, copy] = buffers.try_into().unwrap();
 
     let first_tick_after = |buffers: Vec<wgpu::CommandBuffer>| {
@@ -288,7 +291,9 @@ fn a_failed_mapping_holds_up_no_later_result() {
     let mut buffers = Vec::new();
     let CommandBuffer { raw, samples } = rig.gpu.commands(&["Unreadable"]);
     buffers.push(raw);
-    let flight = Flight::prepare(&rig.gpu.queue, Vec::from_iter(samples), &mut buffers);
+    let mut tail = Tail::default();
+    let mut flight = Flight::prepare(&rig.gpu.queue, Vec::from_iter(samples), &mut tail);
+    tail.finish(&rig.gpu.queue, &mut buffers, [&mut flight]);
     rig.gpu.queue.raw().submit(buffers);
     flight.mappable().destroy();
     flight.launch(

@@ -42,7 +42,7 @@ pub struct Judgement {
     pub per: Per,
     /// Its median.
     pub median: Growth,
-    /// Its 95th percentile, or its 99th if that alone grew.
+    /// Its 95th percentile, or its 99th if that alone changed.
     pub tail: Growth,
     /// The conclusion.
     pub change: Change,
@@ -58,7 +58,7 @@ impl Judgement {
     /// The figure that its conclusion rests on.
     pub fn deciding(&self) -> Growth {
         let is_rare = self.median.before == Nanos::ZERO && self.median.after == Nanos::ZERO;
-        if self.change == Change::Stutters || is_rare {
+        if matches!(self.change, Change::Stutters | Change::Smoother) || is_rare {
             self.tail
         } else {
             self.median

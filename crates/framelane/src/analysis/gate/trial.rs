@@ -129,7 +129,31 @@ impl<'a> Trial<'a> {
                 _ => false,
             };
         }
+        if stutter.is_none()
+            && let Some(tail) = self.cured_stutter(row)
+        {
+            judgement.tail = tail;
+            if matches!(change, Change::WithinNoise | Change::TooSmall) && !judgement.is_doubtful {
+                judgement.change = Change::Smoother;
+            }
+        }
         judgement
+    }
+
+    /// A tail that would be a new stutter if before and after changed places.
+    fn cured_stutter(&self, row: &Row<'_>) -> Option<Growth> {
+        let backwards = Trial {
+            runs: [self.runs[1], self.runs[0]],
+            speeds: None,
+            ..*self
+        };
+        let swapped = Row {
+            series: row.series,
+            sides: [row.sides[1].clone(), row.sides[0].clone()],
+        };
+        let mut tails = [95, 99].into_iter();
+        let tail = tails.find(|&tail| backwards.stutters(&swapped, swapped.growth(tail)))?;
+        Some(row.growth(tail))
     }
 
     fn is_past_limit(&self, growth: Growth) -> bool {
@@ -174,9 +198,13 @@ impl<'a> Trial<'a> {
     fn change_of_median(&self, row: &Row<'_>, median: Growth) -> Change {
         let has_grown = median.step() > Nanos::ZERO;
         let is_real = if self.has_several_runs() {
-            let stands_out = |[before, after]: &[Vec<f64>; 2]| match has_grown {
-                true => chance::between_runs(before, after) <= self.alpha(row),
-                false => chance::between_runs(after, before) <= self.alpha(row),
+            let stands_out = |[before, after]: &[Vec<f64>; 2]| {
+                let [lower, higher] = if has_grown {
+                    [before, after]
+                } else {
+                    [after, before]
+                };
+                chance::between_runs(lower, higher) <= self.alpha(row)
             };
             stands_out(&row.logs(50))
                 || self

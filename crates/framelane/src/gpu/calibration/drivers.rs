@@ -320,6 +320,7 @@ fn config() -> Config {
 }
 
 proptest! {
+
     #![proptest_config(config())]
 
     #[test]
@@ -331,7 +332,10 @@ proptest! {
         prop_assert!(share(outcome.wrong_durations) <= 0.001, "{outcome:?}");
         if let WhenIdle::Runs = driver.when_idle {
             prop_assert_eq!(outcome.called_unsteady, 0);
-            prop_assert!(!game.checks || share(outcome.over_a_millisecond) <= 0.005, "{outcome:?}");
+            prop_assert!(
+                !game.checks || share(outcome.over_a_millisecond) <= 0.005,
+                "{outcome:?}"
+            );
         } else if outcome.jumps > 100 {
             prop_assert!(outcome.called_unsteady > 0, "{outcome:?}");
         }

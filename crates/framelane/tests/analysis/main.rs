@@ -1,6 +1,8 @@
 //! Statistics against brute force, and the conclusions drawn from them.
 
+#[path = "../common/mod.rs"]
 mod common;
+mod hitches;
 
 use std::collections::BTreeMap;
 
@@ -107,39 +109,68 @@ fn figures(statistics: &Statistics) -> Figures {
 }
 
 proptest! {
+
     #![proptest_config(seeded(200))]
 
     #[test]
-    fn statistics_match_brute_force_in_one_step_or_many(ranges in forest(), start in 0..200_i64, length in 1..300_i64, budget in 1..40_usize) {
+    fn statistics_match_brute_force_in_one_step_or_many(
+        ranges in forest(), start in 0..200_i64, length in 1..300_i64, budget in 1..40_usize,
+    ) {
         let capture = build(&ranges);
-        for (extent, bounds) in [(Extent::All, span(0, 400)), (Extent::Span(span(start, start + length)), span(start, (start + length).min(400)))] {
+        for (extent, bounds) in [
+            (Extent::All, span(0, 400)),
+            (
+                Extent::Span(span(start, start + length)),
+                span(start, (start + length).min(400)),
+            ),
+        ] {
             let (expected, uncovered) = brute_force(&ranges, bounds);
             let mut survey = Survey::new(&capture, extent);
             while !survey.advance(&capture, budget) {}
             for statistics in [&Statistics::of(&capture, extent), survey.statistics()] {
                 prop_assert_eq!(&figures(statistics), &expected);
                 let tree = &statistics.trees()[0];
-                prop_assert_eq!((tree.uncovered.0, tree.duration), (uncovered, bounds.duration()));
+                prop_assert_eq!(
+                    (tree.uncovered.0, tree.duration),
+                    (uncovered, bounds.duration())
+                );
                 let exclusive: i64 = tree.nodes.iter().map(|node| node.exclusive.0).sum();
-                prop_assert_eq!(exclusive, expected.values().map(|figures| figures.1).sum::<i64>());
+                prop_assert_eq!(
+                    exclusive,
+                    expected.values().map(|figures| figures.1).sum::<i64>()
+                );
             }
         }
     }
 
     #[test]
-    fn distributions_and_bins_match_a_sorted_list(mut values in prop::collection::vec(prop_oneof![0..4_i64, 0..5_000_i64, 0..1_i64 << 50], 1..900), bins in 1..80_usize) {
+    fn distributions_and_bins_match_a_sorted_list(
+        mut values in prop::collection::vec(prop_oneof![0..4_i64, 0..5_000_i64, 0..1_i64 << 50], 1..900), bins in 1..80_usize,
+    ) {
         let distribution: Distribution = values.iter().map(|&value| Nanos(value)).collect();
         values.sort();
         for percent in [0, 7, 50, 95, 99, 100] {
             let rank = (percent * values.len()).div_ceil(100).max(1);
-            prop_assert_eq!(distribution.percentile(percent as f64), Some(Nanos(values[rank - 1])));
+            prop_assert_eq!(
+                distribution.percentile(percent as f64),
+                Some(Nanos(values[rank - 1]))
+            );
         }
-        prop_assert_eq!(distribution.mean(), Some(Nanos(values.iter().sum::<i64>() / values.len() as i64)));
+        prop_assert_eq!(
+            distribution.mean(),
+            Some(Nanos(values.iter().sum::<i64>() / values.len() as i64))
+        );
         let bins = LogBins::covering([&distribution], bins).unwrap();
         let counts = bins.counts(&distribution);
         prop_assert_eq!(counts.iter().sum::<u64>(), values.len() as u64);
         for (bin, &count) in counts.iter().enumerate() {
-            prop_assert_eq!(count as usize, values.iter().filter(|value| (bins.edge(bin).0..bins.edge(bin + 1).0).contains(value)).count());
+            prop_assert_eq!(
+                count as usize,
+                values
+                    .iter()
+                    .filter(|value| (bins.edge(bin).0..bins.edge(bin + 1).0).contains(value))
+                    .count()
+            );
         }
     }
 }
@@ -252,108 +283,6 @@ fn a_real_change_is_found_with_its_direction() {
     assert_eq!(
         compare(&run(1, 0, 100), &run(2, 9, 100))[0].change,
         Change::Added
-    );
-}
-
-#[test]
-fn a_hitch_is_kept_after_the_history_moves_on_and_names_its_cause() {
-    const MS: i64 = 1_000_000;
-    let mut game = Game::with(framelane::Config::default().history_bytes(1 << 20));
-    let begun = std::sync::Barrier::new(2);
-    let finish = std::sync::Barrier::new(2);
-    std::thread::scope(|threads| {
-        for frame in 0..1_000 {
-            if frame == 29 {
-                threads.spawn(|| {
-                    scope!("Background load");
-                    begun.wait();
-                    finish.wait();
-                });
-                begun.wait();
-            }
-            scope!("Update");
-            for _ in 0..100 {
-                scope!("Always slow");
-                game.clock.advance(MS / 10);
-            }
-            {
-                scope!("Collect garbage");
-                game.clock.advance(if frame == 30 { 80 * MS } else { MS });
-            }
-            game.frame_after(MS);
-        }
-        finish.wait();
-    });
-    assert!(game.profiler.capture().frame(30).is_none());
-    assert!(game.profiler.memory_bytes() <= 1 << 20);
-    let [hitch] = game.profiler.hitches() else {
-        panic!("{:?}", game.profiler.hitches().len())
-    };
-    assert_eq!((hitch.frame.index, hitch.duration), (30, Nanos(91 * MS)));
-    let kept = hitch.capture.as_ref().unwrap();
-    let causes: Vec<_> = causes(kept, 30)
-        .iter()
-        .map(|c| (kept.tag(c.tag.unwrap()).name(), c.growth().0, c.background))
-        .collect();
-    assert_eq!(
-        causes,
-        [
-            ("Collect garbage", 79 * MS, false),
-            ("Background load", 91 * MS, true)
-        ]
-    );
-}
-
-#[test]
-fn a_slow_pass_is_named_before_the_wait_it_causes_a_frame_later() {
-    let mut game = Game::start();
-    let queue = game.profiler.add_gpu("GPU").queue("Graphics");
-    let mut gpu_done = 0;
-    for frame in 0..20 {
-        let fog = queue.work("Fog", None);
-        game.clock.advance(2);
-        {
-            framelane::wait_for_gpu!("Wait for the frame before");
-            game.clock
-                .set(gpu_done.max(game.profiler.now().0) + if frame == 11 { 3 } else { 1 });
-        }
-        let start = game.profiler.now();
-        gpu_done = start.0 + if frame == 10 { 90 } else { 10 };
-        fog.measured(start, Nanos(gpu_done));
-        game.frame_after(0);
-    }
-    let capture = game.profiler.capture();
-    assert_eq!(
-        capture
-            .frames()
-            .iter()
-            .max_by_key(|frame| frame.duration())
-            .unwrap()
-            .index,
-        11
-    );
-    let found: Vec<_> = causes(capture, 11)
-        .iter()
-        .map(|c| (capture.tag(c.tag.unwrap()).name(), c.growth().0))
-        .collect();
-    assert_eq!(found, [("Fog", 80), ("Wait for the frame before", 82)]);
-}
-
-#[test]
-fn a_tag_on_the_gpu_triggers_only_once_its_time_is_in() {
-    let mut game = Game::start();
-    game.profiler
-        .set_hitch_trigger(framelane::HitchTrigger::default().tag_over("Bloom", Nanos(50)));
-    let queue = game.profiler.add_gpu("GPU").queue("Graphics");
-    let bloom = queue.work("Bloom", None);
-    game.end_frame_at(100);
-    assert!(game.profiler.latest_hitch().is_none());
-    bloom.measured(Nanos(90), Nanos(150));
-    game.end_frame_at(200);
-    let hitch = game.profiler.latest_hitch().unwrap();
-    assert_eq!(
-        (hitch.frame.index, hitch.duration, hitch.frame.gpu_time),
-        (0, Nanos(60), Some(Nanos(60)))
     );
 }
 
@@ -535,38 +464,5 @@ fn live_statistics_wait_for_a_frame_that_completes_late() {
     assert_eq!(
         live.statistics().frames(FrameMetric::GpuTime).max(),
         Some(Nanos(470))
-    );
-}
-
-#[test]
-fn a_watched_tag_does_not_hide_a_worse_frame_and_one_frame_alone_has_no_causes() {
-    let mut game = Game::start();
-    let trigger = framelane::HitchTrigger::default().frame_over(Nanos(100));
-    game.profiler.set_hitch_trigger(
-        trigger
-            .tag_over("Physics", Nanos(10))
-            .tag_over("Audio", Nanos(10)),
-    );
-    for (name, rest) in [("Physics", 489), ("Physics", 1), ("Audio", 1)] {
-        {
-            scope!(name);
-            game.clock.advance(11);
-        }
-        game.frame_after(rest);
-    }
-    let name = |tag| game.profiler.capture().tag(tag).name();
-    let hitches: Vec<_> = game
-        .profiler
-        .hitches()
-        .iter()
-        .map(|hitch| (hitch.tag.map(name), hitch.duration.0))
-        .collect();
-    assert_eq!(
-        hitches,
-        [(None, 500), (Some("Physics"), 11), (Some("Audio"), 11)]
-    );
-    assert_eq!(
-        causes(game.profiler.hitches()[0].capture.as_ref().unwrap(), 0),
-        []
     );
 }

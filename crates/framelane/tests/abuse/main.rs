@@ -1,7 +1,9 @@
 //! What a game may do by accident. None of it panics, and the frames after it are right.
 
+#[path = "../common/mod.rs"]
 mod common;
-#[path = "common/soundness.rs"]
+mod orders;
+#[path = "../common/soundness.rs"]
 mod soundness;
 
 use std::cell::RefCell;
@@ -456,73 +458,4 @@ fn numbers_and_durations_at_the_edges_of_their_packing_come_back_exactly() {
         expected
     );
     assert_sound(capture);
-}
-
-#[derive(Clone, Debug)]
-enum Action {
-    Enter,
-    /// Drops one of the guards held, in any order.
-    Drop(usize),
-    Begin,
-    End,
-    Burst,
-    Clock(i64),
-    Switch(bool),
-    EndFrame,
-    Freeze,
-}
-
-fn action() -> impl Strategy<Value = Action> {
-    prop_oneof![
-        6 => Just(Action::Enter),
-        6 => any::<usize>().prop_map(Action::Drop),
-        3 => Just(Action::Begin),
-        3 => Just(Action::End),
-        1 => Just(Action::Burst),
-        6 => (0..50_000_000_i64).prop_map(Action::Clock),
-        1 => (-100_000_000..0_i64).prop_map(Action::Clock),
-        1 => prop::bool::weighted(0.8).prop_map(Action::Switch),
-        2 => Just(Action::EndFrame),
-        1 => Just(Action::Freeze),
-    ]
-}
-
-proptest! {
-    #![proptest_config(seeded(48))]
-
-    #[test]
-    fn every_range_is_held_evicted_or_counted_whatever_the_order_of_calls(actions in prop::collection::vec(action(), 0..150)) {
-        let mut game = Game::with(Config::default().history_bytes(256 << 10).queue_bytes(64 << 10));
-let profiler = &mut game.profiler;
-let clock = &game.clock;
-        let mut begun = 0;
-        on_thread("Abuser", || {
-let mut guards = Vec::new();
-let mut frozen = None;
-            for action in actions {
-                let on = u64::from(framelane::is_enabled());
-                begun += on * match action { Action::Enter | Action::Begin => 1, Action::Burst => 2_000, _ => 0 };
-                match action {
-                    Action::Enter => guards.push(Scope::enter("Guard")),
-                    Action::Drop(at) => drop(at.checked_rem(guards.len()).map(|at| guards.remove(at))),
-                    Action::Begin => framelane::begin("Explicit"),
-                    Action::End => framelane::end(),
-                    Action::Burst => (0..2_000).for_each(|_| drop(Scope::enter("Burst"))),
-                    Action::Clock(step) => clock.advance(step),
-                    Action::Switch(on) => framelane::set_enabled(on),
-                    Action::EndFrame => profiler.end_frame(),
-                    Action::Freeze => frozen = profiler.reader().snapshot(),
-                }
-            }
-            drop(frozen);
-        });
-        framelane::set_enabled(true);
-        let capture = game.frame_after(10);
-        prop_assert_eq!(capture.range_count() as u64 + capture.evicted() + capture.losses().dropped(), begun);
-        // The children of a range that the clock cost are kept, with no parent.
-        if capture.losses().count(Loss::ClockWentBack) == 0 {
-            assert_sound(capture);
-        }
-        assert_the_next_frame_is_right(&mut game);
-    }
 }
