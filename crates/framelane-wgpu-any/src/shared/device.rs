@@ -98,9 +98,12 @@ impl Canary {
                 // Only a refusal made during `map_async`, on this thread, is ever read.
                 flag.store(result.is_err(), Ordering::Relaxed);
             });
-            turned_down.load(Ordering::Relaxed)
+            let is_dead = turned_down.load(Ordering::Relaxed);
+            if !is_dead {
+                buffer.unmap();
+            }
+            is_dead
         });
-        attempt(device, || buffer.unmap());
         dead == Some(true)
     }
 }

@@ -81,6 +81,7 @@ impl Encoder {
     }
 
     /// Begins a timed compute pass. Its recording also shows as a scope on this thread.
+    #[inline]
     pub fn compute_pass(&mut self, label: impl Into<Label>) -> ComputePass<'_> {
         let (scope, slot, label) = self.open_pass(label.into(), true);
         let recording = &mut self.recording;

@@ -20,16 +20,34 @@ pub(crate) struct Intervals {
 }
 
 impl Intervals {
+    pub fn extend(&mut self, spans: impl Iterator<Item = Span>) {
+        for span in spans {
+            self.add(span);
+        }
+    }
+
     #[inline]
     pub fn add(&mut self, span: Span) {
         if span.start >= span.end {
             return;
         }
-        while self
-            .items
-            .last()
-            .is_some_and(|last| last.span.start > span.start)
-        {
+        if self.starts_after(span) {
+            self.insert(span);
+        } else {
+            self.append(span);
+        }
+    }
+
+    /// Whether the last interval starts later than `span` does.
+    #[inline]
+    fn starts_after(&self, span: Span) -> bool {
+        let last = self.items.last();
+        last.is_some_and(|last| last.span.start > span.start)
+    }
+
+    #[cold]
+    fn insert(&mut self, span: Span) {
+        while self.starts_after(span) {
             self.later.extend(self.items.pop().map(|item| item.span));
         }
         self.append(span);
@@ -38,9 +56,9 @@ impl Intervals {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     fn append(&mut self, span: Span) {
-        match self.items.get_mut(self.items.len().wrapping_sub(1)) {
+        match self.items.last_mut() {
             Some(last) if span.start <= last.span.end => {
                 last.span.end = last.span.end.max(span.end)
             }
@@ -83,7 +101,8 @@ impl Intervals {
     }
 
     pub fn trim(&mut self, horizon: Nanos) {
-        self.items.drop_while(|item| item.span.end <= horizon);
+        self.items
+            .drop_sorted_while(|item| item.span.end <= horizon);
     }
 
     pub fn excerpt(&self, span: Span) -> Self {

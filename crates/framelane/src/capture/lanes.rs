@@ -56,7 +56,7 @@ impl Packer {
         self.order.extend(0..self.nodes.len() as u32);
         // Parents before children. Of ranges that start together the empty ones come first,
         // because they leave the lane free, and then the longest.
-        self.order.sort_unstable_by_key(|&index| {
+        let place = |&index: &u32| {
             let Node { range, depth, .. } = self.nodes[index as usize];
             (
                 depth,
@@ -65,34 +65,50 @@ impl Packer {
                 Reverse(occupied_until(range)),
                 index,
             )
-        });
+        };
+        let precedes =
+            |a: &Node, b: &Node| (a.depth, a.range.span.start) < (b.depth, b.range.span.start);
+        if !self.nodes.is_sorted_by(precedes) {
+            self.order.sort_unstable_by_key(place);
+        }
         self.rows.clear();
         self.rows.resize(self.nodes.len(), None);
         let mut dropped = 0;
         for at in 0..self.order.len() {
             let index = self.order[at] as usize;
-            match self.choose_row(track, self.nodes[index], max_rows) {
-                Some(row) => {
-                    let data = &mut track.rows[row];
-                    data.texts.set(data.len(), self.nodes[index].text);
-                    data.add(self.nodes[index].range, store);
-                    self.rows[index] = Some(row as u32);
-                }
-                None => dropped += 1,
-            }
+            let node = self.nodes[index];
+            let Some(row) = self.choose_row(track, &node, max_rows) else {
+                dropped += 1;
+                continue;
+            };
+            let data = &mut track.rows[row];
+            data.texts.set(data.len(), node.text);
+            data.add(node.range, store);
+            self.rows[index] = Some(row as u32);
         }
         self.nodes.clear();
         dropped
     }
 
-    fn choose_row(&mut self, track: &mut Track, node: Node, max_rows: usize) -> Option<usize> {
+    fn choose_row(&mut self, track: &mut Track, node: &Node, max_rows: usize) -> Option<usize> {
         let parent = match node.parent {
             Some(parent) => Some(self.rows[parent as usize]? as usize),
             None => None,
         };
-        self.lanes
-            .resize_with(self.lanes.len().max(track.rows.len() + 1), Lanes::default);
+        if self.lanes.len() <= track.rows.len() {
+            self.lanes.resize_with(track.rows.len() + 1, Lanes::default);
+        }
         let lanes = &mut self.lanes[parent.map_or(0, |row| row + 1)];
+        // Most work overlaps nothing, and so has one lane that is always free.
+        if lanes.free.is_empty()
+            && lanes.busy.len() == 1
+            && let Some(mut only) = lanes.busy.peek_mut()
+            && let Reverse((until, row)) = *only
+            && until <= node.range.span.start
+        {
+            *only = Reverse((occupied_until(node.range), row));
+            return Some(row);
+        }
         while let Some(&Reverse((until, row))) = lanes.busy.peek()
             && until <= node.range.span.start
         {

@@ -332,12 +332,10 @@ impl Capture {
         id
     }
 
-    pub(crate) fn add_marker(&mut self, queue: TrackId, marker: Marker) {
-        if let Some(queue) = self.queue_mut(queue) {
-            queue.add_marker(marker);
-            if !marker.group {
-                self.gpu_busy.add(marker.span);
-            }
+    pub(crate) fn add_markers(&mut self, queue: TrackId, markers: &[Marker]) {
+        if let Some(history) = self.queue_mut(queue) {
+            history.add_markers(markers);
+            self.gpu_busy.extend(queue::work_spans(markers));
         }
     }
 
@@ -350,12 +348,11 @@ impl Capture {
         let frame = self.frames.get(position)?;
         scratch.clear();
         for (_, queue) in self.queues() {
-            scratch.extend(
-                queue
-                    .markers_of(frame)
-                    .filter(|marker| !marker.group)
-                    .map(|marker| marker.span),
-            );
+            for marker in queue.markers_of(frame) {
+                if !marker.group {
+                    scratch.push(marker.span);
+                }
+            }
         }
         let frame = self.frames.get_mut(position)?;
         frame.gpu_pending = false;

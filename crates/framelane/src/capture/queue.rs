@@ -136,8 +136,8 @@ pub struct StateTimes {
 #[derive(Clone, Debug, Default)]
 pub struct QueueHistory {
     pub(crate) busy: Intervals,
-    /// Busy, or held by a fence.
-    held: Intervals,
+    /// Busy, or held by a fence. Most queues never wait on one, and for those it is `None`.
+    held: Option<Intervals>,
     markers: Series<Marker>,
     submissions: Series<Submission>,
     waits: Series<FenceWait>,
@@ -150,7 +150,7 @@ impl QueueHistory {
     /// How `span` divides into busy, wait and idle, in O(log n).
     pub fn states(&self, span: Span) -> StateTimes {
         let busy = self.busy.covered(span);
-        let held = self.held.covered(span);
+        let held = self.held().covered(span);
         StateTimes {
             busy,
             wait: held - busy,
@@ -165,7 +165,7 @@ impl QueueHistory {
         if let Some(busy) = busy.filter(|busy| busy.start <= time) {
             return (QueueState::Busy, busy.end);
         }
-        match self.held.next(time) {
+        match self.held().next(time) {
             Some(held) if held.start <= time => {
                 let next_busy = busy.map_or(never, |busy| busy.start);
                 (QueueState::Wait, held.end.min(next_busy))
@@ -181,7 +181,7 @@ impl QueueHistory {
 
     /// From its first work or wait to its last. Outside this, nothing is known of the queue.
     pub fn span(&self) -> Option<Span> {
-        self.held.hull()
+        self.held().hull()
     }
 
     /// The markers of its ranges, by start.
@@ -247,11 +247,17 @@ impl QueueHistory {
         self.estimated
     }
 
-    pub(crate) fn add_marker(&mut self, marker: Marker) {
-        self.markers.insert_by(marker, |marker| marker.span.start);
-        if !marker.group {
-            self.busy.add(marker.span);
-            self.held.add(marker.span);
+    fn held(&self) -> &Intervals {
+        self.held.as_ref().unwrap_or(&self.busy)
+    }
+
+    pub(crate) fn add_markers(&mut self, markers: &[Marker]) {
+        for &marker in markers {
+            self.markers.insert_by(marker, |marker| marker.span.start);
+        }
+        self.busy.extend(work_spans(markers));
+        if let Some(held) = &mut self.held {
+            held.extend(work_spans(markers));
         }
     }
 
@@ -266,7 +272,8 @@ impl QueueHistory {
         let released = wait
             .resumed
             .map_or(wait.signalled, |resumed| resumed.min(wait.signalled));
-        self.held.add(Span::new(wait.handed_over, released));
+        let held = self.held.get_or_insert_with(|| self.busy.clone());
+        held.add(Span::new(wait.handed_over, released));
     }
 
     /// Sets the frame of each marker and wait to what `frame_of` says of its moment and its work.
@@ -291,7 +298,9 @@ impl QueueHistory {
 
     pub(crate) fn trim(&mut self, horizon: Nanos) {
         self.busy.trim(horizon);
-        self.held.trim(horizon);
+        if let Some(held) = &mut self.held {
+            held.trim(horizon);
+        }
         self.markers.drop_while(|marker| marker.span.end <= horizon);
         self.submissions
             .drop_while(|s| s.work.map_or(s.handed_over, |work| work.end) <= horizon);
@@ -337,7 +346,7 @@ impl QueueHistory {
                     .partition_point(|wait| wait.handed_over <= span.end),
         );
         let busy = self.busy.excerpt(span);
-        let held = self.held.excerpt(span);
+        let held = self.held.as_ref().map(|held| held.excerpt(span));
         Self {
             busy,
             held,
@@ -352,9 +361,15 @@ impl QueueHistory {
 
     pub(crate) fn bytes(&self) -> usize {
         self.busy.bytes()
-            + self.held.bytes()
+            + self.held.as_ref().map_or(0, Intervals::bytes)
             + self.markers.bytes()
             + self.submissions.bytes()
             + self.waits.bytes()
     }
+}
+
+/// The times of those `markers` that are work, and not groups.
+pub(super) fn work_spans(markers: &[Marker]) -> impl Iterator<Item = Span> {
+    let work = markers.iter().filter(|marker| !marker.group);
+    work.map(|marker| marker.span)
 }

@@ -20,7 +20,7 @@ impl Capture {
     /// A small step that frees a few pages. Whole frames go where they can.
     fn next_horizon(&self, budget: usize) -> Nanos {
         // Each step reads old memory in every row, so a large history takes fewer and longer ones.
-        let pages = (budget / (6 << 20)).clamp(1, 8);
+        let pages = (budget / (5 << 20)).clamp(1, 12);
         let Span { start, end } = self.span;
         let rows = self.tracks.iter().flat_map(|track| &track.rows);
         let page_end = rows

@@ -176,6 +176,7 @@ impl RowData {
     }
 
     /// Appends `range`, or makes it the open one.
+    #[inline]
     pub fn add(&mut self, range: Range, store: &mut Store<'_>) {
         if range.open {
             self.open = Some(range);

@@ -13,6 +13,7 @@ pub(crate) struct RowTexts {
 
 impl RowTexts {
     /// Sets the text of the range at `index`, which is the last that has any.
+    #[inline]
     pub fn set(&mut self, index: usize, text: Option<TextId>) {
         let serial = self.evicted + index as u64;
         if let Some(entries) = &mut self.entries

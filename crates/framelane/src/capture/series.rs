@@ -79,7 +79,11 @@ impl<T> Series<T> {
         &self,
         indices: std::ops::Range<usize>,
     ) -> impl DoubleEndedIterator<Item = &T> + ExactSizeIterator + Clone {
-        (indices.start..indices.end.min(self.len)).map(|index| self.at(index))
+        Slice {
+            series: self,
+            indices: indices.start..indices.end.min(self.len),
+            rest_of_page: &[],
+        }
     }
 
     /// The index of the first item for which `before` is false, by binary search.
@@ -89,8 +93,14 @@ impl<T> Series<T> {
 
     #[inline]
     fn at(&self, index: usize) -> &T {
+        &self.rest_of_page(index)[0]
+    }
+
+    /// The item at `index`, and those after it in its page.
+    #[inline]
+    fn rest_of_page(&self, index: usize) -> &[T] {
         let at = self.skip + index;
-        &self.pages.get(at / PAGE).map_or(&self.tail, |page| page)[at % PAGE]
+        &self.pages.get(at / PAGE).map_or(&self.tail, |page| page)[at % PAGE..]
     }
 
     pub(crate) fn bytes(&self) -> usize {
@@ -136,7 +146,7 @@ impl<T: Clone> Series<T> {
         let item = self.tail.pop()?;
         self.len -= 1;
         if self.len == 0 {
-            self.drop_while(|_| false);
+            self.drop_first(0);
         } else if self.tail.is_empty()
             && let Some(mut page) = self.pages.pop_back()
         {
@@ -176,9 +186,23 @@ impl<T: Clone> Series<T> {
         })
     }
 
+    #[inline]
+    pub(crate) fn last_mut(&mut self) -> Option<&mut T> {
+        self.tail.last_mut()
+    }
+
     /// Inserts in order of `key`, at a cost that follows how far from the end that is.
+    #[inline]
     pub(crate) fn insert_by<K: Ord>(&mut self, item: T, key: impl Fn(&T) -> K) {
+        let is_in_order = self.last().is_none_or(|last| key(last) <= key(&item));
         self.push(item);
+        if !is_in_order {
+            self.move_last_into_order(key);
+        }
+    }
+
+    #[cold]
+    fn move_last_into_order<K: Ord>(&mut self, key: impl Fn(&T) -> K) {
         let mut index = self.len - 1;
         while index > 0 && key(self.at(index - 1)) > key(self.at(index)) {
             let earlier = self.at(index).clone();
@@ -196,10 +220,40 @@ impl<T: Clone> Series<T> {
 
     /// Drops items from the front for as long as `stale` holds.
     pub(crate) fn drop_while(&mut self, stale: impl Fn(&T) -> bool) {
-        while self.get(0).is_some_and(&stale) {
-            self.skip += 1;
-            self.len -= 1;
+        let mut count = 0;
+        for items in self.slices() {
+            let stale_items = items.iter().take_while(|item| stale(item)).count();
+            count += stale_items;
+            if stale_items < items.len() {
+                break;
+            }
         }
+        self.drop_first(count);
+    }
+
+    /// As [`Series::drop_while`], if no stale item follows one that is not. It reads only a few.
+    pub(crate) fn drop_sorted_while(&mut self, stale: impl Fn(&T) -> bool) {
+        let mut count = 0;
+        for items in self.slices() {
+            if !items.last().is_some_and(&stale) {
+                count += items.partition_point(&stale);
+                break;
+            }
+            count += items.len();
+        }
+        self.drop_first(count);
+    }
+
+    /// The items, a page at a time.
+    fn slices(&self) -> impl Iterator<Item = &[T]> {
+        let mut skip = self.skip;
+        let pages = self.pages.iter().map(|page| &**page).chain([&self.tail]);
+        pages.map(move |page| &page[std::mem::take(&mut skip)..])
+    }
+
+    fn drop_first(&mut self, count: usize) {
+        self.skip += count;
+        self.len -= count;
         while (self.skip >= PAGE || self.len == 0)
             && let Some(page) = self.pages.pop_front()
         {
@@ -244,6 +298,54 @@ impl<T: Clone> Series<T> {
     }
 }
 
+/// Some of the items. Going forward, it looks for a page only when it enters one.
+struct Slice<'a, T> {
+    series: &'a Series<T>,
+    indices: std::ops::Range<usize>,
+    /// Empty, or else it begins at `indices.start`.
+    rest_of_page: &'a [T],
+}
+
+impl<T> Clone for Slice<'_, T> {
+    fn clone(&self) -> Self {
+        Self {
+            indices: self.indices.clone(),
+            ..*self
+        }
+    }
+}
+
+impl<'a, T> Iterator for Slice<'a, T> {
+    type Item = &'a T;
+
+    #[inline]
+    fn next(&mut self) -> Option<&'a T> {
+        let index = self.indices.next()?;
+        if self.rest_of_page.is_empty() {
+            self.rest_of_page = self.series.rest_of_page(index);
+        }
+        self.rest_of_page.split_off_first()
+    }
+
+    fn nth(&mut self, skipped: usize) -> Option<&'a T> {
+        self.rest_of_page = &[];
+        self.indices.nth(skipped).map(|index| self.series.at(index))
+    }
+
+    fn size_hint(&self) -> (usize, Option<usize>) {
+        self.indices.size_hint()
+    }
+}
+
+impl<T> DoubleEndedIterator for Slice<'_, T> {
+    #[inline]
+    fn next_back(&mut self) -> Option<Self::Item> {
+        self.indices.next_back().map(|index| self.series.at(index))
+    }
+}
+
+impl<T> ExactSizeIterator for Slice<'_, T> {}
+
 #[cfg(test)]
 mod tests {
     use proptest::prelude::*;
@@ -253,53 +355,59 @@ mod tests {
 
     proptest! {
 
-        #![proptest_config(Config { cases: 64, rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..Config::default() })]
+            #![proptest_config(Config { cases: 64, rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..Config::default() })]
 
-        #[test]
-        fn it_behaves_as_a_deque_and_its_clones_do_not_change(
-            steps in prop::collection::vec((0..5, 0..300_usize), 40),
-        ) {
-            let mut series = Series::default();
-            let mut expected = VecDeque::new();
-            let mut clones = Vec::new();
-            let mut next = 0;
-            for (step, count) in steps {
-                match step {
-                    0 | 1 => {
-                        for _ in 0..count {
-                            next += 2;
-                            let item = next
-                                - if step == 1 && next % 50 == 0 {
-                                    next.min(301)
-                                } else {
-                                    0
-                                };
-                            series.insert_by(item, |&item| item);
-                            expected.insert(expected.partition_point(|&other| other <= item), item);
+            #[test]
+            fn it_behaves_as_a_deque_and_its_clones_do_not_change(
+                steps in prop::collection::vec((0..5, 0..300_usize), 40),
+            ) {
+                let mut series = Series::default();
+                let mut expected = VecDeque::new();
+                let mut clones = Vec::new();
+                let mut next = 0;
+                for (step, count) in steps {
+                    match step {
+                        0 | 1 => {
+                            for _ in 0..count {
+                                next += 2;
+                                let item = next
+                                    - if step == 1 && next % 50 == 0 {
+                                        next.min(301)
+                                    } else {
+                                        0
+                                    };
+                                series.insert_by(item, |&item| item);
+                                expected.insert(expected.partition_point(|&other| other <= item), item);
+                            }
+                        }
+                        2 => (0..count).try_for_each(|_| {
+                            prop_assert_eq!(series.pop(), expected.pop_back());
+                            Ok(())
+                        })?,
+                        3 => {
+                            let limit = expected.get(count).copied().unwrap_or(usize::MAX);
+                            if count % 2 == 0 {
+    series.drop_while(|&item| item < limit);
+    } else {
+    series.drop_sorted_while(|&item| item < limit);
+    }
+                            expected.retain(|&item| item >= limit);
+                        }
+                        _ => {
+                            clones.push((series.clone(), expected.clone()));
+                            let part = expected.iter().skip(count / 3).take(count).copied();
+                            clones.push((series.copy(count / 3..count / 3 + count), part.collect()));
                         }
                     }
-                    2 => (0..count).try_for_each(|_| {
-                        prop_assert_eq!(series.pop(), expected.pop_back());
-                        Ok(())
-                    })?,
-                    3 => {
-                        let limit = expected.get(count).copied().unwrap_or(usize::MAX);
-                        series.drop_while(|&item| item < limit);
-                        expected.retain(|&item| item >= limit);
-                    }
-                    _ => {
-                        clones.push((series.clone(), expected.clone()));
-                        let part = expected.iter().skip(count / 3).take(count).copied();
-                        clones.push((series.copy(count / 3..count / 3 + count), part.collect()));
-                    }
+                    prop_assert!(series.iter().step_by(50).eq(expected.iter().step_by(50)));
+    prop_assert!(series.iter().rev().eq(expected.iter().rev()));
+    prop_assert!(series.iter().eq(&expected) && series.last() == expected.back());
                 }
-                prop_assert!(series.iter().eq(&expected) && series.last() == expected.back());
+                prop_assert!(
+                    clones
+                        .iter()
+                        .all(|(series, expected)| series.iter().eq(expected))
+                );
             }
-            prop_assert!(
-                clones
-                    .iter()
-                    .all(|(series, expected)| series.iter().eq(expected))
-            );
         }
-    }
 }

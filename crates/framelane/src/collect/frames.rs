@@ -119,6 +119,7 @@ impl Frames {
 }
 
 /// The index of the frame that was running at `time`, which may not have ended yet.
+#[inline]
 pub(super) fn frame_index_at(capture: &Capture, time: Nanos) -> Option<u64> {
     match capture.frames.last() {
         None => Some(capture.next_frame),

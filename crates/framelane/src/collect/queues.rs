@@ -143,9 +143,9 @@ impl Queues {
         }
         self.markers
             .sort_unstable_by_key(|marker| marker.span.start);
-        for marker in self.markers.drain(..) {
-            capture.add_marker(watched.track, marker);
-        }
+        self.widen_frames(capture);
+        capture.add_markers(watched.track, &self.markers);
+        self.markers.clear();
         if let Some(index) = capture.track_index(watched.track) {
             let mut store = Store {
                 pool,
@@ -165,10 +165,10 @@ impl Queues {
         }
     }
 
-    fn add_tree(&mut self, tree: &Tree, capture: &mut Capture, tracks: &Tracks) {
+    fn add_tree(&mut self, tree: &Tree, capture: &Capture, tracks: &Tracks) {
         shape(tree, &mut self.shapes);
         let frame = frame_index_at(capture, tree.recorded());
-        let mut hull = None;
+
         for (index, scope) in tree.scopes.iter().enumerate() {
             let Shape {
                 span: Some(span),
@@ -198,19 +198,22 @@ impl Queues {
                 recorded: Some(scope.recorded),
                 submission: scope.submission,
             });
-            span.widen(&mut hull);
         }
-        let Some(hull) = hull else { return };
-        capture.span.end = capture.span.end.max(hull.end);
-        if let Some(index) = frame
-            && let Some(frame) = capture
-                .frames
-                .get_mut(capture.frame_position(index))
-                .filter(|f| f.index == index)
-        {
-            hull.widen(&mut frame.gpu_span);
-        } else if frame.is_some() {
-            hull.widen(&mut self.early);
+    }
+
+    /// Makes the GPU span of each frame, and the capture, reach over the new markers.
+    fn widen_frames(&mut self, capture: &mut Capture) {
+        for of_one_frame in self.markers.chunk_by(|a, b| a.frame == b.frame) {
+            let first = &of_one_frame[0];
+            let spans = of_one_frame.iter().map(|marker| marker.span);
+            let hull = spans.fold(first.span, Span::hull);
+            capture.span.end = capture.span.end.max(hull.end);
+
+            let Some(index) = first.frame else { continue };
+            match capture.frames.get_mut(capture.frame_position(index)) {
+                Some(frame) if frame.index == index => hull.widen(&mut frame.gpu_span),
+                _ => hull.widen(&mut self.early),
+            }
         }
     }
 }
@@ -226,7 +229,8 @@ fn shape(tree: &Tree, shapes: &mut Vec<Shape>) {
         _ => Shape::default(),
     }));
     // Backwards, so that a group has seen all its descendants before it looks for its own parent.
-    for index in (0..tree.scopes.len()).rev() {
+    // The root has none.
+    for index in (1..tree.scopes.len()).rev() {
         let Some(span) = shapes[index].span else {
             continue;
         };

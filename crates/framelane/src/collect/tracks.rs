@@ -64,6 +64,7 @@ impl Tracks {
         self.by_thread.push_front((thread, track));
     }
 
+    #[inline]
     pub fn of_thread(&self, thread: u32) -> Option<TrackId> {
         self.by_thread
             .iter()

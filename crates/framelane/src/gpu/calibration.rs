@@ -407,7 +407,10 @@ struct Line {
 }
 
 impl Line {
+    #[inline]
     fn cpu_from_gpu(self, gpu: f64) -> Nanos {
-        Nanos((gpu + self.offset + self.rate * (gpu - self.at) + 0.5).floor() as i64)
+        let cpu = gpu + self.offset + self.rate * (gpu - self.at);
+        // The cast truncates, so this rounds. `f64::round` is a call into the C library on x86-64.
+        Nanos((cpu + 0.5_f64.copysign(cpu)) as i64)
     }
 }

@@ -164,6 +164,13 @@ impl Queue {
         breadcrumbs
     }
 
+    /// Whether `time` is further ahead than any error of calibration can explain.
+    pub(super) fn is_in_the_future(&self, time: Nanos) -> bool {
+        const LEEWAY: Nanos = Nanos::from_millis(10_000);
+        // The time of the latest collection nearly always answers, and saves reading the clock.
+        time - self.0.session.clock.passed() > LEEWAY && time - self.now() > LEEWAY
+    }
+
     pub(super) fn id(&self) -> u32 {
         self.0.id
     }

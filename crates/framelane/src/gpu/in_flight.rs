@@ -62,11 +62,16 @@ impl Tree {
     /// Asks for the place of a tree to be brought into the cache.
     #[inline]
     fn prefetch(tree: *const Tree) {
-        for line in 0..3 {
+        for line in 0..size_of::<Tree>().div_ceil(64) {
             prefetch(tree.cast::<u8>().wrapping_add(line * 64));
         }
     }
 
+    fn is_resolved(&self) -> bool {
+        self.unresolved == 0
+    }
+
+    #[inline]
     pub fn recorded(&self) -> Nanos {
         self.scopes
             .first()
@@ -105,7 +110,7 @@ pub(crate) struct BatchRecord {
 /// Resolved records on their way to the collector, and emptied ones on their way back.
 #[derive(Debug, Default)]
 pub(crate) struct Resolved {
-    pub trees: Vec<Tree>,
+    pub trees: VecDeque<Tree>,
     pub batches: Vec<BatchRecord>,
     emptied: Vec<SmallVec<[ScopeRecord; 1]>>,
 }
@@ -113,12 +118,12 @@ pub(crate) struct Resolved {
 impl Resolved {
     /// Empties the trees once they have been read, while they are still in the cache.
     pub fn clear_trees(&mut self) {
-        self.emptied.extend(
-            self.trees
-                .drain(..)
-                .map(|tree| tree.scopes)
-                .filter(SmallVec::spilled),
-        );
+        for tree in &mut self.trees {
+            if tree.scopes.spilled() {
+                self.emptied.push(std::mem::take(&mut tree.scopes));
+            }
+        }
+        self.trees.clear();
     }
 }
 
@@ -142,32 +147,41 @@ pub(crate) struct InFlight {
 
 impl InFlight {
     /// A parent that has already left makes the scope a root.
-    pub fn add_scope(&mut self, mut scope: ScopeRecord, parent: Option<Key>) -> Result<Key, Loss> {
+    #[inline]
+    pub fn add_scope(&mut self, scope: ScopeRecord, parent: Option<Key>) -> Result<Key, Loss> {
         if self.scopes >= MAX_SCOPES {
             return Err(Loss::GpuBacklog);
         }
-        let index = match parent.and_then(|key| Some((self.tree_index(key)?, key.node))) {
-            Some((index, node)) => {
-                scope.parent = Some(node);
-                scope.depth = self.trees[index].scopes[node as usize].depth + 1;
-                if scope.depth >= MAX_DEPTH {
-                    return Err(Loss::TooDeep);
-                }
-                index
-            }
-            None => {
-                self.last_tree += 1;
-                self.trees.push_back(Tree {
-                    serial: self.last_tree,
-                    scopes: SmallVec::new(),
-                    unresolved: 0,
-                    born: self.frames,
-                });
-                self.trees.len() - 1
-            }
-        };
-        let tree = &mut self.trees[index];
-        Tree::prefetch(std::ptr::from_ref(tree).wrapping_add(2));
+        if let Some(parent) = parent
+            && let Some(tree) = self.tree_index(parent)
+        {
+            return self.add_child(scope, tree, parent.node);
+        }
+        self.last_tree += 1;
+        self.scopes += 1;
+        self.trees.push_back(Tree {
+            serial: self.last_tree,
+            scopes: SmallVec::from_buf([scope]),
+            unresolved: 1,
+            born: self.frames,
+        });
+        if let Some(tree) = self.trees.back() {
+            Tree::prefetch(std::ptr::from_ref(tree).wrapping_add(4));
+        }
+        Ok(Key {
+            tree: self.last_tree,
+            node: 0,
+        })
+    }
+
+    #[inline]
+    fn add_child(&mut self, mut scope: ScopeRecord, tree: usize, parent: u32) -> Result<Key, Loss> {
+        let tree = &mut self.trees[tree];
+        scope.parent = Some(parent);
+        scope.depth = tree.scopes[parent as usize].depth + 1;
+        if scope.depth >= MAX_DEPTH {
+            return Err(Loss::TooDeep);
+        }
         if tree.scopes.len() == 1
             && let Some(mut spare) = self.spare_scopes.pop()
         {
@@ -184,6 +198,7 @@ impl InFlight {
         })
     }
 
+    #[inline(always)]
     fn tree_index(&self, key: Key) -> Option<usize> {
         // Unless a later tree has left already, its place follows from its serial.
         let guess = self
@@ -197,12 +212,15 @@ impl InFlight {
         }
         let index = match self.trees.get(guess) {
             Some(tree) if tree.serial == key.tree => guess,
-            _ => self
-                .trees
-                .binary_search_by_key(&key.tree, |tree| tree.serial)
-                .ok()?,
+            _ => self.search_for_tree(key.tree)?,
         };
         ((key.node as usize) < self.trees[index].scopes.len()).then_some(index)
+    }
+
+    #[cold]
+    fn search_for_tree(&self, serial: u64) -> Option<usize> {
+        let found = self.trees.binary_search_by_key(&serial, |tree| tree.serial);
+        found.ok()
     }
 
     /// Gives a scope its final state. It is false if the scope had one already, or has left.
@@ -211,6 +229,7 @@ impl InFlight {
             .is_some_and(|tree| self.resolve_at(tree, key.node as usize, state))
     }
 
+    #[inline]
     fn resolve_at(&mut self, tree: usize, node: usize, state: WorkState) -> bool {
         let tree = &mut self.trees[tree];
         let scope = &mut tree.scopes[node];
@@ -270,7 +289,12 @@ impl InFlight {
         Some(self.last_batch)
     }
 
+    #[inline]
     fn batch_index(&self, id: u64) -> Option<usize> {
+        // Work joins the newest.
+        if self.batches.last()?.times.id == id {
+            return Some(self.batches.len() - 1);
+        }
         self.batches
             .binary_search_by_key(&id, |batch| batch.times.id)
             .ok()
@@ -297,12 +321,14 @@ impl InFlight {
         let (Some(tree), Some(index)) = (self.tree_index(key), self.batch_index(batch)) else {
             return;
         };
-        let recorded = self.trees[tree].recorded();
-        let scope = &mut self.trees[tree].scopes[key.node as usize];
+        let tree = &mut self.trees[tree];
+        let recorded = tree.recorded();
+        let scope = &mut tree.scopes[key.node as usize];
         if scope.state == WorkState::Pending && scope.submission.is_none() {
             scope.submission = Some(batch);
-            self.batches[index].unresolved += 1;
-            self.batches[index].recorded.get_or_insert(recorded);
+            let batch = &mut self.batches[index];
+            batch.unresolved += 1;
+            batch.recorded.get_or_insert(recorded);
         }
     }
 
@@ -324,28 +350,36 @@ impl InFlight {
             }
             self.expire(index, losses);
         }
-        // They mostly resolve oldest first, and then those that stay are not moved.
-        let last_ready = self.trees.iter().rposition(|tree| tree.unresolved == 0);
-        let mut staying = 0;
-        for _ in 0..last_ready.map_or(0, |last| last + 1) {
-            let Some(tree) = self.trees.pop_front() else {
-                break;
-            };
-            if tree.unresolved == 0 {
-                self.scopes -= tree.scopes.len();
-                resolved.trees.push(tree);
-            } else {
-                self.trees.push_back(tree);
-                staying += 1;
-            }
-        }
-        self.trees.rotate_right(staying);
+        self.move_resolved_trees(&mut resolved.trees);
         resolved
             .batches
             .extend(self.batches.extract_if(.., |batch| {
                 batch.age += frames;
                 (batch.closed && batch.unresolved == 0) || batch.age > GPU_PATIENCE + 1
             }));
+    }
+
+    fn move_resolved_trees(&mut self, resolved: &mut VecDeque<Tree>) {
+        if resolved.is_empty() && self.trees.iter().all(Tree::is_resolved) {
+            self.scopes = 0;
+            return std::mem::swap(&mut self.trees, resolved);
+        }
+        // They mostly resolve oldest first, and then those that stay are not moved.
+        let last_resolved = self.trees.iter().rposition(Tree::is_resolved);
+        let mut staying = 0;
+        for _ in 0..last_resolved.map_or(0, |last| last + 1) {
+            let Some(tree) = self.trees.pop_front() else {
+                break;
+            };
+            if tree.is_resolved() {
+                self.scopes -= tree.scopes.len();
+                resolved.push_back(tree);
+            } else {
+                self.trees.push_back(tree);
+                staying += 1;
+            }
+        }
+        self.trees.rotate_right(staying);
     }
 
     fn age(&self, tree: usize) -> u32 {

@@ -77,7 +77,7 @@ impl Work {
         // A time in the future is no measurement, and would stretch the timeline for good.
         let outcome = if end < start {
             Err(Loss::GpuEndBeforeBegin)
-        } else if end - queue.now() > Nanos::from_millis(10_000) || start.0 < -(1 << 61) {
+        } else if queue.is_in_the_future(end) || start.0 < -(1 << 61) {
             Err(Loss::GpuOutOfBounds)
         } else {
             Ok(Span::new(start, end))
@@ -117,6 +117,7 @@ impl Drop for Work {
 }
 
 /// Work that was overdue has been counted already, and is not counted again.
+#[inline]
 fn resolve(queue: &Queue, key: Key, outcome: Result<Span, Loss>) {
     let was_pending = queue
         .lock()

@@ -150,9 +150,11 @@ impl Local {
         let Some(writer) = self.writer(true) else {
             return 0;
         };
-        let is_open = (kind == Kind::Range && writer.try_begin(label, ticket))
-            || writer.begin(kind, label, ticket);
-        if is_open { ticket } else { 0 }
+        if writer.begin(kind, label, ticket) {
+            ticket
+        } else {
+            0
+        }
     }
 
     /// A range that is not on the stack was closed with its parent, or began in another session.
@@ -200,7 +202,6 @@ impl Local {
         let ticket = EXPLICIT | self.unpaired_begins;
         if let Some(label) = label
             && let Some(writer) = self.writer(true)
-            && !writer.try_begin(label, ticket)
         {
             writer.begin(Kind::Range, label, ticket);
         }
@@ -382,7 +383,7 @@ pub(super) fn set_name(name: &str) {
 pub(crate) fn thread_id() -> u32 {
     match host() {
         Some(host) => (host.thread_id)(),
-        None => with_local(|local| local.id),
+        None => LOCAL.with(|cell| cell.try_borrow().map_or(0, |local| local.id)),
     }
 }
 

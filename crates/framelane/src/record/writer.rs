@@ -104,7 +104,7 @@ impl Writer {
 
     /// Opens a range in the usual case, which calls nothing, and says whether this was it.
     #[inline(always)]
-    pub fn try_begin(&mut self, label: Label, ticket: Ticket) -> bool {
+    fn try_begin(&mut self, label: Label, ticket: Ticket) -> bool {
         if self.usual_session != RECORDING.load(Ordering::Relaxed) {
             return false;
         }
@@ -134,6 +134,9 @@ impl Writer {
 
     /// Opens a range and says whether it could. `kind` is a range or a wait.
     pub fn begin(&mut self, kind: Kind, label: Label, ticket: Ticket) -> bool {
+        if kind == Kind::Range && self.try_begin(label, ticket) {
+            return true;
+        }
         let start = self.now();
         let outcome = self.stack.begin(Begun {
             kind,

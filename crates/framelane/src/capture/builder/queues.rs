@@ -42,14 +42,14 @@ pub(super) fn add_queue_states(
         while let Some((id, marker)) =
             markers.next_if(|(_, marker)| marker.span.start <= wait.handed_over)
         {
-            capture.add_marker(id, marker);
+            capture.add_markers(id, &[marker]);
         }
         if let Some(queue) = capture.queue_mut(id) {
             queue.add_wait(wait);
         }
     }
     for (id, marker) in markers {
-        capture.add_marker(id, marker);
+        capture.add_markers(id, &[marker]);
     }
 
     work.sort_by_key(|(frame, _)| *frame);

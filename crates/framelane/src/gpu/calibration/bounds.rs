@@ -54,15 +54,15 @@ impl Interval {
 
     pub fn hull(self, other: Self) -> Self {
         Self {
-            low: self.low.min(other.low),
-            high: self.high.max(other.high),
+            low: lesser(self.low, other.low),
+            high: greater(self.high, other.high),
         }
     }
 
     pub fn intersection(self, other: Self) -> Self {
         Self {
-            low: self.low.max(other.low),
-            high: self.high.min(other.high),
+            low: greater(self.low, other.low),
+            high: lesser(self.high, other.high),
         }
     }
 
@@ -81,6 +81,15 @@ impl Interval {
     pub fn farthest_from(self, point: f64) -> f64 {
         (point - self.low).abs().max((self.high - point).abs())
     }
+}
+
+// No bound is ever NaN. `f64::min` and `f64::max` allow for that, at several times the cost.
+fn lesser(a: f64, b: f64) -> f64 {
+    if b < a { b } else { a }
+}
+
+fn greater(a: f64, b: f64) -> f64 {
+    if b > a { b } else { a }
 }
 
 const ANY_RATE: Interval = Interval {

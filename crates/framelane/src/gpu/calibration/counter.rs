@@ -2,6 +2,7 @@
 
 use super::bounds::Interval;
 use super::{BadTicks, Ticks};
+use crate::raw::prefetch;
 
 /// The narrowest counter looked for when the width is not given. Vulkan promises 36 bits.
 const FEWEST_BITS: u32 = 32;
@@ -27,7 +28,7 @@ impl Counter {
             bits: u64::BITS,
             step: 0,
             latest: None,
-            believed: Vec::new(),
+            believed: vec![[Ticks(0); 2]; REMEMBERED],
         }
     }
 
@@ -86,8 +87,14 @@ impl Counter {
     }
 
     pub fn remember(&mut self, pass: [Ticks; 2]) {
-        self.believed.resize(REMEMBERED, [Ticks(0); 2]);
         self.believed[slot(pass)] = pass;
+    }
+
+    /// Readies the cache for [`Counter::remembers`], whose reads are far apart.
+    pub fn prefetch(&self, passes: &[[Ticks; 2]]) {
+        for &pass in passes {
+            prefetch(&self.believed[slot(pass)]);
+        }
     }
 
     /// Two tiny passes may fall within one step of a coarse counter, so those are never known again.

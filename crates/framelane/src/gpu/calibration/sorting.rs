@@ -23,6 +23,7 @@ impl Calibration {
         window: Span,
         passes: &[[Ticks; 2]],
     ) -> Option<(Interval, Standing)> {
+        self.counter.prefetch(passes);
         self.times.clear();
         if self.fit.is_none() {
             self.fit = passes.iter().find_map(|&pass| {
