@@ -6,7 +6,7 @@ use framelane::{Nanos, Span};
 
 /// Reads a decimal number of microseconds, rounded to the nearest nanosecond, halves away from zero.
 pub(super) fn nanos_from_micros(text: &[u8]) -> Option<i128> {
-    let (negative, text) = split_sign(text.trim_ascii());
+    let (sign, text) = split_sign(text.trim_ascii());
     let (whole, text) = split_digits(text);
     let (fraction, text) = text
         .strip_prefix(b".")
@@ -48,14 +48,15 @@ pub(super) fn nanos_from_micros(text: &[u8]) -> Option<i128> {
         return None;
     };
     let rounded = nanos + i128::from(digits.next() >= Some(5));
-    Some(if negative { -rounded } else { rounded })
+    Some(sign * rounded)
 }
 
-fn split_sign(text: &[u8]) -> (bool, &[u8]) {
+/// Takes off the sign, which is given as 1 or -1.
+fn split_sign(text: &[u8]) -> (i128, &[u8]) {
     match text {
-        [b'-', rest @ ..] => (true, rest),
-        [b'+', rest @ ..] => (false, rest),
-        _ => (false, text),
+        [b'-', rest @ ..] => (-1, rest),
+        [b'+', rest @ ..] => (1, rest),
+        _ => (1, text),
     }
 }
 

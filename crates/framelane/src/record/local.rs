@@ -21,6 +21,14 @@ use crate::{Label, Loss, Tag};
 /// reaching that takes a lock.
 pub(crate) static REENTERED: AtomicU64 = AtomicU64::new(0);
 
+/// What a thread is about to record. It decides which loss is counted if the thread has no buffer.
+#[derive(Clone, Copy)]
+enum Marker {
+    Range,
+    /// A counter's sample, an instant, a frame mark, a text or a message.
+    Point,
+}
+
 struct Local {
     /// Dropped by [`Retire`]. With no destructor of its own, `LOCAL` needs no check before each
     /// use and still works while other thread-locals are being destroyed.
@@ -90,9 +98,9 @@ pub(crate) fn unrecorded<R>(work: impl FnOnce() -> R) -> Option<R> {
 
 impl Local {
     /// The writer for the session being recorded. If there is no buffer to be had, what was about
-    /// to be recorded is counted, as a range or as a sample.
+    /// to be recorded is counted as lost.
     #[inline(always)]
-    fn writer(&mut self, for_range: bool) -> Option<&mut Writer> {
+    fn writer(&mut self, marker: Marker) -> Option<&mut Writer> {
         let recording = RECORDING.load(Ordering::Relaxed);
         if self
             .writer
@@ -101,18 +109,18 @@ impl Local {
         {
             self.writer.as_mut()
         } else {
-            self.attach(for_range)
+            self.attach(marker)
         }
     }
 
     #[cold]
     #[inline(never)]
-    fn attach(&mut self, for_range: bool) -> Option<&mut Writer> {
+    fn attach(&mut self, marker: Marker) -> Option<&mut Writer> {
         let session = session::current().filter(|session| session.is_recording())?;
-        self.join(&session, for_range)
+        self.join(&session, marker)
     }
 
-    fn join(&mut self, session: &Arc<Session>, for_range: bool) -> Option<&mut Writer> {
+    fn join(&mut self, session: &Arc<Session>, marker: Marker) -> Option<&mut Writer> {
         static NEXT_ID: AtomicU32 = AtomicU32::new(1);
         // Recording may have been switched on again since the caller looked.
         if self
@@ -134,10 +142,10 @@ impl Local {
                 *self.writer = Writer::attach(session, self.id, name.as_str());
             }
             if self.writer.is_none() {
-                session.losses.count(match (for_range, exiting) {
-                    (false, _) => Loss::SampleDropped,
-                    (true, true) => Loss::ThreadExiting,
-                    (true, false) => Loss::TooManyThreads,
+                session.losses.count(match marker {
+                    Marker::Point => Loss::SampleDropped,
+                    Marker::Range if exiting => Loss::ThreadExiting,
+                    Marker::Range => Loss::TooManyThreads,
                 });
             }
         }
@@ -147,7 +155,7 @@ impl Local {
     fn open(&mut self, kind: Kind, label: Label) -> Ticket {
         self.last_ticket += 1;
         let ticket = self.last_ticket;
-        let Some(writer) = self.writer(true) else {
+        let Some(writer) = self.writer(Marker::Range) else {
             return 0;
         };
         if writer.begin(kind, label, ticket) {
@@ -201,7 +209,7 @@ impl Local {
         self.unpaired_begins += 1;
         let ticket = EXPLICIT | self.unpaired_begins;
         if let Some(label) = label
-            && let Some(writer) = self.writer(true)
+            && let Some(writer) = self.writer(Marker::Range)
         {
             writer.begin(Kind::Range, label, ticket);
         }
@@ -271,7 +279,7 @@ pub(super) fn pause(tag: Tag) -> Closed {
 
 /// The ranges get their old tickets, so the guards that hold those still end them.
 pub(super) fn resume(closed: &Closed) {
-    with_writer(true, |writer| {
+    with_writer(Marker::Range, |writer| {
         for begun in closed.iter().rev() {
             writer.begin(begun.kind, begun.label, begun.ticket);
         }
@@ -311,8 +319,8 @@ pub(super) fn end() {
 }
 
 #[inline]
-fn with_writer<R>(for_range: bool, work: impl FnOnce(&mut Writer) -> R) -> Option<R> {
-    recording(|local| local.writer(for_range).map(work))
+fn with_writer<R>(marker: Marker, work: impl FnOnce(&mut Writer) -> R) -> Option<R> {
+    recording(|local| local.writer(marker).map(work))
 }
 
 /// Records a sample, an instant or a frame mark.
@@ -320,7 +328,9 @@ fn with_writer<R>(for_range: bool, work: impl FnOnce(&mut Writer) -> R) -> Optio
 pub(super) fn point(kind: Kind, label: Label) {
     match host() {
         Some(host) => (host.point)(kind, label),
-        None => drop(with_writer(false, |writer| writer.point(kind, label))),
+        None => drop(with_writer(Marker::Point, |writer| {
+            writer.point(kind, label)
+        })),
     }
 }
 
@@ -328,7 +338,7 @@ pub(super) fn start() -> Option<Started> {
     if let Some(host) = host() {
         return (host.start)();
     }
-    with_writer(true, |writer| Started {
+    with_writer(Marker::Range, |writer| Started {
         session: writer.session_id,
         time: writer.now(),
     })
@@ -345,7 +355,7 @@ pub(super) fn finish(label: Label, started: Started) {
         }
         return;
     }
-    with_writer(true, |writer| {
+    with_writer(Marker::Range, |writer| {
         if writer.session_id == started.session {
             writer.finish_async(label, started.time);
         }
@@ -356,14 +366,18 @@ pub(super) fn finish(label: Label, started: Started) {
 pub(super) fn text(kind: Kind, ticket: Option<Ticket>, text: &str) {
     match host() {
         Some(host) => (host.text)(kind, ticket, text),
-        None => drop(with_writer(false, |writer| writer.text(kind, ticket, text))),
+        None => drop(with_writer(Marker::Point, |writer| {
+            writer.text(kind, ticket, text)
+        })),
     }
 }
 
 pub(super) fn message(label: Label, text: &str) {
     match host() {
         Some(host) => (host.message)(label, text),
-        None => drop(with_writer(false, |writer| writer.message(label, text))),
+        None => drop(with_writer(Marker::Point, |writer| {
+            writer.message(label, text)
+        })),
     }
 }
 
@@ -390,7 +404,7 @@ pub(crate) fn thread_id() -> u32 {
 /// Makes this thread one that records, even while recording is off, and gives its id.
 pub(crate) fn join_session() -> Option<u32> {
     with_local(|local| {
-        local.join(&session::current()?, false)?;
+        local.join(&session::current()?, Marker::Point)?;
         Some(local.id)
     })
 }
