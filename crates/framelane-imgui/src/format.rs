@@ -96,14 +96,14 @@ pub fn counted(count: u64, noun: &str) -> String {
     )
 }
 
-/// A time that may not have been measured.
+/// A figure that may not have been measured.
 #[derive(Clone, Copy)]
-pub struct Maybe(pub Option<Nanos>);
+pub struct Maybe<T>(pub Option<T>);
 
-impl fmt::Display for Maybe {
+impl<T: fmt::Display> fmt::Display for Maybe<T> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        match self.0 {
-            Some(time) => time.fmt(f),
+        match &self.0 {
+            Some(figure) => figure.fmt(f),
             None => f.write_str("-"),
         }
     }

@@ -113,6 +113,13 @@ fn measure(ui: &Ui, c: char) -> f32 {
     ui.calc_text_size([c; 16].iter().collect::<String>())[0] / 16.0
 }
 
+/// What is done with text that does not fit.
+#[derive(Clone, Copy, PartialEq)]
+enum TooLong {
+    Cut,
+    LeaveOut,
+}
+
 /// Paints into the current window. ImGui allows only one at a time.
 pub struct Painter<'a> {
     ui: &'a Ui,
@@ -283,15 +290,15 @@ impl<'a> Painter<'a> {
     /// Text at the left of `rect`, in the middle of its height. If it does not fit it is cut and
     /// ends in dots, or is left out. Gives the room left after text that fitted whole.
     pub fn label(&self, rect: Rect, color: Color, text: impl Display) -> Option<Rect> {
-        self.fit(rect, color, &text, true)
+        self.fit(rect, color, &text, TooLong::Cut)
     }
 
     /// Like [`Painter::label`], for a number, which must be whole or left out.
     pub fn whole_label(&self, rect: Rect, color: Color, text: impl Display) -> Option<Rect> {
-        self.fit(rect, color, &text, false)
+        self.fit(rect, color, &text, TooLong::LeaveOut)
     }
 
-    fn fit(&self, rect: Rect, color: Color, text: &dyn Display, may_cut: bool) -> Option<Rect> {
+    fn fit(&self, rect: Rect, color: Color, text: &dyn Display, too_long: TooLong) -> Option<Rect> {
         let dots = self.advance('.') * 2.0;
         if rect.width() < dots + self.em * 0.5 {
             return None;
@@ -299,32 +306,33 @@ impl<'a> Painter<'a> {
         let mut scratch = self.scratch.borrow_mut();
         scratch.clear();
         write!(scratch, "{text}").ok()?;
+        let corner = [rect.left, rect.middle_y() - (self.em / 2.0).floor()];
         let mut width = 0.0;
+        // The longest start of the text that leaves room for the dots.
         let mut cut = 0;
-        let whole = scratch.char_indices().all(|(at, c)| {
-            cut = if width + dots <= rect.width() {
-                at
-            } else {
-                cut
-            };
+        for (at, c) in scratch.char_indices() {
+            if width + dots <= rect.width() {
+                cut = at;
+            }
             width += self.advance(c);
-            width <= rect.width()
-        });
-        if !whole {
-            // One letter and two dots say nothing.
-            scratch[..cut].chars().nth(1).filter(|_| may_cut)?;
+            if width > rect.width() {
+                break;
+            }
+        }
+        if width <= rect.width() {
+            self.text(corner, color, &scratch);
+            return Some(Rect {
+                left: rect.left + width,
+                ..rect
+            });
+        }
+        // One letter and two dots say nothing.
+        if too_long == TooLong::Cut && scratch[..cut].chars().count() > 1 {
             scratch.truncate(cut);
             scratch.push_str("..");
+            self.text(corner, color, &scratch);
         }
-        self.text(
-            [rect.left, rect.middle_y() - (self.em / 2.0).floor()],
-            color,
-            &scratch,
-        );
-        whole.then_some(Rect {
-            left: rect.left + width,
-            ..rect
-        })
+        None
     }
 
     /// Text at the right of `rect`, if all of it fits.

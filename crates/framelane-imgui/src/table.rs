@@ -8,15 +8,107 @@ use imgui::{ListClipper, TableBgTarget, TableColumnFlags, TableColumnSetup, Tabl
 
 use crate::theme::{self, Color};
 
-/// A heading, and a width in ems. A column of names has none, and takes the room that is left.
-/// A negative width is that of a column of words.
 #[derive(Clone, Copy)]
-pub struct Column(pub &'static str, pub f32);
+pub struct Column {
+    heading: &'static str,
+    holds: Holds,
+}
 
-pub const NAME: Column = Column("Name", 0.0);
+#[derive(Clone, Copy, PartialEq)]
+enum Holds {
+    /// Names, which take the room that is left.
+    Names,
+    Words {
+        ems: f32,
+    },
+    Figures {
+        ems: f32,
+    },
+}
+
+impl Column {
+    pub const fn names(heading: &'static str) -> Self {
+        Self {
+            heading,
+            holds: Holds::Names,
+        }
+    }
+
+    pub const fn words(heading: &'static str, ems: f32) -> Self {
+        Self {
+            heading,
+            holds: Holds::Words { ems },
+        }
+    }
+
+    pub const fn figures(heading: &'static str, ems: f32) -> Self {
+        Self {
+            heading,
+            holds: Holds::Figures { ems },
+        }
+    }
+
+    /// Its width in ems, if that is fixed.
+    fn ems(self) -> Option<f32> {
+        match self.holds {
+            Holds::Names => None,
+            Holds::Words { ems } | Holds::Figures { ems } => Some(ems),
+        }
+    }
+
+    fn has_figures(self) -> bool {
+        matches!(self.holds, Holds::Figures { .. })
+    }
+}
+
+pub const NAME: Column = Column::names("Name");
 
 pub const fn time(heading: &'static str) -> Column {
-    Column(heading, 4.7)
+    Column::figures(heading, 4.7)
+}
+
+/// The first cell of a row.
+#[derive(Clone, Copy)]
+pub struct RowName<'a> {
+    text: &'a dyn Display,
+    indent: usize,
+    swatch: Option<Color>,
+    expanded: Option<bool>,
+    selected: bool,
+}
+
+impl<'a> RowName<'a> {
+    pub fn new(text: &'a dyn Display) -> Self {
+        Self {
+            text,
+            indent: 0,
+            swatch: None,
+            expanded: None,
+            selected: false,
+        }
+    }
+
+    /// Its depth in a tree.
+    pub fn indent(self, indent: usize) -> Self {
+        Self { indent, ..self }
+    }
+
+    /// A square of colour before the name. A name without one is dull.
+    pub fn swatch(self, swatch: impl Into<Option<Color>>) -> Self {
+        Self {
+            swatch: swatch.into(),
+            ..self
+        }
+    }
+
+    /// A row that has children gets an arrow, which says whether they are shown.
+    pub fn expanded(self, expanded: Option<bool>) -> Self {
+        Self { expanded, ..self }
+    }
+
+    pub fn selected(self, selected: bool) -> Self {
+        Self { selected, ..self }
+    }
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -33,16 +125,15 @@ pub struct Cells<'a> {
 }
 
 impl Cells<'_> {
-    /// The first cell, through which the whole row can be clicked. It has a swatch, or else an
-    /// arrow if `expanded` is given. Says whether it was clicked.
-    pub fn name(
-        &self,
-        indent: usize,
-        swatch: Option<Color>,
-        expanded: Option<bool>,
-        selected: bool,
-        name: &str,
-    ) -> bool {
+    /// The first cell, through which the whole row can be clicked. Says whether it was.
+    pub fn name(&self, name: RowName<'_>) -> bool {
+        let RowName {
+            text,
+            indent,
+            swatch,
+            expanded,
+            selected,
+        } = name;
         let ui = self.ui;
         ui.table_next_column();
         let [x, y] = ui.cursor_screen_pos();
@@ -85,7 +176,7 @@ impl Cells<'_> {
             } else {
                 theme::MUTED
             },
-            name,
+            text.to_string(),
         );
         clicked
     }
@@ -174,10 +265,13 @@ pub fn table(
     // they do not take so much that the eye loses the row.
     let figures: f32 = columns
         .iter()
-        .map(|column| (column.1.abs() + 0.8) * em)
+        .map(|column| (column.ems().unwrap_or(0.0) + 0.8) * em)
         .sum();
     // No figure follows the last column, so that may be as wide as it likes.
-    let widest = if columns.last().is_some_and(|last| last.1 == 0.0) {
+    let widest = if columns
+        .last()
+        .is_some_and(|last| last.holds == Holds::Names)
+    {
         f32::MAX
     } else {
         em * 32.0
@@ -192,12 +286,12 @@ pub fn table(
     else {
         return;
     };
-    for &Column(name, ems) in columns {
-        let init_width_or_weight = if ems == 0.0 { names } else { ems.abs() * em };
+    for column in columns {
+        let init_width_or_weight = column.ems().map_or(names, |ems| ems * em);
         ui.table_setup_column_with(TableColumnSetup {
             flags: TableColumnFlags::WIDTH_FIXED,
             init_width_or_weight,
-            ..TableColumnSetup::new(name)
+            ..TableColumnSetup::new(column.heading)
         });
     }
     ui.table_setup_scroll_freeze(0, 1);
@@ -222,7 +316,7 @@ pub fn table(
     }
 }
 
-fn heading(ui: &Ui, index: usize, Column(name, ems): Column, sort: Option<&mut Sort>) {
+fn heading(ui: &Ui, index: usize, column: Column, sort: Option<&mut Sort>) {
     let corner = ui.cursor_screen_pos();
     let em = ui.current_font_size();
     let mut direction = None;
@@ -234,7 +328,7 @@ fn heading(ui: &Ui, index: usize, Column(name, ems): Column, sort: Option<&mut S
                 descending: if sort.column == index {
                     !sort.descending
                 } else {
-                    ems > 0.0
+                    column.has_figures()
                 },
             };
         }
@@ -246,13 +340,13 @@ fn heading(ui: &Ui, index: usize, Column(name, ems): Column, sort: Option<&mut S
     } else {
         theme::MUTED
     };
-    if ems > 0.0 {
-        right_aligned(ui, color, name)
+    if column.has_figures() {
+        right_aligned(ui, color, column.heading)
     } else {
-        theme::text(ui, color, name)
+        theme::text(ui, color, column.heading)
     }
     if let Some(descending) = direction {
-        let x = if ems > 0.0 {
+        let x = if column.has_figures() {
             ui.item_rect_min()[0] - em * 0.4
         } else {
             ui.item_rect_max()[0] + em * 0.45

@@ -8,13 +8,13 @@ use framelane::analysis::{
 };
 use framelane::{Capture, Nanos, Pattern, Span, TagId};
 
-use super::plot::Plot;
+use super::plot::{CountAxis, Plot};
 use super::{aside, column, filter_box, subject_swatch};
 use crate::background::Background;
 use crate::feed::Cached;
 use crate::paint::Rect;
 use crate::state::{Cx, State};
-use crate::table::{self, Column, NAME, time};
+use crate::table::{self, Column, NAME, RowName, time};
 use crate::theme::Color;
 use crate::{format, theme};
 
@@ -190,7 +190,9 @@ impl ComparePanel {
                 let plot = self.plot.get((self.version, subject.clone(), bins), || {
                     overlaid(&subject, sides, bins)
                 });
-                draw_plot(cx, &subject, plot.as_ref());
+                if let Some(plot) = plot {
+                    draw_plot(cx, &subject, plot);
+                }
             });
         }
     }
@@ -314,9 +316,9 @@ fn list(
         NAME,
         time("Before"),
         time("After"),
-        Column("Change", 4.4),
-        Column("Tail", 4.4),
-        Column("Verdict", 7.4),
+        Column::figures("Change", 4.4),
+        Column::figures("Tail", 4.4),
+        Column::figures("Verdict", 7.4),
     ];
     table::table(
         cx.ui,
@@ -327,13 +329,10 @@ fn list(
         |index, cells| {
             let subject = &judgements[index].subject;
             let text = texts[index].get_or_init(|| RowText::of(cx.capture, &judgements[index]));
-            if cells.name(
-                0,
-                Some(text.swatch),
-                None,
-                shown == Some(subject),
-                &text.name,
-            ) {
+            let row_name = RowName::new(&text.name)
+                .swatch(text.swatch)
+                .selected(shown == Some(subject));
+            if cells.name(row_name) {
                 *chosen = Some(subject.clone());
             }
             cells.path_of(cx.capture, text.tag);
@@ -417,10 +416,8 @@ fn overlaid(subject: &Subject, sides: [&Costs; 2], bins: usize) -> Option<Plot> 
     )
 }
 
-fn draw_plot(cx: &Cx<'_>, subject: &Subject, plot: Option<&Plot>) {
-    let (ui, Some(plot)) = (cx.ui, plot) else {
-        return;
-    };
+fn draw_plot(cx: &Cx<'_>, subject: &Subject, plot: &Plot) {
+    let ui = cx.ui;
     super::heading(ui, super::subject_name(cx.capture, subject));
     ui.same_line();
     let [before, after] = [0, 1].map(|side| format::Count(plot.series[side].total));
@@ -435,5 +432,5 @@ fn draw_plot(cx: &Cx<'_>, subject: &Subject, plot: Option<&Plot>) {
             ui.text(plot.describe_bin(plot.bin_at(Plot::bars_area(cx, rect), ui.io().mouse_pos[0])))
         });
     }
-    plot.paint(cx, rect, false, |_| false);
+    plot.paint(cx, rect, CountAxis::Linear, |_| false);
 }

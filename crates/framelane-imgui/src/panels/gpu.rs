@@ -8,7 +8,7 @@ use super::{aside, column, heading, swatch};
 use crate::feed::Want;
 use crate::format::{self, Name};
 use crate::state::{Cx, State};
-use crate::table::{self, Column, NAME};
+use crate::table::{self, Column, NAME, RowName};
 use crate::theme;
 
 /// A marker takes about as long to add to the table as this many ranges take to read.
@@ -149,8 +149,10 @@ impl GpuPanel {
         let times = [
             "Busy avg", "Busy max", "Wait avg", "Wait max", "Idle avg", "Idle max",
         ]
-        .map(|name| Column(name, 4.8));
-        let added = self.has_overlap().then_some(Column("Adds avg", 4.8));
+        .map(|name| Column::figures(name, 4.8));
+        let added = self
+            .has_overlap()
+            .then_some(Column::figures("Adds avg", 4.8));
         let shows_added = added.is_some();
         let columns: Vec<_> = [NAME].into_iter().chain(added).chain(times).collect();
         table::table(
@@ -163,26 +165,20 @@ impl GpuPanel {
                 let (track, row) = self.rows[index];
                 if let Some(tag) = row.tag {
                     let name = cx.capture.tag(tag).name();
-                    if cells.name(
-                        row.depth + 1,
-                        Some(swatch(cx.capture, tag)),
-                        None,
-                        state.search.text == name,
-                        &Name(cx.capture.tag(tag).short_name()).to_string(),
-                    ) {
+                    let short_name = Name(cx.capture.tag(tag).short_name());
+                    let row_name = RowName::new(&short_name)
+                        .indent(row.depth + 1)
+                        .swatch(swatch(cx.capture, tag))
+                        .selected(state.search.text == name);
+                    if cells.name(row_name) {
                         name.clone_into(&mut state.search.text);
                     }
                     cells.path_of(cx.capture, Some(tag));
                 } else {
                     cells.emphasise();
                     let name = cx.capture.track(track).map_or("", |track| track.name());
-                    cells.name(
-                        0,
-                        Some(theme::GOOD),
-                        None,
-                        false,
-                        &format!("{}: total", Name(name)),
-                    );
+                    let total = format!("{}: total", Name(name));
+                    cells.name(RowName::new(&total).swatch(theme::GOOD));
                 }
                 if shows_added {
                     cells.colored(theme::TEXT, row.average_added());

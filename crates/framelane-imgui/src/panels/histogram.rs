@@ -3,19 +3,19 @@
 use framelane::Pattern;
 use framelane::analysis::{FrameMetric, Statistics, Subject};
 
-use super::plot::Plot;
+use super::plot::{CountAxis, Plot};
 use super::{aside, column, filter_box, subject_swatch};
 use crate::feed::{Cached, Feed, Want};
 use crate::format::{self, Count, Maybe};
 use crate::paint::Rect;
 use crate::state::{Cx, State};
-use crate::table::{self, Column, NAME};
+use crate::table::{self, Column, NAME, RowName};
 use crate::theme;
 
 #[derive(Debug, Default)]
 pub struct HistogramPanel {
     filter: String,
-    log_counts: bool,
+    count_axis: CountAxis,
     subjects: Cached<(u64, String), Vec<(Subject, u64)>>,
     /// With a line that sums it up.
     plot: Cached<(u64, Subject, usize), Option<(Plot, String)>>,
@@ -91,19 +91,16 @@ impl HistogramPanel {
         table::table(
             cx.ui,
             "##subjects",
-            &[NAME, Column("Count", 4.2)],
+            &[NAME, Column::figures("Count", 4.2)],
             None,
             subjects.len(),
             |index, cells| {
                 let (subject, count) = &subjects[index];
                 let name = super::subject_name(cx.capture, subject);
-                if cells.name(
-                    0,
-                    Some(subject_swatch(cx.capture, subject)),
-                    None,
-                    shown.as_ref() == Some(subject),
-                    &name,
-                ) {
+                let row_name = RowName::new(&name)
+                    .swatch(subject_swatch(cx.capture, subject))
+                    .selected(shown.as_ref() == Some(subject));
+                if cells.name(row_name) {
                     state.subject = Some(subject.clone());
                 }
                 cells.path_of(cx.capture, super::subject_tag(cx.capture, subject));
@@ -146,11 +143,15 @@ impl HistogramPanel {
 
     fn show(&mut self, cx: &Cx<'_>, state: &mut State, subject: &Subject) {
         let ui = cx.ui;
-        for (label, log) in [("Linear counts", false), ("Log counts", true)] {
-            if theme::choice(ui, label, self.log_counts == log) {
-                self.log_counts = log;
+        let axes = [
+            ("Linear counts", CountAxis::Linear, 1.0),
+            ("Log counts", CountAxis::Log, cx.em),
+        ];
+        for (label, axis, gap_after) in axes {
+            if theme::choice(ui, label, self.count_axis == axis) {
+                self.count_axis = axis;
             }
-            ui.same_line_with_spacing(0.0, if log { cx.em } else { 1.0 });
+            ui.same_line_with_spacing(0.0, gap_after);
         }
         super::heading(ui, super::subject_name(cx.capture, subject));
         ui.same_line();
@@ -189,7 +190,7 @@ impl HistogramPanel {
             .filter(|bins| bins.subject == *subject)
             .map(|bins| bins.durations.clone());
         let lit = dragged.or(chosen);
-        plot.paint(cx, rect, self.log_counts, |bin| {
+        plot.paint(cx, rect, self.count_axis, |bin| {
             lit.as_ref().is_some_and(|lit| {
                 lit.start < plot.bins.edge(bin + 1) && plot.bins.edge(bin) < lit.end
             })

@@ -8,7 +8,7 @@ use crate::feed::Cached;
 use crate::format::Name;
 use crate::help::milliseconds;
 use crate::state::{Cx, State};
-use crate::table::{self, Column, time};
+use crate::table::{self, Column, RowName, time};
 use crate::theme;
 
 #[derive(Debug, Default)]
@@ -48,18 +48,16 @@ impl HitchPanel {
         table::table(
             cx.ui,
             "##frames",
-            &[Column("Slowest frames", 0.0), time("Time")],
+            &[Column::names("Slowest frames"), time("Time")],
             None,
             frames.len(),
             |index, cells| {
                 let frame = &frames[index];
-                if cells.name(
-                    0,
-                    Some(theme::WARNING),
-                    None,
-                    state.frame == Some(frame.index),
-                    &format!("Frame {}", frame.index),
-                ) {
+                let name = format!("Frame {}", frame.index);
+                let row_name = RowName::new(&name)
+                    .swatch(theme::WARNING)
+                    .selected(state.frame == Some(frame.index));
+                if cells.name(row_name) {
                     state.select_frame(cx.capture, frame);
                 }
                 cells.number(frame.duration());
@@ -151,7 +149,7 @@ fn kept(cx: &Cx<'_>, state: &mut State, profiler: &mut Profiler) {
     table::table(
         ui,
         "##hitches",
-        &[Column("Worst hitches", 0.0), time("Time")],
+        &[Column::names("Worst hitches"), time("Time")],
         None,
         hitches.len(),
         |index, cells| {
@@ -160,13 +158,8 @@ fn kept(cx: &Cx<'_>, state: &mut State, profiler: &mut Profiler) {
                 format!(": {}", Name(newest.tag(tag).short_name()))
             });
             let chosen = !cx.live && state.frame == Some(hitch.frame.index);
-            if cells.name(
-                0,
-                Some(theme::WARNING),
-                None,
-                chosen,
-                &format!("Frame {}{tag}", hitch.frame.index),
-            ) {
+            let name = format!("Frame {}{tag}", hitch.frame.index);
+            if cells.name(RowName::new(&name).swatch(theme::WARNING).selected(chosen)) {
                 state.open_hitch(hitch, newest);
             }
             cells.number(hitch.duration);

@@ -12,12 +12,12 @@ use crate::theme;
 /// The live view lists no more, so that a flood of messages does not slow the game.
 const MAX_LIVE: usize = 2_000;
 const COLUMNS: [Column; 6] = [
-    Column("Time", 5.4),
-    Column("Frame", 3.6),
-    Column("Level", -3.0),
-    Column("Thread", -7.0),
-    Column("Target", -10.0),
-    Column("Message", 0.0),
+    Column::figures("Time", 5.4),
+    Column::figures("Frame", 3.6),
+    Column::words("Level", 3.0),
+    Column::words("Thread", 7.0),
+    Column::words("Target", 10.0),
+    Column::names("Message"),
 ];
 
 #[derive(Debug)]

@@ -11,6 +11,14 @@ use crate::theme::{self, Color};
 /// A named time, if there is one.
 pub type Mark = (&'static str, Option<Nanos>);
 
+/// How the height of a bar follows its count.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum CountAxis {
+    #[default]
+    Linear,
+    Log,
+}
+
 /// One or two distributions, binned alike.
 #[derive(Debug)]
 pub struct Plot {
@@ -70,7 +78,7 @@ impl Plot {
     }
 
     /// One series shows counts. Two show their shares, so that a longer run does not dwarf a shorter.
-    pub fn paint(&self, cx: &Cx<'_>, rect: Rect, log_counts: bool, lit: impl Fn(usize) -> bool) {
+    pub fn paint(&self, cx: &Cx<'_>, rect: Rect, axis: CountAxis, lit: impl Fn(usize) -> bool) {
         let painter = Painter::new(cx.ui, cx.font, 0.5);
         let area = Self::bars_area(cx, rect);
         let as_shares = self.series.len() > 1;
@@ -88,10 +96,9 @@ impl Plot {
             .flat_map(|s| s.counts.iter().map(move |&count| value(s, count)))
             .fold(1.0, f64::max);
         let y = |value: f64| {
-            let share = if log_counts {
-                (1.0 + value).ln() / (1.0 + most).ln()
-            } else {
-                value / most
+            let share = match axis {
+                CountAxis::Linear => value / most,
+                CountAxis::Log => (1.0 + value).ln() / (1.0 + most).ln(),
             };
             (area.bottom - area.height() * share as f32).floor()
         };
@@ -101,12 +108,10 @@ impl Plot {
             let step = crate::timeline::axis::round_step(Nanos(
                 (most * f64::from(cx.em * 1.6 / area.height())).ceil() as i64,
             ));
-            let levels = std::iter::successors(Some(if log_counts { 1 } else { step }), |level| {
-                if log_counts {
-                    level.checked_mul(10)
-                } else {
-                    level.checked_add(step)
-                }
+            let first_level = if axis == CountAxis::Log { 1 } else { step };
+            let levels = std::iter::successors(Some(first_level), |level| match axis {
+                CountAxis::Linear => level.checked_add(step),
+                CountAxis::Log => level.checked_mul(10),
             });
             let mut free_below = area.bottom;
             for level in levels.take_while(|&level| level as f64 <= most) {

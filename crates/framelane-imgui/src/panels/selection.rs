@@ -8,7 +8,7 @@ use crate::feed::{Cached, Feed, Want};
 use crate::format::{self, Count, Maybe, Name, RangeName};
 use crate::search::Spot;
 use crate::state::{self, Cx, State};
-use crate::table::{self, Column};
+use crate::table::{self, Column, RowName};
 use crate::timeline::links;
 use crate::{Panel, theme};
 
@@ -62,8 +62,8 @@ impl Inspector {
             children(cx.capture, placed)
         });
         let columns = [
-            Column("Relatives", 0.0),
-            Column("Count", 3.6),
+            Column::names("Relatives"),
+            Column::figures("Count", 3.6),
             table::time("Time"),
         ];
         let mut clicked = None;
@@ -101,13 +101,11 @@ impl Inspector {
                         )
                     }
                 };
-                if cells.name(
-                    index.min(path.len()),
-                    Some(swatch(cx.capture, tag)),
-                    None,
-                    index + 1 == path.len(),
-                    &name,
-                ) {
+                let row_name = RowName::new(&name)
+                    .indent(index.min(path.len()))
+                    .swatch(swatch(cx.capture, tag))
+                    .selected(index + 1 == path.len());
+                if cells.name(row_name) {
                     clicked = spot.find(cx.capture);
                 }
                 cells.path_of(cx.capture, Some(tag));

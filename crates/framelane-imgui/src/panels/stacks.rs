@@ -9,18 +9,18 @@ use super::{aside, column, flame};
 use crate::feed::Cached;
 use crate::format::{self, Count, Maybe, Name};
 use crate::state::{Cx, State};
-use crate::table::{self, Column};
+use crate::table::{self, Column, RowName};
 use crate::theme;
 
 /// How much of the history the live view gathers, twice a second.
 const LIVE_SPAN: Nanos = Nanos::from_millis(2_000);
 const COLUMNS: [Column; 6] = [
-    Column("Thread", 0.0),
-    Column("On a core", 4.7),
-    Column("Blocked", 4.3),
-    Column("Preempted", 5.3),
-    Column("Faults", 3.2),
-    Column("Samples", 4.1),
+    Column::names("Thread"),
+    Column::figures("On a core", 4.7),
+    Column::figures("Blocked", 4.3),
+    Column::figures("Preempted", 5.3),
+    Column::figures("Faults", 3.2),
+    Column::figures("Samples", 4.1),
 ];
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -262,8 +262,11 @@ fn list_threads(cx: &Cx<'_>, state: &mut State, rows: &[ThreadRow], shown: Optio
                 times,
                 samples,
             } = rows[index];
-            let name = Name(cx.capture.track(track).map_or("", Track::name)).to_string();
-            if cells.name(0, Some(theme::BAR), None, shown == Some(track), &name) {
+            let name = Name(cx.capture.track(track).map_or("", Track::name));
+            let row_name = RowName::new(&name)
+                .swatch(theme::BAR)
+                .selected(shown == Some(track));
+            if cells.name(row_name) {
                 state.sampled_thread = Some(track);
             }
             if let Some(times) = times
@@ -279,11 +282,7 @@ fn list_threads(cx: &Cx<'_>, state: &mut State, rows: &[ThreadRow], shown: Optio
             cells.number(Maybe(times.map(|times| times.running)));
             cells.number(Maybe(times.map(|times| times.blocked())));
             cells.number(Maybe(times.and_then(|times| times.ready)));
-            cells.number(
-                times
-                    .and_then(|times| times.page_faults)
-                    .map_or("-".to_owned(), |faults| Count(faults).to_string()),
-            );
+            cells.number(Maybe(times.and_then(|times| times.page_faults).map(Count)));
             cells.number(Count(samples as u64));
         },
     );

@@ -15,15 +15,15 @@ use super::{aside, filter_box, swatch};
 use crate::feed::{Cached, Feed, Want};
 use crate::format::{self, Count, Maybe, Name};
 use crate::state::{Cx, State};
-use crate::table::{self, Column, NAME, Sort, time};
+use crate::table::{self, Column, NAME, RowName, Sort, time};
 use crate::{Panel, theme};
 
 const TAG_COLUMNS: [Column; 11] = [
     NAME,
-    Column("On", 2.8),
-    Column("Count", 4.7),
-    Column("Inclusive", 5.2),
-    Column("Exclusive", 5.2),
+    Column::figures("On", 2.8),
+    Column::figures("Count", 4.7),
+    Column::figures("Inclusive", 5.2),
+    Column::figures("Exclusive", 5.2),
     time("Min"),
     time("Mean"),
     time("p50"),
@@ -32,13 +32,16 @@ const TAG_COLUMNS: [Column; 11] = [
     time("Max"),
 ];
 /// These follow where allocations were counted.
-const ALLOCATION_COLUMNS: [Column; 2] = [Column("Allocs", 4.7), Column("Bytes", 4.7)];
+const ALLOCATION_COLUMNS: [Column; 2] = [
+    Column::figures("Allocs", 4.7),
+    Column::figures("Bytes", 4.7),
+];
 const TREE_COLUMNS: [Column; 6] = [
     NAME,
-    Column("Count", 4.7),
+    Column::figures("Count", 4.7),
     time("Inclusive"),
     time("Exclusive"),
-    Column("Share", 4.0),
+    Column::figures("Share", 4.0),
     time("Max"),
 ];
 
@@ -51,10 +54,11 @@ pub struct TagRow {
     pub count: u64,
     /// Inclusive, exclusive, and the figures of the durations.
     times: [Option<Nanos>; 8],
-    /// The same as text, from when the row is first in sight.
-    time_texts: OnceCell<[String; 8]>,
+
     /// Directly inside its ranges.
     pub allocated: Option<Allocated>,
+    /// Its figures as text, from when the row is first in sight.
+    texts: OnceCell<Vec<String>>,
 }
 
 /// A line of the call trees.
@@ -71,6 +75,15 @@ struct TreeRow {
     share: f64,
 }
 
+/// What rows were made from. They are made again when it changes.
+#[derive(Debug, PartialEq)]
+pub struct Source {
+    /// The whole history and a part of it have a feed each, and each feed counts its own versions.
+    is_whole_history: bool,
+    version: u64,
+    filter: String,
+}
+
 #[derive(Debug)]
 pub struct StatisticsPanel {
     pub scope: Scope,
@@ -79,8 +92,9 @@ pub struct StatisticsPanel {
     filter: String,
     sort: Sort,
     folded: HashSet<(TrackId, u64)>,
-    pub tag_rows: Cached<(bool, u64, String, Sort), Vec<TagRow>>,
-    tree_rows: Cached<(bool, u64, String, usize), Vec<TreeRow>>,
+    pub tag_rows: Cached<(Source, Sort), Vec<TagRow>>,
+    /// The key has the number of folded rows, which changes with each click.
+    tree_rows: Cached<(Source, usize), Vec<TreeRow>>,
     report_columns: Vec<ReportColumn>,
     ascii: bool,
 }
@@ -130,7 +144,11 @@ impl StatisticsPanel {
             &mut self.part
         };
         state.working |= feed.update(cx, want);
-        let source = (want == Want::HISTORY, feed.version);
+        let source = Source {
+            is_whole_history: want == Want::HISTORY,
+            version: feed.version,
+            filter: self.filter.clone(),
+        };
         aside(ui, feed.status());
         let Some(statistics) = feed.statistics() else {
             return;
@@ -150,14 +168,12 @@ impl StatisticsPanel {
                 .report(format!("Copied a report of {lines}."), false);
         }
         if self.tree {
-            let key = (source.0, source.1, self.filter.clone(), self.folded.len());
-            let rows = self.tree_rows.get(key, || {
+            let rows = self.tree_rows.get((source, self.folded.len()), || {
                 tree_rows(cx.capture, statistics, &self.filter, &self.folded)
             });
             draw_trees(cx, rows, &mut self.folded);
         } else {
-            let key = (source.0, source.1, self.filter.clone(), self.sort);
-            let rows = self.tag_rows.get(key, || {
+            let rows = self.tag_rows.get((source, self.sort), || {
                 tag_rows(cx.capture, statistics, &self.filter, self.sort)
             });
             draw_tags(cx, state, rows, &mut self.sort);
@@ -195,6 +211,15 @@ impl StatisticsPanel {
 }
 
 impl TagRow {
+    /// The count, the times and the allocations, in the order of their columns.
+    fn figures(&self) -> Vec<String> {
+        let mut figures = vec![Maybe(self.tag.map(|_| Count(self.count))).to_string()];
+        figures.extend(self.times.map(|time| Maybe(time).to_string()));
+        figures.push(Maybe(self.allocated.map(|sum| Count(sum.calls))).to_string());
+        figures.push(Maybe(self.allocated.map(|sum| Bytes(sum.bytes))).to_string());
+        figures
+    }
+
     fn shown_name<'a>(&'a self, capture: &'a Capture) -> &'a str {
         self.tag
             .map_or(&self.name, |tag| capture.tag(tag).short_name())
@@ -229,7 +254,7 @@ fn tag_rows(capture: &Capture, statistics: &Statistics, filter: &str, sort: Sort
                 kind: tag.kind,
                 count: all.count(),
                 times,
-                time_texts: OnceCell::new(),
+                texts: OnceCell::new(),
                 allocated: allocated(Some(tag.tag)).filter(|_| tag.kind == TrackKind::Thread),
             }
         });
@@ -247,7 +272,7 @@ fn tag_rows(capture: &Capture, statistics: &Statistics, filter: &str, sort: Sort
             kind: TrackKind::Thread,
             count: 0,
             times,
-            time_texts: OnceCell::new(),
+            texts: OnceCell::new(),
             allocated: None,
         })
     });
@@ -259,7 +284,7 @@ fn tag_rows(capture: &Capture, statistics: &Statistics, filter: &str, sort: Sort
             kind: TrackKind::Thread,
             count: 0,
             times: [None; 8],
-            time_texts: OnceCell::new(),
+            texts: OnceCell::new(),
             allocated: Some(sum),
         });
     let mut rows: Vec<_> = tags.chain(uncovered).chain(unscoped).collect();
@@ -279,8 +304,7 @@ fn tag_rows(capture: &Capture, statistics: &Statistics, filter: &str, sort: Sort
 
 fn draw_tags(cx: &Cx<'_>, state: &mut State, rows: &[TagRow], sort: &mut Sort) {
     let mut columns = TAG_COLUMNS.to_vec();
-    let has_allocations = !cx.capture.allocations().is_empty();
-    if has_allocations {
+    if !cx.capture.allocations().is_empty() {
         columns.extend(ALLOCATION_COLUMNS);
     }
     table::table(
@@ -291,17 +315,18 @@ fn draw_tags(cx: &Cx<'_>, state: &mut State, rows: &[TagRow], sort: &mut Sort) {
         rows.len(),
         |index, cells| {
             let row = &rows[index];
-            let subject = row.tag.map(|_| Subject::Tag(row.name.clone(), row.kind));
-            let chosen = subject.is_some() && state.subject == subject;
-            if cells.name(
-                0,
-                row.tag.map(|tag| swatch(cx.capture, tag)),
-                None,
-                chosen,
-                &Name(row.shown_name(cx.capture)).to_string(),
-            ) && subject.is_some()
-            {
-                state.subject = subject;
+            let is_chosen = match &state.subject {
+                Some(Subject::Tag(name, kind)) => {
+                    row.tag.is_some() && *kind == row.kind && *name == row.name
+                }
+                _ => false,
+            };
+            let name = Name(row.shown_name(cx.capture));
+            let row_name = RowName::new(&name)
+                .swatch(row.tag.map(|tag| swatch(cx.capture, tag)))
+                .selected(is_chosen);
+            if cells.name(row_name) && row.tag.is_some() {
+                state.subject = Some(Subject::Tag(row.name.clone(), row.kind));
                 state.search.text = row.name.to_string();
                 if cx.ui.is_mouse_double_clicked(MouseButton::Left) {
                     state.settings.panel = Some(Panel::Histogram);
@@ -309,25 +334,10 @@ fn draw_tags(cx: &Cx<'_>, state: &mut State, rows: &[TagRow], sort: &mut Sort) {
             }
             cells.path_of(cx.capture, row.tag);
             cells.colored(theme::MUTED, format::side(row.kind));
-            cells.number(
-                row.tag
-                    .map_or("-".to_owned(), |_| Count(row.count).to_string()),
-            );
-            for time in row
-                .time_texts
-                .get_or_init(|| row.times.map(|time| Maybe(time).to_string()))
-            {
-                cells.number(time);
-            }
-            if has_allocations {
-                cells.number(
-                    row.allocated
-                        .map_or("-".to_owned(), |sum| Count(sum.calls).to_string()),
-                );
-                cells.number(
-                    row.allocated
-                        .map_or("-".to_owned(), |sum| Bytes(sum.bytes).to_string()),
-                );
+            let figures = row.texts.get_or_init(|| row.figures());
+            // Without allocations, the last two have no column.
+            for figure in &figures[..columns.len() - 2] {
+                cells.number(figure);
             }
         },
     );
@@ -448,14 +458,12 @@ fn draw_trees(cx: &Cx<'_>, rows: &[TreeRow], folded: &mut HashSet<(TrackId, u64)
             if row.depth == 0 {
                 cells.emphasise();
             }
-            let expanded = row.key.map(|key| !folded.contains(&key));
-            if cells.name(
-                row.depth,
-                row.tag.map(|tag| swatch(cx.capture, tag)),
-                expanded,
-                false,
-                &row.name,
-            ) && let Some(key) = row.key
+            let row_name = RowName::new(&row.name)
+                .indent(row.depth)
+                .swatch(row.tag.map(|tag| swatch(cx.capture, tag)))
+                .expanded(row.key.map(|key| !folded.contains(&key)));
+            if cells.name(row_name)
+                && let Some(key) = row.key
                 && !folded.remove(&key)
             {
                 folded.insert(key);

@@ -7,7 +7,7 @@ use super::{aside, heading, swatch};
 use crate::feed::Cached;
 use crate::format::{self, Name};
 use crate::state::{Cx, State};
-use crate::table::{self, Column, time};
+use crate::table::{self, Column, RowName, time};
 use crate::{Panel, theme};
 
 /// The table keeps this much room below the findings, even if the column must then scroll.
@@ -121,10 +121,10 @@ fn draw_finding(cx: &Cx<'_>, state: &mut State, finding: &Finding) {
 fn list_causes(cx: &Cx<'_>, state: &mut State, frame: &Frame, causes: &[Cause]) {
     let capture = cx.capture;
     let columns = [
-        Column("Self time of", 0.0),
-        Column("On", 5.6),
+        Column::names("Self time of"),
+        Column::figures("On", 5.6),
         time("Grew by"),
-        Column("This frame", 5.4),
+        Column::figures("This frame", 5.4),
         time("Typical"),
     ];
     table::table(
@@ -135,13 +135,10 @@ fn list_causes(cx: &Cx<'_>, state: &mut State, frame: &Frame, causes: &[Cause]) 
         causes.len(),
         |index, cells| {
             let cause = &causes[index];
-            if cells.name(
-                0,
-                cause.tag.map(|tag| swatch(capture, tag)),
-                None,
-                false,
-                &name(capture, cause),
-            ) && let Some(placed) = longest(capture, frame, cause)
+            let name = name(capture, cause);
+            let row_name = RowName::new(&name).swatch(cause.tag.map(|tag| swatch(capture, tag)));
+            if cells.name(row_name)
+                && let Some(placed) = longest(capture, frame, cause)
             {
                 state.jump_to(capture, placed);
                 state.frame = Some(frame.index);

@@ -38,9 +38,10 @@ pub fn paint(painter: &Painter<'_>, cx: &Cx<'_>, layout: &Layout) {
 
 /// Nothing is painted where nothing was measured.
 fn band(painter: &Painter<'_>, cx: &Cx<'_>, layout: &Layout, queue: &QueueHistory, ys: [f32; 2]) {
-    let (scale, Some(known)) = (&layout.scale, queue.span()) else {
+    let Some(known) = queue.span() else {
         return;
     };
+    let scale = &layout.scale;
     let Span {
         start: mut time,
         end,
@@ -51,12 +52,12 @@ fn band(painter: &Painter<'_>, cx: &Cx<'_>, layout: &Layout, queue: &QueueHistor
     while time < end {
         let (state, changes) = queue.state_at(time);
         let is_plain = changes >= (time + step).min(end);
-        let (until, ends_at_change) = if is_plain {
-            (changes, true)
+        let until = if is_plain {
+            Edge::at_change(changes)
         } else {
             end_of_mixture(queue, changes, time + step, step)
         };
-        let span = Span::new(time, until.min(end));
+        let span = Span::new(time, until.time.min(end));
         let rect = Rect::new(scale.xs_from_span(span).map(f32::round), ys);
         if is_plain {
             stretch(
@@ -69,25 +70,39 @@ fn band(painter: &Painter<'_>, cx: &Cx<'_>, layout: &Layout, queue: &QueueHistor
             mixture(painter, rect, queue, span);
         }
         time = span.end;
-        at_change = ends_at_change;
+        at_change = until.is_change;
+    }
+}
+
+/// Where one painted part of the band ends.
+struct Edge {
+    time: Nanos,
+    /// Whether the queue's state changes there.
+    is_change: bool,
+}
+
+impl Edge {
+    fn at_change(time: Nanos) -> Self {
+        Self {
+            time,
+            is_change: true,
+        }
     }
 }
 
 /// Where the next state that lasts a `step` begins, if that is found quickly and before `limit`.
-fn end_of_mixture(
-    queue: &QueueHistory,
-    mut change: Nanos,
-    limit: Nanos,
-    step: Nanos,
-) -> (Nanos, bool) {
+fn end_of_mixture(queue: &QueueHistory, mut change: Nanos, limit: Nanos, step: Nanos) -> Edge {
     for _ in 0..6 {
         let next = queue.state_at(change).1;
         if next - change >= step || change >= limit {
-            return (change, true);
+            return Edge::at_change(change);
         }
         change = next;
     }
-    (limit.max(change), change >= limit)
+    Edge {
+        time: limit.max(change),
+        is_change: change >= limit,
+    }
 }
 
 /// Several states share these pixels, and each gets its share of their height.

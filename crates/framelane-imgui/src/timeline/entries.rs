@@ -115,12 +115,9 @@ impl Entries {
             .sort_by_cached_key(|listed| ranks.get(&listed.key).copied().unwrap_or(usize::MAX));
     }
 
-    /// Each entry that is not hidden, and whether it is collapsed.
-    pub fn shown(&self) -> impl Iterator<Item = (Entry, bool)> + Clone + '_ {
-        self.all
-            .iter()
-            .filter(|listed| !listed.hidden)
-            .map(|listed| (listed.entry, listed.collapsed))
+    /// The entries that are not hidden.
+    pub fn shown(&self) -> impl Iterator<Item = &Listed> + Clone {
+        self.all.iter().filter(|listed| !listed.hidden)
     }
 
     /// Changes the entries that `which` picks, and notes the result in the settings.
@@ -156,7 +153,10 @@ impl Entries {
                 Entry::Pool(member) => pool.iter().any(|track| track.id() == member),
                 _ => entry == Entry::Track(track),
             },
-            |listed| (listed.hidden, listed.collapsed) = (false, false),
+            |listed| {
+                listed.hidden = false;
+                listed.collapsed = false;
+            },
         );
     }
 

@@ -6,7 +6,7 @@ use framelane::{Capture, Nanos, Placed, Range, Row, Span, TagId, Track, TrackId}
 
 use ordered_float::OrderedFloat;
 
-use super::entries::Entry;
+use super::entries::{Entry, Listed};
 use super::fold::{self, Fold};
 use super::{all_queues, pools};
 use crate::search::Search;
@@ -138,10 +138,10 @@ impl Layout {
         clippy::too_many_arguments,
         reason = "they are the whole input of a pure function"
     )]
-    pub fn build(
+    pub fn build<'a>(
         &mut self,
         capture: &Capture,
-        entries: impl Iterator<Item = (Entry, bool)> + Clone,
+        entries: impl Iterator<Item = &'a Listed> + Clone,
         search: &Search,
         scale: Scale,
         sight: [f32; 2],
@@ -159,14 +159,14 @@ impl Layout {
             self.y = sight[0] - scroll;
             self.saved_height = 0.0;
             let mut process = None;
-            for (entry, collapsed) in entries.clone() {
-                if let Entry::Track(id) | Entry::Pool(id) = entry
+            for listed in entries.clone() {
+                if let Entry::Track(id) | Entry::Pool(id) = listed.entry
                     && let Some(track) = capture.track(id).filter(|track| track.queue().is_none())
                     && std::mem::replace(&mut process, track.group()) != track.group()
                 {
                     self.add_line(Content::Heading(id), metrics.row, |_| ());
                 }
-                self.add_section(capture, entry, collapsed, search);
+                self.add_section(capture, listed, search);
             }
             if self.bars.len() + self.hit_marks.len() <= metrics.max_bars {
                 break;
@@ -176,7 +176,10 @@ impl Layout {
         self.height = self.y - (sight[0] - scroll);
     }
 
-    fn add_section(&mut self, capture: &Capture, entry: Entry, collapsed: bool, search: &Search) {
+    fn add_section(&mut self, capture: &Capture, listed: &Listed, search: &Search) {
+        let Listed {
+            entry, collapsed, ..
+        } = *listed;
         let Metrics { row, padding, .. } = self.metrics;
         let top = self.y;
         self.y += padding;

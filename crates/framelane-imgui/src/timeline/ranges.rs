@@ -6,6 +6,23 @@ use crate::paint::{Painter, Rect};
 use crate::state::{Cx, State};
 use crate::theme;
 
+/// The colours of a bar's label: one for its name, and one for the figures that follow.
+#[derive(Clone, Copy)]
+struct Ink {
+    bright: theme::Color,
+    soft: theme::Color,
+}
+
+const INK: Ink = Ink {
+    bright: theme::BRIGHT,
+    soft: theme::alpha(theme::BRIGHT, 205),
+};
+/// For a bar that the search does not light.
+const DIMMED_INK: Ink = Ink {
+    bright: theme::alpha(theme::MUTED, 170),
+    soft: theme::alpha(theme::MUTED, 120),
+};
+
 pub fn bar_rect(line: &Line, bar: &Bar) -> Rect {
     // A pixel is left between neighbours, where there is one to spare.
     let [left, right] = bar.xs;
@@ -96,7 +113,8 @@ pub fn paint(
             .iter()
             .filter(|bar| bar.xs[1] - bar.xs[0] > layout.metrics.label)
         {
-            label(painter, cx, layout, line, bar, dims && !bar.lit);
+            let ink = if dims && !bar.lit { DIMMED_INK } else { INK };
+            label(painter, cx, layout, line, bar, ink);
         }
         if line.content == Content::Crowded {
             painter.label(
@@ -129,17 +147,10 @@ fn label(
     layout: &Layout,
     line: &Line,
     bar: &Bar,
-    dimmed: bool,
+    Ink { bright, soft }: Ink,
 ) {
     let room = bar_rect(line, bar).grown(-(cx.em * 0.25).round(), 0.0);
-    let (bright, soft) = if dimmed {
-        (
-            theme::alpha(theme::MUTED, 170),
-            theme::alpha(theme::MUTED, 120),
-        )
-    } else {
-        (theme::BRIGHT, theme::alpha(theme::BRIGHT, 205))
-    };
+
     if bar.count > 1 {
         if line.hit_marks.is_empty() {
             let count = Count(bar.count as u64);
