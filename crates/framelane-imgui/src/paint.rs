@@ -126,6 +126,7 @@ pub struct Painter<'a> {
     list: DrawListMut<'a>,
     font: &'a Font,
     pub em: f32,
+    hair: f32,
     vertices_left: Cell<usize>,
     scratch: RefCell<String>,
 }
@@ -160,6 +161,7 @@ impl<'a> Painter<'a> {
             list,
             font,
             em,
+            hair: (em / 15.0).round().max(1.0),
             vertices_left,
             scratch: RefCell::default(),
         }
@@ -224,15 +226,17 @@ impl<'a> Painter<'a> {
 
     /// The width of a thin line at this font size.
     pub fn hair(&self) -> f32 {
-        (self.em / 15.0).round().max(1.0)
+        self.hair
     }
 
     pub fn vertical(&self, x: f32, ys: [f32; 2], color: Color) {
-        self.fill(Rect::new([x.floor(), x.floor() + self.hair()], ys), color);
+        let left = x.floor();
+        self.fill(Rect::new([left, left + self.hair], ys), color);
     }
 
     pub fn horizontal(&self, xs: [f32; 2], y: f32, color: Color) {
-        self.fill(Rect::new(xs, [y.floor(), y.floor() + self.hair()]), color);
+        let top = y.floor();
+        self.fill(Rect::new(xs, [top, top + self.hair]), color);
     }
 
     pub fn dashed(&self, [left, right]: [f32; 2], y: f32, color: Color) {

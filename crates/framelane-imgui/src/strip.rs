@@ -86,9 +86,10 @@ impl Strip {
                 area.ys(),
             );
             painter.fill(window, theme::CONTROL_HOVERED);
+            let has_gaps = cx.capture.gaps_in(cx.capture.span()).next().is_some();
             for (position, frame) in (shown.start..).zip(frames.slice(shown.clone())) {
                 let xs = [x_of(position), x_of(position + 1) - 1.0];
-                let color = bar_color(cx, state, frame, pointed);
+                let color = bar_color(cx, state, frame, budget, pointed);
                 painter.fill(
                     Rect::new(
                         xs,
@@ -96,15 +97,7 @@ impl Strip {
                     ),
                     color,
                 );
-                let before = frames
-                    .get(position.wrapping_sub(1))
-                    .map_or(frame.span.start, |before| before.span.end);
-                if cx
-                    .capture
-                    .gaps_in(Span::new(before, frame.span.start))
-                    .next()
-                    .is_some()
-                {
+                if has_gaps && follows_gap(cx, position) {
                     // A break in the axis: time is missing here.
                     let ys = [area.top, area.top + (area.height() * 0.3).floor()];
                     painter.vertical(xs[0] - 1.0, ys, theme::MUTED);
@@ -194,8 +187,29 @@ pub fn graph_top<'a>(
     }
 }
 
-fn bar_color(cx: &Cx<'_>, state: &State, frame: &Frame, pointed: Option<&Frame>) -> theme::Color {
-    let plain = plain_color(frame, state.frame_budget());
+/// Whether time is missing between the frame at `position` and the one before it.
+fn follows_gap(cx: &Cx<'_>, position: usize) -> bool {
+    let frames = cx.capture.frames();
+    let Some(frame) = frames.get(position) else {
+        return false;
+    };
+    let before = frames.get(position.wrapping_sub(1));
+    let since = before.map_or(frame.span.start, |before| before.span.end);
+    cx.capture
+        .gaps_in(Span::new(since, frame.span.start))
+        .next()
+        .is_some()
+}
+
+#[inline]
+fn bar_color(
+    cx: &Cx<'_>,
+    state: &State,
+    frame: &Frame,
+    budget: Nanos,
+    pointed: Option<&Frame>,
+) -> theme::Color {
+    let plain = plain_color(frame, budget);
     if !cx.live && state.frame == Some(frame.index) {
         theme::BRIGHT
     } else if pointed.is_some_and(|pointed| pointed.index == frame.index) {

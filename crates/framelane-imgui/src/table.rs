@@ -1,6 +1,6 @@
 //! Tables of figures: numbers to the right, and only the rows in sight are drawn.
 
-use std::cell::RefCell;
+use std::cell::{RefCell, RefMut};
 use std::fmt::{Display, Write};
 
 use framelane::{Capture, TagId};
@@ -117,6 +117,24 @@ pub struct Sort {
     pub descending: bool,
 }
 
+/// The texts of some cells, made once and drawn each frame.
+///
+/// They share one string. The game has emptied the cache since the last frame, and fetching a string
+/// for each cell would cost as much as drawing it.
+#[derive(Debug, Default)]
+pub struct CellTexts(String);
+
+impl CellTexts {
+    pub fn push(&mut self, value: impl Display) {
+        // Writing to a `String` cannot fail. No cell's text has a line break.
+        _ = writeln!(self.0, "{value}");
+    }
+
+    pub fn iter(&self) -> impl Iterator<Item = &str> {
+        self.0.split_terminator('\n')
+    }
+}
+
 /// The cells of one row, filled from left to right.
 pub struct Cells<'a> {
     ui: &'a Ui,
@@ -176,7 +194,7 @@ impl Cells<'_> {
             } else {
                 theme::MUTED
             },
-            text.to_string(),
+            &*self.format(text),
         );
         clicked
     }
@@ -209,7 +227,7 @@ impl Cells<'_> {
             .span_all_columns(true)
             .build();
         self.ui.set_cursor_screen_pos(corner);
-        right_aligned(self.ui, theme::MUTED, &value.to_string());
+        paint_right_aligned(self.ui, theme::MUTED, &self.format(value));
         clicked
     }
 
@@ -218,19 +236,22 @@ impl Cells<'_> {
     }
 
     pub fn colored(&self, color: Color, value: impl Display) {
-        let ui = self.ui;
-        if !ui.table_next_column() {
-            return;
+        self.figure(color, &self.format(value));
+    }
+
+    /// As [`Cells::colored`], for a figure that is text already.
+    pub fn figure(&self, color: Color, text: &str) {
+        if self.ui.table_next_column() {
+            paint_right_aligned(self.ui, color, text);
         }
+    }
+
+    fn format(&self, value: impl Display) -> RefMut<'_, String> {
         let mut text = self.scratch.borrow_mut();
         text.clear();
         // Writing to a `String` cannot fail.
         _ = write!(text, "{value}");
-        // Painted, since an item for each cell would be much of a table's cost.
-        let [x, y] = ui.cursor_screen_pos();
-        let spare = ui.content_region_avail()[0] - ui.calc_text_size(&*text)[0];
-        ui.get_window_draw_list()
-            .add_text([x + spare.max(0.0), y], color, &*text);
+        text
     }
 
     /// Sets the row apart as a heading or a total.
@@ -240,11 +261,14 @@ impl Cells<'_> {
     }
 }
 
-fn right_aligned(ui: &Ui, color: Color, text: &str) {
+/// Paints `text` at the right of the current cell, and gives its left edge. An ImGui item for each
+/// cell would be much of a table's cost.
+fn paint_right_aligned(ui: &Ui, color: Color, text: &str) -> f32 {
     let [x, y] = ui.cursor_screen_pos();
-    let room = ui.content_region_avail()[0];
-    ui.set_cursor_screen_pos([x + (room - ui.calc_text_size(text)[0]).max(0.0), y]);
-    theme::text(ui, color, text);
+    let spare = ui.content_region_avail()[0] - ui.calc_text_size(text)[0];
+    let left = x + spare.max(0.0);
+    ui.get_window_draw_list().add_text([left, y], color, text);
+    left
 }
 
 /// A table that fills the rest of the window. With `sort`, its headings can be clicked.
@@ -340,17 +364,14 @@ fn heading(ui: &Ui, index: usize, column: Column, sort: Option<&mut Sort>) {
     } else {
         theme::MUTED
     };
-    if column.has_figures() {
-        right_aligned(ui, color, column.heading)
+    // The arrow of the sorted column stands on the side where the heading has room.
+    let arrow_x = if column.has_figures() {
+        paint_right_aligned(ui, color, column.heading) - em * 0.4
     } else {
-        theme::text(ui, color, column.heading)
-    }
+        theme::text(ui, color, column.heading);
+        ui.item_rect_max()[0] + em * 0.45
+    };
     if let Some(descending) = direction {
-        let x = if column.has_figures() {
-            ui.item_rect_min()[0] - em * 0.4
-        } else {
-            ui.item_rect_max()[0] + em * 0.45
-        };
         let [base, tip] = if descending {
             [0.38, 0.72]
         } else {
@@ -359,9 +380,9 @@ fn heading(ui: &Ui, index: usize, column: Column, sort: Option<&mut Sort>) {
         .map(|y| corner[1] + y * em);
         let list = ui.get_window_draw_list();
         list.add_triangle(
-            [x - em * 0.24, base],
-            [x + em * 0.24, base],
-            [x, tip],
+            [arrow_x - em * 0.24, base],
+            [arrow_x + em * 0.24, base],
+            [arrow_x, tip],
             theme::ACCENT,
         )
         .filled(true)

@@ -14,7 +14,7 @@ use crate::background::Background;
 use crate::feed::Cached;
 use crate::paint::Rect;
 use crate::state::{Cx, State};
-use crate::table::{self, Column, NAME, RowName, time};
+use crate::table::{self, CellTexts, Column, NAME, RowName, time};
 use crate::theme::Color;
 use crate::{format, theme};
 
@@ -336,11 +336,9 @@ fn list(
                 *chosen = Some(subject.clone());
             }
             cells.path_of(cx.capture, text.tag);
-            for time in &text.times {
-                cells.number(time);
-            }
-            for conclusion in &text.conclusions {
-                cells.colored(text.color, conclusion);
+            for (column, figure) in text.figures.iter().enumerate() {
+                let is_time = column < 2;
+                cells.figure(if is_time { theme::TEXT } else { text.color }, figure);
             }
         },
     );
@@ -352,10 +350,9 @@ struct RowText {
     name: String,
     tag: Option<TagId>,
     swatch: Color,
-    /// Before and after.
-    times: [String; 2],
-    /// The change of the median, that of the tail, and the verdict.
-    conclusions: [String; 3],
+    /// The times before and after, the change of the median, that of the tail, and the verdict.
+    figures: CellTexts,
+    /// Of the changes and the verdict.
     color: Color,
 }
 
@@ -368,8 +365,7 @@ impl RowText {
             change,
             ..
         } = judgement;
-        let time =
-            |time, unless| format::Maybe(Some(time).filter(|_| *change != unless)).to_string();
+        let time = |time, unless| format::Maybe((*change != unless).then_some(time));
         let percent = |percent: f64| {
             if percent.is_finite() && *change != Change::Removed {
                 format!("{percent:+.*} %", usize::from(percent.abs() < 99.95))
@@ -387,19 +383,17 @@ impl RowText {
             Change::Faster | Change::Smoother => theme::GOOD,
             _ => theme::MUTED,
         };
+        let mut figures = CellTexts::default();
+        figures.push(time(median.before, Change::Added));
+        figures.push(time(median.after, Change::Removed));
+        figures.push(percent(median.percent()));
+        figures.push(percent(tail.percent()));
+        figures.push(judgement.verdict());
         Self {
             name: super::subject_name(capture, subject).to_string(),
             tag: super::subject_tag(capture, subject),
             swatch: subject_swatch(capture, subject),
-            times: [
-                time(median.before, Change::Added),
-                time(median.after, Change::Removed),
-            ],
-            conclusions: [
-                percent(median.percent()),
-                percent(tail.percent()),
-                judgement.verdict(),
-            ],
+            figures,
             color,
         }
     }

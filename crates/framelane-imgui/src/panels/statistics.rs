@@ -15,7 +15,7 @@ use super::{aside, filter_box, swatch};
 use crate::feed::{Cached, Feed, Want};
 use crate::format::{self, Count, Maybe, Name};
 use crate::state::{Cx, State};
-use crate::table::{self, Column, NAME, RowName, Sort, time};
+use crate::table::{self, CellTexts, Column, NAME, RowName, Sort, time};
 use crate::{Panel, theme};
 
 const TAG_COLUMNS: [Column; 11] = [
@@ -58,7 +58,7 @@ pub struct TagRow {
     /// Directly inside its ranges.
     pub allocated: Option<Allocated>,
     /// Its figures as text, from when the row is first in sight.
-    texts: OnceCell<Vec<String>>,
+    texts: OnceCell<CellTexts>,
 }
 
 /// A line of the call trees.
@@ -212,11 +212,14 @@ impl StatisticsPanel {
 
 impl TagRow {
     /// The count, the times and the allocations, in the order of their columns.
-    fn figures(&self) -> Vec<String> {
-        let mut figures = vec![Maybe(self.tag.map(|_| Count(self.count))).to_string()];
-        figures.extend(self.times.map(|time| Maybe(time).to_string()));
-        figures.push(Maybe(self.allocated.map(|sum| Count(sum.calls))).to_string());
-        figures.push(Maybe(self.allocated.map(|sum| Bytes(sum.bytes))).to_string());
+    fn figures(&self) -> CellTexts {
+        let mut figures = CellTexts::default();
+        figures.push(Maybe(self.tag.map(|_| Count(self.count))));
+        for time in self.times {
+            figures.push(Maybe(time));
+        }
+        figures.push(Maybe(self.allocated.map(|sum| Count(sum.calls))));
+        figures.push(Maybe(self.allocated.map(|sum| Bytes(sum.bytes))));
         figures
     }
 
@@ -333,11 +336,11 @@ fn draw_tags(cx: &Cx<'_>, state: &mut State, rows: &[TagRow], sort: &mut Sort) {
                 }
             }
             cells.path_of(cx.capture, row.tag);
-            cells.colored(theme::MUTED, format::side(row.kind));
+            cells.figure(theme::MUTED, format::side(row.kind));
             let figures = row.texts.get_or_init(|| row.figures());
             // Without allocations, the last two have no column.
-            for figure in &figures[..columns.len() - 2] {
-                cells.number(figure);
+            for figure in figures.iter().take(columns.len() - 2) {
+                cells.figure(theme::TEXT, figure);
             }
         },
     );

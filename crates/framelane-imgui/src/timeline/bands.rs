@@ -49,13 +49,15 @@ fn band(painter: &Painter<'_>, cx: &Cx<'_>, layout: &Layout, queue: &QueueHistor
     let step = scale.nanos_from_pixels(layout.metrics.tiny);
     // Whether `time` is where a state begins, so that the stretch from it has a true length.
     let mut at_change = false;
-    while time < end {
-        let (state, changes) = queue.state_at(time);
+    let mut states = queue.states_from(time);
+    while time < end
+        && let Some((state, changes)) = states.next()
+    {
         let is_plain = changes >= (time + step).min(end);
         let until = if is_plain {
             Edge::at_change(changes)
         } else {
-            end_of_mixture(queue, changes, time + step, step)
+            end_of_mixture(&mut states, changes, time + step, step)
         };
         let span = Span::new(time, until.time.min(end));
         let rect = Rect::new(scale.xs_from_span(span).map(f32::round), ys);
@@ -68,6 +70,7 @@ fn band(painter: &Painter<'_>, cx: &Cx<'_>, layout: &Layout, queue: &QueueHistor
             );
         } else {
             mixture(painter, rect, queue, span);
+            states = queue.states_from(span.end);
         }
         time = span.end;
         at_change = until.is_change;
@@ -91,9 +94,14 @@ impl Edge {
 }
 
 /// Where the next state that lasts a `step` begins, if that is found quickly and before `limit`.
-fn end_of_mixture(queue: &QueueHistory, mut change: Nanos, limit: Nanos, step: Nanos) -> Edge {
-    for _ in 0..6 {
-        let next = queue.state_at(change).1;
+/// `states` are those from `change` on.
+fn end_of_mixture(
+    states: impl Iterator<Item = (QueueState, Nanos)>,
+    mut change: Nanos,
+    limit: Nanos,
+    step: Nanos,
+) -> Edge {
+    for (_, next) in states.take(6) {
         if next - change >= step || change >= limit {
             return Edge::at_change(change);
         }

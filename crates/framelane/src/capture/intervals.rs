@@ -81,11 +81,15 @@ impl Intervals {
         })
     }
 
+    /// The intervals that end after `time`.
+    pub fn ending_after(&self, time: Nanos) -> impl Iterator<Item = Span> {
+        let first = self.items.partition_point(|item| item.span.end <= time);
+        self.items.slice(first..usize::MAX).map(|item| item.span)
+    }
+
     /// The first interval that ends after `time`.
     pub fn next(&self, time: Nanos) -> Option<Span> {
-        self.items
-            .get(self.items.partition_point(|item| item.span.end <= time))
-            .map(|item| item.span)
+        self.ending_after(time).next()
     }
 
     /// The end of the last interval that starts before `time`.

@@ -252,7 +252,7 @@ impl Page {
     /// How many ranges start before `time`.
     #[inline]
     pub fn count_before(&self, time: Nanos) -> usize {
-        self.entries.partition_point(|entry| entry.start < time)
+        super::search::partition_point_of_cold(&self.entries, |entry| entry.start < time)
     }
 
     pub fn bytes(&self) -> usize {

@@ -4,6 +4,8 @@ use super::intervals::Intervals;
 use super::{Series, TagId, TrackId};
 use crate::{Nanos, Span};
 
+const NEVER: Nanos = Nanos(i64::MAX);
+
 /// Where a GPU range came from. Every range on a queue has one, with the same tag and span.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
@@ -160,18 +162,25 @@ impl QueueHistory {
 
     /// The state at `time`, and when it next changes.
     pub fn state_at(&self, time: Nanos) -> (QueueState, Nanos) {
-        let never = Nanos(i64::MAX);
-        let busy = self.busy.next(time);
-        if let Some(busy) = busy.filter(|busy| busy.start <= time) {
-            return (QueueState::Busy, busy.end);
-        }
-        match self.held().next(time) {
-            Some(held) if held.start <= time => {
-                let next_busy = busy.map_or(never, |busy| busy.start);
-                (QueueState::Wait, held.end.min(next_busy))
+        state_among(time, self.busy.next(time), self.held().next(time))
+    }
+
+    /// The state at `time` and those that follow, each with when it changes. The last never does.
+    ///
+    /// It searches only once, so it is faster than calling [`state_at`](Self::state_at) for each.
+    pub fn states_from(&self, mut time: Nanos) -> impl Iterator<Item = (QueueState, Nanos)> {
+        let mut busy = self.busy.ending_after(time).peekable();
+        let mut held = self.held().ending_after(time).peekable();
+        std::iter::from_fn(move || {
+            if time == NEVER {
+                return None;
             }
-            held => (QueueState::Idle, held.map_or(never, |held| held.start)),
-        }
+            while busy.next_if(|span| span.end <= time).is_some() {}
+            while held.next_if(|span| span.end <= time).is_some() {}
+            let (state, change) = state_among(time, busy.peek().copied(), held.peek().copied());
+            time = change;
+            Some((state, change))
+        })
     }
 
     /// When the queue was last busy, at or before `time`.
@@ -372,4 +381,14 @@ impl QueueHistory {
 pub(super) fn work_spans(markers: &[Marker]) -> impl Iterator<Item = Span> {
     let work = markers.iter().filter(|marker| !marker.group);
     work.map(|marker| marker.span)
+}
+
+/// The state at `time` and when it changes, from the first `busy` and `held` spans that end after it.
+fn state_among(time: Nanos, busy: Option<Span>, held: Option<Span>) -> (QueueState, Nanos) {
+    let start = |span: Option<Span>| span.map_or(NEVER, |span| span.start);
+    match (busy, held) {
+        (Some(busy), _) if busy.start <= time => (QueueState::Busy, busy.end),
+        (_, Some(held)) if held.start <= time => (QueueState::Wait, held.end.min(start(busy))),
+        _ => (QueueState::Idle, start(held)),
+    }
 }
