@@ -96,8 +96,9 @@ fn panels(host: &mut Host, table: &mut Table) {
     game.queue = Some(game.profiler.add_gpu("GPU").queue("Graphics"));
     let mut hitches = Times::default();
     let mut usual = Times::default();
-    for frame in 0..400 {
+    for frame in 0..1_000 {
         if frame % 20 == 19 {
+            // Each is worse than the last, or it would not be kept.
             game.stall(3 + frame / 20);
             hitches.push(game.play());
         }

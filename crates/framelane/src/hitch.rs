@@ -73,6 +73,7 @@ pub(crate) struct Hitches {
     pub kept: Vec<Hitch>,
     /// Without its capture.
     pub latest: Option<Hitch>,
+    /// Of all that are kept.
     pub bytes: usize,
     pub count: u64,
 }
@@ -131,9 +132,16 @@ impl Hitches {
         }
         let room = budget.saturating_sub(self.kept[..rank].iter().map(Hitch::bytes).sum());
         hitch.capture = excerpt(capture, &frame, room).map(Arc::new);
+        self.bytes += hitch.bytes();
         self.kept.insert(rank, hitch);
-        self.kept.truncate(MAX_KEPT);
-        self.keep_within(budget);
+        if self.kept.len() > MAX_KEPT
+            && let Some(displaced) = self.kept.pop()
+        {
+            self.bytes = self.bytes.saturating_sub(displaced.bytes());
+        }
+        if self.bytes > budget {
+            self.keep_within(budget);
+        }
     }
 
     /// Naming a sample takes time, so those of a hitch may come frames after it was kept.

@@ -88,17 +88,29 @@ impl Side {
     }
 }
 
+/// What the background thread makes of the live history at each tick.
+#[derive(Debug)]
+struct Refresh {
+    /// Of the capture that was read.
+    generation: u64,
+    baseline: Arc<Side>,
+    after: Arc<Side>,
+    outcome: Outcome,
+}
+
 #[derive(Debug, Default)]
 pub struct ComparePanel {
-    baseline: Option<Side>,
+    baseline: Option<Arc<Side>>,
     /// Held only until the baseline has been read from it.
     pinned: Option<Arc<Capture>>,
     /// Where "after" begins, unless a ruler says.
     since: Nanos,
     /// With the generation of the capture that it is of.
     after: Option<(u64, Arc<Side>)>,
-    /// In the live view, it makes the next `after`.
-    background: Background<(u64, Side)>,
+    /// In the live view, it does all the reading.
+    background: Background<Refresh>,
+    /// The judgement that came from the background thread in this frame.
+    judged: Option<Outcome>,
     /// Changes whenever there is something new to judge.
     version: u64,
     pub outcome: Cached<(u64, String), Outcome>,
@@ -142,7 +154,8 @@ impl ComparePanel {
         }
         let sides = [&before.costs, &after.costs];
         let outcome = self.outcome.get((self.version, self.filter.clone()), || {
-            judge(cx.capture, sides, &self.filter)
+            let outcome = self.judged.take().unwrap_or_else(|| judge(sides));
+            filtered(cx.capture, outcome, &self.filter)
         });
         let texts = self.texts.get((self.version, self.filter.clone()), || {
             outcome.judgements.iter().map(|_| OnceCell::new()).collect()
@@ -199,43 +212,91 @@ impl ComparePanel {
 
     /// Does this frame's share of the reading, and says whether there is more.
     fn read(&mut self, cx: &Cx<'_>, wanted: Span) -> bool {
-        if let Some((baseline, capture)) = self.baseline.as_mut().zip(self.pinned.as_ref())
-            && !baseline.advance(capture, cx.budget)
+        self.judged = None;
+        self.after
+            .take_if(|(generation, after)| *generation != cx.generation || after.span != wanted);
+        let is_new = self.after.is_none();
+        if is_new {
+            self.after = Some((cx.generation, Arc::new(Side::new(wanted))));
+            self.version += 1;
+        }
+        if !cx.live {
+            return self.read_frozen(cx);
+        }
+        if is_new || cx.tick {
+            self.start_refresh(cx);
+        }
+        self.take_refresh(cx);
+        self.pinned.is_some()
+    }
+
+    /// Reads a little of each side, and says whether there is more.
+    fn read_frozen(&mut self, cx: &Cx<'_>) -> bool {
+        let (Some(baseline), Some((_, after))) = (&mut self.baseline, &mut self.after) else {
+            return false;
+        };
+        if let Some(pinned) = &self.pinned
+            && !Arc::make_mut(baseline).advance(pinned, cx.budget)
         {
             self.pinned = None;
             self.version += 1;
         }
-        self.after
-            .take_if(|(generation, after)| *generation != cx.generation || after.span != wanted);
-        let is_new = self.after.is_none();
-        let (_, after) = self
-            .after
-            .get_or_insert_with(|| (cx.generation, Arc::new(Side::new(wanted))));
         let reached = after.reached;
-        let mut has_more = false;
-        if cx.live {
-            if (is_new || cx.tick) && !self.background.is_busy() {
-                let generation = cx.generation;
-                let shown = after.clone();
-                self.background.start(cx.capture, move |capture| {
-                    let mut next = Side::clone(&shown);
-                    next.catch_up(capture);
-                    (generation, next)
-                });
-            }
-            if let Some((generation, next)) = self.background.poll()
-                && generation == cx.generation
-                && next.span == wanted
-            {
-                *after = Arc::new(next);
-            }
-        } else {
-            has_more = Arc::make_mut(after).advance(cx.capture, cx.budget);
-        }
-        if is_new || after.reached != reached {
+        let has_more = Arc::make_mut(after).advance(cx.capture, cx.budget);
+        if after.reached != reached {
             self.version += 1;
         }
         has_more || self.pinned.is_some()
+    }
+
+    /// Has the background thread read what is missing of both sides, and judge them.
+    fn start_refresh(&mut self, cx: &Cx<'_>) {
+        let (Some(baseline), Some((_, after))) = (&self.baseline, &self.after) else {
+            return;
+        };
+        if self.background.is_busy() {
+            return;
+        }
+        let generation = cx.generation;
+        let pinned = self.pinned.clone();
+        let mut baseline = baseline.clone();
+        let mut after = after.clone();
+        self.background.start(cx.capture, move |capture| {
+            if let Some(pinned) = pinned {
+                Arc::make_mut(&mut baseline).advance(&pinned, usize::MAX);
+            }
+            Arc::make_mut(&mut after).catch_up(capture);
+            let outcome = judge([&baseline.costs, &after.costs]);
+            Refresh {
+                generation,
+                baseline,
+                after,
+                outcome,
+            }
+        });
+    }
+
+    fn take_refresh(&mut self, cx: &Cx<'_>) {
+        let (Some(baseline), Some((_, after))) = (&mut self.baseline, &mut self.after) else {
+            return;
+        };
+        let Some(refresh) = self.background.poll() else {
+            return;
+        };
+        // The user may have pinned anew, or restarted, in the meantime.
+        if refresh.generation != cx.generation
+            || refresh.baseline.span != baseline.span
+            || refresh.after.span != after.span
+        {
+            return;
+        }
+        if self.pinned.is_some() || refresh.after.reached != after.reached {
+            self.version += 1;
+        }
+        self.pinned = None;
+        *baseline = refresh.baseline;
+        *after = refresh.after;
+        self.judged = Some(refresh.outcome);
     }
 
     fn buttons(&mut self, cx: &Cx<'_>, ruler: Option<(char, Span)>) {
@@ -263,7 +324,7 @@ impl ComparePanel {
             let span = ruler.map_or(Span::new(earliest.max(end - BASELINE), end), |(_, span)| {
                 span
             });
-            self.baseline = Some(Side::new(span));
+            self.baseline = Some(Arc::new(Side::new(span)));
             self.pinned = Some(cx.capture.clone());
             self.since = if ruler.is_some() {
                 span.end
@@ -295,8 +356,14 @@ impl ComparePanel {
     }
 }
 
-fn judge(capture: &Capture, [before, after]: [&Costs; 2], filter: &str) -> Outcome {
-    let mut outcome = Gate::new().judge(std::slice::from_ref(before), std::slice::from_ref(after));
+fn judge([before, after]: [&Costs; 2]) -> Outcome {
+    Gate::new().judge(std::slice::from_ref(before), std::slice::from_ref(after))
+}
+
+fn filtered(capture: &Capture, mut outcome: Outcome, filter: &str) -> Outcome {
+    if filter.is_empty() {
+        return outcome;
+    }
     let pattern = Pattern::new(filter);
     outcome.judgements.retain(|Judgement { subject, .. }| {
         pattern.matches(&subject.to_string())

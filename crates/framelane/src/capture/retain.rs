@@ -1,7 +1,7 @@
 //! Keeping part of a capture: evicting its oldest time, and copying an excerpt out of it.
 
 use super::pool::Pool;
-use super::row::{RowData, Store};
+use super::row::Store;
 use super::texts::Texts;
 use super::{Capture, Counter, Mark, Message, Series, Track};
 use crate::{Nanos, Span};
@@ -159,16 +159,16 @@ impl Capture {
 }
 
 fn excerpt_track(track: &Track, span: Span, source: &Texts, texts: &mut Texts) -> Track {
-    let mut rows: Vec<RowData> = vec![RowData::default(); track.rows.len()];
+    let mut rows = Vec::with_capacity(track.rows.len());
     let mut earliest = span.start;
-    for row in track.rows() {
+    for row in (0..track.rows.len()).filter_map(|id| track.row(id)) {
         let indices = row.overlapping(span);
-        rows[row.id()] = track.rows[row.id()].excerpt(indices.clone());
+        let mut excerpt = track.rows[row.id()].excerpt(indices.clone());
         for (index, text) in row.texts(indices.clone()) {
-            rows[row.id()]
-                .texts
-                .set(index - indices.start, Some(texts.copy_from(source, text)));
+            let text = texts.copy_from(source, text);
+            excerpt.texts.set(index - indices.start, Some(text));
         }
+        rows.push(excerpt);
         if let Some(first) = row.slice(indices).next() {
             earliest = earliest.min(first.span.start);
         }

@@ -86,7 +86,12 @@ impl RowData {
         if closed.len() >= PAGE {
             let first = closed.start + self.skip;
             let tail_page = (closed.end + self.skip) / PAGE;
-            for sealed in (first / PAGE..tail_page).filter_map(|number| self.sealed.get(number)) {
+            let shared = (first / PAGE..tail_page).filter_map(|number| self.sealed.get(number));
+            // Each clone is an atomic write, which would wait for its own cache miss in turn.
+            for sealed in shared.clone() {
+                sealed.prefetch_count();
+            }
+            for sealed in shared {
                 excerpt.sealed.push_back(sealed.clone(), pool);
             }
             excerpt.skip = first % PAGE;

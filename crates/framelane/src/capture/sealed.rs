@@ -8,6 +8,7 @@ use std::sync::{Arc, OnceLock};
 use super::page::{BLOCK, PAGE, Page};
 use super::summary::{BlockSummary, Summaries, Summary};
 use crate::Nanos;
+use crate::raw::prefetch;
 
 #[derive(Debug, Default)]
 pub struct FullPage {
@@ -62,6 +63,13 @@ impl Sealed {
             summary: OnceLock::new(),
             full,
         }
+    }
+
+    /// Asks for the memory that cloning or dropping it writes to.
+    #[inline]
+    pub fn prefetch_count(&self) {
+        // `Arc` keeps its counts just before its value. If it did not, this would only be of no use.
+        prefetch(Arc::as_ptr(&self.full).cast::<usize>().wrapping_sub(2));
     }
 
     #[inline(always)]
