@@ -47,10 +47,8 @@ pub fn draw(cx: &Cx<'_>, state: &mut State, profiler: Option<&Profiler>, reason:
     }
 
     let (color, text) = match (state.saver.message(), state.selected(cx.capture)) {
-        (Some((message, failed)), _) => (
-            if failed { theme::BAD } else { theme::GOOD },
-            message.to_owned(),
-        ),
+        (Some(message), _) if message.is_failure => (theme::BAD, message.text.clone()),
+        (Some(message), _) => (theme::GOOD, message.text.clone()),
         _ if cx.live && !framelane::is_enabled() => {
             (theme::WARNING, "Recording is switched off.".to_owned())
         }

@@ -6,6 +6,7 @@ use imgui::{Direction, Ui};
 
 use crate::feed::Cached;
 use crate::format::{self, Count};
+use crate::search::Step;
 use crate::state::{Cx, State};
 use crate::{follow, theme};
 
@@ -195,20 +196,25 @@ impl Header {
                 "Any part of a name or of a range's text, in any case. * stands for any text and ? for one character.",
             );
         }
-        let mut step = self.focus_search.then(|| !ui.io().key_shift);
+        let mut step = match self.focus_search {
+            true if ui.io().key_shift => Some(Step::Previous),
+            true => Some(Step::Next),
+            false => None,
+        };
         let _disabled = ui.begin_disabled(total.is_none_or(|total| total.count == 0));
-        for (id, direction, hint) in [
-            ("##previous", Direction::Left, "Previous hit (Shift+Enter)"),
-            ("##next", Direction::Right, "Next hit (Enter)"),
-        ] {
+        for way in [Step::Previous, Step::Next] {
+            let (id, direction, hint) = match way {
+                Step::Previous => ("##previous", Direction::Left, "Previous hit (Shift+Enter)"),
+                Step::Next => ("##next", Direction::Right, "Next hit (Enter)"),
+            };
             ui.same_line_with_spacing(0.0, (cx.em * 0.2).round());
             if ui.arrow_button(id, direction) {
-                step = Some(direction == Direction::Right);
+                step = Some(way);
             }
             theme::hint(ui, hint);
         }
-        if let Some(forward) = step {
-            state.step_hit(cx.capture, forward);
+        if let Some(step) = step {
+            state.step_hit(cx.capture, step);
         }
     }
 }

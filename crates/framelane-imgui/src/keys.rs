@@ -3,6 +3,7 @@
 use imgui::{Key, Ui};
 
 use crate::Settings;
+use crate::search::Step;
 use crate::state::State;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -13,8 +14,8 @@ pub enum Command {
     Search,
     Help,
     CloseMenu,
-    StepFrame { forward: bool },
-    StepHit { forward: bool },
+    StepFrame(Step),
+    StepHit(Step),
     FitAll,
     DeleteRuler,
     Deselect,
@@ -82,10 +83,10 @@ impl Keys {
             Key::Slash if shift => Some(Command::Help),
             Key::Escape if self.help_open => Some(Command::Help),
             Key::Escape if state.menu_open => Some(Command::CloseMenu),
-            Key::F3 if searching => Some(Command::StepHit { forward: !shift }),
-            Key::LeftArrow | Key::RightArrow if near && frozen => Some(Command::StepFrame {
-                forward: key == Key::RightArrow,
-            }),
+            Key::F3 if searching && shift => Some(Command::StepHit(Step::Previous)),
+            Key::F3 if searching => Some(Command::StepHit(Step::Next)),
+            Key::LeftArrow if near && frozen => Some(Command::StepFrame(Step::Previous)),
+            Key::RightArrow if near && frozen => Some(Command::StepFrame(Step::Next)),
             Key::Home if near => Some(Command::FitAll),
             Key::Delete if near && state.rulers.active().is_some() => Some(Command::DeleteRuler),
             Key::Escape if near && (searching || state.selection.is_some()) => {

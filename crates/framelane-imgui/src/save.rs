@@ -12,11 +12,18 @@ use crate::Settings;
 /// How long a success is shown. A failure stays until it is clicked away.
 const SHOWN_FOR: Duration = Duration::from_secs(10);
 
+/// What the footer says about the user's last action.
+#[derive(Debug)]
+pub struct Message {
+    pub text: String,
+    pub is_failure: bool,
+    since: Instant,
+}
+
 #[derive(Debug, Default)]
 pub struct Saver {
     saving: Option<Saving>,
-    /// The text, whether it tells of a failure, and when it came.
-    message: Option<(String, bool, Instant)>,
+    message: Option<Message>,
 }
 
 impl Saver {
@@ -27,10 +34,7 @@ impl Saver {
             let path: PathBuf = settings
                 .save_directory
                 .join(format!("framelane-{what}-{}.flane", since_1970.as_millis()));
-            self.report(
-                format!("Saving {}", Printable(&path.to_string_lossy())),
-                false,
-            );
+            self.report(format!("Saving {}", Printable(&path.to_string_lossy())));
             self.saving = Some(framelane_io::save_in_background(capture, path));
         }
     }
@@ -41,33 +45,40 @@ impl Saver {
         {
             let path = std::path::absolute(saving.path()).unwrap_or_else(|_| saving.path().into());
             match result {
-                Ok(()) => self.report(
-                    format!("Saved {}", Printable(&path.to_string_lossy())),
-                    false,
-                ),
-                Err(error) => self.report(
-                    format!("Not saved: {}", Printable(&error.to_string())),
-                    true,
-                ),
+                Ok(()) => self.report(format!("Saved {}", Printable(&path.to_string_lossy()))),
+                Err(error) => {
+                    self.report_failure(format!("Not saved: {}", Printable(&error.to_string())))
+                }
             }
         }
-        self.message.take_if(|(_, failed, since)| {
-            !*failed && self.saving.is_none() && since.elapsed() > SHOWN_FOR
-        });
+        if self.saving.is_none() {
+            self.message
+                .take_if(|message| !message.is_failure && message.since.elapsed() > SHOWN_FOR);
+        }
     }
 
     pub fn is_saving(&self) -> bool {
         self.saving.is_some()
     }
 
-    pub fn report(&mut self, message: String, failed: bool) {
-        self.message = Some((message, failed, Instant::now()));
+    pub fn report(&mut self, text: String) {
+        self.message = Some(Message {
+            text,
+            is_failure: false,
+            since: Instant::now(),
+        });
     }
 
-    pub fn message(&self) -> Option<(&str, bool)> {
-        self.message
-            .as_ref()
-            .map(|(message, failed, _)| (message.as_str(), *failed))
+    pub fn report_failure(&mut self, text: String) {
+        self.message = Some(Message {
+            text,
+            is_failure: true,
+            since: Instant::now(),
+        });
+    }
+
+    pub fn message(&self) -> Option<&Message> {
+        self.message.as_ref()
     }
 
     pub fn dismiss(&mut self) {

@@ -317,8 +317,9 @@ impl Search {
         &mut self,
         capture: &'a Capture,
         time: Nanos,
-        forward: bool,
+        step: Step,
     ) -> Option<Placed<'a>> {
+        let forward = step == Step::Next;
         let rows = || capture.tracks().iter().flat_map(Track::rows);
         let nearest = |split: &dyn Fn(Row<'a>) -> usize| {
             let hit = |row: Row<'a>| {
@@ -356,6 +357,13 @@ impl Search {
         self.current = Some((spot, numbered.then(|| rows().map(earlier).sum::<u64>() + 1)));
         spot.find(capture)
     }
+}
+
+/// Which way to go among frames or hits.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Step {
+    Previous,
+    Next,
 }
 
 fn closed(row: Row<'_>) -> usize {

@@ -10,7 +10,7 @@ use crate::follow::Follow;
 use crate::paint::Font;
 use crate::rulers::Rulers;
 use crate::save::Saver;
-use crate::search::{Search, Spot};
+use crate::search::{Search, Spot, Step};
 use crate::unseen::UnseenHitches;
 use crate::view::View;
 use crate::{Panel, Settings};
@@ -122,13 +122,10 @@ impl State {
             self.show(Some(capture.clone()));
             self.select_frame(capture, &hitch.frame);
         } else {
-            self.saver.report(
-                format!(
-                    "Frame {} has left the history, and was not kept.",
-                    hitch.frame.index
-                ),
-                true,
-            );
+            self.saver.report_failure(format!(
+                "Frame {} has left the history, and was not kept.",
+                hitch.frame.index
+            ));
         }
     }
 
@@ -139,16 +136,15 @@ impl State {
         self.view = View::fitting(frame.full_span());
     }
 
-    pub fn step_frame(&mut self, shown: &Arc<Capture>, forward: bool) {
+    pub fn step_frame(&mut self, shown: &Arc<Capture>, step: Step) {
         let frames = shown.frames();
         let here = match self.frame {
             Some(index) => frames.partition_point(|frame| frame.index < index),
             None => frames.partition_point(|frame| frame.span.end <= self.view.span().start),
         };
-        let there = if forward {
-            here + usize::from(self.frame.is_some())
-        } else {
-            here.saturating_sub(1)
+        let there = match step {
+            Step::Next => here + usize::from(self.frame.is_some()),
+            Step::Previous => here.saturating_sub(1),
         };
         if let Some(frame) = frames.get(there).or(frames.last()) {
             self.select_frame(shown, frame);
@@ -180,16 +176,16 @@ impl State {
         }
     }
 
-    pub fn step_hit(&mut self, shown: &Arc<Capture>, forward: bool) {
+    pub fn step_hit(&mut self, shown: &Arc<Capture>, step: Step) {
         self.freeze(shown);
         self.search.update(shown, 0);
         if let Some(frames) = self.search.frames() {
-            let found = match forward {
-                true => frames
+            let found = match step {
+                Step::Next => frames
                     .iter()
                     .find(|&&index| Some(index) > self.frame)
                     .or(frames.first()),
-                false => frames
+                Step::Previous => frames
                     .iter()
                     .rfind(|&&index| Some(index) < self.frame)
                     .or(frames.last()),
@@ -200,10 +196,8 @@ impl State {
             return;
         }
         let Span { start, end } = self.view.span();
-        if let Some(placed) = self
-            .search
-            .step(shown, if forward { start } else { end }, forward)
-        {
+        let from = if step == Step::Next { start } else { end };
+        if let Some(placed) = self.search.step(shown, from, step) {
             self.jump_to(shown, placed);
         }
     }

@@ -4,6 +4,7 @@ use framelane::{Frame, Nanos, Span};
 use imgui::{Direction, MouseButton};
 
 use crate::paint::{Painter, Rect};
+use crate::search::Step;
 use crate::state::{Cx, State};
 use crate::timeline::tooltip::describe_frame;
 use crate::{theme, timeline};
@@ -229,18 +230,14 @@ fn steppers(cx: &Cx<'_>, state: &mut State, gutter: f32) {
     let [left, top] = cx.ui.cursor_screen_pos();
     let size = ui.frame_height();
     let right = left + gutter - (cx.em * 0.4).round();
-    for (id, direction, x, hint) in [
-        ("##earlier", Direction::Left, left, "Previous frame (Left)"),
-        (
-            "##later",
-            Direction::Right,
-            right - size,
-            "Next frame (Right)",
-        ),
-    ] {
+    for (step, x) in [(Step::Previous, left), (Step::Next, right - size)] {
+        let (id, direction, hint) = match step {
+            Step::Previous => ("##earlier", Direction::Left, "Previous frame (Left)"),
+            Step::Next => ("##later", Direction::Right, "Next frame (Right)"),
+        };
         ui.set_cursor_screen_pos([x, top]);
         if ui.arrow_button(id, direction) {
-            state.step_frame(cx.capture, direction == Direction::Right);
+            state.step_frame(cx.capture, step);
         }
         theme::hint(ui, hint);
     }

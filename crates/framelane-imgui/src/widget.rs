@@ -12,6 +12,7 @@ use crate::keys::{Command, Keys};
 use crate::paint::{Font, Rect};
 use crate::panels::Panels;
 use crate::placement::Placement;
+use crate::search::Step;
 use crate::state::{Cx, State};
 use crate::strip::Strip;
 use crate::timeline::Timeline;
@@ -228,7 +229,7 @@ impl Widget {
             },
         };
         if self.state.search.update(&capture, budget * 4) {
-            self.state.step_hit(&capture, true);
+            self.state.step_hit(&capture, Step::Next);
         }
         if !live && profiler.is_some() && self.state.search.dims() {
             // Asking keeps the live totals up to date, so that resuming need not count them again.
@@ -371,8 +372,8 @@ impl Widget {
             }
             Command::Search => self.header.focus_search(),
             Command::Help | Command::CloseMenu => {}
-            Command::StepFrame { forward } => self.state.step_frame(&shown, forward),
-            Command::StepHit { forward } => self.state.step_hit(&shown, forward),
+            Command::StepFrame(step) => self.state.step_frame(&shown, step),
+            Command::StepHit(step) => self.state.step_hit(&shown, step),
             Command::FitAll if self.state.frozen.is_some() => {
                 self.state.view = View::fitting(shown.span())
             }
@@ -417,7 +418,7 @@ impl Widget {
     pub fn warn(&mut self, warning: &str) {
         self.state
             .saver
-            .report(framelane::Printable(warning).to_string(), true);
+            .report_failure(framelane::Printable(warning).to_string());
     }
 
     /// Whether it shows a frozen capture.

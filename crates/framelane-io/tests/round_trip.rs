@@ -213,8 +213,8 @@ fn random_capture(entries: &[(usize, i64, i64, u8)], origin: i64) -> Capture {
 }
 
 proptest! {
-
     #![proptest_config(seeded(200))]
+
 
     #[test]
     fn any_tree_comes_back_and_is_exported_without_overlaps(

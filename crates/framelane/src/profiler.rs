@@ -4,7 +4,7 @@ use std::sync::atomic::Ordering;
 use std::sync::{Arc, Mutex, OnceLock, TryLockError, Weak};
 use std::time::Duration;
 
-use crate::collect::Collector;
+use crate::collect::{Collector, Occasion};
 use crate::gpu::{Gpu, Registry};
 use crate::hitch::Hitches;
 use crate::record::ledger::ignore_allocations;
@@ -68,7 +68,7 @@ impl Profiler {
         self.capture = self.nothing.clone();
         self.lent = None;
         let mut collector = lock(&self.collector);
-        collector.collect(true);
+        collector.collect(Occasion::EndOfFrame);
         ignore_allocations(|| {
             let budget = self.history_bytes / 8;
             if let Some(since) = collector.take_sampled_since() {
@@ -119,7 +119,7 @@ impl Profiler {
             return self.capture.clone();
         }
         let mut collector = lock(&self.collector);
-        collector.collect(false);
+        collector.collect(Occasion::Request);
         collector.capture.clone()
     }
 
@@ -283,7 +283,7 @@ impl CaptureReader {
         for _ in 0..1_000 {
             match collector.try_lock() {
                 Ok(mut collector) => {
-                    collector.collect(false);
+                    collector.collect(Occasion::Request);
                     // wgpu panics when a poll finds the device lost, and may never come back.
                     if std::thread::panicking() {
                         collector.note_breadcrumbs();

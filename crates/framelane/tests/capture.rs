@@ -115,8 +115,8 @@ fn glob(pattern: &[char], name: &[char]) -> bool {
 }
 
 proptest! {
-
     #![proptest_config(seeded(2_000))]
+
 
     #[test]
     fn patterns_match_as_a_backtracking_matcher_does(
@@ -136,8 +136,8 @@ fn mostly(small: std::ops::Range<i64>, large: std::ops::Range<i64>) -> impl Stra
 }
 
 proptest! {
-
     #![proptest_config(seeded(16))]
+
 
     #[test]
     fn row_queries_match_brute_force(

@@ -306,8 +306,8 @@ fn dropped_queues_with_a_note_do_not_pile_up() {
 }
 
 proptest! {
-
     #![proptest_config(seeded(24))]
+
 
     /// Enough passes to cross pages, each with a child, arriving in a random order over frames.
     #[test]

@@ -113,8 +113,8 @@ fn many_rows_that_hold_little_still_leave_a_history() {
 }
 
 proptest! {
-
     #![proptest_config(seeded(3))]
+
 
     #[test]
     fn queries_hold_across_shelves_eviction_and_freezing(

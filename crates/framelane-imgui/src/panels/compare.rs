@@ -1,118 +1,32 @@
 //! Before and after: a pinned baseline against what has come since, judged as `framelane diff` does.
 
-use std::cell::OnceCell;
-use std::sync::Arc;
+mod sides;
 
-use framelane::analysis::{
-    Change, Costs, Distribution, Extent, Gate, Judgement, Outcome, Per, Subject,
-};
+use std::cell::OnceCell;
+
+use framelane::analysis::{Change, Costs, Distribution, Judgement, Outcome, Per, Subject};
 use framelane::{Capture, Nanos, Pattern, Span, TagId};
 
 use super::plot::{CountAxis, Plot};
 use super::{aside, column, filter_box, subject_swatch};
-use crate::background::Background;
 use crate::feed::Cached;
 use crate::paint::Rect;
 use crate::state::{Cx, State};
 use crate::table::{self, CellTexts, Column, NAME, RowName, time};
 use crate::theme::Color;
 use crate::{format, theme};
+use sides::{Sides, judge};
 
 /// How much of the history a baseline takes, if no ruler says.
 const BASELINE: Nanos = Nanos::from_millis(5_000);
-/// In the live view, "after" is this many of the latest frames at most.
-const LIVE_FRAMES: u32 = 600;
-/// Adding a range to the costs takes about as long as reading this many for statistics.
-const RANGE_COST: usize = 2;
 const METHOD: &str = "Each cost is the total in a frame, less marked waits. Its median and its tail count as changed \
 when they move by more than the floor and the noise. framelane diff gives the same verdicts for two captures.";
 
-/// The costs of a span's frames, read a few each frame.
-#[derive(Clone, Debug)]
-struct Side {
-    span: Span,
-    costs: Costs,
-    /// Frames that start before this have been read.
-    reached: Nanos,
-}
-
-impl Side {
-    fn new(span: Span) -> Self {
-        Self {
-            span,
-            costs: Costs::default(),
-            reached: span.start,
-        }
-    }
-
-    /// Says whether there is more to read.
-    fn advance(&mut self, capture: &Capture, mut budget: usize) -> bool {
-        let frames = capture.frames();
-        if frames.is_empty() && self.reached < self.span.end {
-            self.costs = Costs::of(capture, Extent::Span(self.span));
-            self.reached = self.span.end;
-        }
-        // A range that ends just before a frame mark may be collected only with the next frame.
-        let settled = capture
-            .latest_settled_frame()
-            .map_or(Nanos(i64::MIN), |frame| frame.span.end);
-        let first = frames.partition_point(|frame| frame.span.start < self.reached);
-        for frame in frames
-            .slice(first..frames.len())
-            .take_while(|frame| frame.span.end <= self.span.end.min(settled))
-        {
-            if budget == 0 {
-                return true;
-            }
-            budget = budget.saturating_sub(1 + self.costs.add_frame(capture, frame) * RANGE_COST);
-            self.reached = frame.span.end;
-        }
-        false
-    }
-
-    /// Reads what is new in the live history, and keeps the latest frames.
-    fn catch_up(&mut self, capture: &Capture) {
-        let frames = capture.frames();
-        if let Some(oldest) = frames.get(frames.len().wrapping_sub(LIVE_FRAMES as usize)) {
-            self.reached = self.reached.max(oldest.span.start);
-        }
-        self.advance(capture, usize::MAX);
-        self.costs.keep_latest(LIVE_FRAMES);
-    }
-
-    fn describe(&self) -> String {
-        match self.costs.frames() {
-            0 => "no frames".to_owned(),
-            frames => format::counted(frames as u64, "frame"),
-        }
-    }
-}
-
-/// What the background thread makes of the live history at each tick.
-#[derive(Debug)]
-struct Refresh {
-    /// Of the capture that was read.
-    generation: u64,
-    baseline: Arc<Side>,
-    after: Arc<Side>,
-    outcome: Outcome,
-}
-
 #[derive(Debug, Default)]
 pub struct ComparePanel {
-    baseline: Option<Arc<Side>>,
-    /// Held only until the baseline has been read from it.
-    pinned: Option<Arc<Capture>>,
+    sides: Sides,
     /// Where "after" begins, unless a ruler says.
     since: Nanos,
-    /// With the generation of the capture that it is of.
-    after: Option<(u64, Arc<Side>)>,
-    /// In the live view, it does all the reading.
-    background: Background<Refresh>,
-    /// The judgement that came from the background thread in this frame.
-    judged: Option<Outcome>,
-    /// Changes whenever there is something new to judge.
-    version: u64,
     pub outcome: Cached<(u64, String), Outcome>,
     /// For each judgement, from when it is first in sight.
     texts: Cached<(u64, String), Vec<OnceCell<RowText>>>,
@@ -126,7 +40,7 @@ impl ComparePanel {
         let ui = cx.ui;
         let ruler = state.rulers.active().filter(|_| !cx.live).copied();
         self.buttons(cx, ruler.map(|ruler| (ruler.name, ruler.span())));
-        let Some(pinned_span) = self.baseline.as_ref().map(|baseline| baseline.span) else {
+        let Some(pinned_span) = self.sides.baseline_span() else {
             ui.new_line();
             let live = "Pin a baseline, change something in the game, and see which tags got faster or slower. The baseline is the last 5 seconds. ";
             let rulers = "To compare two stretches of a frozen history, measure one with a ruler, pin it, and measure the other.";
@@ -135,9 +49,10 @@ impl ComparePanel {
         };
         let other = ruler.filter(|ruler| ruler.span() != pinned_span);
         let wanted = other.map_or(Span::new(self.since, Nanos(i64::MAX)), |ruler| ruler.span());
-        let is_reading = self.read(cx, wanted);
+        let is_reading = self.sides.read(cx, wanted);
         state.working |= is_reading;
-        let (Some(before), Some((_, after))) = (&self.baseline, &self.after) else {
+        let judged = self.sides.take_judged();
+        let Some([before, after]) = self.sides.both() else {
             return;
         };
 
@@ -153,13 +68,17 @@ impl ComparePanel {
             return aside(ui, status + " Reading.");
         }
         let sides = [&before.costs, &after.costs];
-        let outcome = self.outcome.get((self.version, self.filter.clone()), || {
-            let outcome = self.judged.take().unwrap_or_else(|| judge(sides));
-            filtered(cx.capture, outcome, &self.filter)
-        });
-        let texts = self.texts.get((self.version, self.filter.clone()), || {
-            outcome.judgements.iter().map(|_| OnceCell::new()).collect()
-        });
+        let outcome = self
+            .outcome
+            .get((self.sides.version, self.filter.clone()), || {
+                let outcome = judged.unwrap_or_else(|| judge(sides));
+                filtered(cx.capture, outcome, &self.filter)
+            });
+        let texts = self
+            .texts
+            .get((self.sides.version, self.filter.clone()), || {
+                outcome.judgements.iter().map(|_| OnceCell::new()).collect()
+            });
         let per_frame = outcome
             .judgements
             .iter()
@@ -200,9 +119,11 @@ impl ComparePanel {
         if let Some(subject) = shown {
             column(ui, "##overlaid", 1.0, f32::MAX, || {
                 let bins = Plot::bins_for(cx);
-                let plot = self.plot.get((self.version, subject.clone(), bins), || {
-                    overlaid(&subject, sides, bins)
-                });
+                let plot = self
+                    .plot
+                    .get((self.sides.version, subject.clone(), bins), || {
+                        overlaid(&subject, sides, bins)
+                    });
                 if let Some(plot) = plot {
                     draw_plot(cx, &subject, plot);
                 }
@@ -210,113 +131,20 @@ impl ComparePanel {
         }
     }
 
-    /// Does this frame's share of the reading, and says whether there is more.
-    fn read(&mut self, cx: &Cx<'_>, wanted: Span) -> bool {
-        self.judged = None;
-        self.after
-            .take_if(|(generation, after)| *generation != cx.generation || after.span != wanted);
-        let is_new = self.after.is_none();
-        if is_new {
-            self.after = Some((cx.generation, Arc::new(Side::new(wanted))));
-            self.version += 1;
-        }
-        if !cx.live {
-            return self.read_frozen(cx);
-        }
-        if is_new || cx.tick {
-            self.start_refresh(cx);
-        }
-        self.take_refresh(cx);
-        self.pinned.is_some()
-    }
-
-    /// Reads a little of each side, and says whether there is more.
-    fn read_frozen(&mut self, cx: &Cx<'_>) -> bool {
-        let (Some(baseline), Some((_, after))) = (&mut self.baseline, &mut self.after) else {
-            return false;
-        };
-        if let Some(pinned) = &self.pinned
-            && !Arc::make_mut(baseline).advance(pinned, cx.budget)
-        {
-            self.pinned = None;
-            self.version += 1;
-        }
-        let reached = after.reached;
-        let has_more = Arc::make_mut(after).advance(cx.capture, cx.budget);
-        if after.reached != reached {
-            self.version += 1;
-        }
-        has_more || self.pinned.is_some()
-    }
-
-    /// Has the background thread read what is missing of both sides, and judge them.
-    fn start_refresh(&mut self, cx: &Cx<'_>) {
-        let (Some(baseline), Some((_, after))) = (&self.baseline, &self.after) else {
-            return;
-        };
-        if self.background.is_busy() {
-            return;
-        }
-        let generation = cx.generation;
-        let pinned = self.pinned.clone();
-        let mut baseline = baseline.clone();
-        let mut after = after.clone();
-        self.background.start(cx.capture, move |capture| {
-            if let Some(pinned) = pinned {
-                Arc::make_mut(&mut baseline).advance(&pinned, usize::MAX);
-            }
-            Arc::make_mut(&mut after).catch_up(capture);
-            let outcome = judge([&baseline.costs, &after.costs]);
-            Refresh {
-                generation,
-                baseline,
-                after,
-                outcome,
-            }
-        });
-    }
-
-    fn take_refresh(&mut self, cx: &Cx<'_>) {
-        let (Some(baseline), Some((_, after))) = (&mut self.baseline, &mut self.after) else {
-            return;
-        };
-        let Some(refresh) = self.background.poll() else {
-            return;
-        };
-        // The user may have pinned anew, or restarted, in the meantime.
-        if refresh.generation != cx.generation
-            || refresh.baseline.span != baseline.span
-            || refresh.after.span != after.span
-        {
-            return;
-        }
-        if self.pinned.is_some() || refresh.after.reached != after.reached {
-            self.version += 1;
-        }
-        self.pinned = None;
-        *baseline = refresh.baseline;
-        *after = refresh.after;
-        self.judged = Some(refresh.outcome);
-    }
-
     fn buttons(&mut self, cx: &Cx<'_>, ruler: Option<(char, Span)>) {
         let ui = cx.ui;
         let history = cx.capture.span();
+        let is_pinned = self.sides.baseline_span().is_some();
         let label = ruler.map_or("Pin baseline".to_owned(), |(name, _)| {
             format!("Pin ruler {name}")
         }) + "###pin";
-        if theme::button(
-            ui,
-            &label,
-            self.baseline.is_none().then_some(theme::CHOSEN),
-            0.0,
-        ) {
+        if theme::button(ui, &label, (!is_pinned).then_some(theme::CHOSEN), 0.0) {
             let end = cx
                 .capture
                 .latest_settled_frame()
                 .map_or(history.end, |frame| frame.span.start);
             // What came before the last pin or restart belongs to another experiment.
-            let earliest = if self.baseline.is_some() && self.since < end {
+            let earliest = if is_pinned && self.since < end {
                 self.since
             } else {
                 history.start
@@ -324,8 +152,7 @@ impl ComparePanel {
             let span = ruler.map_or(Span::new(earliest.max(end - BASELINE), end), |(_, span)| {
                 span
             });
-            self.baseline = Some(Arc::new(Side::new(span)));
-            self.pinned = Some(cx.capture.clone());
+            self.sides.pin(cx.capture, span);
             self.since = if ruler.is_some() {
                 span.end
             } else {
@@ -333,7 +160,7 @@ impl ComparePanel {
             };
         }
         ui.same_line();
-        if self.baseline.is_some() && cx.live {
+        if is_pinned && cx.live {
             if ui.button("Restart after") {
                 self.since = history.end;
             }
@@ -343,21 +170,15 @@ impl ComparePanel {
             );
             ui.same_line();
         }
-        if self.baseline.is_some() {
+        if is_pinned {
             if ui.button("Unpin") {
-                self.baseline = None;
-                self.pinned = None;
-                self.after = None;
+                self.sides.unpin();
             }
             ui.same_line_with_spacing(0.0, cx.em);
             filter_box(cx, &mut self.filter, 9.0);
             ui.same_line_with_spacing(0.0, cx.em);
         }
     }
-}
-
-fn judge([before, after]: [&Costs; 2]) -> Outcome {
-    Gate::new().judge(std::slice::from_ref(before), std::slice::from_ref(after))
 }
 
 fn filtered(capture: &Capture, mut outcome: Outcome, filter: &str) -> Outcome {

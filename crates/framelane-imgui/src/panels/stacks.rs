@@ -187,13 +187,10 @@ impl StacksPanel {
         if ui.button("Copy folded") {
             let text = FoldedStacks::new(cx.capture, span).to_string();
             ui.set_clipboard_text(&text);
-            state.saver.report(
-                format!(
-                    "Copied {}.",
-                    format::counted(text.lines().count() as u64, "folded stack")
-                ),
-                false,
-            );
+            state.saver.report(format!(
+                "Copied {}.",
+                format::counted(text.lines().count() as u64, "folded stack")
+            ));
         }
         theme::hint(
             ui,

@@ -163,9 +163,7 @@ impl StatisticsPanel {
                 .to_string();
             ui.set_clipboard_text(&text);
             let lines = format::counted(text.lines().count() as u64, "line");
-            state
-                .saver
-                .report(format!("Copied a report of {lines}."), false);
+            state.saver.report(format!("Copied a report of {lines}."));
         }
         if self.tree {
             let rows = self.tree_rows.get((source, self.folded.len()), || {

@@ -291,7 +291,7 @@ fn a_failed_save_says_why_and_a_good_one_can_be_read() {
         while host.widget.is_working() {
             host.frames(1);
         }
-        assert_eq!(host.widget.state.saver.message().unwrap().1, fails);
+        assert_eq!(host.widget.state.saver.message().unwrap().is_failure, fails);
     }
     let file = std::fs::read_dir(directory.path())
         .unwrap()

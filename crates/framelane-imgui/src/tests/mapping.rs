@@ -4,7 +4,7 @@ use framelane::{CaptureBuilder, Range, TrackKind};
 use proptest::prelude::*;
 
 use super::*;
-use crate::search::Search;
+use crate::search::{Search, Step};
 use crate::timeline::{axis, fold};
 use crate::view::View;
 
@@ -45,8 +45,8 @@ fn searching(capture: &Capture) -> Search {
 }
 
 proptest! {
-
     #![proptest_config(seeded(48))]
+
 
     #[test]
     fn pixels_match_exact_arithmetic_whatever_the_uptime(
@@ -146,17 +146,15 @@ proptest! {
             |hit: framelane::Placed<'_>| (hit.range.span.start, hit.row.track().id(), hit.index);
         let mut expected: Vec<_> = hits.into_iter().map(key).collect();
         expected.sort();
-        for forward in [true, false] {
+        for (step, from) in [(Step::Next, Nanos(0)), (Step::Previous, Nanos(i64::MAX))] {
             let mut search = searching(&capture);
-            let order: Vec<_> = if forward {
+            let order: Vec<_> = if step == Step::Next {
                 (0..expected.len()).collect()
             } else {
                 (0..expected.len()).rev().collect()
             };
             for &index in order.iter().chain(order.first()) {
-                let hit = search
-                    .step(&capture, Nanos(if forward { 0 } else { i64::MAX }), forward)
-                    .unwrap();
+                let hit = search.step(&capture, from, step).unwrap();
                 prop_assert_eq!(
                     (key(hit), search.current.unwrap().1),
                     (expected[index], Some(index as u64 + 1))

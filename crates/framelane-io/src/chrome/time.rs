@@ -153,8 +153,8 @@ mod tests {
     }
 
     proptest! {
-
         #![proptest_config(crate::seeded(256))]
+
 
         #[test]
         fn a_duration_is_exact_at_any_time(

@@ -353,61 +353,67 @@ mod tests {
 
     use super::*;
 
-    proptest! {
-
-            #![proptest_config(Config { cases: 64, rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..Config::default() })]
-
-            #[test]
-            fn it_behaves_as_a_deque_and_its_clones_do_not_change(
-                steps in prop::collection::vec((0..5, 0..300_usize), 40),
-            ) {
-                let mut series = Series::default();
-                let mut expected = VecDeque::new();
-                let mut clones = Vec::new();
-                let mut next = 0;
-                for (step, count) in steps {
-                    match step {
-                        0 | 1 => {
-                            for _ in 0..count {
-                                next += 2;
-                                let item = next
-                                    - if step == 1 && next % 50 == 0 {
-                                        next.min(301)
-                                    } else {
-                                        0
-                                    };
-                                series.insert_by(item, |&item| item);
-                                expected.insert(expected.partition_point(|&other| other <= item), item);
-                            }
-                        }
-                        2 => (0..count).try_for_each(|_| {
-                            prop_assert_eq!(series.pop(), expected.pop_back());
-                            Ok(())
-                        })?,
-                        3 => {
-                            let limit = expected.get(count).copied().unwrap_or(usize::MAX);
-                            if count % 2 == 0 {
-    series.drop_while(|&item| item < limit);
-    } else {
-    series.drop_sorted_while(|&item| item < limit);
+    fn seeded() -> Config {
+        Config {
+            cases: 64,
+            rng_seed: RngSeed::Fixed(1),
+            failure_persistence: None,
+            ..Config::default()
+        }
     }
-                            expected.retain(|&item| item >= limit);
-                        }
-                        _ => {
-                            clones.push((series.clone(), expected.clone()));
-                            let part = expected.iter().skip(count / 3).take(count).copied();
-                            clones.push((series.copy(count / 3..count / 3 + count), part.collect()));
+
+    proptest! {
+        #![proptest_config(seeded())]
+
+
+        #[test]
+        fn it_behaves_as_a_deque_and_its_clones_do_not_change(
+            steps in prop::collection::vec((0..5, 0..300_usize), 40),
+        ) {
+            let mut series = Series::default();
+            let mut expected = VecDeque::new();
+            let mut clones = Vec::new();
+            let mut next = 0;
+            for (step, count) in steps {
+                match step {
+                    0 | 1 => {
+                        for _ in 0..count {
+                            next += 2;
+                            let is_late = step == 1 && next % 50 == 0;
+                            let item = if is_late { next - next.min(301) } else { next };
+                            series.insert_by(item, |&item| item);
+                            expected.insert(expected.partition_point(|&other| other <= item), item);
                         }
                     }
-                    prop_assert!(series.iter().step_by(50).eq(expected.iter().step_by(50)));
-    prop_assert!(series.iter().rev().eq(expected.iter().rev()));
-    prop_assert!(series.iter().eq(&expected) && series.last() == expected.back());
+                    2 => {
+                        for _ in 0..count {
+                            prop_assert_eq!(series.pop(), expected.pop_back());
+                        }
+                    }
+                    3 => {
+                        let limit = expected.get(count).copied().unwrap_or(usize::MAX);
+                        if count % 2 == 0 {
+                            series.drop_while(|&item| item < limit);
+                        } else {
+                            series.drop_sorted_while(|&item| item < limit);
+                        }
+                        expected.retain(|&item| item >= limit);
+                    }
+                    _ => {
+                        clones.push((series.clone(), expected.clone()));
+                        let part = expected.iter().skip(count / 3).take(count).copied();
+                        clones.push((series.copy(count / 3..count / 3 + count), part.collect()));
+                    }
                 }
-                prop_assert!(
-                    clones
-                        .iter()
-                        .all(|(series, expected)| series.iter().eq(expected))
-                );
+                prop_assert!(series.iter().step_by(50).eq(expected.iter().step_by(50)));
+                prop_assert!(series.iter().rev().eq(expected.iter().rev()));
+                prop_assert!(series.iter().eq(&expected) && series.last() == expected.back());
             }
+            prop_assert!(
+                clones
+                    .iter()
+                    .all(|(series, expected)| series.iter().eq(expected))
+            );
         }
+    }
 }

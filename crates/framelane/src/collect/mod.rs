@@ -66,6 +66,15 @@ fn learn_tags(capture: &mut Capture) {
     }
 }
 
+/// Why the collector is called.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Occasion {
+    /// The calling thread ends a frame.
+    EndOfFrame,
+    /// The history is wanted as it stands, in the middle of a frame.
+    Request,
+}
+
 impl Collector {
     pub fn new(config: &Config, registry: Arc<Registry>) -> Self {
         let session = registry.session.clone();
@@ -105,12 +114,13 @@ impl Collector {
         }
     }
 
-    /// Collects all that was recorded. With `end_frame`, the calling thread also ends a frame.
-    pub fn collect(&mut self, end_frame: bool) {
-        ignore_allocations(|| self.collect_all(end_frame));
+    /// Collects all that was recorded.
+    pub fn collect(&mut self, occasion: Occasion) {
+        ignore_allocations(|| self.collect_all(occasion));
     }
 
-    fn collect_all(&mut self, end_frame: bool) {
+    fn collect_all(&mut self, occasion: Occasion) {
+        let end_frame = occasion == Occasion::EndOfFrame;
         let clock = &self.session.clock;
         let mut now = clock.now_after(self.now).time;
         // This copies the capture, though not its pages, if a frozen view still shares it.

@@ -109,8 +109,8 @@ fn figures(statistics: &Statistics) -> Figures {
 }
 
 proptest! {
-
     #![proptest_config(seeded(200))]
+
 
     #[test]
     fn statistics_match_brute_force_in_one_step_or_many(

@@ -320,8 +320,8 @@ fn config() -> Config {
 }
 
 proptest! {
-
     #![proptest_config(config())]
+
 
     #[test]
     fn the_uncertainty_is_a_true_limit_on_any_driver(driver in drivers(), game in games()) {
