@@ -215,7 +215,6 @@ fn random_capture(entries: &[(usize, i64, i64, u8)], origin: i64) -> Capture {
 proptest! {
     #![proptest_config(seeded(200))]
 
-
     #[test]
     fn any_tree_comes_back_and_is_exported_without_overlaps(
         entries in prop::collection::vec((0..30_usize, 0..40_i64, 0..41_i64, any::<u8>()), 0..40),

@@ -117,7 +117,6 @@ fn glob(pattern: &[char], name: &[char]) -> bool {
 proptest! {
     #![proptest_config(seeded(2_000))]
 
-
     #[test]
     fn patterns_match_as_a_backtracking_matcher_does(
         pattern in "[abЖж*?]{0,5}", name in "[aAbЖж]{0,7}",
@@ -137,7 +136,6 @@ fn mostly(small: std::ops::Range<i64>, large: std::ops::Range<i64>) -> impl Stra
 
 proptest! {
     #![proptest_config(seeded(16))]
-
 
     #[test]
     fn row_queries_match_brute_force(

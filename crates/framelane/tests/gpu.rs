@@ -308,7 +308,6 @@ fn dropped_queues_with_a_note_do_not_pile_up() {
 proptest! {
     #![proptest_config(seeded(24))]
 
-
     /// Enough passes to cross pages, each with a child, arriving in a random order over frames.
     #[test]
     fn lanes_and_states_do_not_depend_on_the_order_of_arrival(

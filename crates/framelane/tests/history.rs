@@ -115,7 +115,6 @@ fn many_rows_that_hold_little_still_leave_a_history() {
 proptest! {
     #![proptest_config(seeded(3))]
 
-
     #[test]
     fn queries_hold_across_shelves_eviction_and_freezing(
         odd_ones in prop::collection::btree_map(0..400_000_usize, (any::<bool>(), 1..30_000_000_i64), 8),

@@ -47,7 +47,6 @@ fn searching(capture: &Capture) -> Search {
 proptest! {
     #![proptest_config(seeded(48))]
 
-
     #[test]
     fn pixels_match_exact_arithmetic_whatever_the_uptime(
         length in 20..1_i64 << 40, share in 0..=1_000_i64, width in 100..7_680_i64,

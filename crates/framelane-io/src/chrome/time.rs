@@ -155,7 +155,6 @@ mod tests {
     proptest! {
         #![proptest_config(crate::seeded(256))]
 
-
         #[test]
         fn a_duration_is_exact_at_any_time(
             start in 0..1_i64 << 61, length in 0..1_i64 << 61, shifts in [0..61_u32, 0..61],

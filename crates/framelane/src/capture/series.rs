@@ -365,7 +365,6 @@ mod tests {
     proptest! {
         #![proptest_config(seeded())]
 
-
         #[test]
         fn it_behaves_as_a_deque_and_its_clones_do_not_change(
             steps in prop::collection::vec((0..5, 0..300_usize), 40),

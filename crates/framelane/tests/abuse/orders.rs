@@ -34,7 +34,6 @@ fn action() -> impl Strategy<Value = Action> {
 proptest! {
     #![proptest_config(seeded(48))]
 
-
     #[test]
     fn every_range_is_held_evicted_or_counted_whatever_the_order_of_calls(
         actions in prop::collection::vec(action(), 0..150),
@@ -135,7 +134,6 @@ fn shape(mut game: Game, depth: usize, actions: &[Action]) -> Shape {
 
 proptest! {
     #![proptest_config(seeded(32))]
-
 
     /// Only the CPU's counter has a fast path. A clock of the game's always goes through the writer.
     #[test]

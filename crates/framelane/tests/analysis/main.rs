@@ -111,7 +111,6 @@ fn figures(statistics: &Statistics) -> Figures {
 proptest! {
     #![proptest_config(seeded(200))]
 
-
     #[test]
     fn statistics_match_brute_force_in_one_step_or_many(
         ranges in forest(), start in 0..200_i64, length in 1..300_i64, budget in 1..40_usize,

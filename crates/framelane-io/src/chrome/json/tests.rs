@@ -51,7 +51,6 @@ fn escapes_and_surrogates_are_decoded() {
 proptest! {
     #![proptest_config(crate::seeded(64))]
 
-
     #[test]
     fn strings_read_as_serde_json_wrote_them(
         text in prop::collection::vec(any::<char>(), 0..40),

@@ -322,7 +322,6 @@ fn config() -> Config {
 proptest! {
     #![proptest_config(config())]
 
-
     #[test]
     fn the_uncertainty_is_a_true_limit_on_any_driver(driver in drivers(), game in games()) {
         let outcome = Simulation::run(driver, game);
