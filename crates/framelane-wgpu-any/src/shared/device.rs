@@ -93,17 +93,21 @@ impl Canary {
         };
         let turned_down = Arc::new(AtomicBool::new(false));
         let flag = Arc::clone(&turned_down);
-        let dead = attempt(device, || {
+        let mut is_refused = false;
+        let without_error = attempt(device, || {
             buffer.map_async(wgpu::MapMode::Read, .., move |result| {
                 // Only a refusal made during `map_async`, on this thread, is ever read.
                 flag.store(result.is_err(), Ordering::Relaxed);
             });
-            let is_dead = turned_down.load(Ordering::Relaxed);
-            if !is_dead {
+            is_refused = turned_down.load(Ordering::Relaxed);
+            if !is_refused {
                 buffer.unmap();
             }
-            is_dead
         });
-        dead == Some(true)
+        if is_refused {
+            // wgpu counts even a refused buffer as mapped, and would panic at the next `map_async`.
+            attempt(device, || buffer.unmap());
+        }
+        is_refused && without_error.is_some()
     }
 }
