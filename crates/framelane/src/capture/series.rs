@@ -21,6 +21,8 @@ pub struct Series<T> {
     len: usize,
     /// Emptied pages, so that a series of steady length does not allocate.
     spare: Vec<Arc<Vec<T>>>,
+    /// Whether `spare` has been given pages beyond those that were in use.
+    has_slack: bool,
 }
 
 impl<T> Default for Series<T> {
@@ -31,6 +33,7 @@ impl<T> Default for Series<T> {
             skip: 0,
             len: 0,
             spare: Vec::new(),
+            has_slack: false,
         }
     }
 }
@@ -43,6 +46,7 @@ impl<T: Clone> Clone for Series<T> {
             skip: self.skip,
             len: self.len,
             spare: Vec::new(),
+            has_slack: false,
         }
     }
 }
@@ -111,6 +115,7 @@ impl<T> Series<T> {
 impl<T: Clone> Series<T> {
     /// Allocates ahead for `items` more.
     pub(crate) fn reserve(&mut self, items: usize) {
+        self.has_slack = true;
         self.pages.reserve(items / PAGE);
         self.spare
             .extend((0..items / PAGE).map(|_| Arc::new(Vec::with_capacity(PAGE))));
@@ -252,6 +257,12 @@ impl<T: Clone> Series<T> {
     }
 
     fn drop_first(&mut self, count: usize) {
+        // The history is full. Its length still wavers with each step of eviction, and a rare peak
+        // would otherwise allocate much later.
+        if count > 0 && !self.has_slack && !self.pages.is_empty() {
+            let pages = (1 + self.pages.len() / 16).min(4);
+            self.reserve(pages * PAGE);
+        }
         self.skip += count;
         self.len -= count;
         while (self.skip >= PAGE || self.len == 0)
@@ -286,6 +297,7 @@ impl<T: Clone> Series<T> {
             skip: first % PAGE,
             len,
             spare: Vec::new(),
+            has_slack: false,
         }
     }
 
