@@ -46,6 +46,27 @@ pub fn prefetch<T>(address: *const T) {
     let _ = address;
 }
 
+/// Asks that this core alone hold the cache line 64 words after `words[at]`, which need not exist.
+///
+/// # Safety
+///
+/// The CPU's counter must be invariant. The first x86-64 CPUs, whose counter is not, lack `prefetchw`.
+#[inline(always)]
+pub unsafe fn claim_line_ahead<T>(words: &[T], at: usize) {
+    #[cfg(all(target_arch = "x86_64", not(miri)))]
+    // SAFETY: the caller knows that the CPU has the instruction. It neither reads a value nor faults.
+    unsafe {
+        std::arch::asm!(
+            "prefetchw [{words} + {at} * 8 + 512]",
+            words = in(reg) words.as_ptr(),
+            at = in(reg) at,
+            options(nostack, readonly, preserves_flags),
+        );
+    }
+    #[cfg(not(all(target_arch = "x86_64", not(miri))))]
+    let _ = (words, at);
+}
+
 /// Zeroed words whose pages the system commits only when they are written.
 #[cfg(not(loom))]
 pub fn zeroed_words(count: usize) -> Box<[std::sync::atomic::AtomicU64]> {

@@ -188,6 +188,9 @@ impl FastPath {
         let at = head.position();
         // SAFETY: the head is below the limit, so both words are in the buffer.
         let words = unsafe { buffer.words.get_unchecked(at..at + 2) };
+        // The collector has read these lines, perhaps on another core.
+        // SAFETY: a permit is given only where the counter is trusted.
+        unsafe { crate::raw::claim_line_ahead(&buffer.words, at) };
         // The ticket is the start, which is also the first word of a short event.
         words[0].store(ticket, Ordering::Relaxed);
         let second = buffer.slots.header(depth).with_duration(duration);
