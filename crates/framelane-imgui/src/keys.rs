@@ -109,10 +109,11 @@ impl Keys {
         if bound[..2].contains(&bound[2]) {
             bound[2] = Key::ModAlt;
         }
+        let fixed: &[Key] = if self.hidden { &[] } else { &FIXED };
         let keys = bound
             .into_iter()
             .filter(|&key| is_bindable(key))
-            .chain(FIXED.into_iter().filter(|key| !bound.contains(key)));
+            .chain(fixed.iter().copied().filter(|key| !bound.contains(key)));
         let repeats = |key| {
             matches!(key, Key::LeftArrow | Key::RightArrow | Key::F3) && !bound.contains(&key)
         };

@@ -115,7 +115,7 @@ fn measure(ui: &Ui, c: char) -> f32 {
 
 /// What is done with text that does not fit.
 #[derive(Clone, Copy, PartialEq)]
-enum TooLong {
+pub enum TooLong {
     Cut,
     LeaveOut,
 }
@@ -303,38 +303,51 @@ impl<'a> Painter<'a> {
     }
 
     fn fit(&self, rect: Rect, color: Color, text: &dyn Display, too_long: TooLong) -> Option<Rect> {
-        let dots = self.advance('.') * 2.0;
-        if rect.width() < dots + self.em * 0.5 {
+        if rect.width() < self.advance('.') * 2.0 + self.em * 0.5 {
             return None;
         }
         let mut scratch = self.scratch.borrow_mut();
         scratch.clear();
         write!(scratch, "{text}").ok()?;
-        let corner = [rect.left, rect.middle_y() - (self.em / 2.0).floor()];
+        let whole_width = self.shorten(&mut scratch, rect.width(), too_long);
+        if !scratch.is_empty() {
+            self.text(self.text_corner(rect), color, &scratch);
+        }
+        Some(Rect {
+            left: rect.left + whole_width?,
+            ..rect
+        })
+    }
+
+    /// Where text begins that is at the left of `rect`, in the middle of its height.
+    pub fn text_corner(&self, rect: Rect) -> Point {
+        [rect.left, rect.middle_y() - (self.em / 2.0).floor()]
+    }
+
+    /// Cuts or empties `text` if it is wider than `room`. Gives its width if it fits whole.
+    pub fn shorten(&self, text: &mut String, room: f32, too_long: TooLong) -> Option<f32> {
+        let dots = self.advance('.') * 2.0;
         let mut width = 0.0;
         // The longest start of the text that leaves room for the dots.
         let mut cut = 0;
-        for (at, c) in scratch.char_indices() {
-            if width + dots <= rect.width() {
+        for (at, c) in text.char_indices() {
+            if width + dots <= room {
                 cut = at;
             }
             width += self.advance(c);
-            if width > rect.width() {
+            if width > room {
                 break;
             }
         }
-        if width <= rect.width() {
-            self.text(corner, color, &scratch);
-            return Some(Rect {
-                left: rect.left + width,
-                ..rect
-            });
+        if width <= room {
+            return Some(width);
         }
         // One letter and two dots say nothing.
-        if too_long == TooLong::Cut && scratch[..cut].chars().count() > 1 {
-            scratch.truncate(cut);
-            scratch.push_str("..");
-            self.text(corner, color, &scratch);
+        if too_long == TooLong::Cut && text[..cut].chars().count() > 1 {
+            text.truncate(cut);
+            text.push_str("..");
+        } else {
+            text.clear();
         }
         None
     }

@@ -161,6 +161,7 @@ impl Widget {
         self.state.frame = None;
         self.state.seen_hitch = None;
         self.state.unseen = Default::default();
+        self.heads_up = HeadsUp::default();
         self.latest_hitch = None;
         self.trigger_restored = false;
     }
@@ -180,15 +181,15 @@ impl Widget {
 
         let em = ui.current_font_size();
         let has_room = ui.io().display_size.iter().all(|&side| side >= em * 8.0);
-        let tick = (ui.time() - self.ticked_at).abs() >= TICK;
         if self.keys.hidden || !has_room {
             self.keys.rebinding = None;
             self.keys.help_open = false;
             if let Some(profiler) = profiler.filter(|_| has_room && self.state.settings.heads_up) {
-                self.note_tick(ui, tick);
+                let tick = self.take_tick(ui.time());
+                let capture = profiler.capture();
                 let area = self
                     .heads_up
-                    .draw(ui, &self.font, &self.state, profiler, tick);
+                    .draw(ui, &mut self.font, &self.state, capture, tick);
                 self.heads_up_area = Some(area.place());
             }
             return;
@@ -203,7 +204,8 @@ impl Widget {
             self.state.view = view;
             self.state.follow.choose(view);
         }
-        self.note_tick(ui, tick);
+        let tick = self.take_tick(ui.time());
+        self.font.update(ui);
         let font = std::mem::take(&mut self.font);
         // A range takes some 40 ns to read, so this is a few percent of a game's frame.
         let budget = if self.keys.is_viewer {
@@ -240,11 +242,13 @@ impl Widget {
         self.font = font;
     }
 
-    fn note_tick(&mut self, ui: &Ui, tick: bool) {
-        if tick {
-            self.ticked_at = ui.time();
+    /// Whether the live figures are due to change. If so, the wait for the next change begins.
+    fn take_tick(&mut self, now: f64) -> bool {
+        let is_due = (now - self.ticked_at).abs() >= TICK;
+        if is_due {
+            self.ticked_at = now;
         }
-        self.font.update(ui);
+        is_due
     }
 
     fn window(&mut self, cx: &Cx<'_>, profiler: &mut Option<&mut Profiler>, wants_help: bool) {

@@ -71,6 +71,41 @@ fn the_heads_up_display_is_small_and_takes_no_input() {
     assert_eq!((host.vertices, host.widget.heads_up_area()), (0, None));
 }
 
+/// Every vertex of the frame last built.
+fn vertices(host: &mut Host) -> Vec<([f32; 2], [u8; 4])> {
+    let lists = host.context.render().draw_lists();
+    let vertices = lists.flat_map(|list| list.vtx_buffer());
+    vertices.map(|vertex| (vertex.pos, vertex.col)).collect()
+}
+
+#[test]
+fn the_heads_up_graph_moves_by_a_bar_each_frame_until_a_slow_frame_has_left_it() {
+    let mut host = Host::new();
+    host.tap(Key::F4);
+    host.frames(10);
+    let slow_bar_at = |host: &mut Host| {
+        let mut vertices = vertices(host).into_iter();
+        let red = vertices.find(|&(_, color)| color == crate::theme::BAD.to_rgba());
+        red.map(|([x, _], _)| x)
+    };
+    assert_eq!(slow_bar_at(&mut host), None);
+
+    host.garbage = 200 * MS;
+    let mut places = Vec::new();
+    for _ in 0..150 {
+        host.frames(1);
+        places.extend(slow_bar_at(&mut host));
+    }
+    assert_eq!(slow_bar_at(&mut host), None);
+    assert!(places.windows(2).all(|pair| pair[0] - pair[1] == 2.0));
+    let [left, _, width, _] = host.widget.heads_up_area().unwrap();
+    let [first, .., last] = places[..] else {
+        panic!("the slow frame had no bar");
+    };
+    assert!((left + width - 10.0..left + width).contains(&first));
+    assert!((left..left + 10.0).contains(&last));
+}
+
 #[test]
 fn one_key_opens_the_hitches_not_yet_seen_worst_first() {
     let mut host = Host::new();
