@@ -76,6 +76,17 @@ fn a_fence_across_gpus_gives_a_wait_and_gpu_time_is_the_union() {
     assert_eq!((states.busy.0, states.wait.0, states.idle.0), (30, 35, 35));
     assert_eq!(queue.state_at(Nanos(30)), (QueueState::Wait, Nanos(60)));
     assert_eq!(queue.state_at(Nanos(60)), (QueueState::Idle, Nanos(70)));
+    let states: Vec<_> = queue.states_from(Nanos(20)).collect();
+    assert_eq!(
+        states,
+        [
+            (QueueState::Busy, Nanos(30)),
+            (QueueState::Wait, Nanos(60)),
+            (QueueState::Idle, Nanos(70)),
+            (QueueState::Busy, Nanos(80)),
+            queue.state_at(Nanos(80)),
+        ]
+    );
     let wait = queue.waits().get(0).unwrap();
     assert_eq!(
         (wait.value, wait.signalled, wait.resumed),
