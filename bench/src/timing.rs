@@ -47,6 +47,11 @@ impl Times {
         self.0.push(nanos);
     }
 
+    /// Adds the frames of another run.
+    pub fn append(&mut self, other: Times) {
+        self.0.extend(other.0);
+    }
+
     /// Each time divided by `count`.
     pub fn per(&self, count: usize) -> Times {
         Times(self.0.iter().map(|nanos| nanos / count as f64).collect())

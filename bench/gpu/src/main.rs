@@ -8,7 +8,7 @@ use std::process::ExitCode;
 
 use bench_common::table::Limit::AtMost;
 use bench_common::table::{Table, Target};
-use bench_common::timing::race;
+use bench_common::timing::{Times, race};
 use framelane::{Config, Profiler, Tag};
 use framelane_wgpu::TimedQueue;
 use rustix::time::{ClockId, clock_gettime};
@@ -16,6 +16,8 @@ use wgpu_profiler::{GpuProfiler, GpuProfilerSettings};
 
 const PASSES: usize = 200;
 const FRAMES: usize = 500;
+/// One set of devices gives a ratio up to a tenth off another's, so the frames of several are pooled.
+const DEVICE_SETS: usize = 5;
 
 struct Gpu {
     device: wgpu::Device,
@@ -77,7 +79,9 @@ fn cpu_time(work: impl FnOnce()) -> f64 {
     (now() - start) as f64
 }
 
-fn main() -> ExitCode {
+/// Races on new devices. It gives the adapter's name, and the frames' times with no timing, with
+/// Framelane, with wgpu-profiler, and with bare timestamps.
+fn race_on_new_devices() -> (String, [Times; 4]) {
     let names: Vec<String> = (0..PASSES)
         .map(|pass| format!("Pass {}", pass % 40))
         .collect();
@@ -175,7 +179,7 @@ fn main() -> ExitCode {
         })
     };
 
-    let [untimed, ours, theirs, bare] = race(
+    let times = race(
         FRAMES,
         [&mut untimed, &mut framelane, &mut wgpu_profiler, &mut bare],
     );
@@ -187,8 +191,18 @@ fn main() -> ExitCode {
         our_results.min(peer_results) >= PASSES * FRAMES,
         "{our_results} and {peer_results} passes were timed"
     );
+    (gpu.device.adapter_info().name, times)
+}
 
-    let adapter = gpu.device.adapter_info().name;
+fn main() -> ExitCode {
+    let (adapter, mut times) = race_on_new_devices();
+    for _ in 1..DEVICE_SETS {
+        let (_, more) = race_on_new_devices();
+        for (times, more) in times.iter_mut().zip(more) {
+            times.append(more);
+        }
+    }
+    let [untimed, ours, theirs, bare] = times;
     let mut table = Table::new(&format!(
         "GPU: 200 passes a frame on {adapter}; CPU time per pass, median / p99 / worst frame"
     ));
