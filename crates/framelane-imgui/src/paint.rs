@@ -356,14 +356,8 @@ impl<'a> Painter<'a> {
     pub fn label_right(&self, rect: Rect, color: Color, text: &str) {
         let width = self.width(text);
         if width <= rect.width() {
-            self.text(
-                [
-                    rect.right - width,
-                    rect.middle_y() - (self.em / 2.0).floor(),
-                ],
-                color,
-                text,
-            );
+            let [_, top] = self.text_corner(rect);
+            self.text([rect.right - width, top], color, text);
         }
     }
 

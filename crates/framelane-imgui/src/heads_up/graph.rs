@@ -22,7 +22,7 @@ struct Run {
 }
 
 /// All that a bar depends on, besides its frame.
-#[derive(Clone, Copy, Debug, Default, PartialEq)]
+#[derive(Clone, Copy, Debug, Default)]
 struct Scale {
     area: Rect,
     /// The width of a bar.
@@ -36,6 +36,12 @@ impl Scale {
     /// How many bars fit.
     fn capacity(&self) -> usize {
         (self.area.width() / self.pitch) as usize
+    }
+
+    /// The latest frames that fit, oldest first.
+    fn shown<'a>(&self, capture: &'a Capture) -> impl DoubleEndedIterator<Item = &'a Frame> {
+        let frames = capture.frames();
+        frames.slice(frames.len().saturating_sub(self.capacity())..frames.len())
     }
 
     fn y_of(&self, time: Nanos) -> f32 {
@@ -77,8 +83,7 @@ impl Graph {
             budget,
             top: self.scale.top,
         };
-        let frames = capture.frames();
-        let shown = frames.slice(frames.len().saturating_sub(self.scale.capacity())..frames.len());
+        let shown = self.scale.shown(capture);
         self.scale.top = strip::graph_top(shown, budget, self.scale.top);
         self.runs.clear();
         self.frames = 0;
@@ -88,7 +93,7 @@ impl Graph {
     /// Adds the bars of the frames that ended since the last call.
     pub fn update(&mut self, capture: &Capture) {
         let frames = capture.frames();
-        let shown = frames.slice(frames.len().saturating_sub(self.scale.capacity())..frames.len());
+        let shown = self.scale.shown(capture);
         let new_frames = shown
             .rev()
             .take_while(|frame| Some(frame.index) > self.newest)
