@@ -40,11 +40,11 @@ mod time;
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
 pub use capture::{
-    Allocations, BuildError, Capture, CaptureBuilder, Counter, FenceWait, Flow, Frame, FrameKind,
-    Function, FunctionKind, Gap, GapKind, Level, Mark, Marker, Message, Placed, QueueHistory,
-    QueueState, Range, RangeKey, Row, Sample, Series, Stack, StackSample, StateTimes, Submission,
-    TagId, TagInfo, TagSet, TextId, ThreadState, ThreadTimes, Total, Track, TrackId, TrackKind,
-    Wait,
+    Allocations, BuildError, Capture, CaptureBuilder, Counter, FenceWait, Flow, FlowKind, Frame,
+    FrameKind, Function, FunctionKind, Gap, GapKind, Level, Mark, Marker, Message, Placed,
+    QueueHistory, QueueState, Range, RangeKey, Row, Sample, Series, Stack, StackSample, StateTimes,
+    Submission, TagId, TagInfo, TagSet, TextId, ThreadState, ThreadTimes, Total, Track, TrackId,
+    TrackKind, Wait,
 };
 pub use config::{Config, StartError};
 pub use hitch::{Hitch, HitchTrigger};
@@ -56,13 +56,13 @@ pub use macros::Number;
 pub use pattern::{Pattern, Printable};
 pub use profiler::{CaptureReader, Profiler};
 pub use record::clock::ClockSource;
-#[doc(hidden)]
-pub use record::may_record;
 pub use record::{
-    AsyncScope, AttachError, CountingAllocator, Idle, Link, Pause, Sampling, Scope, begin, end,
-    install_panic_hook, instant, is_enabled, log, mark_frame, mark_named_frame, sample,
+    AsyncScope, AttachError, CountingAllocator, Handoff, Held, Idle, Link, Pause, Sampling, Scope,
+    begin, end, install_panic_hook, instant, is_enabled, log, mark_frame, mark_named_frame, sample,
     set_enabled, set_thread_name, text, timed,
 };
+#[doc(hidden)]
+pub use record::{LockWait, job as __job, may_record};
 pub use size::Bytes;
 pub use tag::{Label, Tag};
 pub use time::{Nanos, Span};

@@ -49,6 +49,8 @@ losses! {
         "The table of names is full. Put changing numbers beside the name, not in it.";
     SampleDropped, "sample_dropped", false,
         "A counter sample, mark or frame mark found no room or had no usable value.";
+    FlowDropped, "flow_dropped", false,
+        "A hand-off or a lock's release found no room, or was received too long after it was made.";
     GpuMissing, "gpu_missing", true, "The GPU gave no timestamp for a pass.";
     GpuEndBeforeBegin, "gpu_end_before_begin", true, "A GPU pass ended before it began.";
     GpuOutOfBounds, "gpu_out_of_bounds", true, "A GPU timestamp lay far outside the time its work was in flight.";

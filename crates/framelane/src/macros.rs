@@ -133,6 +133,40 @@ macro_rules! wait_for_jobs {
     };
 }
 
+/// Takes a lock, and records the wait for it and which thread held it. A hitch is then blamed on
+/// what that thread was doing. The second argument is anything that gives a guard, so it works for
+/// the mutexes and read-write locks of `std` and `parking_lot`. Use it wherever the lock is taken.
+///
+/// It gives a [`Held`](crate::Held) guard, and costs about three scopes.
+///
+/// ```
+/// let world = std::sync::Mutex::new(Vec::new());
+/// let mut chunks = framelane::lock!("World", world.lock().unwrap());
+/// chunks.push(7);
+/// ```
+#[macro_export]
+macro_rules! lock {
+    ($name:literal, $guard:expr $(,)?) => {{
+        let wait = $crate::LockWait::begin($crate::tag!(concat!("Wait for ", $name)));
+        let guard = $guard;
+        $crate::Held::new(guard, $crate::tag!($name), wait)
+    }};
+}
+
+/// Wraps a closure that is given to another thread. It runs in a [`scope!`] of this name, and a
+/// [flow](crate::Handoff) leads from here to there. It costs about three scopes.
+///
+/// ```
+/// let worker = std::thread::spawn(framelane::job!("Physics", || 2 + 2));
+/// # assert_eq!(worker.join().unwrap(), 4);
+/// ```
+#[macro_export]
+macro_rules! job {
+    ($name:literal, $work:expr $(,)?) => {
+        $crate::__job($crate::tag!($name), $work)
+    };
+}
+
 /// Plots a number on the time axis. It costs about half a scope.
 ///
 /// ```

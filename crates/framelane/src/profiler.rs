@@ -133,6 +133,13 @@ impl Profiler {
         lock(&self.collector).set_named_frame_budget(name, budget);
     }
 
+    /// Says how often the display refreshes, so that the verdict can tell a frame that waits for
+    /// the display from one that misses it. Zero says that it is not known, or that vsync is off.
+    pub fn set_refresh_rate(&mut self, hertz: f64) {
+        let is_usable = (1.0..=10_000.0).contains(&hertz);
+        lock(&self.collector).refresh = is_usable.then(|| Nanos((1e9 / hertz).round() as i64));
+    }
+
     /// A way to the history from a panic hook or a device-lost callback.
     pub fn reader(&self) -> CaptureReader {
         CaptureReader(Arc::downgrade(&self.collector))

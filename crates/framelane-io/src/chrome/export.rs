@@ -130,7 +130,8 @@ impl Export<'_> {
         event = event
             .arg("evicted", capture.evicted())
             .maybe("frame_track", frame_track)
-            .nanos("budget_ns", capture.frame_budget());
+            .nanos("budget_ns", capture.frame_budget())
+            .nanos("refresh_ns", capture.refresh_period());
         capture
             .losses()
             .iter()
@@ -388,6 +389,7 @@ impl Export<'_> {
                 event
                     .field("id", self.last_id)
                     .field("bp", Quoted("e"))
+                    .arg(word::FLOW_KIND, Quoted(flow.kind.key()))
                     .end()?;
             }
         }

@@ -54,6 +54,9 @@ impl Trace {
                 if let Some(budget) = nanos(event, "budget_ns") {
                     self.builder.frame_budget(budget);
                 }
+                if let Some(period) = nanos(event, "refresh_ns") {
+                    self.builder.refresh_period(period);
+                }
                 self.builder.evicted(event.number("evicted").unwrap_or(0));
                 for (key, count) in event.args() {
                     let loss = str::from_utf8(key)

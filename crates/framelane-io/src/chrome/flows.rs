@@ -1,6 +1,6 @@
 //! Joining the points of each flow into arrows.
 
-use framelane::{CaptureBuilder, Flow, Nanos, Span, TagId, TrackId};
+use framelane::{CaptureBuilder, Flow, FlowKind, Nanos, Span, TagId, TrackId};
 
 /// In the order in which points of one instant are joined.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
@@ -18,6 +18,7 @@ pub(super) struct FlowPoint {
     pub(super) thread: usize,
     pub(super) tag: TagId,
     pub(super) role: Role,
+    pub(super) kind: FlowKind,
 }
 
 /// Moves each [`Role::EndAtNextRange`] of `points`, which are of one thread, to its range.
@@ -53,7 +54,8 @@ pub(super) fn add(
             && let Some((from_track, to_track)) = tracks[points[from].thread].zip(tracks[to.thread])
         {
             let span = Span::new(points[from].time, to.time);
-            builder.flow(Flow::new(points[from].tag, from_track, to_track, span));
+            let flow = Flow::new(points[from].tag, from_track, to_track, span);
+            builder.flow(flow.with_kind(to.kind));
             is_used[from] = true;
             is_used[index] = true;
         }

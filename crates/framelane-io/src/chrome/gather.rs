@@ -4,7 +4,7 @@
 use std::collections::BTreeMap;
 
 use ahash::AHashMap;
-use framelane::{CaptureBuilder, Nanos, Span, TagId, TextId};
+use framelane::{CaptureBuilder, FlowKind, Nanos, Span, TagId, TextId};
 
 use super::event::{Event, parse};
 use super::extension_records::Extensions;
@@ -227,6 +227,7 @@ impl Trace {
 
     fn add_flow(&mut self, event: &Event, time: Nanos) -> Result<(), ErrorKind> {
         let point = FlowPoint {
+            kind: flow_kind(event),
             id: self.id_number(event, b"flow")?,
             time,
             thread: self.thread(event)?,
@@ -264,6 +265,7 @@ impl Trace {
             thread,
             tag,
             role,
+            kind: flow_kind(event),
         });
         Ok(())
     }
@@ -463,4 +465,10 @@ fn name_hash(event: &Event) -> u32 {
     } else {
         crc32fast::hash(&event.name).max(1)
     }
+}
+
+/// Only Framelane's own exports say what a flow stands for.
+fn flow_kind(event: &Event) -> FlowKind {
+    let key = event.arg(super::word::FLOW_KIND).unwrap_or_default();
+    FlowKind::from_key(str::from_utf8(key).unwrap_or_default()).unwrap_or_default()
 }

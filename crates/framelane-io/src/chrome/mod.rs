@@ -29,6 +29,7 @@ mod word {
     pub const SUBMISSION: &str = "framelane.submission";
     pub const FENCE: &str = "framelane.fence";
     pub const FLOW: &str = "framelane.flow";
+    pub const FLOW_KIND: &str = "framelane_kind";
     pub const GAP: &str = "framelane.gap";
     pub const MESSAGE: &str = "framelane.message";
     pub const LEFT_OPEN: &str = "framelane_left_open";

@@ -49,6 +49,8 @@ mod kind {
     pub const STACK_SAMPLES: u32 = 24;
     pub const THREAD_TIMES: u32 = 25;
     pub const ALLOCATIONS: u32 = 26;
+    pub const FLOWS_WITH_KINDS: u32 = 27;
+    pub const REFRESH: u32 = 28;
 }
 
 /// The bits below a range's tag.

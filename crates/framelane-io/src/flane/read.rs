@@ -137,6 +137,8 @@ impl File {
             kind::GAPS => Records::gap,
             kind::MESSAGES => Records::message,
             kind::FLOWS => Records::flow,
+            kind::FLOWS_WITH_KINDS => Records::flow_with_kind,
+            kind::REFRESH => Records::refresh,
             kind::BUDGET => Records::budget,
             kind::FRAME_KINDS => Records::frame_kind,
             kind::LEFT_OPEN => Records::left_open,

@@ -6,9 +6,6 @@ use super::findings::{Preemption, preemption};
 use super::{Extent, Statistics, waits};
 use crate::{Capture, Frame, Nanos, TagId, Track, TrackKind, Wait};
 
-/// The frames from which the typical one is taken, and the most ranges read for that.
-const NEIGHBOURS: usize = 9;
-const NEIGHBOUR_RANGES: usize = 200_000;
 /// The most frames before it whose GPU work a frame is taken to wait for.
 const FRAMES_IN_FLIGHT: usize = 4;
 
@@ -54,15 +51,8 @@ pub fn causes(capture: &Capture, frame: u64) -> Vec<Cause> {
     };
     let frames = capture.frames();
     let position = capture.frame_position(frame);
-    let around = frames
-        .slice(0..position)
-        .rev()
-        .chain(frames.slice(position + 1..frames.len()));
-    let count =
-        (NEIGHBOUR_RANGES / capture.count_overlapping(slow.span).max(1)).clamp(3, NEIGHBOURS);
-    let usual: Vec<_> = around
-        .filter(|frame| !frame.gpu_pending)
-        .take(count)
+    let usual: Vec<_> = super::usual::frames(capture, slow)
+        .into_iter()
         .map(|frame| exclusive_times(capture, frame))
         .collect();
 

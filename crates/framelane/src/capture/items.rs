@@ -54,8 +54,8 @@ pub struct Frame {
     pub gpu_wait: Nanos,
     /// The time the frame's thread spent in [`wait_for_present!`](crate::wait_for_present!).
     pub present_wait: Nanos,
-    /// The time the frame's thread spent in [`wait_for_thread!`](crate::wait_for_thread!), less
-    /// the other two waits inside that.
+    /// The time the frame's thread spent in [`wait_for_thread!`](crate::wait_for_thread!) and waiting
+    /// in [`lock!`](crate::lock!), less the other two waits inside that.
     pub thread_wait: Nanos,
     /// From the start of its first GPU work to the end of its last.
     pub gpu_span: Option<Span>,
@@ -167,30 +167,4 @@ pub struct FrameKind {
     pub track: TrackId,
     /// How long each may take, if the game [said](crate::Profiler::set_named_frame_budget).
     pub budget: Option<Nanos>,
-}
-
-/// An arrow from a moment on one track to a moment on another, as an imported trace has them.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[non_exhaustive]
-pub struct Flow {
-    /// Its name.
-    pub tag: TagId,
-    /// The track that it leaves.
-    pub from: TrackId,
-    /// The track that it reaches.
-    pub to: TrackId,
-    /// From when it leaves until it arrives.
-    pub span: Span,
-}
-
-impl Flow {
-    /// An arrow that leaves `from` at the start of `span` and reaches `to` at its end.
-    pub fn new(tag: TagId, from: TrackId, to: TrackId, span: Span) -> Self {
-        Self {
-            tag,
-            from,
-            to,
-            span,
-        }
-    }
 }

@@ -2,6 +2,7 @@
 
 mod activity;
 mod builder;
+mod flows;
 mod gaps;
 mod ids;
 mod intervals;
@@ -34,9 +35,10 @@ use std::sync::Arc;
 
 pub use activity::{Allocations, ThreadTimes};
 pub use builder::{BuildError, CaptureBuilder, RangeKey};
+pub use flows::{Flow, FlowKind};
 pub use gaps::{Gap, GapKind};
 pub use ids::{TagId, TextId, TrackId};
-pub use items::{Counter, Flow, Frame, FrameKind, Mark, Range, Sample};
+pub use items::{Counter, Frame, FrameKind, Mark, Range, Sample};
 pub use queue::{FenceWait, Marker, QueueHistory, QueueState, StateTimes, Submission};
 pub use series::Series;
 pub use stacks::{Function, FunctionKind, Stack, StackSample, ThreadState};
@@ -64,6 +66,7 @@ pub struct Capture {
     /// The index that the running frame will have.
     pub(crate) next_frame: u64,
     pub(crate) budget: Option<Nanos>,
+    pub(crate) refresh: Option<Nanos>,
     pub(crate) frame_kinds: Vec<FrameKind>,
     gaps: Series<Gap>,
     pub(crate) texts: texts::Texts,
@@ -198,6 +201,12 @@ impl Capture {
     /// How long a frame may take, if the game [said](crate::Profiler::set_frame_budget).
     pub fn frame_budget(&self) -> Option<Nanos> {
         self.budget
+    }
+
+    /// The time between two refreshes of the display, if the game
+    /// [said](crate::Profiler::set_refresh_rate).
+    pub fn refresh_period(&self) -> Option<Nanos> {
+        self.refresh
     }
 
     /// Its named kinds of frame.

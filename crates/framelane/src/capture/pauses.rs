@@ -72,7 +72,7 @@ impl Capture {
         };
         frame.gpu_wait = added(Some(Wait::Gpu));
         frame.present_wait = added(Some(Wait::Present)) + added(None);
-        frame.thread_wait = added(Some(Wait::Thread));
+        frame.thread_wait = added(Some(Wait::Thread)) + added(Some(Wait::Lock));
     }
 
     fn find_pauses(&self, position: usize, span: Span, ranges: Ranges) -> Vec<Gap> {
@@ -194,7 +194,7 @@ impl Capture {
     }
 }
 
-/// A long wait for the GPU or for jobs is a hitch. One for the display or a thread may be a pause.
+/// A long wait for the GPU, jobs or a lock is a hitch. One for the display or a thread may be a pause.
 fn may_be_idle(tag: &TagInfo) -> bool {
-    tag.is_wait() && !matches!(tag.waits_for(), Some(Wait::Gpu | Wait::Jobs))
+    tag.is_wait() && !matches!(tag.waits_for(), Some(Wait::Gpu | Wait::Jobs | Wait::Lock))
 }

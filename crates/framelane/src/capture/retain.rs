@@ -64,6 +64,7 @@ impl Capture {
         self.marks.drop_while(|mark| mark.time <= horizon);
         self.messages.drop_while(|message| message.time <= horizon);
         self.allocations.drop_while(|entry| entry.time <= horizon);
+        self.flows.drop_while(|flow| flow.span.start <= horizon);
         self.gaps.drop_while(|gap| gap.span.end <= horizon);
         for Counter { samples, .. } in &mut self.counters {
             // The last sample before the horizon still gives the value after it.
@@ -118,7 +119,9 @@ impl Capture {
             text: texts.copy_from(&self.texts, message.text),
             ..*message
         }));
-        let flows = self.flows.iter().filter(|flow| span.encloses(flow.span));
+        let flows = self
+            .flows_leaving(span)
+            .filter(|flow| span.encloses(flow.span));
         let counters = self.counters.iter().map(|Counter { tag, samples }| {
             let first = samples
                 .partition_point(|sample| sample.time <= span.start)
@@ -144,6 +147,7 @@ impl Capture {
             marks,
             next_frame: self.next_frame,
             budget: self.budget,
+            refresh: self.refresh,
             frame_kinds: self.frame_kinds.clone(),
             gaps: Series::from_items(self.gaps_in(span)),
             texts,

@@ -19,6 +19,8 @@ pub enum Wait {
     Thread,
     /// See [`wait_for_jobs!`](crate::wait_for_jobs!).
     Jobs,
+    /// See [`lock!`](crate::lock!).
+    Lock,
 }
 
 impl Wait {
@@ -29,14 +31,21 @@ impl Wait {
             Self::Present => "present",
             Self::Thread => "thread",
             Self::Jobs => "jobs",
+            Self::Lock => "lock",
         }
     }
 
     /// The wait with this [`Wait::key`].
     pub fn from_key(key: &str) -> Option<Self> {
-        [Self::Gpu, Self::Present, Self::Thread, Self::Jobs]
-            .into_iter()
-            .find(|wait| wait.key() == key)
+        [
+            Self::Gpu,
+            Self::Present,
+            Self::Thread,
+            Self::Jobs,
+            Self::Lock,
+        ]
+        .into_iter()
+        .find(|wait| wait.key() == key)
     }
 }
 

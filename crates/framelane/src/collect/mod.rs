@@ -36,6 +36,7 @@ pub(crate) struct Collector {
     allocations: allocations::AllocationLog,
     sampler: sampler::SamplerLink,
     pub frame_budget: Option<Nanos>,
+    pub refresh: Option<Nanos>,
     /// Scratch space.
     open: Vec<Open>,
     bins: short_ranges::Bins,
@@ -103,6 +104,7 @@ impl Collector {
             allocations: allocations::AllocationLog::new(),
             sampler: sampler::SamplerLink::default(),
             frame_budget: None,
+            refresh: None,
             open: Vec::with_capacity(MAX_DEPTH),
             bins: short_ranges::Bins::new(),
             text: Vec::with_capacity(MAX_TEXT_BYTES + 8),
@@ -205,6 +207,7 @@ impl Collector {
         self.frames.complete(capture, self.queues.pending_times());
         self.named_frames.commit(capture, &mut self.pool);
         capture.budget = self.frame_budget;
+        capture.refresh = self.refresh;
         self.session.losses.move_into(&mut capture.losses);
         if REENTERED.load(Ordering::Relaxed) > 0 {
             capture

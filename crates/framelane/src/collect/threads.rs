@@ -13,7 +13,8 @@ use crate::record::channel::{Open, Receiver};
 use crate::record::event::{Event, MAX_TEXT_BYTES};
 use crate::record::header::Kind;
 use crate::{
-    Allocations, Capture, Level, Loss, Mark, Message, Nanos, Range, Sample, Span, TrackId, Wait,
+    Allocations, Capture, Flow, FlowKind, Level, Loss, Mark, Message, Nanos, Range, Sample, Span,
+    TrackId, Wait,
 };
 
 pub(super) struct Context<'a> {
@@ -155,6 +156,7 @@ impl Thread {
             | Kind::PresentWait
             | Kind::ThreadWait
             | Kind::JobsWait
+            | Kind::LockWait
             | Kind::LeftOpen => {
                 if kind == Kind::LeftOpen {
                     context.capture.note_left_open(tag, 1);
@@ -223,6 +225,16 @@ impl Thread {
                     .tracks
                     .add_async(context.capture, context.pool, range);
             }
+            Kind::Flow => {
+                let number = label.number.unwrap_or(0);
+                let kind = FlowKind::ALL.get(usize::from(number as u8));
+                let to = self.claim_track(context);
+                // Two cores' clocks may differ by a little.
+                let span = Span::new(start.min(time), time);
+                let flow =
+                    Flow::new(tag, to, to, span).with_kind(kind.copied().unwrap_or_default());
+                context.tracks.arrivals.push(((number >> 8) as u32, flow));
+            }
             Kind::Sample => {
                 let value = f64::from_bits(label.number.unwrap_or(0) as u64);
                 context.tracks.samples.push((tag, Sample { time, value }));
@@ -266,7 +278,7 @@ impl Thread {
         let total = match wait {
             Wait::Gpu => &mut self.facts.gpu_wait,
             Wait::Present => &mut self.facts.present_wait,
-            Wait::Thread => &mut self.facts.thread_wait,
+            Wait::Thread | Wait::Lock => &mut self.facts.thread_wait,
             Wait::Jobs => return,
         };
         *total += span.duration();

@@ -5,7 +5,8 @@ use std::collections::VecDeque;
 use crate::capture::pool::Pool;
 use crate::capture::row::Store;
 use crate::{
-    Capture, Counter, Loss, Mark, Message, Nanos, Range, Sample, Series, TagId, TrackId, TrackKind,
+    Capture, Counter, Flow, Loss, Mark, Message, Nanos, Range, Sample, Series, TagId, TrackId,
+    TrackKind,
 };
 
 /// Past this many tracks of finished threads and queues, the oldest is evicted.
@@ -27,6 +28,9 @@ pub(super) struct Tracks {
     pub samples: Vec<(TagId, Sample)>,
     pub marks: Vec<Mark>,
     pub messages: Vec<Message>,
+    /// Each with the thread that it left, whose track is known only when all threads have been read.
+    pub arrivals: Vec<(u32, Flow)>,
+    flows: Vec<Flow>,
 }
 
 impl Tracks {
@@ -86,6 +90,18 @@ impl Tracks {
         for message in self.messages.drain(..) {
             capture.messages.insert_by(message, |message| message.time);
         }
+        self.add_flows(capture);
+    }
+
+    fn add_flows(&mut self, capture: &mut Capture) {
+        for &(thread, flow) in &self.arrivals {
+            match self.of_thread(thread) {
+                Some(from) => self.flows.push(Flow { from, ..flow }),
+                None => capture.losses.add(Loss::FlowDropped, 1),
+            }
+        }
+        self.arrivals.clear();
+        capture.add_flows(&mut self.flows);
     }
 
     /// Async ranges arrive as they end, so each takes the lowest lane that is free from its start.

@@ -11,6 +11,7 @@ pub enum Kind {
     PresentWait,
     ThreadWait,
     JobsWait,
+    LockWait,
     /// A range that was closed without its own end.
     LeftOpen,
     /// A range during which the clock stepped back.
@@ -21,6 +22,8 @@ pub enum Kind {
     /// The end of a frame of the kind that its tag names.
     NamedFrame,
     Async,
+    /// Its number is the thread that it left, above its [`FlowKind`](crate::FlowKind) in 8 bits.
+    Flow,
 
     /// Its text goes after that of the open range whose depth is its number.
     AddText,
@@ -33,7 +36,7 @@ pub enum Kind {
     ThreadExit,
 }
 
-const KINDS: [Kind; 17] = {
+const KINDS: [Kind; 19] = {
     use Kind::*;
     [
         Range,
@@ -41,6 +44,7 @@ const KINDS: [Kind; 17] = {
         PresentWait,
         ThreadWait,
         JobsWait,
+        LockWait,
         LeftOpen,
         Untimed,
         Sample,
@@ -48,6 +52,7 @@ const KINDS: [Kind; 17] = {
         Frame,
         NamedFrame,
         Async,
+        Flow,
         AddText,
         SetText,
         Message,
@@ -64,6 +69,7 @@ impl Kind {
             Kind::PresentWait => Some(Wait::Present),
             Kind::ThreadWait => Some(Wait::Thread),
             Kind::JobsWait => Some(Wait::Jobs),
+            Kind::LockWait => Some(Wait::Lock),
             _ => None,
         }
     }

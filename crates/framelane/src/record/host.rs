@@ -5,12 +5,13 @@ use std::sync::OnceLock;
 use super::header::Kind;
 use super::slots::Ticket;
 use crate::names::Origin;
-use crate::{Label, Loss, Nanos, Tag};
+use crate::{FlowKind, Label, Loss, Nanos, Tag};
 
-/// When something began that may end on another thread.
+/// When and where something began that may end on another thread.
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Started {
     pub session: u32,
+    pub thread: u32,
     pub time: Nanos,
 }
 
@@ -28,6 +29,8 @@ pub(crate) struct Host {
     pub(super) point: fn(Kind, Label),
     pub(super) start: fn() -> Option<Started>,
     pub(super) finish: fn(Label, Started),
+    pub(super) depart: fn() -> Option<Started>,
+    pub(super) arrive: fn(Tag, FlowKind, Started),
     pub(super) begin_idle: fn() -> Option<u32>,
     pub(super) end_idle: fn(u32),
     pub(super) text: fn(Kind, Option<Ticket>, &str),

@@ -25,6 +25,8 @@ static OWN: Host = Host {
     point: local::point,
     start: local::start,
     finish: local::finish,
+    depart: local::depart,
+    arrive: local::arrive,
     begin_idle: super::tasks::begin_idle,
     end_idle: super::tasks::end_idle,
     text: local::text,

@@ -15,7 +15,7 @@ use super::session::{self, RECORDING, Session};
 use super::short_text::ShortText;
 use super::slots::{COUNTED, EXPLICIT, Ticket};
 use super::writer::{Closed, NAME_BYTES, Writer};
-use crate::{Label, Loss, Tag};
+use crate::{FlowKind, Label, Loss, Tag};
 
 /// Markers that were used while their thread was already recording one. It is not the session's, as
 /// reaching that takes a lock.
@@ -338,10 +338,24 @@ pub(super) fn start() -> Option<Started> {
     if let Some(host) = host() {
         return (host.start)();
     }
-    with_writer(Marker::Range, |writer| Started {
-        session: writer.session_id,
-        time: writer.now(),
-    })
+    with_writer(Marker::Range, Writer::started)
+}
+
+/// The moment at which a flow leaves this thread.
+pub(super) fn depart() -> Option<Started> {
+    match host() {
+        Some(host) => (host.depart)(),
+        None => with_writer(Marker::Point, Writer::started),
+    }
+}
+
+pub(super) fn arrive(name: Tag, kind: FlowKind, from: Started) {
+    match host() {
+        Some(host) => (host.arrive)(name, kind, from),
+        None => drop(with_writer(Marker::Point, |writer| {
+            writer.flow(name, kind, from)
+        })),
+    }
 }
 
 pub(super) fn finish(label: Label, started: Started) {

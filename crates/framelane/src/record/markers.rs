@@ -67,6 +67,7 @@ impl Scope {
             Wait::Present => Kind::PresentWait,
             Wait::Thread => Kind::ThreadWait,
             Wait::Jobs => Kind::JobsWait,
+            Wait::Lock => Kind::LockWait,
         };
         Scope::holding(local::open(kind, tag.into()))
     }

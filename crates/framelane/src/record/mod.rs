@@ -10,12 +10,14 @@ mod enabled;
 pub(crate) mod event;
 pub(crate) mod exchange;
 mod fast;
+mod handoff;
 pub(crate) mod header;
 pub(crate) mod host;
 mod leaks;
 pub(crate) mod ledger;
 mod link;
 mod local;
+mod locks;
 mod markers;
 #[cfg(all(test, loom))]
 mod model;
@@ -39,8 +41,10 @@ pub use allocator::CountingAllocator;
 pub(crate) use enabled::count;
 pub use enabled::{is_enabled, may_record, set_enabled};
 pub use exchange::Sampling;
+pub use handoff::{Handoff, job};
 pub use link::{AttachError, Link};
 pub(crate) use local::{REENTERED, join_session, thread_id, unrecorded};
+pub use locks::{Held, LockWait};
 pub use markers::{
     Pause, Scope, begin, end, instant, mark_frame, mark_named_frame, sample, set_thread_name,
 };

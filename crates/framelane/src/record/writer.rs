@@ -9,10 +9,11 @@ use super::clock::{RECHECK, Reading};
 use super::event::{self, FULL_WORDS, MAX_EVENT_WORDS};
 use super::fast::Permit;
 use super::header::{Header, Kind};
+use super::host::Started;
 use super::session::{RECORDING, Session};
 use super::slots::Ticket;
 use super::stack::Stack;
-use crate::{Label, Loss, Nanos, Tag};
+use crate::{FlowKind, Label, Loss, Nanos, Tag};
 
 /// A thread's name is cut to this.
 pub(super) const NAME_BYTES: usize = 64;
@@ -180,6 +181,28 @@ impl Writer {
         };
         if !self.stack.send(&event, priority) {
             self.count(Err(Loss::SampleDropped));
+        }
+    }
+
+    /// This thread and this moment.
+    pub fn started(&mut self) -> Started {
+        Started {
+            session: self.session_id,
+            thread: self.thread,
+            time: self.now(),
+        }
+    }
+
+    /// Records a flow that arrives here now.
+    pub fn flow(&mut self, name: Tag, kind: FlowKind, from: Started) {
+        // Its time would be on another profiler's clock.
+        if from.session != self.session_id {
+            return;
+        }
+        let label = name.with(i64::from(from.thread) << 8 | kind as i64);
+        let event = self.event(Kind::Flow, label, from.time);
+        if !self.stack.send(&event, Priority::Usual) {
+            self.count(Err(Loss::FlowDropped));
         }
     }
 

@@ -1,6 +1,6 @@
 //! Reading what lies beside the ranges: text, gaps, messages, arrows and budgets.
 
-use framelane::{Flow, Gap, GapKind, Level, Message, TrackKind};
+use framelane::{Flow, FlowKind, Gap, GapKind, Level, Message, TrackKind};
 
 use super::records::Records;
 
@@ -40,12 +40,24 @@ impl Records<'_> {
     }
 
     pub(super) fn flow(&mut self) -> Option<()> {
+        self.flow_of(FlowKind::Other)
+    }
+
+    pub(super) fn flow_with_kind(&mut self) -> Option<()> {
+        let kind = FlowKind::from_key(self.text()?);
+        self.file.has_newer |= kind.is_none();
+        self.flow_of(kind.unwrap_or_default())
+    }
+
+    fn flow_of(&mut self, kind: FlowKind) -> Option<()> {
         let tag = self.tag()?;
         let from = self.track_id()?;
         let to = self.track_id()?;
         let span = self.span()?;
         if let Some((from, to)) = from.zip(to) {
-            self.file.builder.flow(Flow::new(tag, from, to, span));
+            self.file
+                .builder
+                .flow(Flow::new(tag, from, to, span).with_kind(kind));
         }
         Some(())
     }
@@ -54,6 +66,13 @@ impl Records<'_> {
         // A record must take room in the shape column, so the budget is optional like a kind's.
         if let Some(budget) = self.optional(Self::duration)? {
             self.file.builder.frame_budget(budget);
+        }
+        Some(())
+    }
+
+    pub(super) fn refresh(&mut self) -> Option<()> {
+        if let Some(period) = self.optional(Self::duration)? {
+            self.file.builder.refresh_period(period);
         }
         Some(())
     }

@@ -2,7 +2,7 @@
 
 use std::io;
 
-use framelane::Capture;
+use framelane::{Capture, Flow, FlowKind};
 
 use super::{File, Records};
 use crate::flane::kind;
@@ -25,12 +25,23 @@ impl File<'_, '_> {
                 records.text(capture.text(message.text));
             },
         )?;
-        self.records(kind::FLOWS, 0, capture.flows().iter(), |records, flow| {
-            records.tag(flow.tag);
-            records.track_id(Some(flow.from));
-            records.track_id(Some(flow.to));
-            records.span(flow.span);
+        // Releases that know no kinds of flow can still read those that have none.
+        let flows = capture.flows().iter();
+        let plain = flows.clone().filter(|flow| flow.kind == FlowKind::Other);
+        self.records(kind::FLOWS, 0, plain, Records::flow)?;
+        let with_kinds = flows.filter(|flow| flow.kind != FlowKind::Other);
+        self.records(kind::FLOWS_WITH_KINDS, 0, with_kinds, |records, flow| {
+            records.text(flow.kind.key());
+            records.flow(flow);
         })?;
+        self.records(
+            kind::REFRESH,
+            0,
+            capture.refresh_period(),
+            |records, period| {
+                records.optional(Some(period), Records::duration);
+            },
+        )?;
         self.records(
             kind::BUDGET,
             0,
@@ -58,5 +69,14 @@ impl File<'_, '_> {
                 records.shape.unsigned(count);
             },
         )
+    }
+}
+
+impl Records<'_> {
+    fn flow(&mut self, flow: &Flow) {
+        self.tag(flow.tag);
+        self.track_id(Some(flow.from));
+        self.track_id(Some(flow.to));
+        self.span(flow.span);
     }
 }

@@ -56,6 +56,11 @@ impl CaptureBuilder {
         self.capture.budget = Some(budget);
     }
 
+    /// Sets [`Capture::refresh_period`](crate::Capture::refresh_period), if it is above zero.
+    pub fn refresh_period(&mut self, period: Nanos) {
+        self.capture.refresh = (period > Nanos::ZERO).then_some(period);
+    }
+
     /// Says that the ranges of an async track are frames of a named kind.
     pub fn frame_kind(&mut self, tag: TagId, track: TrackId, budget: Option<Nanos>) {
         if self.known(tag) && self.pending(track, TrackKind::Async).is_some() {
