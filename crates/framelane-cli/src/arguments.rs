@@ -32,7 +32,7 @@ pub struct Arguments {
 pub enum Command {
     /// Open a capture in a window, or save a picture of it
     View(View),
-    /// Print a call tree for each GPU queue and thread
+    /// Say why frames were slow, and print a call tree for each GPU queue and thread
     Report(Report),
     /// Save a capture in another format
     Convert(Convert),
@@ -104,9 +104,12 @@ pub struct View {
 pub struct Report {
     /// A .flane capture or a Chrome trace
     pub file: PathBuf,
-    /// Print totals, tags and GPU queues as JSON
+    /// Print the verdict, path, hitches, findings, totals, tags and GPU queues as JSON
     #[arg(long, conflicts_with_all = ["frame", "root", "columns", "ascii", "width", "full"])]
     pub json: bool,
+    /// Print only the opening lines: verdict, critical path, worst hitches and findings
+    #[arg(long, conflicts_with_all = ["json", "root", "columns", "find"])]
+    pub summary: bool,
     /// Report on the frame with this number alone
     #[arg(long, value_name = "N", conflicts_with_all = ["from", "to"])]
     pub frame: Option<u64>,

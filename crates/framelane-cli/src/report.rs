@@ -1,17 +1,18 @@
 //! `framelane report`.
 
 mod activity;
+mod explanation;
 mod find;
 mod json;
 
-use framelane::analysis::{Extent, Report, Statistics};
+use framelane::analysis::{Explanation, Extent, Report, Statistics};
 use framelane::{Capture, Printable};
 
 use crate::{Result, arguments, files, output};
 
 pub fn run(arguments: &arguments::Report) -> Result<()> {
     let loaded = files::load(&arguments.file, &arguments.reading)?;
-    let capture = &loaded.capture;
+    let mut capture = &loaded.capture;
     let mut extent = files::extent(capture, &arguments.file, &arguments.window)?;
     let mut span = if let Extent::Span(span) = extent {
         span
@@ -19,15 +20,24 @@ pub fn run(arguments: &arguments::Report) -> Result<()> {
         capture.span()
     };
     if let Some(index) = arguments.frame {
+        // The history may have moved past a hitch that was kept.
+        let mut kept = capture
+            .hitches()
+            .iter()
+            .filter(|hitch| hitch.frame.index == index);
+        if let Some(kept) = kept.find_map(|hitch| hitch.capture.as_deref())
+            && !capture.span().encloses(kept.span())
+        {
+            capture = kept;
+        }
         span = find_frame(capture, index)?.span;
         extent = Extent::Frame(index);
     }
     if arguments.json {
-        return output::print_json(&json::Json::of(
-            &loaded,
-            &Statistics::of(capture, extent),
-            span,
-        ));
+        let explanation = Explanation::of(capture, extent);
+        let statistics = Statistics::of(capture, extent);
+        let json = json::Json::of(&loaded, &statistics, explanation.as_ref(), span);
+        return output::print_json(&json);
     }
     if let Some(pattern) = &arguments.find {
         return output::print(|out| find::write(out, capture, span, pattern, arguments));
@@ -38,12 +48,28 @@ pub fn run(arguments: &arguments::Report) -> Result<()> {
         .extent(extent)
         .ascii(arguments.ascii)
         .root(root);
+    let explanation = root
+        .is_empty()
+        .then(|| Explanation::of(capture, extent))
+        .flatten();
+    if let Some(explanation) = &explanation {
+        report = report.explanation(explanation);
+    }
     if !arguments.columns.is_empty() {
         report = report.columns(&arguments.columns);
     }
     let width = arguments.width.or_else(output::terminal_width);
     if let Some(width) = width.filter(|_| !arguments.full) {
         report = report.width(width.into());
+    }
+    if arguments.summary {
+        return output::print(|out| {
+            write!(out, "{}", report.summary_only(true))?;
+            if explanation.is_none() {
+                writeln!(out, "{}", explanation::NO_FRAMES)?;
+            }
+            Ok(())
+        });
     }
     output::print(|out| {
         write!(out, "{report}")?;

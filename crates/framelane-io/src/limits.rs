@@ -52,6 +52,7 @@ pub(crate) fn check_tracks(count: usize) -> Result<(), ErrorKind> {
 }
 
 /// Counts what a reader keeps.
+#[derive(Clone)]
 pub(crate) struct Budget {
     max_events: u64,
     events: u64,

@@ -2,19 +2,17 @@
 
 use std::sync::Arc;
 
+use crate::analysis::usual;
 use crate::{Capture, Frame, Nanos, Span, TagId, TagSet};
 
 const MAX_KEPT: usize = 8;
-/// The frames kept before a hitch, from which a typical frame is taken.
-const CONTEXT_FRAMES: usize = 9;
 /// The most ranges that are copied for context, which bounds the cost of keeping a hitch.
 const CONTEXT_RANGES: usize = 100_000;
-/// The recent frames whose median the automatic threshold follows.
-const RECENT_FRAMES: usize = 31;
 
 /// When a frame counts as a hitch.
 ///
-/// By default that is when it takes 2.5 times the median of the frames before it, and 20 ms more.
+/// By default that is when it takes 2.5 times the usual frame and 20 ms more, and frames that slow
+/// are rare.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
 #[must_use]
@@ -56,6 +54,16 @@ pub struct Hitch {
 }
 
 impl Hitch {
+    /// A hitch of the frame time, with no capture.
+    pub fn new(frame: Frame) -> Self {
+        Self {
+            frame,
+            tag: None,
+            duration: frame.duration(),
+            capture: None,
+        }
+    }
+
     fn bytes(&self) -> usize {
         self.capture.as_ref().map_or(0, |capture| {
             let totals = capture.tags().len() * size_of::<crate::Total>();
@@ -76,6 +84,8 @@ pub(crate) struct Hitches {
     /// Of all that are kept.
     pub bytes: usize,
     pub count: u64,
+    /// Whether `kept` has changed since the history was given a copy.
+    pub has_changed: bool,
 }
 
 impl Hitches {
@@ -92,17 +102,16 @@ impl Hitches {
         self.kept = Vec::new();
         self.latest = None;
         self.bytes = 0;
+        self.has_changed = true;
     }
 
     /// Checks a frame that has just become complete. The hitches kept take at most `budget` bytes.
     pub fn check(&mut self, capture: &Capture, frame: Frame, budget: usize) {
-        let threshold = self
-            .trigger
-            .frame_time
-            .or_else(|| automatic_threshold(capture, &frame));
-        let slow_frame = threshold
-            .is_some_and(|threshold| frame.duration() > threshold)
-            .then(|| (None, frame.duration()));
+        let is_slow = match self.trigger.frame_time {
+            Some(threshold) => frame.duration() > threshold,
+            None => usual::is_hitch(capture, &frame),
+        };
+        let slow_frame = is_slow.then(|| (None, frame.duration()));
         let slow_ranges =
             (0..self.tags.len()).filter_map(|watched| self.slow_range(watched, capture, &frame));
         let Some((tag, duration)) = slow_ranges
@@ -134,6 +143,7 @@ impl Hitches {
         hitch.capture = excerpt(capture, &frame, room).map(Arc::new);
         self.bytes += hitch.bytes();
         self.kept.insert(rank, hitch);
+        self.has_changed = true;
         if self.kept.len() > MAX_KEPT
             && let Some(displaced) = self.kept.pop()
         {
@@ -158,6 +168,7 @@ impl Hitches {
             }
         }
         if has_grown {
+            self.has_changed = true;
             self.keep_within(budget);
         }
     }
@@ -217,30 +228,11 @@ impl Hitches {
     }
 }
 
-/// There is none until a few frames have shown what is usual.
-fn automatic_threshold(capture: &Capture, frame: &Frame) -> Option<Nanos> {
-    const MARGIN: Nanos = Nanos::from_millis(20);
-    if frame.duration() <= MARGIN {
-        return None;
-    }
-    let position = capture.frame_position(frame.index);
-    let mut recent = [Nanos::ZERO; RECENT_FRAMES];
-    let recent = &mut recent[..position.min(RECENT_FRAMES)];
-    let frames = capture.frames().slice(position - recent.len()..position);
-    for (slot, frame) in recent.iter_mut().zip(frames) {
-        *slot = frame.duration();
-    }
-    recent.sort_unstable();
-    let median = *recent.get(recent.len() / 2).filter(|_| recent.len() >= 5)?;
-    Some((median + MARGIN).max(median + median + Nanos(median.0 / 2)))
-}
-
 /// The frame with as many of those before it as fit in `room` bytes.
 fn excerpt(capture: &Capture, frame: &Frame, room: usize) -> Option<Capture> {
     let position = capture.frame_position(frame.index);
-    let firsts = capture
-        .frames()
-        .slice(position.saturating_sub(CONTEXT_FRAMES)..position + 1);
+    let context = usual::frames_needed_before(capture, frame);
+    let firsts = capture.frames().slice(position - context..position + 1);
     let mut spans = firsts.map(|first| Span::new(first.span.start, frame.full_span().end));
     let span = spans.find(|&span| {
         let count = capture.count_overlapping(span);
@@ -248,4 +240,16 @@ fn excerpt(capture: &Capture, frame: &Frame, room: usize) -> Option<Capture> {
         count * 32 <= room && (count <= CONTEXT_RANGES || span.start == frame.span.start)
     });
     span.map(|span| capture.excerpt(span))
+}
+
+/// Makes `hitches` those of a capture that has just been built.
+pub(crate) fn give_to(capture: &mut Capture, mut hitches: Vec<Hitch>) {
+    hitches.sort_by_key(|hitch| std::cmp::Reverse(hitch.duration));
+    // An excerpt shares most of its pages, but a file could still ask for too many.
+    for hitch in hitches.iter_mut().take(MAX_KEPT) {
+        if hitch.capture.is_none() && capture.frame(hitch.frame.index).is_some() {
+            hitch.capture = excerpt(capture, &hitch.frame, usize::MAX).map(Arc::new);
+        }
+    }
+    capture.hitches = (!hitches.is_empty()).then(|| hitches.into());
 }

@@ -102,12 +102,23 @@ macro_rules! wait_for_gpu {
     };
 }
 
-/// A [`scope!`] in which the thread is blocked by the display: acquire, present or a frame limiter.
+/// A [`scope!`] in which the thread is blocked by the display: acquire or present.
 /// On the thread that ends frames, its time does not count as CPU time.
 #[macro_export]
 macro_rules! wait_for_present {
     ($name:literal) => {
         $crate::__guard!($crate::Scope::wait_for_present($crate::tag!($name)));
+    };
+}
+
+/// A [`scope!`] in which the thread sleeps to hold a frame rate. It is slack, and not CPU time.
+#[macro_export]
+macro_rules! wait_for_limiter {
+    ($name:literal) => {
+        $crate::__guard!($crate::Scope::wait(
+            $crate::Wait::Limiter,
+            $crate::tag!($name)
+        ));
     };
 }
 

@@ -79,6 +79,9 @@ impl Profiler {
             for frame in completed {
                 self.hitches.check(capture, frame, budget);
             }
+            if std::mem::take(&mut self.hitches.has_changed) {
+                Arc::make_mut(&mut collector.capture).hitches = Some(self.hitches.kept[..].into());
+            }
         });
         collector.keep_within(self.history_bytes - self.hitches.bytes);
         self.capture = collector.capture.clone();
@@ -241,7 +244,8 @@ impl Profiler {
         self.hitches.count
     }
 
-    /// Forgets all hitches so far, such as those of a loading screen.
+    /// Forgets all hitches so far, such as those of a loading screen. The history lets go of them
+    /// at the next [`Profiler::end_frame`].
     pub fn clear_hitches(&mut self) {
         self.hitches.clear();
     }

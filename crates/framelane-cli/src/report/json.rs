@@ -2,16 +2,19 @@
 
 use std::collections::{BTreeMap, HashMap};
 
-use framelane::analysis::{Distribution, FrameMetric, NamedPace, Statistics};
+use framelane::analysis::{Distribution, Explanation, FrameMetric, NamedPace, Statistics};
 use framelane::{Capture, Nanos, Span, TagId, TrackKind};
 use framelane_io::Loaded;
 use serde::Serialize;
 
 use super::activity::{self, Allocations, Thread};
+use super::explanation::Explained;
 use crate::output;
 
 #[derive(Serialize)]
 pub struct Json<'a> {
+    #[serde(flatten)]
+    explained: Explained<'a>,
     totals: Totals,
     /// `null` in a capture that has no frames.
     frame_time: Option<Spread>,
@@ -103,7 +106,12 @@ struct Queue<'a> {
 }
 
 impl<'a> Json<'a> {
-    pub fn of(loaded: &'a Loaded, statistics: &'a Statistics, span: Span) -> Self {
+    pub fn of(
+        loaded: &'a Loaded,
+        statistics: &'a Statistics,
+        explanation: Option<&'a Explanation>,
+        span: Span,
+    ) -> Self {
         let capture = &loaded.capture;
         let texts = longest_texts(capture, statistics);
         let tags = statistics.tags().iter().map(|tag| Tag {
@@ -123,6 +131,7 @@ impl<'a> Json<'a> {
             .partition(|tag| tag.kind == output::kind_key(TrackKind::Async));
         let frames = statistics.frames(FrameMetric::FrameTime);
         Self {
+            explained: Explained::of(capture, explanation),
             totals: Totals::of(capture, span),
             budget_ns: capture.frame_budget().map(|budget| budget.0),
             frame_kinds: frame_kinds(capture, span),

@@ -51,6 +51,8 @@ mod kind {
     pub const ALLOCATIONS: u32 = 26;
     pub const FLOWS_WITH_KINDS: u32 = 27;
     pub const REFRESH: u32 = 28;
+    pub const HITCH_CAPTURE: u32 = 29;
+    pub const HITCH: u32 = 30;
 }
 
 /// The bits below a range's tag.

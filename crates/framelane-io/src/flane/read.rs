@@ -1,6 +1,7 @@
 //! Blocks into a capture. What a lost block defined is stood in for, so the rest can still be used.
 
 mod activity;
+mod hitches;
 mod notes;
 mod records;
 
@@ -17,9 +18,24 @@ use crate::texts::TextPool;
 use crate::{ErrorKind, Loaded, Warning};
 use records::Records;
 
-pub(crate) fn read(input: &mut dyn Read, budget: Budget) -> Result<Loaded, ErrorKind> {
+/// A kept hitch is a file inside the file, which may have none of its own.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Nesting {
+    Outer,
+    Inner,
+}
+
+pub(crate) fn read(input: &mut dyn Read, mut budget: Budget) -> Result<Loaded, ErrorKind> {
+    read_with(input, &mut budget, Nesting::Outer)
+}
+
+fn read_with(
+    input: &mut dyn Read,
+    budget: &mut Budget,
+    nesting: Nesting,
+) -> Result<Loaded, ErrorKind> {
     let mut blocks = BlockReader::start(input)?;
-    let mut file = File::new(budget);
+    let mut file = File::new(budget.clone(), nesting);
     let mut intact = 0;
     let mut lost = 0;
     while let Some(block) = blocks.next()? {
@@ -35,6 +51,7 @@ pub(crate) fn read(input: &mut dyn Read, budget: Budget) -> Result<Loaded, Error
             return Err(file.refusal.unwrap_or_else(malformed));
         }
     }
+    *budget = file.budget;
     if intact == 0 {
         let cause = if blocks.ended {
             "no block of it is intact"
@@ -63,6 +80,8 @@ pub(crate) fn read(input: &mut dyn Read, budget: Budget) -> Result<Loaded, Error
         (!blocks.ended).then(|| format!("the file is cut short or its end is damaged; {kept}")),
         (blocks.ended && blocks.has_more()?)
             .then(|| "there is more after the end of the capture; it was not read".into()),
+        (file.hitches.damaged > 0)
+            .then(|| format!("{} of its kept hitches are damaged", file.hitches.damaged)),
         file.has_newer
             .then(|| "a newer Framelane added things to this capture that are not shown".into()),
     ];
@@ -96,10 +115,12 @@ struct File {
     frame_track: Option<u32>,
     range_count: Option<u64>,
     has_newer: bool,
+    hitches: hitches::Hitches,
+    nesting: Nesting,
 }
 
 impl File {
-    fn new(budget: Budget) -> Self {
+    fn new(budget: Budget, nesting: Nesting) -> Self {
         Self {
             builder: CaptureBuilder::new(),
             budget,
@@ -114,6 +135,8 @@ impl File {
             frame_track: None,
             range_count: None,
             has_newer: false,
+            hitches: hitches::Hitches::default(),
+            nesting,
         }
     }
 
@@ -147,6 +170,8 @@ impl File {
             kind::STACK_SAMPLES => Records::stack_sample,
             kind::THREAD_TIMES => Records::thread_times,
             kind::ALLOCATIONS => Records::allocations,
+            kind::HITCH_CAPTURE if self.nesting == Nesting::Outer => Records::hitch_capture,
+            kind::HITCH if self.nesting == Nesting::Outer => Records::hitch,
             _ => {
                 self.has_newer = true;
                 self.attached.clear();

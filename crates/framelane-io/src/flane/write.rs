@@ -1,6 +1,7 @@
 //! A capture into blocks. Every field written here is read in the same order in `read.rs`.
 
 mod activity;
+mod hitches;
 mod notes;
 
 use std::io::{self, Write};
@@ -129,6 +130,7 @@ pub(crate) fn write(
         }
     }
     file.activity(capture)?;
+    file.hitches(capture)?;
     file.blocks.write(&Block {
         kind: kind::END,
         subject: 0,

@@ -1,32 +1,51 @@
-//! Why one frame was slower than those around it.
+//! Why one frame was slower than usual: what grew on its critical path.
 
+use std::cmp::Reverse;
 use std::collections::HashMap;
+use std::rc::Rc;
 
 use super::findings::{Preemption, preemption};
-use super::{Extent, Statistics, waits};
-use crate::{Capture, Frame, Nanos, TagId, Track, TrackKind, Wait};
+use super::frame_costs::{Cost, FrameCosts};
+use super::path::PathFinder;
+use super::path::own_time::Name;
+use super::robust::median;
+use super::usual;
+use crate::{Capture, Frame, Nanos, TagId, TrackId, TrackKind};
 
-/// The most frames before it whose GPU work a frame is taken to wait for.
-const FRAMES_IN_FLIGHT: usize = 4;
+/// How far back the frame is looked for that the game is catching up with.
+const MAX_FRAMES_BACK: usize = 16;
+/// A cause that is worth naming has this share of all the growth.
+const NOTABLE_SHARE: f64 = 0.1;
+/// The most frames whose costs are kept for the next hitch.
+const CACHED_FRAMES: usize = 256;
 
-/// Something that took longer in a frame than it typically does.
+/// Something that took longer in a frame than it usually does.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Cause {
-    /// The first tag of its name, or `None` for time that no range covers on the frame's thread.
+    /// The first tag of its name, or `None` for time that no range covers.
     pub tag: Option<TagId>,
     /// Whether it ran on threads or on the GPU.
     pub kind: TrackKind,
     /// Its exclusive time in the frame. On the GPU, that may be an earlier frame that was still running.
     pub actual: Nanos,
-    /// The median of that over the frames before.
+    /// The median of that over the usual frames.
     pub typical: Nanos,
-    /// It ran on another thread, in a job that began before the frame or went on after it.
-    /// Such work grows with a long frame without being what the frame waited for.
+    /// It grew off the critical path, so it did not hold the frame up.
     pub background: bool,
     /// It is no range, but the time in which the frame's thread was ready and had no core. If there is
     /// such a cause it comes first, since the ranges that were open then only seem to have grown.
     pub preempted: bool,
+    /// The thread or queue that had most of it.
+    pub track: Option<TrackId>,
+    /// How much of its growth made the frame longer. It is zero for a wait that others explain.
+    pub on_path: Nanos,
+    /// It ran more often at its usual cost, after a long frame: a consequence, and not a cause.
+    pub catching_up: bool,
+    /// It is a wait, and nothing was found that ended it.
+    pub unexplained: bool,
+    /// The frame that it grew in. That is an earlier one if this frame was only catching up.
+    pub frame: u64,
 }
 
 impl Cause {
@@ -36,196 +55,217 @@ impl Cause {
     }
 }
 
-type Key = (Option<TagId>, TrackKind);
-
-/// The names whose exclusive time grew in the frame with this index, the likeliest cause first.
-/// A typical frame is the median of up to nine before it, or else after it. With no other frame
-/// to compare it with, there are none.
+/// The names that grew in the frame with this index, against the usual frame, the likeliest cause
+/// first. With no other frame to compare it with, there are none.
 ///
-/// They are in order of growth, except that background work comes last, and a
-/// [wait](crate::TagInfo::is_wait) counts only for what is not explained by the growth of what it
-/// waits for: the GPU, or other threads.
+/// If Main waited 40 ms longer because Physics took 40 ms longer, Physics is the cause. So what
+/// grew on the [critical path](super::CriticalPath) comes first, then waits, and last what grew beside it.
 pub fn causes(capture: &Capture, frame: u64) -> Vec<Cause> {
-    let Some(slow) = capture.frame(frame) else {
-        return Vec::new();
-    };
-    let frames = capture.frames();
-    let position = capture.frame_position(frame);
-    let usual: Vec<_> = super::usual::frames(capture, slow)
-        .into_iter()
-        .map(|frame| exclusive_times(capture, frame))
-        .collect();
+    match capture.frame(frame) {
+        Some(frame) => Analyst::new(capture).causes(frame),
+        None => Vec::new(),
+    }
+}
 
-    if usual.is_empty() {
-        return Vec::new();
+/// Works out the costs of frames, and remembers them, since hitches share their usual frames.
+pub(super) struct Analyst<'a> {
+    pub finder: PathFinder<'a>,
+    known: HashMap<u64, Rc<FrameCosts>>,
+}
+
+impl<'a> Analyst<'a> {
+    pub fn new(capture: &'a Capture) -> Self {
+        Self {
+            finder: PathFinder::new(capture),
+            known: HashMap::new(),
+        }
     }
 
-    let cause = |((tag, kind), (actual, in_background)): (Key, (Nanos, Nanos))| {
-        let mut times: Vec<_> = usual
-            .iter()
-            .map(|times| times.get(&(tag, kind)).map_or(Nanos::ZERO, |time| time.0))
-            .collect();
-        times.sort_unstable();
-        let typical = times
-            .get(times.len().saturating_sub(1) / 2)
-            .copied()
-            .unwrap_or_default();
-        Cause {
-            tag,
-            kind,
+    pub fn capture(&self) -> &'a Capture {
+        self.finder.capture
+    }
+
+    pub fn costs(&mut self, frame: &Frame) -> Rc<FrameCosts> {
+        if self.known.len() >= CACHED_FRAMES {
+            self.known.clear();
+        }
+        let entry = self.known.entry(frame.index);
+        let costs = entry.or_insert_with(|| Rc::new(FrameCosts::of(&mut self.finder, frame)));
+        costs.clone()
+    }
+
+    pub fn causes(&mut self, frame: &Frame) -> Vec<Cause> {
+        let capture = self.capture();
+        let usual = usual::frames(capture, frame);
+        let usual: Vec<_> = usual.into_iter().map(|frame| self.costs(frame)).collect();
+        if usual.is_empty() {
+            return Vec::new();
+        }
+        let mut causes = self.grown(frame, &usual);
+        let earlier = capture
+            .frames()
+            .slice(0..capture.frame_position(frame.index));
+        let mut earlier = earlier.rev().take(MAX_FRAMES_BACK);
+        let mut origin = causes.first().copied();
+        while origin.is_some_and(|cause| cause.catching_up) {
+            let before = earlier.next().map(|before| self.grown(before, &usual));
+            origin = before.and_then(|causes| causes.first().copied());
+        }
+        if let Some(origin) = origin.filter(|it| it.frame != frame.index && it.on_path.0 > 0) {
+            causes.insert(0, origin);
+        }
+        if let Some(Preemption { actual, typical }) = preemption(capture, frame) {
+            let name = Name {
+                tag: None,
+                on_gpu: false,
+            };
+            let cause = Cause {
+                preempted: true,
+                on_path: actual - typical,
+                ..Cause::new(name, capture.frame_track(), actual, typical, frame)
+            };
+            causes.insert(0, cause);
+        }
+        causes
+    }
+
+    /// What grew in `frame` itself, in order.
+    fn grown(&mut self, frame: &Frame, usual: &[Rc<FrameCosts>]) -> Vec<Cause> {
+        let capture = self.capture();
+        let slow = self.costs(frame);
+        let position = capture.frame_position(frame.index);
+        let before = capture.frames().get(position.wrapping_sub(1));
+        let usual_time = median_time(usual.iter().map(|usual| usual.frame.duration()));
+        let lateness = before.map_or(0.0, |before| {
+            before.duration().0 as f64 / usual_time.0.max(1) as f64
+        });
+
+        let mut causes = Vec::new();
+        let mut moved = Vec::new();
+        for cost in &slow.costs {
+            let typical = |time: fn(&Cost) -> Nanos| {
+                let costs = usual.iter().map(|usual| usual.get(cost.name));
+                median_time(costs.map(|cost| cost.map_or(Nanos::ZERO, time)))
+            };
+            let path_growth = (cost.on_path - typical(|cost| cost.on_path)).max(Nanos::ZERO);
+            let typical_own = typical(|cost| cost.own);
+            let mut cause = Cause::new(cost.name, Some(cost.track), cost.own, typical_own, frame);
+            cause.unexplained = cost.unknown.0 > path_growth.0 / 2;
+            // Work that only came onto the path, at its usual cost, is not what grew.
+            cause.on_path = path_growth.min(cause.growth()).max(Nanos::ZERO);
+            cause.catching_up = cause.on_path.0 > 0 && is_catching_up(cost, usual, lateness);
+            if path_growth > cause.on_path {
+                moved.push((causes.len(), path_growth));
+            }
+            causes.push(cause);
+        }
+        // Unless nothing grew: then work that usually runs side by side took turns.
+        let growth = slow.work() - median_time(usual.iter().map(|usual| usual.work()));
+        let explained: Nanos = causes.iter().map(|cause| cause.on_path).sum();
+        if explained.0 < growth.0 / 4 && growth.0 > usual_time.0 / 4 {
+            for (index, path_growth) in moved {
+                causes[index].on_path = path_growth;
+            }
+        }
+        causes.retain(|cause| cause.growth() > Nanos::ZERO || cause.on_path > Nanos::ZERO);
+        add_later_gpu_work(capture, frame, usual, &mut causes);
+
+        let total: Nanos = causes.iter().map(|cause| cause.on_path).sum();
+        for cause in &mut causes {
+            let is_wait = cause.tag.is_some_and(|tag| capture.tag(tag).is_wait());
+            cause.background = cause.on_path == Nanos::ZERO && !is_wait && cause.tag.is_some();
+        }
+        causes.sort_by_key(|cause| {
+            let is_notable = cause.on_path.0 as f64 >= total.0 as f64 * NOTABLE_SHARE;
+            let rank = match cause {
+                _ if cause.on_path == Nanos::ZERO => 3 + u8::from(cause.background),
+                _ if is_notable => u8::from(cause.catching_up),
+                _ => 2,
+            };
+            (rank, Reverse((cause.on_path, cause.growth())), cause.tag)
+        });
+        causes
+    }
+}
+
+impl Cause {
+    fn new(
+        name: Name,
+        track: Option<TrackId>,
+        actual: Nanos,
+        typical: Nanos,
+        frame: &Frame,
+    ) -> Self {
+        Self {
+            tag: name.tag,
+            kind: name.kind(),
             actual,
             typical,
-            background: in_background > actual - in_background,
+            background: false,
             preempted: false,
-        }
-    };
-    let mut times = exclusive_times(capture, slow);
-    // The GPU runs behind, so the pass that held this frame up may belong to an earlier one.
-    let earlier = frames.slice(position.saturating_sub(FRAMES_IN_FLIGHT)..position);
-    for frame in earlier.filter(|frame| frame.gpu_span.is_some_and(|gpu| gpu.end > slow.span.start))
-    {
-        for (key, time) in exclusive_times(capture, frame)
-            .into_iter()
-            .filter(|(key, _)| key.1 == TrackKind::Queue)
-        {
-            times
-                .entry(key)
-                .and_modify(|known| *known = time.max(*known))
-                .or_insert(time);
+            track,
+            on_path: Nanos::ZERO,
+            catching_up: false,
+            unexplained: false,
+            frame: frame.index,
         }
     }
-    let mut causes: Vec<_> = times
-        .into_iter()
-        .map(cause)
-        .filter(|cause| cause.growth() > Nanos::ZERO)
-        .collect();
-    let on_gpu: Nanos = causes
-        .iter()
-        .filter(|cause| cause.kind == TrackKind::Queue)
-        .map(Cause::growth)
-        .sum();
-    let pipelined = waits::awaited(capture, slow.span).is_some();
-    let waits_for_threads = |cause: &Cause| {
-        cause.tag.map(|tag| capture.tag(tag)).is_some_and(|tag| {
-            matches!(tag.waits_for(), Some(Wait::Thread | Wait::Jobs))
-                || (pipelined && waits::is_unknown_wait(tag))
-        })
-    };
-    let elsewhere: Nanos = causes
-        .iter()
-        .filter(|cause| !cause.background && !waits_for_threads(cause))
-        .map(Cause::growth)
-        .sum();
-    causes.sort_by_key(|cause| {
-        let explained = if waits_for_threads(cause) {
-            elsewhere
-        } else if cause.tag.is_some_and(|tag| capture.tag(tag).is_wait()) {
-            on_gpu
-        } else {
-            Nanos::ZERO
-        };
-        (
-            cause.background,
-            std::cmp::Reverse(cause.growth() - explained),
-            cause.tag,
-            cause.kind as u8,
-        )
-    });
-    if let Some(Preemption { actual, typical }) = preemption(capture, slow) {
-        causes.insert(
-            0,
-            Cause {
-                tag: None,
-                kind: TrackKind::Thread,
-                actual,
-                typical,
-                background: false,
-                preempted: true,
-            },
-        );
-    }
-    causes
 }
 
-/// Each name's exclusive time in `frame`, and how much of that is background work.
-fn exclusive_times(capture: &Capture, frame: &Frame) -> HashMap<Key, (Nanos, Nanos)> {
-    let mut times = HashMap::<Key, (Nanos, Nanos)>::new();
-    // A render thread's work starts before the frame does, and still holds it up.
-    let awaited = waits::awaited(capture, frame.span).map(|awaited| awaited.track.id());
-    for tree in Statistics::of(capture, Extent::Frame(frame.index)).trees() {
-        let Some(track) = capture
-            .track(tree.track)
-            .filter(|track| track.kind() != TrackKind::Async)
-        else {
-            continue;
-        };
-        let on_frame_thread = capture.frame_track() == Some(tree.track);
-        if on_frame_thread {
-            times.entry((None, TrackKind::Thread)).or_default().0 += tree.uncovered;
-        }
-        // The time of a GPU group's own is the gaps between its passes, which is not work.
-        let markers = track
-            .queue()
-            .into_iter()
-            .flat_map(|queue| queue.markers_of(frame));
-        let groups: Vec<_> = markers
-            .filter(|marker| marker.group)
-            .map(|marker| capture.tag(marker.tag).primary())
-            .collect();
-        let may_be_background = track.kind() == TrackKind::Thread
-            && capture.frame_track().is_some()
-            && !on_frame_thread
-            && awaited != Some(tree.track);
-
-        let mut background = vec![false; tree.nodes.len()];
-        let crossing = if may_be_background {
-            crossing_times(capture, track, frame)
-        } else {
-            HashMap::new()
-        };
-        for &root in &tree.roots {
-            let node = &tree.nodes[root];
-            background[root] = crossing
-                .get(&node.tag)
-                .is_some_and(|&time| time + time > node.inclusive);
-        }
-        for (index, node) in tree.nodes.iter().enumerate() {
-            for &child in &node.children {
-                background[child] = background[index];
-            }
-            if node.children.is_empty() || !groups.contains(&node.tag) {
-                let (all, in_background) = times.entry((Some(node.tag), track.kind())).or_default();
-                *all += node.exclusive;
-                *in_background += if background[index] {
-                    node.exclusive
-                } else {
-                    Nanos::ZERO
-                };
-            }
-        }
-    }
-    times
+fn median_time(times: impl Iterator<Item = Nanos>) -> Nanos {
+    let times: Vec<f64> = times.map(|time| time.0 as f64).collect();
+    Nanos(median(&times) as i64)
 }
 
-/// By name, the time in `frame` of the top-level ranges that reach outside it.
-/// Only the first and the last of a lane can.
-fn crossing_times(capture: &Capture, track: &Track, frame: &Frame) -> HashMap<TagId, Nanos> {
-    let mut times = HashMap::new();
-    for lane in track.rows().filter(|row| row.depth() == 0) {
-        let mut ranges = lane.slice(lane.overlapping(frame.span));
-        // One that starts just as the frame ends is not in it.
-        let ends = [
-            ranges.next(),
-            ranges.rfind(|range| range.span.start < frame.span.end),
-        ];
-        for range in ends
-            .into_iter()
-            .flatten()
-            .filter(|range| range.open || !frame.span.encloses(range.span))
-        {
-            *times.entry(capture.tag(range.tag).primary()).or_default() +=
-                range.span.clip(frame.span).duration();
+/// A fixed time step runs once for each step's worth of the frame before. So after a frame that was
+/// `lateness` times the usual, it runs about that many times as often, at its usual cost.
+fn is_catching_up(cost: &Cost, usual: &[Rc<FrameCosts>], lateness: f64) -> bool {
+    let costs = usual.iter().filter_map(|usual| usual.get(cost.name));
+    let usual_calls: f64 = costs.clone().map(|cost| f64::from(cost.calls)).sum();
+    let usual_time: f64 = costs.map(|cost| cost.own.0 as f64).sum();
+    if usual_calls == 0.0 || lateness < 1.25 {
+        return false;
+    }
+    let calls = f64::from(cost.calls);
+    let rate = usual_calls / usual.len() as f64;
+    let is_usual_cost = cost.own.0 as f64 / calls <= usual_time / usual_calls * 1.5;
+    is_usual_cost && calls > rate * 1.2 && calls <= rate * lateness * 1.5 + 1.0
+}
+
+/// A pass that the frame recorded may grow and run after it. It holds up a later frame, but is
+/// listed here too, as this is the frame that a trigger on that pass keeps.
+fn add_later_gpu_work(
+    capture: &Capture,
+    frame: &Frame,
+    usual: &[Rc<FrameCosts>],
+    causes: &mut Vec<Cause>,
+) {
+    let passes_of = |frame: &Frame| {
+        let mut passes = HashMap::<TagId, (TrackId, Nanos)>::new();
+        for (track, queue) in capture.queues() {
+            for marker in queue.markers_of(frame).filter(|marker| !marker.group) {
+                let entry = passes.entry(capture.tag(marker.tag).primary());
+                entry.or_insert((track.id(), Nanos::ZERO)).1 += marker.span.duration();
+            }
+        }
+        passes
+    };
+    let usual: Vec<_> = usual.iter().map(|usual| passes_of(&usual.frame)).collect();
+    let mut passes = passes_of(frame);
+    for cause in causes.iter().filter(|cause| cause.kind == TrackKind::Queue) {
+        cause.tag.and_then(|tag| passes.remove(&tag));
+    }
+    for (tag, (track, actual)) in passes {
+        let times = usual
+            .iter()
+            .map(|usual| usual.get(&tag).map_or(Nanos::ZERO, |it| it.1));
+        let typical = median_time(times);
+        if actual > typical {
+            let name = Name {
+                tag: Some(tag),
+                on_gpu: true,
+            };
+            causes.push(Cause::new(name, Some(track), actual, typical, frame));
         }
     }
-    times
 }

@@ -2,10 +2,11 @@
 
 use std::fmt;
 
+use super::path::pacing::SLOWEST_REFRESH;
 use crate::{Capture, Frame, FrameKind, Nanos, Span};
 
 /// A side that works for this share of the frame sets its pace.
-pub(super) const SATURATED: f64 = 0.85;
+const SATURATED: f64 = 0.85;
 
 /// What sets the pace of the frames.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -81,9 +82,14 @@ impl Pace {
         1e9 / self.frame_time.0.max(1) as f64
     }
 
-    /// What sets the pace. It is `None` if the frames have no GPU time and no marked waits, for
-    /// then nothing tells work from waiting. A [`Verdict`](super::Verdict) also looks at what the
-    /// other threads did.
+    pub(super) fn tells_work_from_waiting(&self) -> bool {
+        self.gpu_time.is_some()
+            || self.gpu_wait + self.present_wait + self.thread_wait > Nanos::ZERO
+    }
+
+    /// What sets the pace, as far as these means tell. It is `None` if nothing tells work from
+    /// waiting, or the frames wait for longer than a display would make them. A
+    /// [`Verdict`](super::Verdict) has the capture, and follows the critical path.
     pub fn bottleneck(&self) -> Option<Bottleneck> {
         self.verdict().0
     }
@@ -145,6 +151,7 @@ impl Pace {
                 );
                 (Some(Bottleneck::Thread), reason)
             }
+            _ if present_wait > gpu_wait && frame_time > SLOWEST_REFRESH => self.past_a_refresh(),
             _ if present_wait > gpu_wait => {
                 let reason = format!(
                     "The CPU waits on the display for {}; the GPU {on_gpu}.",
@@ -167,6 +174,32 @@ impl Pace {
                 (Some(Bottleneck::Cpu), reason)
             }
         }
+    }
+
+    /// Frames that are slower than any display wait in the present because they missed a refresh.
+    fn past_a_refresh(&self) -> (Option<Bottleneck>, String) {
+        let Pace {
+            frame_time,
+            cpu_time,
+            present_wait,
+            ..
+        } = *self;
+        let gpu_time = self.gpu_time.unwrap_or_default();
+        let (side, who, work) = if gpu_time > cpu_time {
+            (Bottleneck::Gpu, "GPU", gpu_time)
+        } else {
+            (Bottleneck::Cpu, "CPU", cpu_time)
+        };
+        if frame_time - work <= SLOWEST_REFRESH {
+            let reason = format!(
+                "The {who} works for {work}, and so the {frame_time} frame misses a refresh."
+            );
+            return (Some(side), reason);
+        }
+        let reason = format!(
+            "The CPU waits to present for {present_wait}, longer than a display would make it: an untimed GPU, or a limiter."
+        );
+        (None, reason)
     }
 }
 

@@ -1,12 +1,13 @@
-//! The text report: one call tree for each queue and thread.
+//! The text report: a summary, and one call tree for each queue and thread.
 
 mod activity;
+mod heading;
 mod summary;
 
 use std::borrow::Cow;
 use std::fmt::{self, Write};
 
-use super::{CallNode, CallTree, Extent, Statistics, fit};
+use super::{CallNode, CallTree, Explanation, Extent, Statistics, fit};
 use crate::{Capture, Nanos, Pattern, Printable, Span, StateTimes, Track, TrackKind};
 
 const BAR_CELLS: usize = 10;
@@ -93,6 +94,8 @@ pub struct Report<'a> {
     capture: &'a Capture,
     extent: Extent,
     statistics: Option<&'a Statistics>,
+    explanation: Option<&'a Explanation>,
+    summary_only: bool,
     root: Option<Pattern>,
     columns: Vec<Column>,
     ascii: bool,
@@ -113,6 +116,8 @@ impl<'a> Report<'a> {
             capture,
             extent: Extent::All,
             statistics: None,
+            explanation: None,
+            summary_only: false,
             root: None,
             columns,
             ascii: false,
@@ -137,6 +142,23 @@ impl<'a> Report<'a> {
         Self {
             extent,
             statistics: Some(statistics),
+            ..self
+        }
+    }
+
+    /// Opens with at most 25 lines of `explanation`, which is of the same extent: the verdict, the
+    /// critical path, the worst hitches and the findings.
+    pub fn explanation(self, explanation: &'a Explanation) -> Self {
+        Self {
+            explanation: Some(explanation),
+            ..self
+        }
+    }
+
+    /// Stops after those lines, and reads no range.
+    pub fn summary_only(self, summary_only: bool) -> Self {
+        Self {
+            summary_only,
             ..self
         }
     }
@@ -179,12 +201,23 @@ impl<'a> Report<'a> {
         {
             return writeln!(out, "Frame {index} is not in this capture.");
         }
+        if self.summary_only {
+            let span = match self.extent {
+                Extent::Span(span) => span.clip(capture.span()),
+                _ => capture.span(),
+            };
+            return self.write_opening(out, span);
+        }
         let statistics = self.statistics.map_or_else(
             || Cow::Owned(Statistics::of(capture, self.extent)),
             Cow::Borrowed,
         );
-        self.write_heading(out, statistics.span())?;
+        self.write_opening(out, statistics.span())?;
+        self.write_notes(out, statistics.span())?;
         self.write_findings(out)?;
+        if let Some(explanation) = self.explanation {
+            self.write_systems(out, explanation)?;
+        }
         let mut trees: Vec<_> = statistics
             .trees()
             .iter()

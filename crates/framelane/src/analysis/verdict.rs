@@ -1,156 +1,237 @@
-//! Which thread or queue bounds the frames.
+//! Who holds the critical path.
 
 use std::fmt;
 
-use super::pace::SATURATED;
-use super::waits::{self, Awaited};
-use super::{Bottleneck, Pace};
-use crate::time::union;
-use crate::{Capture, Frame, Nanos, Printable, Span, TagInfo, TagSet, Track, TrackId, Wait};
+use super::causes::{Analyst, Cause};
+use super::frame_costs::FrameCosts;
+use super::path::pacing::Pacer;
+use super::tally::{Sums, Tally};
+use super::{Bottleneck, Pace, usual, words};
+use crate::{Capture, Frame, Nanos, Printable, TrackId, TrackKind, Wait};
 
-/// What sets the pace of some frames, down to the thread or queue. It displays as a few words,
-/// such as "CPU-bound: Render".
-///
-/// Where frames are pipelined, the thread that ends them only sees that it waits for another.
-/// This follows the wait: that thread may be working, or be waiting for the display or the GPU.
+/// A game that misses more of its frames than this is not held by the display.
+const MISSED_SHARE: f64 = 0.02;
+/// With no wait for it marked, a GPU that works for this share of the frame still holds it.
+const SATURATED: f64 = 0.9;
+
+/// What holds the frames.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum Bound {
+    /// Work on threads.
+    Cpu,
+    /// Work on the GPU.
+    Gpu,
+    /// The display: the game makes the refreshes that it aims for.
+    Display,
+    /// A frame limiter.
+    Limiter,
+    /// A wait that nothing explains. The reason says what to mark.
+    Unknown,
+}
+
+impl Bound {
+    /// Its name in JSON. It never changes.
+    pub fn key(self) -> &'static str {
+        match self {
+            Self::Cpu => "cpu",
+            Self::Gpu => "gpu",
+            Self::Display => "display",
+            Self::Limiter => "limiter",
+            Self::Unknown => "unknown",
+        }
+    }
+}
+
+impl fmt::Display for Bound {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.pad(match self {
+            Self::Cpu => "CPU-bound",
+            Self::Gpu => "GPU-bound",
+            Self::Display => "Display-bound",
+            Self::Limiter => "Held by a limiter",
+            Self::Unknown => "Unknown",
+        })
+    }
+}
+
+/// Who holds the [critical path](super::CriticalPath) of some frames, down to the thread or queue.
+/// It displays as a few words, such as "CPU-bound: Render".
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct Verdict {
     /// The means over the frames.
     pub pace: Pace,
-    /// What sets the pace. It is `None` if nothing tells work from waiting.
+    /// What holds them.
+    pub bound: Bound,
+    /// The same in fewer kinds. It is `None` if that is unknown, or nothing tells work from waiting.
     pub bottleneck: Option<Bottleneck>,
-    /// The thread or queue that does. A thread is named only where threads wait for each other.
+    /// The thread or queue that holds them, if one does.
     pub track: Option<TrackId>,
-    /// Why, as a sentence with the figures.
+    /// Why, in sentences with the figures and with what was assumed.
     pub reason: String,
+    /// Only where there is more than one that it could be.
     track_name: Option<String>,
 }
 
 impl Verdict {
     /// The verdict on `frames` of `capture`, given oldest first, unless there are none.
+    /// One slow frame alone is judged by what grew in it.
     pub fn of<'a>(
         capture: &Capture,
         frames: impl IntoIterator<Item = &'a Frame, IntoIter: Clone>,
     ) -> Option<Self> {
         let frames = frames.into_iter();
         let pace = Pace::of(frames.clone())?;
-        let all = frames.map(|frame| frame.span).reduce(Span::hull)?;
-        // What the threads did in a gap says nothing about the frames.
-        let span = capture
-            .recorded_parts(all)
-            .max_by_key(|part| part.duration())
-            .unwrap_or(all);
-        let mut verdict = Self {
-            pace,
-            bottleneck: pace.bottleneck(),
-            track: None,
-            reason: pace.reason(),
-            track_name: None,
+        let mut analyst = Analyst::new(capture);
+        if pace.frames == 1 {
+            let frame = frames.clone().next()?;
+            let causes = causes_if_slow(&mut analyst, frame);
+            return Self::of_frame(capture, &analyst.costs(frame), &causes);
+        }
+        let mut tally = Tally::default();
+        for frame in frames {
+            tally.add(capture, &FrameCosts::of(&mut analyst.finder, frame));
+        }
+        Some(Self::of_tally(capture, pace, &tally))
+    }
+
+    /// The side that grew holds a slow frame, also where the other side has more of its time.
+    pub(super) fn of_frame(
+        capture: &Capture,
+        costs: &FrameCosts,
+        causes: &[Cause],
+    ) -> Option<Self> {
+        let pace = Pace::of([&costs.frame])?;
+        let Some(cause) = causes.first() else {
+            let mut tally = Tally::default();
+            tally.add(capture, costs);
+            return Some(Self::of_tally(capture, pace, &tally));
         };
-        let mut track = None;
-        match verdict.bottleneck {
-            Some(Bottleneck::Cpu) if pace.thread_wait > Nanos::ZERO => {
-                track = capture.frame_track().and_then(|id| capture.track(id));
-            }
-            Some(Bottleneck::Thread | Bottleneck::Present) => {
-                let waited = pace.frame_time - pace.cpu_time;
-                let awaited = waits::awaited(capture, span).filter(|awaited| {
-                    let each_frame = per_frame(&pace, span, awaited.waited);
-                    verdict.bottleneck == Some(Bottleneck::Thread)
-                        || each_frame + each_frame > waited
-                });
-                if let Some(awaited) = awaited {
-                    verdict.follow(capture, span, &awaited);
-                    if verdict.bottleneck == Some(Bottleneck::Thread) {
-                        track = Some(awaited.track);
-                    }
-                }
-            }
-            _ => {}
-        }
-        if verdict.bottleneck == Some(Bottleneck::Gpu) {
-            track = busiest_queue(capture, span);
-        }
+        let waits_for = cause.tag.and_then(|tag| capture.tag(tag).waits_for());
+        let (bound, track) = match cause {
+            _ if cause.unexplained => (Bound::Unknown, None),
+            _ if cause.kind == TrackKind::Queue => (Bound::Gpu, cause.track),
+            _ if waits_for == Some(Wait::Gpu) => (Bound::Gpu, None),
+            _ => (Bound::Cpu, cause.track),
+        };
+        let reason = words::cause(capture, costs, cause).fact + ".";
+        Some(Self::new(capture, pace, bound, track, reason))
+    }
+
+    pub(super) fn of_tally(capture: &Capture, pace: Pace, tally: &Tally) -> Self {
+        let (bound, track) = holder(capture, &pace, tally);
+        let mut reason = words::reason(capture, &pace, tally, bound, track);
         if capture.gpu_is_estimated() && pace.gpu_time.is_some() {
-            verdict.reason += " GPU times are estimates.";
+            reason += " GPU times are estimates.";
         }
-        verdict.track = track.map(Track::id);
-        verdict.track_name = track.map(|track| Printable(track.name()).to_string());
-        Some(verdict)
+        Self::new(capture, pace, bound, track, reason)
     }
 
-    /// Judges the awaited thread by how much of its time went to waiting in turn.
-    fn follow(&mut self, capture: &Capture, span: Span, awaited: &Awaited<'_>) {
-        let pace = self.pace;
-        let each_frame = |time| per_frame(&pace, span, time);
-        // In a job system the acquire may run on any thread, so all of them count.
-        let stalls = |wanted: fn(&TagInfo) -> bool| {
-            let tags = TagSet::select(capture, wanted);
-            let mut spans = Vec::new();
-            for track in waits::threads(capture) {
-                spans.extend(track.spans_of(&tags, span));
-            }
-            spans
+    fn new(
+        capture: &Capture,
+        pace: Pace,
+        bound: Bound,
+        track: Option<TrackId>,
+        reason: String,
+    ) -> Self {
+        let waits_for_threads = pace.thread_wait > Nanos::ZERO;
+        let is_other_thread = track.is_some() && track != capture.frame_track();
+        let bottleneck = match bound {
+            Bound::Cpu if waits_for_threads && is_other_thread => Some(Bottleneck::Thread),
+            Bound::Cpu if !pace.tells_work_from_waiting() && !is_other_thread => None,
+            Bound::Cpu => Some(Bottleneck::Cpu),
+            Bound::Gpu => Some(Bottleneck::Gpu),
+            Bound::Display | Bound::Limiter => Some(Bottleneck::Present),
+            Bound::Unknown => None,
         };
-        let mut for_display = stalls(|tag| tag.waits_for() == Some(Wait::Present));
-        let mut for_gpu = stalls(|tag| tag.waits_for() == Some(Wait::Gpu));
-        // A present that lasts as long as the GPU is busy is a wait for the GPU by another name.
-        let with_gpu_busy: Nanos = for_display.iter().map(|&wait| capture.gpu_busy(wait)).sum();
-        let whole: Nanos = for_display.iter().map(|wait| wait.duration()).sum();
-        if with_gpu_busy + with_gpu_busy > whole {
-            for_gpu.append(&mut for_display);
+        let named = track.filter(|_| waits_for_threads || is_other_thread);
+        let named = named.and_then(|id| capture.track(id));
+        Self {
+            pace,
+            bound,
+            bottleneck,
+            track,
+            reason,
+            track_name: named.map(|track| Printable(track.name()).to_string()),
         }
-        let for_display = each_frame(union(&mut for_display));
-        let for_gpu = each_frame(union(&mut for_gpu));
-
-        let own_waits = TagSet::select(capture, |tag| {
-            tag.waits_for() == Some(Wait::Thread) || waits::is_unknown_wait(tag)
-        });
-        let idle = union(&mut awaited.track.spans_of(&own_waits, span));
-        let active = each_frame(waits::covered(awaited.track, span) - idle);
-        let work = (active - for_display - for_gpu).max(Nanos::ZERO);
-
-        let stalled =
-            (for_display + for_gpu).0 as f64 > pace.frame_time.0 as f64 * (1.0 - SATURATED);
-        // The wait may be for the work of the frame before, which this frame's GPU time lacks.
-        let (bottleneck, what) = if stalled && for_display > for_gpu {
-            let what = format!("works for {work} and waits on the display for {for_display}");
-            (Bottleneck::Present, what)
-        } else if stalled && pace.gpu_time.unwrap_or_default().max(for_gpu) >= work {
-            let what = format!("works for {work} and waits on the GPU for {for_gpu}");
-            (Bottleneck::Gpu, what)
-        } else {
-            (Bottleneck::Thread, format!("works for {work}"))
-        };
-        self.bottleneck = Some(bottleneck);
-        self.reason = format!(
-            "{} of the {} frame is spent waiting for {}, which {what}.",
-            each_frame(awaited.waited),
-            pace.frame_time,
-            Printable(awaited.track.name()),
-        );
     }
 }
 
-/// The part of `time`, summed over `span`, that falls to one frame.
-fn per_frame(pace: &Pace, span: Span, time: Nanos) -> Nanos {
-    let share = time.0 as f64 / span.duration().0.max(1) as f64;
-    Nanos((share * pace.frame_time.0 as f64).round() as i64)
+/// The causes on the path of a frame that is clearly slower than usual, and else none.
+pub(super) fn causes_if_slow(analyst: &mut Analyst<'_>, frame: &Frame) -> Vec<Cause> {
+    let usual = usual::frame_time(analyst.capture(), frame);
+    let growth = frame.duration() - usual.unwrap_or(frame.duration());
+    if growth.0 < frame.duration().0 / 3 {
+        return Vec::new();
+    }
+    let mut causes = analyst.causes(frame);
+    causes.retain(|cause| cause.on_path.0 > growth.0 / 50);
+    causes
 }
 
-fn busiest_queue(capture: &Capture, span: Span) -> Option<&Track> {
-    let busy = capture
-        .queues()
-        .map(|(track, queue)| (track, queue.states(span).busy));
-    let (track, time) = busy.max_by_key(|&(_, time)| time)?;
-    (time > Nanos::ZERO).then_some(track)
+fn holder(capture: &Capture, pace: &Pace, tally: &Tally) -> (Bound, Option<TrackId>) {
+    let late = &tally.late;
+    if late.frames as f64 <= tally.frames() as f64 * MISSED_SHARE {
+        return match tally.on_time.pacing().pacer {
+            Pacer::Limiter => (Bound::Limiter, None),
+            _ => (Bound::Display, None),
+        };
+    }
+    let on_cpu: Nanos = late.threads.values().copied().sum();
+    let on_gpu = late.untimed_gpu + late.queues.values().copied().sum();
+    if on_cpu + on_gpu + late.unknown == Nanos::ZERO {
+        return holder_with_no_path(pace);
+    }
+    // A driver may block in any call. If no wait is marked, the path cannot see that.
+    let is_gpu_full =
+        pace.gpu_time.unwrap_or_default().0 as f64 >= pace.frame_time.0 as f64 * SATURATED;
+    if is_gpu_full && pace.gpu_time >= Some(pace.cpu_time)
+        || is_gpu_full && !marks_gpu_waits(capture)
+    {
+        return (Bound::Gpu, busiest_queue(capture, late));
+    }
+    if late.unknown > on_cpu.max(on_gpu) {
+        (Bound::Unknown, None)
+    } else if on_gpu > on_cpu {
+        (Bound::Gpu, busiest_queue(capture, late))
+    } else {
+        let most = late.threads.iter().max_by_key(|&(_, time)| time);
+        (Bound::Cpu, most.map(|(&track, _)| track))
+    }
+}
+
+/// With no thread's ranges, there is only what the frames say of themselves.
+fn holder_with_no_path(pace: &Pace) -> (Bound, Option<TrackId>) {
+    let bound = match pace.bottleneck() {
+        Some(Bottleneck::Cpu | Bottleneck::Thread) => Bound::Cpu,
+        Some(Bottleneck::Gpu) => Bound::Gpu,
+        Some(Bottleneck::Present) => Bound::Display,
+        None => Bound::Unknown,
+    };
+    (bound, None)
+}
+
+fn marks_gpu_waits(capture: &Capture) -> bool {
+    let mut tags = capture.tags().iter();
+    tags.any(|tag| matches!(tag.waits_for(), Some(Wait::Gpu | Wait::Present)))
+}
+
+/// The queue with most of the path, or else with most of the work.
+fn busiest_queue(capture: &Capture, sums: &Sums) -> Option<TrackId> {
+    let on_path = sums.queues.iter().max_by_key(|&(_, time)| time);
+    on_path.map(|(&track, _)| track).or_else(|| {
+        let passes = sums.names.iter().filter(|(name, _)| name.on_gpu);
+        let (_, longest) = passes.max_by_key(|&(name, sum)| (sum.own, name))?;
+        longest.track().filter(|&id| capture.track(id).is_some())
+    })
 }
 
 impl fmt::Display for Verdict {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match (self.bottleneck, &self.track_name) {
             (None, _) => Ok(()),
+            _ if self.bound == Bound::Limiter => f.write_str("held by a limiter"),
             (Some(bottleneck), None) => write!(f, "{bottleneck}"),
             (Some(bottleneck), Some(name)) => write!(f, "{bottleneck}: {name}"),
         }

@@ -75,6 +75,7 @@ pub struct CaptureBuilder {
     gaps: Vec<Gap>,
     messages: Vec<Message>,
     flows: Vec<Flow>,
+    hitches: Vec<crate::Hitch>,
     allocations: Vec<Allocations>,
     samples: Vec<(TagId, Sample)>,
     seen: Option<Span>,
@@ -357,6 +358,7 @@ impl CaptureBuilder {
         }
         add_queue_states(&mut capture, markers, waits);
         capture.extend_to(capture.span.end);
+        crate::hitch::give_to(&mut capture, self.hitches);
         Ok(capture)
     }
 

@@ -52,7 +52,8 @@ pub struct Frame {
     pub span: Span,
     /// The time the frame's thread spent in [`wait_for_gpu!`](crate::wait_for_gpu!).
     pub gpu_wait: Nanos,
-    /// The time the frame's thread spent in [`wait_for_present!`](crate::wait_for_present!).
+    /// The time the frame's thread spent in [`wait_for_present!`](crate::wait_for_present!) and
+    /// [`wait_for_limiter!`](crate::wait_for_limiter!).
     pub present_wait: Nanos,
     /// The time the frame's thread spent in [`wait_for_thread!`](crate::wait_for_thread!) and waiting
     /// in [`lock!`](crate::lock!), less the other two waits inside that.

@@ -47,7 +47,7 @@ pub use texts::{Level, Message};
 pub(crate) use track::{Coverage, covered_by_any};
 pub use track::{Placed, Row, Track, TrackKind};
 
-use crate::{Losses, Nanos, Span};
+use crate::{Hitch, Losses, Nanos, Span};
 
 /// Everything recorded over a stretch of time.
 ///
@@ -81,6 +81,7 @@ pub struct Capture {
     gpu_busy: intervals::Intervals,
     pub(crate) losses: Losses,
     pub(crate) evicted: u64,
+    pub(crate) hitches: Option<Arc<[Hitch]>>,
 }
 
 impl Capture {
@@ -262,6 +263,12 @@ impl Capture {
     /// What was dropped or mended since recording began.
     pub fn losses(&self) -> &Losses {
         &self.losses
+    }
+
+    /// The [worst hitches](crate::Profiler::hitches) of the run, worst first. Each has a small
+    /// capture of its own, so it may be from long before [`Capture::span`].
+    pub fn hitches(&self) -> &[Hitch] {
+        self.hitches.as_deref().unwrap_or_default()
     }
 
     /// How many ranges have left the history to make room for newer ones.

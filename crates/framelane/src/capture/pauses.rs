@@ -71,7 +71,7 @@ impl Capture {
             union(&mut spans) - before
         };
         frame.gpu_wait = added(Some(Wait::Gpu));
-        frame.present_wait = added(Some(Wait::Present)) + added(None);
+        frame.present_wait = added(Some(Wait::Present)) + added(Some(Wait::Limiter)) + added(None);
         frame.thread_wait = added(Some(Wait::Thread)) + added(Some(Wait::Lock));
     }
 

@@ -158,6 +158,7 @@ impl Capture {
             gpu_busy: self.gpu_busy.excerpt(span),
             losses: self.losses.clone(),
             evicted: self.evicted,
+            hitches: None,
         }
     }
 }

@@ -21,6 +21,8 @@ pub enum Wait {
     Jobs,
     /// See [`lock!`](crate::lock!).
     Lock,
+    /// See [`wait_for_limiter!`](crate::wait_for_limiter!).
+    Limiter,
 }
 
 impl Wait {
@@ -32,6 +34,7 @@ impl Wait {
             Self::Thread => "thread",
             Self::Jobs => "jobs",
             Self::Lock => "lock",
+            Self::Limiter => "limiter",
         }
     }
 
@@ -43,6 +46,7 @@ impl Wait {
             Self::Thread,
             Self::Jobs,
             Self::Lock,
+            Self::Limiter,
         ]
         .into_iter()
         .find(|wait| wait.key() == key)

@@ -157,6 +157,7 @@ impl Thread {
             | Kind::ThreadWait
             | Kind::JobsWait
             | Kind::LockWait
+            | Kind::LimiterWait
             | Kind::LeftOpen => {
                 if kind == Kind::LeftOpen {
                     context.capture.note_left_open(tag, 1);
@@ -277,7 +278,7 @@ impl Thread {
     fn count_wait(&mut self, wait: Wait, span: Span) {
         let total = match wait {
             Wait::Gpu => &mut self.facts.gpu_wait,
-            Wait::Present => &mut self.facts.present_wait,
+            Wait::Present | Wait::Limiter => &mut self.facts.present_wait,
             Wait::Thread | Wait::Lock => &mut self.facts.thread_wait,
             Wait::Jobs => return,
         };

@@ -5,7 +5,7 @@ use super::{Scope, is_enabled, local};
 use crate::{FlowKind, Nanos, Tag};
 
 /// A moment on a thread, to be sent along with a job or a result. Receiving it records a
-/// [`Flow`](crate::Flow), which the critical path then follows
+/// [`Flow`](crate::Flow), which the [critical path](crate::analysis::CriticalPath) then follows
 /// instead of inferring one. For a closure, [`job!`](crate::job!) does both ends.
 ///
 /// Making one costs about half a scope, and receiving it about one.

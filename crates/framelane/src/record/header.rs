@@ -12,6 +12,7 @@ pub enum Kind {
     ThreadWait,
     JobsWait,
     LockWait,
+    LimiterWait,
     /// A range that was closed without its own end.
     LeftOpen,
     /// A range during which the clock stepped back.
@@ -36,7 +37,7 @@ pub enum Kind {
     ThreadExit,
 }
 
-const KINDS: [Kind; 19] = {
+const KINDS: [Kind; 20] = {
     use Kind::*;
     [
         Range,
@@ -45,6 +46,7 @@ const KINDS: [Kind; 19] = {
         ThreadWait,
         JobsWait,
         LockWait,
+        LimiterWait,
         LeftOpen,
         Untimed,
         Sample,
@@ -70,6 +72,7 @@ impl Kind {
             Kind::ThreadWait => Some(Wait::Thread),
             Kind::JobsWait => Some(Wait::Jobs),
             Kind::LockWait => Some(Wait::Lock),
+            Kind::LimiterWait => Some(Wait::Limiter),
             _ => None,
         }
     }

@@ -68,6 +68,7 @@ impl Scope {
             Wait::Thread => Kind::ThreadWait,
             Wait::Jobs => Kind::JobsWait,
             Wait::Lock => Kind::LockWait,
+            Wait::Limiter => Kind::LimiterWait,
         };
         Scope::holding(local::open(kind, tag.into()))
     }

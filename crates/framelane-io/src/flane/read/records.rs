@@ -113,6 +113,12 @@ impl<'a> Records<'a> {
     }
 
     pub(super) fn frame(&mut self) -> Option<()> {
+        let frame = self.frame_fields()?;
+        self.file.builder.frame(frame);
+        Some(())
+    }
+
+    pub(super) fn frame_fields(&mut self) -> Option<Frame> {
         let index = self.frame_index()?;
         let gpu_span = self.optional(Self::span)?;
         let mut frame = Frame::new(index, self.span()?);
@@ -122,8 +128,7 @@ impl<'a> Records<'a> {
         frame.thread_wait = self.file.thread_waits.remove(&index).unwrap_or_default();
         frame.gpu_time = self.optional(Self::duration)?;
         frame.gpu_pending = self.shape.flag()?;
-        self.file.builder.frame(frame);
-        Some(())
+        Some(frame)
     }
 
     pub(super) fn mark(&mut self) -> Option<()> {

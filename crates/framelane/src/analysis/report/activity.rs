@@ -83,7 +83,7 @@ impl Report<'_> {
     }
 
     /// A sentence that holds times, in the report's character set.
-    fn sentence(&self, sentence: &dyn fmt::Display) -> String {
+    pub(super) fn sentence(&self, sentence: &dyn fmt::Display) -> String {
         let sentence = sentence.to_string();
         self.text(&if self.ascii {
             sentence.replace(" µs", " us")

@@ -1,183 +1,246 @@
-//! What a report says beside the call trees: its first lines, and the arrows at its end.
+//! The lines that a report opens with: the answer, the verdict, the path, hitches and findings.
 
-use std::collections::BTreeMap;
 use std::fmt::{self, Write};
 
 use super::Report;
-use crate::analysis::advice::never_ended;
-use crate::analysis::{Extent, NamedPace, Verdict};
-use crate::{Level, Nanos, Span};
+use crate::analysis::{Explanation, NameCost, SlowFrame, fit};
+use crate::{Nanos, TrackKind};
 
-/// The most kinds of arrow that are listed.
-const MAX_FLOWS: usize = 10;
+/// With the report's first line.
+const MAX_LINES: usize = 25;
+const MAX_PATH_NAMES: usize = 7;
+const MAX_HITCHES: usize = 5;
+const MAX_CAUSES: usize = 2;
+/// In a terminal, the table of all names stops here.
+const MAX_FITTED_NAMES: usize = 20;
+
+/// A title and its items. An item may take several lines.
+struct List {
+    title: String,
+    items: Vec<String>,
+    /// A line that stays when items are left out.
+    last: Option<String>,
+}
+
+impl List {
+    fn lines(&self) -> usize {
+        let items = self.items.iter().chain(&self.last);
+        2 + items.map(|item| item.lines().count()).sum::<usize>()
+    }
+}
 
 impl Report<'_> {
-    pub(super) fn write_heading(&self, out: &mut impl Write, span: Span) -> fmt::Result {
-        let capture = self.capture;
-        let mut line = String::new();
-        let verdict = if let Extent::Frame(index) = self.extent {
-            write!(line, "Frame {index}")?;
-            Verdict::of(capture, capture.frame(index))
-        } else {
-            let frames = capture.frames();
-            let first = frames.partition_point(|frame| frame.span.start < span.start);
-            let end = frames.partition_point(|frame| frame.span.end <= span.end);
-            let verdict = Verdict::of(capture, frames.slice(first..end));
-            let recorded = if capture.is_in_gap(span) {
-                span.duration()
-            } else {
-                capture.recorded_time(span)
-            };
-            write!(line, "{}", self.time(recorded))?;
-            if let Some(Verdict { pace, .. }) = &verdict {
-                write!(
-                    line,
-                    ", {} frames at {:.1} fps, on average",
-                    pace.frames,
-                    pace.fps()
-                )?;
-            }
-            verdict
-        };
-        if let Some(verdict) = verdict {
-            let pace = verdict.pace;
-            let about = if capture.gpu_is_estimated() { "~" } else { "" };
-            write!(
-                line,
-                ": {}, CPU {}",
-                self.time(pace.frame_time),
-                self.time(pace.cpu_time)
-            )?;
-            if let Some(time) = pace.gpu_time {
-                write!(line, ", GPU {about}{}", self.time(time))?;
-            }
-            if let Some(time) = pace.latency {
-                write!(line, ", latency {about}{}", self.time(time))?;
-            }
-            if verdict.bottleneck.is_some() {
-                write!(line, ", {}", self.text(&verdict.to_string()))?;
+    /// `heading` is the report's first line, with its line break.
+    pub(super) fn write_summary(
+        &self,
+        out: &mut impl Write,
+        heading: &str,
+        explanation: &Explanation,
+    ) -> fmt::Result {
+        let mut head = heading.to_owned();
+        if let Some(lows) = lows(explanation) {
+            self.write_sentence(&mut head, &self.sentence(&lows))?;
+        }
+        writeln!(head)?;
+        self.write_sentence(&mut head, &self.sentence(&explanation.answer.text))?;
+        let verdict = &explanation.verdict;
+        let line = format!("Verdict: {}. {}", verdict.bound.key(), verdict.reason);
+        self.write_sentence(&mut head, &self.sentence(&line))?;
+        let dropped = self.capture.losses().dropped();
+        if dropped > 0 {
+            let line =
+                format!("{dropped} ranges were dropped, so their time counts as their parents'.");
+            self.write_sentence(&mut head, &line)?;
+        }
+
+        let mut lists = vec![
+            self.path(explanation),
+            self.hitches(explanation),
+            self.trends(explanation)?,
+        ];
+        lists.retain(|list| !list.items.is_empty());
+        // In a narrow terminal the sentences take more lines, and the longest list gives way.
+        let room = MAX_LINES.saturating_sub(head.lines().count());
+        while lists.iter().map(List::lines).sum::<usize>() > room {
+            let longest = lists
+                .iter_mut()
+                .filter(|list| list.items.len() > 1)
+                .max_by_key(|list| list.lines());
+            match longest {
+                Some(list) => drop(list.items.pop()),
+                None => drop(lists.pop()),
             }
         }
-        self.write_sentence(out, &line)?;
-        self.write_budgets(out, span)?;
-        self.write_gaps(out, span)?;
-        self.write_message_counts(out, span)?;
-        for (loss, count) in capture.losses().iter() {
-            self.write_sentence(out, &format!("Warning, {count}x: {}", loss.description()))?;
-        }
-        for advice in never_ended(capture) {
-            self.write_sentence(out, &format!("Warning: {}", self.text(&advice.to_string())))?;
+        out.write_str(&head)?;
+        for list in lists {
+            writeln!(out, "\n{}", self.row(&list.title))?;
+            for item in list.items.iter().chain(&list.last) {
+                writeln!(out, "{item}")?;
+            }
         }
         Ok(())
     }
 
-    fn write_budgets(&self, out: &mut impl Write, span: Span) -> fmt::Result {
+    /// One line, cut to the width.
+    fn row(&self, text: &str) -> String {
+        fit::cut(&self.sentence(&text), self.width.unwrap_or(usize::MAX))
+    }
+
+    fn path(&self, explanation: &Explanation) -> List {
         let capture = self.capture;
-        if let Some(budget) = capture.frame_budget() {
-            let frames = capture
-                .frames()
+        let item = |cost: &NameCost| {
+            let mut line = format!("{:>11}  {}", cost.on_path, cost.short_name(capture));
+            if let Some(track) = cost.track.and_then(|id| capture.track(id)) {
+                line += &format!(" on {}", track.name());
+            }
+            match &cost.after {
+                Some(after) if after.starts_with("unknown") => {
+                    line += ", a wait for something unknown"
+                }
+                Some(after) => line += &format!(", after {after}"),
+                None => {}
+            }
+            self.row(&line)
+        };
+        let least = explanation.verdict.pace.frame_time.0 / 200;
+        let notable = explanation.path().filter(|cost| cost.on_path.0 >= least);
+        let slack = explanation.slack;
+        List {
+            title: "Critical path, in a frame".to_owned(),
+            items: notable.take(MAX_PATH_NAMES).map(item).collect(),
+            last: (slack.0 > least).then(|| self.row(&format!("{slack:>11}  (slack)"))),
+        }
+    }
+
+    fn hitches(&self, explanation: &Explanation) -> List {
+        let item = |hitch: &SlowFrame| {
+            let kept = if hitch.is_only_kept { " (kept)" } else { "" };
+            let mut line = format!(
+                "{:>11}  frame {}{kept}",
+                hitch.frame.duration(),
+                hitch.frame.index
+            );
+            let first = hitch
+                .causes
+                .first()
+                .map_or(0, |named| named.cause.on_path.0);
+            let notable = hitch
+                .causes
                 .iter()
-                .filter(|frame| span.encloses(frame.span));
-            let over = frames.filter(|frame| frame.duration() > budget).count();
-            self.write_sentence(
-                out,
-                &format!("Frames over the budget of {}: {over}", self.time(budget)),
-            )?;
-        }
-        for kind in capture.frame_kinds() {
-            if let Some(pace) = NamedPace::of(capture, kind, span) {
-                let pace = if self.ascii {
-                    format!("{pace:#}")
-                } else {
-                    pace.to_string()
-                };
-                self.write_sentence(
-                    out,
-                    &format!("{}: {pace}", self.text(capture.tag(kind.tag).name())),
-                )?;
+                .filter(|named| named.cause.on_path.0 >= first / 5);
+            for (rank, named) in notable.take(MAX_CAUSES).enumerate() {
+                let lead = if rank == 0 { ":" } else { "; then" };
+                line += &format!("{lead} {} +{}", named.short_name, named.cause.on_path);
+                match named.cause {
+                    cause if cause.catching_up => line += ", catching up",
+                    cause if cause.unexplained => line += ", a wait for something unknown",
+                    cause if cause.frame != hitch.frame.index => {
+                        line += &format!(" in frame {}", cause.frame)
+                    }
+                    _ => line.extend(named.track.as_ref().map(|track| format!(" on {track}"))),
+                }
             }
+            self.row(&line)
+        };
+        let title = match explanation.hitch_count {
+            1 if explanation.verdict.pace.frames == 1 => "What grew".to_owned(),
+            1 => "1 hitch".to_owned(),
+            count => format!("{count} hitches, worst first"),
+        };
+        List {
+            title,
+            items: explanation
+                .hitches
+                .iter()
+                .take(MAX_HITCHES)
+                .map(item)
+                .collect(),
+            last: None,
         }
-        Ok(())
     }
 
-    fn write_gaps(&self, out: &mut impl Write, span: Span) -> fmt::Result {
-        let mut kinds = BTreeMap::<_, (usize, Nanos)>::new();
-        for gap in self.capture.gaps_in(span) {
-            let (count, time) = kinds.entry(gap.kind.to_string()).or_default();
-            *count += 1;
-            *time += gap.span.duration();
-        }
-        let treatment = if self.capture.is_in_gap(span) {
-            "This is"
-        } else {
-            "Left out:"
-        };
-        for (kind, (count, time)) in kinds {
-            let gaps = if count == 1 {
-                "1 gap".into()
+    fn trends(&self, explanation: &Explanation) -> Result<List, fmt::Error> {
+        let mut items = Vec::new();
+        for trend in &explanation.trends {
+            let text = trend.describe(self.capture);
+            let mut item = String::new();
+            let line = if text == explanation.answer.text {
+                let name = trend
+                    .tag
+                    .map_or("(no range)", |tag| self.capture.tag(tag).short_name());
+                format!("  {}: {name}, as above", trend.kind.key())
             } else {
-                format!("{count} gaps")
+                format!("  {}: {text}", trend.kind.key())
             };
-            self.write_sentence(
-                out,
-                &format!("{treatment} {} in {gaps}, {kind}", self.time(time)),
-            )?;
+            self.write_sentence(&mut item, &self.sentence(&line))?;
+            items.push(item.trim_end().to_owned());
         }
-        Ok(())
+        Ok(List {
+            title: "Findings".to_owned(),
+            items,
+            last: None,
+        })
     }
 
-    fn write_message_counts(&self, out: &mut impl Write, span: Span) -> fmt::Result {
-        let messages = self.capture.messages_in(span);
-        let counts = Level::ALL.iter().filter_map(|&level| {
-            let count = messages
-                .clone()
-                .filter(|message| message.level == level)
-                .count();
-            (count > 0).then(|| format!("{count} {}", level.key()))
-        });
-        if messages.len() > 0 {
-            self.write_sentence(
-                out,
-                &format!("Log messages: {}", counts.collect::<Vec<_>>().join(", ")),
-            )?;
+    /// An ECS runs a system on any thread, so the call trees scatter it. This gathers it again.
+    pub(super) fn write_systems(
+        &self,
+        out: &mut impl Write,
+        explanation: &Explanation,
+    ) -> fmt::Result {
+        let crates = explanation.crates(self.capture);
+        if crates.is_empty() {
+            return Ok(());
         }
-        Ok(())
-    }
-
-    /// The arrows, gathered by the names of the ranges at their ends.
-    pub(super) fn write_flows(&self, out: &mut impl Write, span: Span) -> fmt::Result {
-        let capture = self.capture;
-        let name = |track, time| {
-            let track = capture.track(track)?;
-            let range = track.range_at(time);
-            Some(range.map_or(track.name(), |placed| {
-                capture.tag(placed.range.tag).short_name()
-            }))
+        let line = |own: &dyn fmt::Display, on_path: &dyn fmt::Display, name: &str| {
+            self.row(&format!("{own:>11}{on_path:>11}  {name}"))
         };
-        let mut counts = BTreeMap::<_, usize>::new();
-        for flow in capture
-            .flows()
-            .iter()
-            .filter(|flow| span.encloses(flow.span))
-        {
-            if let Some(ends) = name(flow.from, flow.span.start).zip(name(flow.to, flow.span.end)) {
-                *counts.entry(ends).or_default() += 1;
-            }
+        let limit = self.width.map_or(usize::MAX, |_| MAX_FITTED_NAMES);
+        writeln!(
+            out,
+            "\nBy crate, in a frame\n{}",
+            line(&"own time", &"on path", "crate")
+        )?;
+        for sum in crates.iter().take(limit) {
+            writeln!(out, "{}", line(&sum.own, &sum.on_path, &sum.name))?;
         }
-        let mut counts: Vec<_> = counts.into_iter().collect();
-        counts.sort_by_key(|&(_, count)| std::cmp::Reverse(count));
-        if !counts.is_empty() {
-            writeln!(out, "\nFlows")?;
+        let names = explanation.names.iter();
+        let mut names: Vec<&NameCost> = names
+            .filter(|cost| cost.kind == TrackKind::Thread && !cost.is_wait)
+            .collect();
+        names.sort_by_key(|cost| std::cmp::Reverse(cost.own));
+        writeln!(
+            out,
+            "\nAll threads together, in a frame\n{}",
+            line(&"own time", &"on path", "name")
+        )?;
+        for cost in names.iter().take(limit) {
+            let name = match self.width {
+                Some(_) => cost.short_name(self.capture),
+                None => cost.name(self.capture),
+            };
+            writeln!(out, "{}", line(&cost.own, &cost.on_path, name))?;
         }
-        for ((from, to), count) in counts.iter().take(MAX_FLOWS) {
-            self.write_sentence(
+        if let Some(rest) = names.get(limit..).filter(|rest| !rest.is_empty()) {
+            let own: Nanos = rest.iter().map(|cost| cost.own).sum();
+            let on_path: Nanos = rest.iter().map(|cost| cost.on_path).sum();
+            writeln!(
                 out,
-                &format!("{count:>11}  {} -> {}", self.text(from), self.text(to)),
+                "{}",
+                line(&own, &on_path, &format!("({} more)", rest.len()))
             )?;
-        }
-        if counts.len() > MAX_FLOWS {
-            writeln!(out, "{:11}  ({} more)", "", counts.len() - MAX_FLOWS)?;
         }
         Ok(())
     }
+}
+
+fn lows(explanation: &Explanation) -> Option<String> {
+    let low = |name: &str, time: Nanos| {
+        format!("{name} low {:.1} fps ({time})", 1e9 / time.0.max(1) as f64)
+    };
+    let mut line = low("1 %", explanation.lows.one_percent?);
+    if let Some(time) = explanation.lows.tenth_percent {
+        line += &format!(", {}", low("0.1 %", time));
+    }
+    Some(line)
 }

@@ -2,7 +2,7 @@
 
 use super::{BuildError, CaptureBuilder, RangeKey};
 use crate::{
-    Flow, FrameKind, Gap, Message, Nanos, Series, Span, TagId, TextId, TrackId, TrackKind,
+    Flow, FrameKind, Gap, Hitch, Message, Nanos, Series, Span, TagId, TextId, TrackId, TrackKind,
 };
 
 impl CaptureBuilder {
@@ -74,6 +74,14 @@ impl CaptureBuilder {
     pub fn left_open(&mut self, tag: TagId, count: u64) {
         if self.known(tag) {
             self.capture.note_left_open(tag, count);
+        }
+    }
+
+    /// Adds to [`Capture::hitches`](crate::Capture::hitches). One with no capture gets an excerpt
+    /// of this one, if its frame is here.
+    pub fn hitch(&mut self, hitch: Hitch) {
+        if hitch.tag.is_none_or(|tag| self.known(tag)) && self.check(hitch.frame.span) {
+            self.hitches.push(hitch);
         }
     }
 

@@ -1,0 +1,78 @@
+//! A counter that only grows. With a garbage collector it also falls, and then its lows grow.
+
+use super::history::History;
+use super::{Trend, TrendKind};
+use crate::{Capture, Counter, Nanos};
+
+const MIN_FRAMES: usize = 100;
+const BLOCKS: usize = 10;
+/// One that never falls must rise in this many blocks, so that loading a level is no leak.
+const MIN_RISES: usize = 6;
+
+/// The trend, with how much the counter grew against its size.
+pub(super) fn find(
+    capture: &Capture,
+    history: &History,
+    counter: &Counter,
+) -> Option<(f64, Trend)> {
+    let span = history
+        .span()
+        .filter(|_| history.frames.len() >= MIN_FRAMES)?;
+    let samples = &counter.samples;
+    // The value before the span holds into it.
+    let at = |time: Nanos| samples.partition_point(|sample| sample.time <= time);
+    let values = |from: Nanos, to: Nanos| {
+        let held = samples.slice(at(from).saturating_sub(1)..at(to));
+        held.map(|sample| sample.value)
+    };
+    let mut all = values(span.start, span.end);
+    if all.len() < MIN_RISES {
+        return None;
+    }
+    let (from, to) = (all.clone().next()?, all.clone().next_back()?);
+    let mut peak = all.next()?;
+    let mut deepest_fall: f64 = 0.0;
+    for value in all {
+        peak = peak.max(value);
+        deepest_fall = deepest_fall.max(peak - value);
+    }
+    let edge = |block: usize| span.start + Nanos(span.duration().0 / BLOCKS as i64 * block as i64);
+    let lows = (0..BLOCKS).map(|block| values(edge(block), edge(block + 1)).reduce(f64::min));
+    let lows: Vec<f64> = lows.collect::<Option<_>>()?;
+    let rises = lows.windows(2).filter(|pair| pair[1] > pair[0]).count();
+    let rise = lows[BLOCKS - 1] - lows[0];
+    let grows = if deepest_fall == 0.0 {
+        rises >= MIN_RISES && to > lows[BLOCKS * 2 / 3]
+    } else {
+        // A random walk can rise nine times too, but not by even steps.
+        let is_even = lows.windows(2).all(|pair| pair[1] - pair[0] >= rise / 30.0);
+        rises == BLOCKS - 1 && is_even && rise >= deepest_fall.max(lows[0].abs() * 0.02)
+    };
+    if !grows || counts_frames_or_time(capture.tag(counter.tag).name()) {
+        return None;
+    }
+    let trend = Trend {
+        kind: TrendKind::Growth {
+            from,
+            to,
+            over: span.duration(),
+        },
+        tag: Some(counter.tag),
+        first_frame: history.frames.front()?.index,
+        example_frame: history.frames.back()?.index,
+    };
+    Some((rise / from.abs().max(1.0), trend))
+}
+
+/// Such a counter is meant to grow.
+fn counts_frames_or_time(name: &str) -> bool {
+    let name = name.to_lowercase().replace('_', " ");
+    let name = name
+        .trim_end_matches(" number")
+        .trim_end_matches(" index")
+        .trim_end_matches(" count");
+    matches!(
+        name,
+        "frame" | "frames" | "tick" | "ticks" | "time" | "elapsed" | "uptime"
+    )
+}

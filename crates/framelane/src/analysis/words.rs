@@ -1,0 +1,123 @@
+//! The one place where paths, verdicts and findings become sentences.
+
+mod cause;
+mod trend;
+mod verdict;
+
+pub(super) use cause::cause;
+pub(super) use trend::trend;
+pub(super) use verdict::{reason, steady};
+
+use super::path::Crossing;
+use crate::{Capture, FlowKind, Nanos, Printable, TagId, TrackId, TrackKind, Wait};
+
+/// What was found, and what to do about it. Neither ends in a full stop.
+pub(super) struct Advised {
+    pub fact: String,
+    pub advice: String,
+}
+
+impl Advised {
+    fn new(fact: String, advice: impl Into<String>) -> Self {
+        Self {
+            fact,
+            advice: advice.into(),
+        }
+    }
+
+    pub fn sentence(&self) -> String {
+        format!("{}; {}.", self.fact, self.advice)
+    }
+}
+
+/// What time in no range is listed under.
+pub(super) fn no_range(kind: TrackKind) -> &'static str {
+    if kind == TrackKind::Queue {
+        "(between passes)"
+    } else {
+        "(no range)"
+    }
+}
+
+fn tag(capture: &Capture, tag: TagId) -> String {
+    Printable(capture.tag(tag).short_name()).to_string()
+}
+
+/// A name as the subject of a sentence.
+fn name(capture: &Capture, name: Option<TagId>, kind: TrackKind) -> String {
+    match name {
+        Some(name) => tag(capture, name),
+        None if kind == TrackKind::Queue => "the time between timed passes".to_owned(),
+        None => "unmarked code".to_owned(),
+    }
+}
+
+fn track(capture: &Capture, track: Option<TrackId>) -> Option<String> {
+    let track = capture.track(track?)?;
+    Some(Printable(track.name()).to_string())
+}
+
+/// " on Main", or nothing if the track is not known.
+fn on(capture: &Capture, id: Option<TrackId>) -> String {
+    track(capture, id).map_or(String::new(), |track| format!(" on {track}"))
+}
+
+/// "A", "A and B" or "A, B and C".
+fn list(items: &[String]) -> String {
+    match items {
+        [] => String::new(),
+        [only] => only.clone(),
+        [rest @ .., last] => format!("{} and {last}", rest.join(", ")),
+    }
+}
+
+/// "60", or "59.5" if the half matters.
+fn rate(period: Nanos) -> String {
+    let rate = 1e9 / period.0.max(1) as f64;
+    if (rate - rate.round()).abs() <= rate * 0.004 {
+        format!("{rate:.0}")
+    } else {
+        format!("{rate:.1}")
+    }
+}
+
+/// What would explain a wait that nothing does.
+pub(super) fn what_to_mark(capture: &Capture, wait: Option<TagId>) -> &'static str {
+    let has_gpu_times = capture.gpu_span().is_some();
+    match wait.and_then(|tag| capture.tag(tag).waits_for()) {
+        Some(Wait::Present) if has_gpu_times => {
+            "the timed passes do not explain it, so look at untimed GPU work, the driver and the compositor"
+        }
+        Some(Wait::Present | Wait::Gpu) => {
+            "it is probably the GPU, so time its passes (framelane-wgpu, or framelane::gpu)"
+        }
+        Some(Wait::Lock) => "take that lock with lock! on every thread, to see who holds it",
+        _ => "mark the work that it waits for with scope! or job!, and locks with lock!",
+    }
+}
+
+/// What a step came after and why, as in "physics: conflict over World".
+pub(super) fn after(capture: &Capture, crossing: &Crossing) -> String {
+    let source = name(capture, crossing.source, TrackKind::Thread);
+    let place = on(capture, Some(crossing.from));
+    let via = crossing.via.map_or(String::new(), |via| tag(capture, via));
+    let is_wait = crossing
+        .source
+        .is_some_and(|tag| capture.tag(tag).is_wait());
+    let is_queue = capture
+        .track(crossing.from)
+        .is_some_and(|it| it.queue().is_some());
+    match crossing.why {
+        _ if crossing.is_inferred => format!("{source}{place} (inferred)"),
+        FlowKind::Job => format!("{source}{place}: handed over"),
+        FlowKind::Lock => format!("{source}{place}: held the lock {via}"),
+        FlowKind::Order if is_queue => format!("{source}{place}: fence {via}"),
+        FlowKind::Order if is_wait => format!("the start of {source}"),
+        FlowKind::Order => format!("{source}: explicit order"),
+        FlowKind::Conflict => format!("{source}: conflict over {via}"),
+        FlowKind::Exclusive => format!("{source}: an exclusive system runs alone"),
+        FlowKind::SyncPoint => format!("{source}: sync point"),
+        FlowKind::NoFreeThread => format!("{source}: no free thread"),
+        FlowKind::Other => format!("{source}{place}"),
+    }
+}
