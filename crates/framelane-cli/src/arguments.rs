@@ -8,11 +8,13 @@ use framelane::Nanos;
 use framelane::analysis::{Column, Floor};
 
 const AFTER_HELP: &str = "\
-A file to read may be a .flane capture or a Chrome trace, plain or in gzip, zstd or zip; `-` is standard input.
+A file to read may be a .flane capture, a Chrome trace, or a frame log of PresentMon, OCAT, CapFrameX or MangoHud.
+It may be plain or in gzip, zstd or zip; `-` is standard input.
 
 Examples:
   framelane view game.flane
   framelane report trace.json.gz --root 'Phys*'
+  framelane report presentmon.csv --process game.exe
   framelane convert game.flane game.json.gz
   framelane diff before.flane after.flane --fail-above 10
   framelane diff main-runs/ branch-runs/ --fail-above 10 --markdown
@@ -20,7 +22,7 @@ Examples:
 
 Exit status: 0 fine, 1 regression or failed check found, 2 error.";
 
-/// View, report, compare and convert Framelane captures and Chrome traces.
+/// View, report, compare and convert Framelane captures, Chrome traces and frame logs.
 #[derive(Parser)]
 #[command(name = "framelane", version, after_help = AFTER_HELP)]
 pub struct Arguments {
@@ -57,6 +59,9 @@ pub struct Reading {
     /// Make a frame from each range of this name to the next
     #[arg(long, value_name = "NAME")]
     pub frames_from: Option<String>,
+    /// Read this program's frames from a frame log: a name, a process id or a swap chain's address [default: the game]
+    #[arg(long, value_name = "NAME")]
+    pub process: Option<String>,
 }
 
 /// The part of a capture to look at.
@@ -85,7 +90,7 @@ pub struct Doctor {
 
 #[derive(Args)]
 pub struct View {
-    /// A .flane capture or a Chrome trace
+    /// A .flane capture, a Chrome trace or a frame log
     pub file: PathBuf,
     /// Save a picture instead of opening a window; this needs no display
     #[arg(long, value_name = "F.png")]
@@ -102,7 +107,7 @@ pub struct View {
 
 #[derive(Args)]
 pub struct Report {
-    /// A .flane capture or a Chrome trace
+    /// A .flane capture, a Chrome trace or a frame log
     pub file: PathBuf,
     /// Print the verdict, path, hitches, findings, totals, tags and GPU queues as JSON
     #[arg(long, conflicts_with_all = ["frame", "root", "columns", "ascii", "width", "full"])]
@@ -139,7 +144,7 @@ pub struct Report {
 
 #[derive(Args)]
 pub struct Convert {
-    /// A .flane capture or a Chrome trace
+    /// A .flane capture, a Chrome trace or a frame log
     #[arg(value_name = "IN")]
     pub input: PathBuf,
     /// The file to write or replace; its name ends in .flane, .json, .json.gz or, for folded stacks, .folded

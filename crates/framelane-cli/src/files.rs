@@ -10,9 +10,15 @@ use crate::output::{Progress, tell};
 use crate::{Result, arguments};
 
 pub fn load(path: &Path, reading: &arguments::Reading) -> Result<Loaded> {
-    let loader = || match &reading.frames_from {
-        Some(name) => Loader::new().frames_from(name),
-        None => Loader::new(),
+    let loader = || {
+        let mut loader = Loader::new();
+        if let Some(name) = &reading.frames_from {
+            loader = loader.frames_from(name);
+        }
+        if let Some(process) = &reading.process {
+            loader = loader.process(process);
+        }
+        loader
     };
     let loaded = if path == Path::new("-") {
         loader()

@@ -9,7 +9,7 @@ use ruzstd::decoding::errors::{FrameDecoderError, ReadFrameHeaderError};
 use ruzstd::decoding::{BlockDecodingStrategy, FrameDecoder};
 use zip::ZipArchive;
 
-use crate::{ErrorKind, Warning};
+use crate::{ErrorKind, Warning, foreign};
 
 /// What was wrong with compressed data, of which a part could still be read.
 pub(crate) type Flaw = Cell<Option<&'static str>>;
@@ -188,7 +188,7 @@ pub(crate) struct Zip {
 }
 
 impl Zip {
-    /// Chooses the largest file that is named like a capture, or else the largest.
+    /// Chooses the largest file that is named like a capture, or else like a log, or else the largest.
     pub(crate) fn open(mut input: impl Read) -> io::Result<Self> {
         let broken = |error| damaged("its zip data", error);
         let mut bytes = Vec::new();
@@ -201,11 +201,19 @@ impl Zip {
             // macOS adds a file of attributes for each real one.
             if !file.is_dir() && !name.starts_with("__MACOSX/") {
                 let lower = name.to_ascii_lowercase();
-                let is_likely = [".json", ".jsonl", ".flane"]
+                let is_capture = [".json", ".jsonl", ".flane"]
                     .iter()
                     .any(|end| lower.ends_with(end));
-                files.push((is_likely, file.size(), index, name));
+                let likeliness = (is_capture, lower.ends_with(".csv"));
+                files.push((likeliness, file.size(), index, name));
             }
+        }
+        // Excel's and LibreOffice's files are zips.
+        let has = |wanted: &str| files.iter().any(|(.., name)| name == wanted);
+        if has("xl/workbook.xml") || (has("mimetype") && has("content.xml")) {
+            return Err(io::Error::other(ErrorKind::NotACapture(
+                foreign::WORKBOOK.into(),
+            )));
         }
         let Some((_, _, chosen, name)) = files.iter().max() else {
             return Err(io::Error::other(ErrorKind::NotACapture(

@@ -9,6 +9,8 @@ use framelane::{BuildError, Printable};
 pub struct Error {
     path: Option<PathBuf>,
     kind: ErrorKind,
+    /// Names that the user may have meant.
+    suggestions: Vec<String>,
 }
 
 impl Error {
@@ -23,16 +25,31 @@ impl Error {
     }
 
     pub(crate) fn at(path: &Path, kind: impl Into<ErrorKind>) -> Self {
+        Self::from(kind.into()).in_file(path)
+    }
+
+    pub(crate) fn in_file(self, path: &Path) -> Self {
         Self {
             path: Some(path.to_owned()),
-            kind: kind.into(),
+            ..self
+        }
+    }
+
+    pub(crate) fn suggesting(self, suggestions: Vec<String>) -> Self {
+        Self {
+            suggestions,
+            ..self
         }
     }
 }
 
 impl From<ErrorKind> for Error {
     fn from(kind: ErrorKind) -> Self {
-        Self { path: None, kind }
+        Self {
+            path: None,
+            kind,
+            suggestions: Vec::new(),
+        }
     }
 }
 
@@ -41,7 +58,16 @@ impl fmt::Display for Error {
         if let Some(path) = &self.path {
             write!(f, "{}: ", Printable(&path.to_string_lossy()))?;
         }
-        self.kind.fmt(f)
+        self.kind.fmt(f)?;
+        for (index, name) in self.suggestions.iter().enumerate() {
+            let lead = if index == 0 { "; try" } else { "," };
+            write!(
+                f,
+                "{lead} `{}`",
+                Printable(&name[..name.floor_char_boundary(200)])
+            )?;
+        }
+        Ok(())
     }
 }
 
@@ -64,7 +90,7 @@ pub enum ErrorKind {
     #[error("cannot save: the profiler is gone, or is stuck in end_frame")]
     NoProfiler,
     /// The file is something else.
-    #[error("not a Framelane capture or a Chrome trace: {0}")]
+    #[error("not a Framelane capture, Chrome trace or frame log: {0}")]
     NotACapture(String),
     /// The file is of a later format version than this library reads.
     #[error(
@@ -89,6 +115,18 @@ pub enum ErrorKind {
     /// Nothing in the file has the name that frames were to be made from.
     #[error("cannot make frames: no range on a thread, and no two marks, are called `{}`", Printable(.0))]
     NoFrames(String),
+    /// A frame log or another table has the right header, but its rows cannot be read.
+    #[error("cannot read the table: {0}")]
+    Table(String),
+    /// A frame log has no frames of the [process](crate::Loader::process) that was asked for.
+    #[error("the log has no frames of `{}`; it has {present}", Printable(.wanted))]
+    #[non_exhaustive]
+    NoProcess {
+        /// What was asked for.
+        wanted: String,
+        /// The processes that it has, as text for the user.
+        present: String,
+    },
     /// The file passes one of the limits on size, nesting and names.
     #[error("over a limit: {0}")]
     Limit(String),

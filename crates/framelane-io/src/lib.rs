@@ -1,4 +1,4 @@
-//! Capture files and Chrome traces for the Framelane frame profiler.
+//! Capture files, Chrome traces and frame logs for the Framelane frame profiler.
 //!
 //! ```no_run
 //! # fn game(profiler: &mut framelane::Profiler) -> Result<(), framelane_io::Error> {
@@ -18,8 +18,12 @@
 mod archive;
 mod automatic;
 mod chrome;
+mod encoding;
 mod error;
 mod flane;
+mod foreign;
+mod frame_log;
+mod frames;
 mod limits;
 mod load;
 mod loaded;
@@ -27,7 +31,9 @@ mod progress;
 mod replace;
 mod rows;
 mod save;
+mod table;
 mod texts;
+mod tracy;
 
 pub use automatic::{HitchSaver, save_now, save_on_panic};
 pub use error::{Error, ErrorKind, Warning};

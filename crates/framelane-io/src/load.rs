@@ -9,9 +9,14 @@ use std::path::Path;
 use crate::Loaded;
 use crate::archive::{Flaw, Gunzip, Packing, Unzstd, Zip};
 use crate::limits::{self, Budget};
-use crate::{Error, ErrorKind, Warning, chrome, flane};
+use crate::table::Header;
+use crate::{Error, ErrorKind, Warning, chrome, flane, foreign, frame_log, frames, tracy};
 
-/// Reads a `.flane` capture or a Chrome trace, plain or in gzip, zstd or zip.
+/// How much of a file its format is told from. A log's header must lie within this.
+const HEAD_BYTES: u64 = 64 << 10;
+
+/// Reads a `.flane` capture, a Chrome trace or a frame log, plain or in gzip, zstd or zip.
+/// Frame logs are the CSV files of PresentMon, OCAT, CapFrameX and MangoHud.
 ///
 /// A file that is cut short or partly damaged gives what is intact, with a warning.
 pub fn load(path: impl AsRef<Path>) -> Result<Loaded, Error> {
@@ -30,6 +35,7 @@ pub fn load(path: impl AsRef<Path>) -> Result<Loaded, Error> {
 pub struct Loader<'a> {
     max_events: u64,
     frames_from: Option<String>,
+    process: Option<String>,
     progress: Box<dyn FnMut(u64) + 'a>,
 }
 
@@ -38,6 +44,7 @@ impl Default for Loader<'_> {
         Self {
             max_events: limits::EVENTS,
             frames_from: None,
+            process: None,
             progress: Box::new(|_| {}),
         }
     }
@@ -64,10 +71,20 @@ impl<'a> Loader<'a> {
     }
 
     /// [Makes frames](framelane::Capture::make_frames_from) from the ranges called `name`, in place of any that
-    /// the file has. It is an error if there are none.
+    /// the file has. If there are none, the error offers the nearest names.
     pub fn frames_from(self, name: &str) -> Self {
         Self {
             frames_from: Some(name.to_owned()),
+            ..self
+        }
+    }
+
+    /// Picks the frames to read from a frame log that has several programs' frames: by a name such as
+    /// `game.exe`, a process id, or a swap chain's address. Without this, the game is picked and not
+    /// the compositor or the desktop's programs.
+    pub fn process(self, process: &str) -> Self {
+        Self {
+            process: Some(process.to_owned()),
             ..self
         }
     }
@@ -87,19 +104,27 @@ impl<'a> Loader<'a> {
             let file = File::open(path).map_err(ErrorKind::Read)?;
             let size = file.metadata().map_err(ErrorKind::Read)?.len();
             limits::check_size(size, size)?;
-            self.read_any(file)
+            self.read(file)
         };
-        open().map_err(|kind| Error::at(path, kind))
+        open().map_err(|error| error.in_file(path))
     }
 
     /// Reads from a stream, which need not be buffered.
-    pub fn read(self, reader: impl Read) -> Result<Loaded, Error> {
-        Ok(self.read_any(reader)?)
+    pub fn read(mut self, reader: impl Read) -> Result<Loaded, Error> {
+        let mut loaded = self.read_any(reader)?;
+        if let Some(name) = self.frames_from
+            && loaded.capture.make_frames_from(&name) == 0
+        {
+            let nearest = frames::nearest_names(&loaded.capture, &name);
+            return Err(Error::from(ErrorKind::NoFrames(name)).suggesting(nearest));
+        }
+        Ok(loaded)
     }
 
-    fn read_any(mut self, reader: impl Read) -> Result<Loaded, ErrorKind> {
+    fn read_any(&mut self, reader: impl Read) -> Result<Loaded, ErrorKind> {
         let stored = Cell::new(0);
         let flaw = Cell::new(None);
+        let process = self.process.as_deref();
         let (start, reader) = peek(Watched {
             reader,
             total: 0,
@@ -114,9 +139,10 @@ impl<'a> Loader<'a> {
         let unpacked = Unpacked {
             stored: &stored,
             flaw: &flaw,
+            process,
         };
-        let mut loaded = match Packing::of(&start) {
-            None => read_plain(&start, reader, budget)?,
+        Ok(match Packing::of(&start) {
+            None => read_plain(&start, reader, process, budget)?,
             Some(Packing::Gzip) => unpacked.read(Gunzip::new(buffered(reader), &flaw), budget)?,
             Some(Packing::Zstd) => unpacked.read(Unzstd::new(buffered(reader), &flaw), budget)?,
             Some(Packing::Zip) => {
@@ -126,13 +152,7 @@ impl<'a> Loader<'a> {
                 loaded.warnings.splice(0..0, zip.warning);
                 loaded
             }
-        };
-        if let Some(name) = &self.frames_from
-            && loaded.capture.make_frames_from(name) == 0
-        {
-            return Err(ErrorKind::NoFrames(name.clone()));
-        }
-        Ok(loaded)
+        })
     }
 }
 
@@ -141,6 +161,7 @@ struct Unpacked<'a> {
     /// How many bytes of the archive have been read.
     stored: &'a Cell<u64>,
     flaw: &'a Flaw,
+    process: Option<&'a str>,
 }
 
 impl Unpacked<'_> {
@@ -153,9 +174,9 @@ impl Unpacked<'_> {
         if let Some(flaw) = self.flaw.get().filter(|_| start.is_empty()) {
             return Err(ErrorKind::Damaged(flaw.into()));
         }
-        let mut loaded = read_plain(&start, &mut reader, budget);
-        if matches!(loaded, Err(ErrorKind::Json { .. })) {
-            // Damaged data looks like broken JSON until its checksum is reached.
+        let mut loaded = read_plain(&start, &mut reader, self.process, budget);
+        if matches!(loaded, Err(ErrorKind::Json { .. } | ErrorKind::Table(_))) {
+            // Damaged data looks like broken text until its checksum is reached.
             io::copy(&mut reader, &mut io::sink()).map_err(ErrorKind::reading)?;
         }
         if let (Ok(loaded), Some(flaw)) = (&mut loaded, self.flaw.get()) {
@@ -165,29 +186,58 @@ impl Unpacked<'_> {
     }
 }
 
-fn read_plain(start: &[u8], mut reader: impl Read, budget: Budget) -> Result<Loaded, ErrorKind> {
-    let archive = |kind: &str| {
-        Err(ErrorKind::NotACapture(format!(
-            "it is {kind} data; unpack it first"
-        )))
+fn read_plain(
+    start: &[u8],
+    mut reader: impl Read,
+    process: Option<&str>,
+    budget: Budget,
+) -> Result<Loaded, ErrorKind> {
+    let refused = |why: &str| Err(ErrorKind::NotACapture(why.into()));
+    let mut loaded = if start.is_empty() {
+        return refused("it is empty");
+    } else if flane::is_capture(start) {
+        flane::read(&mut reader, budget)?
+    } else if Packing::of(start).is_some() {
+        return refused("it is doubly compressed data; unpack it first");
+    } else if let Some(why) = foreign::binary(start) {
+        return refused(why);
+    } else if let Some(header) = find_header(start, frame_log::is_header) {
+        return frame_log::read(&header, start, &mut reader, process, budget);
+    } else if let Some(header) = find_header(start, tracy::is_header) {
+        tracy::read(&header, &mut reader, budget)?
+    } else {
+        let mut loaded = chrome::read(&mut reader, budget).map_err(|error| match error {
+            ErrorKind::NotACapture(why) => {
+                ErrorKind::NotACapture(foreign::text(start).map_or(why, Into::into))
+            }
+            error => error,
+        })?;
+        frames::make_for_bevy(&mut loaded.capture);
+        loaded
     };
-    match start {
-        [] => Err(ErrorKind::NotACapture("it is empty".into())),
-        _ if flane::is_capture(start) => flane::read(&mut reader, budget),
+    if process.is_some() {
+        let warning = "a process is picked only from a frame log, so all of this file was read";
+        loaded.warnings.push(Warning(warning.into()));
+    }
+    Ok(loaded)
+}
 
-        [0xFD, b'7', b'z', b'X', ..] => archive("xz"),
-        [b'B', b'Z', b'h', ..] => archive("bzip2"),
-        _ if Packing::of(start).is_some() => archive("doubly compressed"),
-        _ => chrome::read(&mut reader, budget),
+/// A trace may have a log's column names among its own strings, so JSON is never taken for a table.
+fn find_header(start: &[u8], wanted: fn(&Header) -> bool) -> Option<Header> {
+    // Passing over all else leaves out spaces, a byte-order mark and the zeros of UTF-16.
+    let mut visible = start.iter().filter(|byte| byte.is_ascii_graphic());
+    match (visible.next(), visible.next()) {
+        (Some(b'{'), _) | (Some(b'['), Some(b'{' | b']' | b'[' | b'"')) => None,
+        _ => Header::find(start, wanted),
     }
 }
 
-/// The first few bytes, and a reader that still begins with them.
+/// The first bytes, and a reader that still begins with them.
 fn peek<R: Read>(mut reader: R) -> Result<(Vec<u8>, impl Read), ErrorKind> {
     let mut start = Vec::new();
     reader
         .by_ref()
-        .take(8)
+        .take(HEAD_BYTES)
         .read_to_end(&mut start)
         .map_err(ErrorKind::reading)?;
     Ok((start.clone(), Cursor::new(start).chain(reader)))

@@ -89,6 +89,7 @@ fn captures_at(path: &Path) -> Result<Vec<PathBuf>> {
         return Ok(vec![path.to_owned()]);
     }
     let mut paths = Vec::new();
+    let mut logs = Vec::new();
     for entry in path
         .read_dir()
         .map_err(|error| format!("{}: cannot read: {error}", path.display()))?
@@ -100,7 +101,13 @@ fn captures_at(path: &Path) -> Result<Vec<PathBuf>> {
             .any(|known| extension == *known)
         {
             paths.push(path);
+        } else if extension == "csv" && !path.to_string_lossy().ends_with("_summary.csv") {
+            logs.push(path);
         }
+    }
+    // Beside captures, a table is more likely somebody's notes than another run.
+    if paths.is_empty() {
+        paths = logs;
     }
     if paths.is_empty() {
         return Err(format!("{}: there is no capture in this folder", path.display()).into());

@@ -2,14 +2,14 @@
 
 use std::io::Read;
 
+use super::assemble;
 use super::event::Event;
 use super::gather::Trace;
 use super::json::{Mended, Parsed, Parser, Stop};
-use super::{assemble, encoding};
 use framelane::Printable;
 
 use crate::limits::{self, Budget};
-use crate::{ErrorKind, Loaded, Warning};
+use crate::{ErrorKind, Loaded, Warning, encoding};
 
 /// Keys of the format that hold measurements, though not in an array.
 const DATA_KEYS: [&[u8]; 3] = [b"stackFrames", b"systemTraceEvents", b"powerTraceAsString"];

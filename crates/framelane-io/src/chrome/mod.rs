@@ -4,7 +4,6 @@
 
 mod assemble;
 mod document;
-mod encoding;
 mod event;
 mod export;
 mod extension_records;

@@ -2,8 +2,8 @@
 
 use std::io::{self, Cursor, Read};
 
-/// Detects the encoding by its byte-order mark or, since JSON starts in ASCII, by where the zeros are.
-pub(super) fn utf8<'a>(mut reader: impl Read + 'a) -> io::Result<Box<dyn Read + 'a>> {
+/// Detects the encoding by its byte-order mark or, since JSON and logs start in ASCII, by where the zeros are.
+pub(crate) fn utf8<'a>(mut reader: impl Read + 'a) -> io::Result<Box<dyn Read + 'a>> {
     let mut start = Vec::new();
     reader.by_ref().take(4).read_to_end(&mut start)?;
     let (mark, unit, big_endian) = match start[..] {
