@@ -172,7 +172,8 @@ pub struct Diff {
     /// Several from after it, in place of B
     #[arg(long = "after", value_name = "FILES", num_args = 1.., requires = "runs_before")]
     pub runs_after: Vec<PathBuf>,
-    /// Exit with 1 if a cost grew by more than this percentage, the floor and the noise
+    /// Exit with 1 if a cost or a low grew by more than this percentage, the floor and the noise, or
+    /// for new freezes; with 2 if the ranges in question were dropped
     #[arg(long, value_name = "PERCENT", value_parser = percent, allow_negative_numbers = true)]
     pub fail_above: Option<f64>,
     /// Compare only the tags that match; `*` and `?` are wildcards

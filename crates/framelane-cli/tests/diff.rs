@@ -143,3 +143,87 @@ fn text_is_reported_and_found_after_converting() {
         "{found}"
     );
 }
+
+/// Saves 1,200 frames of one thread, whose ranges `plan` gives as names and microseconds.
+fn save(folder: &Folder, file: &str, dropped: u64, plan: impl Fn(u64) -> Vec<(&'static str, i64)>) {
+    use framelane::{CaptureBuilder, Frame, Loss, Nanos, Range, Span, TrackKind};
+    let mut builder = CaptureBuilder::new();
+    let track = builder.track(TrackKind::Thread, "Main", None);
+    builder.frame_track(track);
+    builder.loss(Loss::QueueFull, dropped);
+    let mut now = Nanos::ZERO;
+    for index in 0..1_200 {
+        let start = now;
+        for (name, micros) in plan(index) {
+            let span = Span::new(now, now + Nanos::from_micros(micros));
+            if !name.is_empty() {
+                let tag = builder.tag(name);
+                builder.range(track, Range::new(tag, span));
+            }
+            now = span.end;
+        }
+        builder.frame(Frame::new(index, Span::new(start, now)));
+    }
+    framelane_io::save(&builder.finish().unwrap(), folder.path(file)).unwrap();
+}
+
+fn gate(folder: &Folder, more: &[&str]) -> common::Ran {
+    folder.run(&[&["diff", "a.flane", "b.flane", "--fail-above", "10"], more].concat())
+}
+
+#[test]
+fn new_freezes_fail_and_a_moved_tag_is_matched() {
+    let folder = Folder::new();
+    save(&folder, "a.flane", 0, |_| vec![("game::step", 8_000)]);
+    save(&folder, "b.flane", 0, |index| {
+        let mut plan = vec![("game::world::step", 8_000)];
+        plan.extend((index % 300 == 70).then_some(("Compact", 90_000)));
+        plan
+    });
+    let ran = gate(&folder, &[]);
+    assert_eq!(ran.status, 1);
+    for part in [
+        "FAIL: freezes went from 0 to 4, of about 98.0 ms",
+        "1 % low 8.00 ms to 38.0 ms, 0.1 % low 8.00 ms to 98.0 ms",
+        "game::world::step (was game::step)",
+    ] {
+        assert!(ran.out.contains(part), "{}", ran.out);
+    }
+    let json: Value = serde_json::from_str(&gate(&folder, &["--json"]).out).unwrap();
+    assert_eq!(json["verdict"], "slower");
+    assert_eq!(json["smoothness"]["cause"], "Compact");
+    assert_eq!(
+        json["smoothness"]["after"],
+        json!({"one_percent_low_ns": 38_000_000, "tenth_percent_low_ns": 98_000_000, "freezes": 4})
+    );
+    let mut rows = json["differences"].as_array().unwrap().iter();
+    let moved = rows.find(|row| row["moved_from"] == "game::step").unwrap();
+    assert_eq!([&moved["count_before"], &moved["count_after"]], [1_200; 2]);
+}
+
+#[test]
+fn dropped_ranges_exit_with_2_and_show_no_figure() {
+    let folder = Folder::new();
+    let plan = |name| move |_| vec![("Draw", 5_000), (name, 400), (name, 400)];
+    save(&folder, "a.flane", 0, plan("Sense"));
+    save(&folder, "b.flane", 2_400, plan(""));
+    for more in [&[][..], &["--tag", "Sense"], &["--markdown"]] {
+        let ran = gate(&folder, more);
+        assert_eq!(ran.status, 2, "{}", ran.out);
+        assert!(ran.out.contains("cannot judge Sense") && !ran.out.contains("faster"));
+        assert!(ran.err.contains("among 2400 that were dropped after"));
+    }
+    assert_eq!(gate(&folder, &["--tag", "Draw"]).status, 0);
+    let json: Value =
+        serde_json::from_str(&gate(&folder, &["--json", "--tag", "Sense"]).out).unwrap();
+    assert_eq!(json["verdict"], "cannot_judge");
+    assert_eq!(
+        json["differences"][0]["cost"]["dropped"]["loss"],
+        "queue_full"
+    );
+    assert!(
+        folder
+            .ok(&["diff", "a.flane", "b.flane"])
+            .starts_with("UNKNOWN")
+    );
+}

@@ -16,9 +16,11 @@ struct Side {
     runs: Vec<Costs>,
     /// Of the first run, for the JSON's figures by call.
     statistics: Option<Statistics>,
+    /// The ranges that its runs lack.
+    dropped: u64,
 }
 
-/// Says whether there is a regression.
+/// Says whether there is a regression. It is an error if that was asked and cannot be told.
 pub fn run(arguments: &arguments::Diff) -> Result<bool> {
     let before = read_side(
         arguments.before.iter().chain(&arguments.runs_before),
@@ -38,7 +40,13 @@ pub fn run(arguments: &arguments::Diff) -> Result<bool> {
     if let Some((pattern, text)) = pattern.as_ref().zip(arguments.tag.as_ref()) {
         outcome.retain_tags(pattern);
         if outcome.judgements.is_empty() {
-            return Err(format!("no tag in either capture matches `{text}`").into());
+            let error = match before.dropped.saturating_add(after.dropped) {
+                0 => format!("no tag in either capture matches `{text}`"),
+                dropped => format!(
+                    "cannot judge `{text}`: no tag in either capture matches, but {dropped} ranges were dropped"
+                ),
+            };
+            return Err(error.into());
         }
     }
     if arguments.fail_above.is_some() {
@@ -49,7 +57,12 @@ pub fn run(arguments: &arguments::Diff) -> Result<bool> {
     if let Some((first, second)) = before.statistics.as_ref().zip(after.statistics.as_ref()) {
         let mut differences = compare(first, second);
         if let Some(pattern) = &pattern {
-            differences.retain(|difference| matches!(&difference.subject, Subject::Tag(name, _) if pattern.matches(name)));
+            differences.retain(|difference| {
+                let mut names = std::iter::once(&difference.subject).chain(&difference.moved_from);
+                names.any(
+                    |subject| matches!(subject, Subject::Tag(name, _) if pattern.matches(name)),
+                )
+            });
         }
         output::print_json(&json::Json::of(
             &outcome,
@@ -60,6 +73,12 @@ pub fn run(arguments: &arguments::Diff) -> Result<bool> {
         output::print(|out| table::write_markdown(out, &outcome, &method))?;
     } else {
         output::print(|out| table::write_text(out, &outcome, &method))?;
+    }
+    // A plain comparison only informs, and has said in its table what it cannot judge.
+    let is_asked = arguments.fail_above.is_some() || pattern.is_some();
+    if is_asked && outcome.change() == Change::Dropped {
+        let first = outcome.unjudged().next().map(ToString::to_string);
+        return Err(first.unwrap_or_default().into());
     }
     Ok(outcome.fails())
 }
@@ -75,6 +94,7 @@ fn read_side<'a>(
             let capture = files::load(&path, &arguments.reading)?.capture;
             let extent = files::extent(&capture, &path, &arguments.window)?;
             side.runs.push(Costs::of(&capture, extent));
+            side.dropped = side.dropped.saturating_add(capture.losses().dropped());
             if arguments.json && side.statistics.is_none() {
                 side.statistics = Some(Statistics::of(&capture, extent));
             }
@@ -127,6 +147,14 @@ fn warn_of_blind_spots(outcome: &Outcome, sides: [&Side; 2]) {
     if changes.all(|change| matches!(change, Change::Added | Change::Removed)) && !outcome.fails() {
         warn("the captures have no tag in common, so nothing was checked".into());
     }
+    if let Some(smoothness) = &outcome.smoothness
+        && smoothness.is_doubtful
+        && !outcome.fails()
+    {
+        warn(format!(
+            "{smoothness}, which the machine or the display could explain"
+        ));
+    }
     let doubtful = outcome
         .judgements
         .iter()
@@ -166,6 +194,10 @@ fn method(outcome: &Outcome, arguments: &arguments::Diff, sides: [&Side; 2]) -> 
         }
         (None, _) => String::new(),
     });
+    if sides.iter().any(|side| side.dropped > 0) {
+        let [in_before, in_after] = sides.map(|side| side.dropped);
+        lines.push(format!("Ranges were dropped: {in_before} in A, {in_after} in B. A figure that may lack some is marked with >= or ?."));
+    }
     lines.push(match outcome.resolution {
         _ if before + after == 2 => "With one capture a side, the noise between runs is not measured.".into(),
         Some(percent) => format!("{before} runs against {after}: their noise would hardly hide {percent:.0} % more CPU time."),

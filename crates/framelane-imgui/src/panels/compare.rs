@@ -20,7 +20,8 @@ use sides::{Sides, judge};
 /// How much of the history a baseline takes, if no ruler says.
 const BASELINE: Nanos = Nanos::from_millis(5_000);
 const METHOD: &str = "Each cost is the total in a frame, less marked waits. Its median and its tail count as changed \
-when they move by more than the floor and the noise. framelane diff gives the same verdicts for two captures.";
+when they move by more than the floor and the noise. New freezes and worse lows count too, and a faster frame \
+outweighs parts that got dearer. framelane diff gives the same verdicts for two captures.";
 
 #[derive(Debug, Default)]
 pub struct ComparePanel {
@@ -28,6 +29,8 @@ pub struct ComparePanel {
     /// Where "after" begins, unless a ruler says.
     since: Nanos,
     pub outcome: Cached<(u64, String), Outcome>,
+    /// The first line of `framelane diff`, whatever the filter.
+    pub answer: Option<(Color, String)>,
     /// For each judgement, from when it is first in sight.
     texts: Cached<(u64, String), Vec<OnceCell<RowText>>>,
     filter: String,
@@ -72,6 +75,7 @@ impl ComparePanel {
             .outcome
             .get((self.sides.version, self.filter.clone()), || {
                 let outcome = judged.unwrap_or_else(|| judge(sides));
+                self.answer = Some(answer(&outcome));
                 filtered(cx.capture, outcome, &self.filter)
             });
         let texts = self
@@ -91,6 +95,9 @@ impl ComparePanel {
             },
         );
         theme::hint(ui, METHOD);
+        if let Some((color, answer)) = &self.answer {
+            theme::paragraph(ui, *color, answer);
+        }
 
         let has_changed = |judgement: &&Judgement| {
             matches!(
@@ -122,7 +129,10 @@ impl ComparePanel {
                 let plot = self
                     .plot
                     .get((self.sides.version, subject.clone(), bins), || {
-                        overlaid(&subject, sides, bins)
+                        let judgements = outcome.judgements.iter();
+                        let moved = judgements.filter(|judgement| judgement.subject == subject);
+                        let mut old = moved.filter_map(|judgement| judgement.moved_from.as_ref());
+                        overlaid([old.next().unwrap_or(&subject), &subject], sides, bins)
                     });
                 if let Some(plot) = plot {
                     draw_plot(cx, &subject, plot);
@@ -179,6 +189,16 @@ impl ComparePanel {
             ui.same_line_with_spacing(0.0, cx.em);
         }
     }
+}
+
+fn answer(outcome: &Outcome) -> (Color, String) {
+    let color = match outcome.change() {
+        Change::Slower => theme::BAD,
+        Change::Faster => theme::GOOD,
+        Change::Dropped => theme::WARNING,
+        _ => theme::TEXT,
+    };
+    (color, outcome.to_string())
 }
 
 fn filtered(capture: &Capture, mut outcome: Outcome, filter: &str) -> Outcome {
@@ -253,9 +273,17 @@ impl RowText {
             change,
             ..
         } = judgement;
-        let time = |time, unless| format::Maybe((*change != unless).then_some(time));
+        let dropped = judgement.dropped;
+        let [lacks_before, lacks_after] = dropped.map_or([false; 2], |dropped| {
+            [dropped.before > 0, dropped.after > 0]
+        });
+        let time = |time: Nanos, absent_if, lacks_ranges| match *change {
+            Change::Dropped if lacks_ranges => "?".to_owned(),
+            _ if lacks_ranges => format!(">={time}"),
+            change => format::Maybe((change != absent_if).then_some(time)).to_string(),
+        };
         let percent = |percent: f64| {
-            if percent.is_finite() && *change != Change::Removed {
+            if percent.is_finite() && !matches!(change, Change::Removed | Change::Dropped) {
                 format!("{percent:+.*} %", usize::from(percent.abs() < 99.95))
             } else {
                 "-".to_owned()
@@ -263,22 +291,27 @@ impl RowText {
         };
         let color = match change {
             Change::Slower | Change::Stutters | Change::Faster | Change::Smoother
-                if judgement.is_wait =>
+                if judgement.is_wait || judgement.is_outweighed =>
             {
                 theme::TEXT
             }
             Change::Slower | Change::Stutters => theme::BAD,
             Change::Faster | Change::Smoother => theme::GOOD,
+            Change::Dropped => theme::WARNING,
             _ => theme::MUTED,
         };
         let mut figures = CellTexts::default();
-        figures.push(time(median.before, Change::Added));
-        figures.push(time(median.after, Change::Removed));
+        figures.push(time(median.before, Change::Added, lacks_before));
+        figures.push(time(median.after, Change::Removed, lacks_after));
         figures.push(percent(median.percent()));
         figures.push(percent(tail.percent()));
         figures.push(judgement.verdict());
+        let mut name = super::subject_name(capture, subject);
+        if judgement.moved_from.is_some() {
+            name += " (moved)";
+        }
         Self {
-            name: super::subject_name(capture, subject).to_string(),
+            name,
             tag: super::subject_tag(capture, subject),
             swatch: subject_swatch(capture, subject),
             figures,
@@ -287,8 +320,9 @@ impl RowText {
     }
 }
 
-fn overlaid(subject: &Subject, sides: [&Costs; 2], bins: usize) -> Option<Plot> {
-    let [before, after]: [Distribution; 2] = sides.map(|side| side.distribution(subject));
+fn overlaid(subjects: [&Subject; 2], sides: [&Costs; 2], bins: usize) -> Option<Plot> {
+    let [before, after]: [Distribution; 2] =
+        [0, 1].map(|side| sides[side].distribution(subjects[side]));
     Plot::new(
         bins,
         &[

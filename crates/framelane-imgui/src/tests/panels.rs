@@ -111,6 +111,11 @@ fn a_change_after_the_pin_is_found_and_nothing_else() {
             "Physics faster"
         ]
     );
+    let (_, answer) = host.widget.panels.compare.answer.as_ref().unwrap();
+    assert!(
+        answer.starts_with("Faster: Frame time went from"),
+        "{answer}"
+    );
 }
 
 #[test]

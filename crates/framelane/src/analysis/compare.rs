@@ -1,10 +1,11 @@
 //! Before and after.
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 use std::fmt;
 use std::sync::Arc;
 
 use super::{Distribution, FrameMetric, Statistics, noise};
+use crate::short_name::shorten;
 use crate::{Nanos, TrackKind};
 
 /// Something that has a [`Distribution`]. It names the same thing in any capture.
@@ -71,6 +72,8 @@ pub enum Change {
     TooSmall,
     /// Its median held, and its tail shrank by more than the noise. Only a gate says so.
     Smoother,
+    /// Too many of its ranges may have been dropped to tell. Only a gate says so.
+    Dropped,
 }
 
 impl fmt::Display for Change {
@@ -84,6 +87,7 @@ impl fmt::Display for Change {
             Self::Removed => "removed",
             Self::Stutters => "stutters",
             Self::Smoother => "smoother",
+            Self::Dropped => "cannot judge",
             Self::TooSmall => "under the floor",
         })
     }
@@ -95,6 +99,8 @@ impl fmt::Display for Change {
 pub struct Difference {
     /// What was compared.
     pub subject: Subject,
+    /// What it was before, if it has moved to another module.
+    pub moved_from: Option<Subject>,
     /// Its number of samples before.
     pub count_before: u64,
     /// Its number of samples after.
@@ -122,14 +128,14 @@ impl Difference {
 /// Compares the frame metrics, and then every tag by name: those beyond the noise first and
 /// those on one side only last, and within that by how much time the change of median amounts to.
 ///
+/// A tag that has moved to another module is compared with its old self.
+///
 /// Each side is cut, in order, into 16 batches, and the batches' medians go through an exact
 /// Mann-Whitney test. A difference counts if its chance under noise alone is below 0.1 %, and
 /// below 1 % divided by the number of subjects. So two runs of one distribution show any
 /// difference at all in under 1 % of comparisons.
 pub fn compare(before: &Statistics, after: &Statistics) -> Vec<Difference> {
-    let mut pairs: Vec<(Subject, [Option<&Distribution>; 2])> = Vec::new();
-    let mut places = HashMap::<_, _, ahash::RandomState>::default();
-    for (side, statistics) in [before, after].into_iter().enumerate() {
+    let sides = [before, after].map(|statistics| {
         let frames = FrameMetric::ALL
             .iter()
             .map(|&metric| (Subject::Frames(metric), statistics.frames(metric)));
@@ -137,11 +143,22 @@ pub fn compare(before: &Statistics, after: &Statistics) -> Vec<Difference> {
             .tags()
             .iter()
             .map(|tag| (Subject::Tag(tag.name.clone(), tag.kind), &tag.durations));
-        for (subject, durations) in frames
-            .chain(tags)
-            .filter(|(_, durations)| durations.count() > 0)
-        {
-            let place = *places.entry(subject.clone()).or_insert(pairs.len());
+        let all = frames.chain(tags);
+        all.filter(|(_, durations)| durations.count() > 0)
+            .collect::<Vec<_>>()
+    });
+    let subjects = sides
+        .each_ref()
+        .map(|side| side.iter().map(|(subject, _)| subject));
+    let old_names = moves(subjects);
+    let new_names: HashMap<_, _> = old_names.iter().map(|(&new, &old)| (old, new)).collect();
+
+    let mut pairs: Vec<(&Subject, [Option<&Distribution>; 2])> = Vec::new();
+    let mut places = HashMap::<_, _, ahash::RandomState>::default();
+    for (side, subjects) in sides.iter().enumerate() {
+        for (subject, durations) in subjects {
+            let subject = new_names.get(subject).copied().unwrap_or(subject);
+            let place = *places.entry(subject).or_insert(pairs.len());
             if place == pairs.len() {
                 pairs.push((subject, [None; 2]));
             }
@@ -151,7 +168,10 @@ pub fn compare(before: &Statistics, after: &Statistics) -> Vec<Difference> {
     let alpha = (0.01 / pairs.len() as f64).min(0.001);
     let mut differences: Vec<_> = pairs
         .into_iter()
-        .map(|(subject, sides)| difference(subject, sides, alpha))
+        .map(|(subject, sides)| Difference {
+            moved_from: old_names.get(subject).map(|&old| old.clone()),
+            ..difference(subject.clone(), sides, alpha)
+        })
         .collect();
     differences.sort_by_key(|difference| {
         let step = difference.after.unwrap_or_default() - difference.before.unwrap_or_default();
@@ -182,10 +202,54 @@ fn difference(subject: Subject, sides: [Option<&Distribution>; 2], alpha: f64) -
     };
     Difference {
         subject,
+        moved_from: None,
         count_before,
         count_after,
         before,
         after,
         change,
     }
+}
+
+/// For each tag that moved to another module between two sides, what it was on the first.
+///
+/// `game::ai` has moved to `game::enemies::ai` if the one is only before, the other only after, and
+/// no other such tag ends in `ai`. Among several that do, the modules just before it decide.
+pub(super) fn moves<'a>(
+    sides: [impl Iterator<Item = &'a Subject>; 2],
+) -> HashMap<&'a Subject, &'a Subject> {
+    /// Tags that are alike even with this many modules are left unmatched.
+    const MAX_MODULES: usize = 3;
+
+    let [before, after]: [HashSet<&Subject>; 2] = sides.map(Iterator::collect);
+    let mut unmatched: [HashSet<&Subject>; 2] = [&before - &after, &after - &before];
+    let mut old_names = HashMap::new();
+    for modules in 0..=MAX_MODULES {
+        if unmatched.iter().any(HashSet::is_empty) {
+            break;
+        }
+        let mut alike = HashMap::<_, [Vec<&Subject>; 2]>::new();
+        for (side, subjects) in unmatched.iter().enumerate() {
+            for &subject in subjects {
+                if let Subject::Tag(name, kind) = subject {
+                    let ending = shorten(name, modules).unwrap_or_else(|| (**name).into());
+                    alike.entry((ending, kind)).or_default()[side].push(subject);
+                }
+            }
+        }
+        unmatched = Default::default();
+        for [old, new] in alike.into_values() {
+            match (&old[..], &new[..]) {
+                (&[old], &[new]) => {
+                    old_names.insert(new, old);
+                }
+                ([], _) | (_, []) => {}
+                _ => {
+                    unmatched[0].extend(old);
+                    unmatched[1].extend(new);
+                }
+            }
+        }
+    }
+    old_names
 }

@@ -54,7 +54,7 @@ pub use explain::{
     Answer, CrateCost, Explanation, LiveExplanation, NameCost, NamedCause, SlowFrame,
 };
 pub use findings::{Finding, FindingKind, findings};
-pub use gate::{Costs, Floor, Gate, Growth, Judgement, Outcome, Per};
+pub use gate::{Costs, Dropped, Floor, Gate, Growth, Judgement, Outcome, Per, Smoothness};
 pub use gpu_table::{GpuRow, GpuTable, QueueTable};
 pub use histogram::LogBins;
 pub use hot_spots::{HotSpot, hot_spots};

@@ -139,6 +139,8 @@ pub(crate) struct TagTable {
     by_name: std::collections::HashMap<Cow<'static, str>, TagId, ahash::RandomState>,
     /// The first tag that wanted each short name.
     by_short_name: std::collections::HashMap<Box<str>, TagId, ahash::RandomState>,
+    /// The later call sites of a name, by its first.
+    other_sites: std::collections::HashMap<TagId, Vec<TagId>, ahash::RandomState>,
 }
 
 impl TagTable {
@@ -148,6 +150,7 @@ impl TagTable {
         let short_name = if primary == id {
             self.claim_short_name(&name, id)
         } else {
+            self.other_sites.entry(primary).or_default().push(id);
             self.get(primary).short_name.clone()
         };
         self.infos.push(TagInfo {
@@ -172,8 +175,9 @@ impl TagTable {
         }
         if self.get(first).short_name.as_ref() == Some(&short) {
             let longer = shorten(self.get(first).name(), 1);
-            for info in self.infos.iter_mut().filter(|info| info.primary == first) {
-                info.short_name.clone_from(&longer);
+            let others = self.other_sites.get(&first).into_iter().flatten();
+            for site in others.chain([&first]) {
+                self.infos[site.index()].short_name.clone_from(&longer);
             }
         }
         shorten(name, 1)

@@ -66,9 +66,15 @@ pub(super) fn recurring(before: &[Nanos], after: &[Nanos], threshold: Nanos) -> 
 
 /// For values over `threshold` wherever they lie: the chance that so many of all fall to `after`.
 pub(super) fn anywhere(before: &[Nanos], after: &[Nanos], threshold: Nanos) -> f64 {
-    let over = count_over(after, threshold) as f64;
-    let all = over + count_over(before, threshold) as f64;
-    let expected = after.len() as f64 / (before.len() + after.len()) as f64;
+    let counts = [before, after].map(|values| count_over(values, threshold));
+    uneven(counts, [before.len(), after.len()])
+}
+
+/// The chance that so many of these events fall to the second side, if they come alike in all frames.
+pub(super) fn uneven(events: [usize; 2], frames: [usize; 2]) -> f64 {
+    let over = events[1] as f64;
+    let all = over + events[0] as f64;
+    let expected = frames[1] as f64 / (frames[0] + frames[1]) as f64;
     let share = over / all.max(1.0);
     if share <= expected {
         return 1.0;

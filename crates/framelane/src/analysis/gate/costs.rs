@@ -2,9 +2,10 @@
 
 use std::collections::{HashMap, VecDeque};
 
+use super::series::Series;
+use super::waiting::Waiting;
 use crate::analysis::{Distribution, Extent, FrameMetric, Subject};
-use crate::time::disjoint;
-use crate::{Capture, Frame, Nanos, Placed, Span, TagId, TagSet, Track, TrackKind};
+use crate::{Capture, Frame, Losses, Nanos, Placed, Span, TagId, TagSet, Track, TrackKind};
 
 /// With fewer frames than this, nothing could stand out from the noise, and calls are judged instead.
 const MIN_FRAMES: usize = 8;
@@ -21,50 +22,56 @@ pub enum Per {
     Call,
 }
 
+/// What is known of a frame besides its subjects' costs.
 #[derive(Clone, Copy, Debug)]
-struct Entry {
-    /// How many frames were added before its own.
-    frame: u32,
-    calls: u32,
-    time: Nanos,
-}
-
-/// The costs of one subject. A frame in which a tag did not run has no entry.
-#[derive(Clone, Debug)]
-pub(super) struct Series {
-    pub subject: Subject,
-    pub per: Per,
-    pub is_wait: bool,
-    pub runs_on_frame_thread: bool,
-    entries: VecDeque<Entry>,
-}
-
-impl Series {
-    pub fn total(&self) -> Nanos {
-        self.entries.iter().map(|entry| entry.time).sum()
-    }
-
-    pub fn calls(&self) -> u64 {
-        self.entries
-            .iter()
-            .map(|entry| u64::from(entry.calls))
-            .sum()
-    }
+pub(super) struct HeldFrame {
+    pub frame: Frame,
+    /// The ranges of the thread that had the most.
+    pub most_ranges: usize,
+    /// How long its thread waited for other threads or their jobs.
+    pub waited_for_threads: Nanos,
+    /// What its thread did inside waits that its CPU time leaves out.
+    work_in_waits: Nanos,
 }
 
 /// What one run spent on each tag in each frame, with marked waits taken out. A [`Gate`](super::Gate)
 /// compares these, so that only one capture need be in memory at a time.
-#[derive(Clone, Debug, Default)]
+#[derive(Clone, Debug)]
 pub struct Costs {
     pub(super) series: Vec<Series>,
+    /// The time that each frame would have taken with no display to wait for. It is the longer of
+    /// the GPU time and the frame time less the present, and shows a gain that vsync hides.
+    pub(super) load: Series,
+    pub(super) held: VecDeque<HeldFrame>,
+    /// Of the whole recording, which does not say when they occurred.
+    pub(super) losses: Losses,
+    /// The frames of the whole recording, those that are not held here included.
+    pub(super) frames_recorded: u64,
     places: Map<Subject, usize>,
     /// The same, by the ids of the capture that is being read.
     places_by_tag: Map<(TagId, TrackKind), usize>,
-    /// The numbers of the frames that are held.
-    frames: std::ops::Range<u32>,
+    /// The number of the first frame that is held.
+    pub(super) first_frame: u32,
     /// The time that a run without frames covers.
     length: Nanos,
     waits: TagSet,
+}
+
+impl Default for Costs {
+    fn default() -> Self {
+        Self {
+            series: Vec::new(),
+            load: Series::new(Subject::Frames(FrameMetric::FrameTime), Per::Frame),
+            held: VecDeque::new(),
+            losses: Losses::default(),
+            frames_recorded: 0,
+            places: Map::default(),
+            places_by_tag: Map::default(),
+            first_frame: 0,
+            length: Nanos::ZERO,
+            waits: TagSet::default(),
+        }
+    }
 }
 
 impl Costs {
@@ -82,14 +89,14 @@ impl Costs {
             .iter()
             .filter(|frame| span.encloses(frame.span) && !frame.gpu_pending);
         let mut costs = Self::default();
+        costs.learn(capture);
         if frames.clone().nth(MIN_FRAMES - 1).is_some() {
             for frame in frames {
-                costs.add_frame(capture, frame);
+                costs.read_frame(capture, frame);
             }
             return costs;
         }
         costs.length = capture.recorded_time(span);
-        costs.learn_waits(capture);
         for track in capture.tracks() {
             costs.add_ranges(
                 capture,
@@ -103,52 +110,72 @@ impl Costs {
 
     /// Adds a frame. All must be of one capture, or of later states of it. Returns the ranges read.
     pub fn add_frame(&mut self, capture: &Capture, frame: &Frame) -> usize {
-        self.learn_waits(capture);
+        self.learn(capture);
+        self.read_frame(capture, frame)
+    }
+
+    fn read_frame(&mut self, capture: &Capture, frame: &Frame) -> usize {
         for &metric in FrameMetric::ALL {
             if let Some(time) = metric.of(frame) {
                 let place = self.place(Subject::Frames(metric), Per::Frame);
                 self.add(place, time);
             }
         }
+        let until_present = frame.duration() - frame.present_wait;
+        let load = until_present.max(frame.gpu_time.unwrap_or_default());
+        self.load.add(self.next_frame(), load);
+
+        let mut held = HeldFrame {
+            frame: *frame,
+            most_ranges: 0,
+            waited_for_threads: Nanos::ZERO,
+            work_in_waits: Nanos::ZERO,
+        };
         let mut read = 0;
         for track in capture.tracks() {
-            read += match track.kind() {
-                TrackKind::Queue => self.add_gpu_work(capture, track, frame),
-                TrackKind::Async => self.add_ranges(capture, track, frame.span, Per::Call),
-                TrackKind::Thread => self.add_ranges(capture, track, frame.span, Per::Frame),
+            let per = match track.kind() {
+                TrackKind::Queue => {
+                    read += self.add_gpu_work(capture, track, frame);
+                    continue;
+                }
+                TrackKind::Async => Per::Call,
+                TrackKind::Thread => Per::Frame,
             };
+            let (ranges, waiting) = self.add_ranges(capture, track, frame.span, per);
+            read += ranges;
+            held.most_ranges = held.most_ranges.max(ranges);
+            if capture.frame_track() == Some(track.id()) {
+                held.waited_for_threads = waiting.for_threads(frame.span);
+                held.work_in_waits = waiting.work_outside_cpu_time(frame.span);
+            }
         }
-        self.frames.end = self.frames.end.saturating_add(1);
+        self.held.push_back(held);
         read
     }
 
     /// Forgets all but the latest `frames`.
     pub fn keep_latest(&mut self, frames: u32) {
-        self.frames.start = self
-            .frames
-            .start
-            .max(self.frames.end.saturating_sub(frames));
-        for series in &mut self.series {
-            while series
-                .entries
-                .pop_front_if(|entry| entry.frame < self.frames.start)
-                .is_some()
-            {}
+        let stale = self.held.len().saturating_sub(frames as usize);
+        self.held.drain(..stale);
+        self.first_frame = self.first_frame.saturating_add(stale as u32);
+        for series in self.series.iter_mut().chain([&mut self.load]) {
+            series.forget_before(self.first_frame);
         }
     }
 
     /// The number of frames that it holds.
     pub fn frames(&self) -> usize {
-        self.frames.len()
+        self.held.len()
+    }
+
+    fn next_frame(&self) -> u32 {
+        self.first_frame.saturating_add(self.held.len() as u32)
     }
 
     /// The costs of `subject`, in the frames or calls in which it ran.
     pub fn distribution(&self, subject: &Subject) -> Distribution {
-        let entries = self
-            .get(subject)
-            .into_iter()
-            .flat_map(|series| &series.entries);
-        entries.map(|entry| entry.time).collect()
+        let series = self.get(subject);
+        series.into_iter().flat_map(Series::times).collect()
     }
 
     pub(super) fn get(&self, subject: &Subject) -> Option<&Series> {
@@ -162,22 +189,6 @@ impl Costs {
             .map_or(self.length, Series::total)
     }
 
-    /// The costs of `subject` in order. A frame in which a tag did not run has a cost of zero.
-    pub(super) fn values(&self, subject: &Subject, per: Per) -> Vec<Nanos> {
-        let series = self.get(subject).filter(|series| series.per == per);
-        let entries = series.into_iter().flat_map(|series| &series.entries);
-        if per == Per::Call || matches!(subject, Subject::Frames(_)) {
-            return entries.map(|entry| entry.time).collect();
-        }
-        let mut values = vec![Nanos::ZERO; self.frames()];
-        for entry in entries {
-            if let Some(value) = values.get_mut((entry.frame - self.frames.start) as usize) {
-                *value = entry.time;
-            }
-        }
-        values
-    }
-
     /// The mean work of all threads together, in a frame.
     pub(super) fn all_thread_work(&self) -> Nanos {
         let cpu = self
@@ -186,25 +197,37 @@ impl Costs {
         let others = self
             .get(&Subject::OtherThreads)
             .map_or(Nanos::ZERO, Series::total);
-        Nanos((cpu + others).0 / self.frames().max(1) as i64)
+        let in_waits = self.held.iter().map(|held| held.work_in_waits).sum();
+        Nanos((cpu + others + in_waits).0 / self.frames().max(1) as i64)
     }
 
-    fn learn_waits(&mut self, capture: &Capture) {
+    /// Takes in what is known of the whole capture. This reads every tag.
+    fn learn(&mut self, capture: &Capture) {
+        self.losses = capture.losses().clone();
+        let last = capture.frames().last();
+        self.frames_recorded = last.map_or(0, |frame| frame.index.saturating_add(1));
         let waits = capture.tags().iter().filter(|tag| tag.is_wait()).count();
         if self.waits.is_stale(capture) || self.waits.len() != waits {
             self.waits = TagSet::select(capture, |tag| tag.is_wait());
         }
     }
 
-    /// Adds the closed ranges that end in `span`, its start left out.
-    fn add_ranges(&mut self, capture: &Capture, track: &Track, span: Span, per: Per) -> usize {
-        let top_level = track.rows().filter(|row| row.depth() == 0);
-        let firsts = top_level.filter_map(|row| row.get(row.overlapping(span).start));
+    /// Adds the closed ranges that end in `span`, its start left out. Returns how many it read, and
+    /// the track's waits.
+    fn add_ranges(
+        &mut self,
+        capture: &Capture,
+        track: &Track,
+        span: Span,
+        per: Per,
+    ) -> (usize, Waiting) {
+        // A range that ends here may have waited in earlier frames.
+        let rows = track.rows();
+        let firsts = rows.filter_map(|row| row.get(row.overlapping(span).start));
         let reach = firsts
-            .filter(|first| first.span.end <= span.end)
+            .filter(|first| !first.open && first.span.end <= span.end)
             .fold(span, |reach, first| reach.hull(first.span));
-        let mut waits = track.spans_of(&self.waits, reach);
-        let waits: Vec<Span> = disjoint(&mut waits).collect();
+        let waiting = Waiting::of(capture, track, &self.waits, reach);
         let is_frame_thread = capture.frame_track() == Some(track.id());
 
         let mut first_depths = Map::<TagId, usize>::default();
@@ -225,23 +248,31 @@ impl Costs {
                 if is_counted_above || (per == Per::Call && capture.is_in_gap(range.span)) {
                     continue;
                 }
-                let time = range.span.duration()
-                    - if tag.is_wait() {
-                        Nanos::ZERO
-                    } else {
-                        overlap(&waits, range.span)
-                    };
+                let work = waiting.work(range.span, row.depth());
+                let time = match tag.is_wait() {
+                    true => range.span.duration(),
+                    false => work.time,
+                };
                 let place = self.place_of_tag(capture, tag.primary(), track.kind(), per);
-                self.series[place].is_wait |= tag.is_wait();
-                self.series[place].runs_on_frame_thread |= is_frame_thread;
+                let series = &mut self.series[place];
+                series.is_wait |= tag.is_wait();
+                series.runs_on_frame_thread |= is_frame_thread;
+                series.depth = series.depth.min(row.depth());
+                series.blocking_lead += if work.blocks {
+                    time
+                } else {
+                    Nanos::ZERO - time
+                };
                 self.add(place, time);
-                if per == Per::Frame && row.depth() == 0 && !is_frame_thread && !tag.is_wait() {
+
+                let is_job = per == Per::Frame && row.depth() == 0 && !is_frame_thread;
+                if is_job && (!tag.is_wait() || work.time > Nanos::ZERO) {
                     let place = self.place(Subject::OtherThreads, per);
-                    self.add(place, time);
+                    self.add(place, work.time);
                 }
             }
         }
-        read
+        (read, waiting)
     }
 
     fn add_gpu_work(&mut self, capture: &Capture, track: &Track, frame: &Frame) -> usize {
@@ -277,31 +308,14 @@ impl Costs {
 
     fn place(&mut self, subject: Subject, per: Per) -> usize {
         *self.places.entry(subject).or_insert_with_key(|subject| {
-            self.series.push(Series {
-                subject: subject.clone(),
-                per,
-                is_wait: false,
-                runs_on_frame_thread: false,
-                entries: VecDeque::new(),
-            });
+            self.series.push(Series::new(subject.clone(), per));
             self.series.len() - 1
         })
     }
 
     fn add(&mut self, place: usize, time: Nanos) {
-        let frame = self.frames.end;
-        let series = &mut self.series[place];
-        match series.entries.back_mut() {
-            Some(entry) if series.per == Per::Frame && entry.frame == frame => {
-                entry.calls = entry.calls.saturating_add(1);
-                entry.time += time;
-            }
-            _ => series.entries.push_back(Entry {
-                frame,
-                calls: 1,
-                time,
-            }),
-        }
+        let frame = self.next_frame();
+        self.series[place].add(frame, time);
     }
 }
 
@@ -309,11 +323,4 @@ fn is_recursive(capture: &Capture, placed: Placed<'_>) -> bool {
     let name = |placed: &Placed<'_>| capture.tag(placed.range.tag).primary();
     std::iter::successors(placed.parent(), |outer| outer.parent())
         .any(|outer| name(&outer) == name(&placed))
-}
-
-/// The time in `span` that `sorted`, which do not overlap, take.
-fn overlap(sorted: &[Span], span: Span) -> Nanos {
-    let later = &sorted[sorted.partition_point(|part| part.end <= span.start)..];
-    let inside = later.iter().take_while(|part| part.start < span.end);
-    inside.map(|part| part.clip(span).duration()).sum()
 }

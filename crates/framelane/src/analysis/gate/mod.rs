@@ -2,20 +2,31 @@
 //!
 //! A cost fails only if it passes three bars at once: the limit in percent, the floor in time, and
 //! the noise. With one run a side, the noise is that within the runs. With more, it is that between them.
+//!
+//! `trial` judges each cost on its own. Three things can then overrule it: the ranges were dropped
+//! (`drops`), the frame as a whole got faster (`gain`), or the worst frames got worse (`pacing`).
 
 mod chance;
 mod costs;
+mod drops;
+mod gain;
 mod outcome;
+mod pacing;
 mod row;
+mod series;
+mod slow_frames;
+mod spikes;
+mod summary;
 mod trial;
+mod waiting;
 
 use std::cmp::Reverse;
-use std::collections::HashSet;
 
 use super::{Change, FrameMetric, Subject};
 pub use costs::{Costs, Per};
+pub use drops::Dropped;
 pub use outcome::{Growth, Judgement, Outcome};
-use row::Row;
+pub use pacing::Smoothness;
 pub use trial::Floor;
 use trial::Trial;
 
@@ -65,19 +76,17 @@ impl Gate {
 
     /// Judges every subject of the runs.
     pub fn judge(&self, before: &[Costs], after: &[Costs]) -> Outcome {
-        let mut seen = HashSet::new();
-        let all = before.iter().chain(after).flat_map(|run| {
-            run.series
-                .iter()
-                .filter_map(|series| run.get(&series.subject))
-        });
-        let subjects = all.filter(|series| seen.insert(&series.subject));
-        let rows: Vec<Row<'_>> = subjects
-            .map(|series| Row::new(series, [before, after]))
-            .collect();
-
+        let rows = row::rows([before, after]);
         let trial = Trial::new(self.limit, self.floor, [before, after], &rows);
+        // One for each row, until they are sorted.
         let mut judgements: Vec<Judgement> = rows.iter().map(|row| trial.judge(row)).collect();
+        drops::withhold(&trial, &rows, &mut judgements);
+        let gain = gain::outweigh(&trial, &rows, &mut judgements);
+        let smoothness = pacing::judge(&trial, &rows, &mut judgements);
+        for judgement in &mut judgements {
+            judgement.fails = self.limit.is_some() && judgement.counts_against();
+        }
+
         judgements.sort_by_key(|judgement| {
             let is_real = !matches!(
                 judgement.change,
@@ -92,7 +101,7 @@ impl Gate {
         });
         let cpu = rows
             .iter()
-            .find(|row| row.series.subject == Subject::Frames(FrameMetric::CpuTime));
+            .find(|row| *row.subject == Subject::Frames(FrameMetric::CpuTime));
         let resolution = cpu.filter(|_| trial.has_several_runs()).map(|row| {
             let [before, after] = row.logs(50);
             // Two standard errors to stand out, and nearly two more to do so 19 times in 20.
@@ -100,6 +109,8 @@ impl Gate {
         });
         Outcome {
             judgements,
+            smoothness,
+            gain,
             floor: trial.floor,
             limit: self.limit,
             resolution: resolution.filter(|percent| percent.is_finite()),

@@ -1,14 +1,15 @@
 //! The verdict on one subject.
 
 use super::chance;
-use super::costs::{Costs, Per, Series};
+use super::costs::{Costs, Per};
 use super::outcome::{Growth, Judgement};
-use super::row::{MIN_STUTTERS, Row, speeds};
+use super::row::{InRun, MIN_STUTTERS, Row, speeds};
+use super::series::Series;
 use crate::analysis::{Change, FrameMetric, Subject, noise};
 use crate::{Nanos, TrackKind};
 
 /// A tail must grow by this many floors, as it concerns few frames.
-const TAIL_FLOORS: i64 = 5;
+pub(super) const TAIL_FLOORS: i64 = 5;
 /// The chances of a false alarm between runs: for each of the frame's own times, and for all tags
 /// together. They are upper bounds, since growth must also pass the limit.
 const FRAME_ALPHA: f64 = 0.02;
@@ -26,10 +27,10 @@ pub enum Floor {
 
 /// What all subjects are judged by.
 pub(super) struct Trial<'a> {
-    limit: Option<f64>,
+    pub limit: Option<f64>,
     /// The floor as it was given, and as time in a frame where that is known.
     given_floor: Floor,
-    runs: [&'a [Costs]; 2],
+    pub runs: [&'a [Costs]; 2],
     pub floor: Option<Nanos>,
     frame_time: Option<Nanos>,
     tag_alpha: f64,
@@ -45,7 +46,7 @@ impl<'a> Trial<'a> {
     ) -> Self {
         let frame_time = rows
             .iter()
-            .find(|row| row.series.subject == Subject::Frames(FrameMetric::FrameTime));
+            .find(|row| *row.subject == Subject::Frames(FrameMetric::FrameTime));
         let frame_time = frame_time.map(|row| row.growth(50).before);
         let floor = match given_floor {
             Floor::Time(time) => Some(time),
@@ -73,18 +74,13 @@ impl<'a> Trial<'a> {
     }
 
     pub fn judge(&self, row: &Row<'_>) -> Judgement {
-        let Series { subject, per, .. } = row.series;
-        let all_runs = || self.runs.iter().copied().flatten();
-        let is_wait = all_runs()
-            .filter_map(|run| run.get(subject))
-            .any(|series| series.is_wait)
+        let subject = row.subject;
+        let is_wait = row.is_wait()
             || matches!(
                 subject,
                 Subject::Frames(FrameMetric::FrameTime | FrameMetric::Latency)
             );
-        let [is_before, is_after] = self
-            .runs
-            .map(|runs| runs.iter().any(|run| run.get(subject).is_some()));
+        let [is_before, is_after] = [0, 1].map(|side| row.occurs(side));
         let median = row.growth(50);
         let stutter = [95, 99]
             .into_iter()
@@ -110,19 +106,25 @@ impl<'a> Trial<'a> {
         }
         let mut judgement = Judgement {
             subject: subject.clone(),
-            per: *per,
+            moved_from: row.moved_from.cloned(),
+            per: row.per,
             median,
             tail: stutter.unwrap_or(row.growth(95)),
             change,
             is_wait,
             fails: false,
             is_doubtful: false,
+            is_outweighed: false,
+            dropped: None,
+            is_worse: false,
+            depth: row.depth(),
         };
-        if self.limit.is_some() && !is_wait && *subject != Subject::OtherThreads {
+        if !is_wait && *subject != Subject::OtherThreads {
             let has_grown = self.is_past_limit(median) && self.matters(row, median);
-            judgement.is_doubtful =
-                has_grown && matches!(change, Change::WithinNoise | Change::TooFewSamples);
-            judgement.fails = match change {
+            judgement.is_doubtful = self.limit.is_some()
+                && has_grown
+                && matches!(change, Change::WithinNoise | Change::TooFewSamples);
+            judgement.is_worse = match change {
                 Change::Slower => median_decides && !self.is_explained(row),
                 Change::Stutters => !self.is_explained(row),
                 Change::Added => (has_grown || stutter.is_some()) && self.is_new_work(row),
@@ -147,16 +149,13 @@ impl<'a> Trial<'a> {
             speeds: None,
             ..*self
         };
-        let swapped = Row {
-            series: row.series,
-            sides: [row.sides[1].clone(), row.sides[0].clone()],
-        };
+        let swapped = row.swapped();
         let mut tails = [95, 99].into_iter();
         let tail = tails.find(|&tail| backwards.stutters(&swapped, swapped.growth(tail)))?;
         Some(row.growth(tail))
     }
 
-    fn is_past_limit(&self, growth: Growth) -> bool {
+    pub fn is_past_limit(&self, growth: Growth) -> bool {
         growth.percent() > self.limit.unwrap_or(0.0)
     }
 
@@ -183,7 +182,7 @@ impl<'a> Trial<'a> {
     }
 
     fn alpha(&self, row: &Row<'_>) -> f64 {
-        if matches!(row.series.subject, Subject::Tag(..)) {
+        if row.is_tag() {
             self.tag_alpha
         } else {
             FRAME_ALPHA
@@ -191,11 +190,11 @@ impl<'a> Trial<'a> {
     }
 
     fn values(&self, row: &Row<'_>) -> [Vec<Nanos>; 2] {
-        let of_run = |run: &Costs| run.values(&row.series.subject, row.series.per);
-        self.runs.map(|runs| runs.iter().flat_map(of_run).collect())
+        let sides = row.runs.each_ref();
+        sides.map(|runs| runs.iter().flat_map(|&run| row.values(run)).collect())
     }
 
-    fn change_of_median(&self, row: &Row<'_>, median: Growth) -> Change {
+    pub fn change_of_median(&self, row: &Row<'_>, median: Growth) -> Change {
         let has_grown = median.step() > Nanos::ZERO;
         let is_real = if self.has_several_runs() {
             let stands_out = |[before, after]: &[Vec<f64>; 2]| {
@@ -230,10 +229,10 @@ impl<'a> Trial<'a> {
     /// A tag's medians less the speed of each run, if what is left has still changed past the limit.
     /// A busy machine slows all tags at once, and this shows the one that moved against the rest.
     fn at_equal_speed(&self, row: &Row<'_>) -> Option<[Vec<f64>; 2]> {
-        let speeds = self
-            .speeds
-            .as_ref()
-            .filter(|_| matches!(row.series.subject, Subject::Tag(..)))?;
+        if !row.is_tag() {
+            return None;
+        }
+        let speeds = self.speeds.as_ref()?;
         let mut logs = row.logs(50);
         for (runs, speeds) in logs.iter_mut().zip(speeds) {
             if runs.len() != speeds.len() {
@@ -286,12 +285,12 @@ impl<'a> Trial<'a> {
 
     /// Whether a cost grew although the work did not.
     fn is_explained(&self, row: &Row<'_>) -> bool {
-        let Subject::Tag(_, kind) = row.series.subject else {
+        let &Subject::Tag(_, kind) = row.subject else {
             return false;
         };
         let [before, after] = self.totals(row);
         let limit = 1.0 + self.limit.unwrap_or(0.0) / 100.0;
-        if row.series.per == Per::Call {
+        if row.per == Per::Call {
             // Fewer and larger calls.
             return kind != TrackKind::Async
                 && after.time <= before.time
@@ -304,7 +303,7 @@ impl<'a> Trial<'a> {
             })
         });
         kind == TrackKind::Thread
-            && !row.series.runs_on_frame_thread
+            && !row.runs_on_frame_thread()
             && frame_after > frame_before * limit
             && after.time / after.calls <= before.time / before.calls * limit
             && after.calls / after.length <= before.calls / before.length * limit
@@ -312,7 +311,7 @@ impl<'a> Trial<'a> {
 
     /// A new tag may only name work that was there before, unmarked or under another name.
     fn is_new_work(&self, row: &Row<'_>) -> bool {
-        let (Subject::Tag(_, kind), Per::Frame) = (&row.series.subject, row.series.per) else {
+        let (Subject::Tag(_, kind), Per::Frame) = (row.subject, row.per) else {
             return false;
         };
         let per_frame = |run: &Costs, subject: &Subject| {
@@ -324,21 +323,16 @@ impl<'a> Trial<'a> {
             _ => run.all_thread_work().0 as f64,
         };
         let [before, after] = self.runs.map(|runs| mean(runs, all_work));
-        before > 0.0
-            && after - before > mean(self.runs[1], |run| per_frame(run, &row.series.subject)) / 2.0
+        before > 0.0 && after - before > mean(self.runs[1], |run| per_frame(run, row.subject)) / 2.0
     }
 
     fn totals(&self, row: &Row<'_>) -> [Totals; 2] {
-        let subject = &row.series.subject;
-        self.runs.map(|runs| Totals {
-            time: mean(runs, |run| {
-                run.get(subject)
-                    .map_or(0.0, |series| series.total().0 as f64)
+        row.runs.each_ref().map(|runs| Totals {
+            time: mean(runs, |run: &InRun<'_>| {
+                run.series.map_or(0, |series| series.total().0) as f64
             }),
-            calls: mean(runs, |run| {
-                run.get(subject).map_or(0.0, |series| series.calls() as f64)
-            }),
-            length: mean(runs, |run| run.length().0 as f64),
+            calls: mean(runs, |run| run.series.map_or(0, Series::calls) as f64),
+            length: mean(runs, |run| run.run.length().0 as f64),
         })
     }
 }
@@ -350,6 +344,6 @@ struct Totals {
     length: f64,
 }
 
-fn mean(runs: &[Costs], figure: impl Fn(&Costs) -> f64) -> f64 {
+fn mean<T>(runs: &[T], figure: impl Fn(&T) -> f64) -> f64 {
     runs.iter().map(figure).sum::<f64>() / runs.len().max(1) as f64
 }
