@@ -9,12 +9,23 @@ use std::process::{Child, ChildStdout, Command, ExitCode, Stdio};
 use bench_common::table::{Limit::Under, Table, Target};
 use bench_common::timing::{race, time};
 use bevy_app::{App, TaskPoolPlugin, Update};
-use bevy_ecs::schedule::SingleThreadedExecutor;
+use bevy_ecs::prelude::*;
+use bevy_ecs::schedule::{ScheduleConfigs, SingleThreadedExecutor};
+use bevy_ecs::system::ScheduleSystem;
 
 const SYSTEMS: usize = 1_000;
 const ROUNDS: usize = 400;
 /// The first frame of a turn finds the caches cold and the pool asleep, so only the last is timed.
 const FRAMES_A_TURN: usize = 3;
+/// Finding why a system started takes longer with more that could have held it back.
+const ORDERED: &str = "multi-threaded, in 20 ordered sets, half in conflict";
+const SETS: usize = 20;
+
+#[derive(SystemSet, Clone, Debug, PartialEq, Eq, Hash)]
+struct Stage(usize);
+
+#[derive(Default, Resource)]
+struct Data<const N: usize>;
 
 fn main() -> ExitCode {
     let arguments: Vec<_> = std::env::args().skip(1).collect();
@@ -24,7 +35,11 @@ fn main() -> ExitCode {
     }
     let mut table =
         Table::new("Bevy 0.19: what is added to a frame of 1,000 empty systems, in ns a system");
-    for executor in ["multi-threaded", "single-threaded"] {
+    for executor in [
+        "multi-threaded executor",
+        "single-threaded executor",
+        ORDERED,
+    ] {
         let [mut plain, mut ours, mut tracy] =
             ["plain", "framelane", "tracy"].map(|name| Contestant::start(name, executor));
         let [plain, ours, tracy] = race(
@@ -34,11 +49,11 @@ fn main() -> ExitCode {
             }],
         );
         table.times(
-            &format!("{executor} executor"),
+            executor,
             &ours.minus(&plain).per(SYSTEMS),
             "trace with tracing-tracy",
             &tracy.minus(&plain).per(SYSTEMS),
-            Target::must(Under(0.5)).aim(Under(0.2)),
+            Target::must(Under(0.2)).aim(Under(0.1)),
         );
         table.alone("  the system itself, with neither", &plain.per(SYSTEMS));
     }
@@ -65,13 +80,23 @@ fn serve(contestant: &str, executor: &str) {
         app.add_plugins(framelane_bevy::FramelanePlugin::default());
     }
     for index in 0..SYSTEMS {
-        let system = bevy_ecs::system::IntoSystem::into_system(|| {});
-        app.add_systems(
-            Update,
-            system.with_name(format!("game::module::system_{index}")),
-        );
+        let name = format!("game::module::system_{index}");
+        let mut system = match index % 4 {
+            0 if executor == ORDERED => writer::<0>(&mut app, name),
+            1 if executor == ORDERED => writer::<1>(&mut app, name),
+            _ => IntoSystem::into_system(|| {})
+                .with_name(name)
+                .into_configs(),
+        };
+        if executor == ORDERED {
+            system = system.in_set(Stage(index * SETS / SYSTEMS));
+        }
+        app.add_systems(Update, system);
     }
-    if executor == "single-threaded" {
+    for set in 1..SETS {
+        app.configure_sets(Update, Stage(set).after(Stage(set - 1)));
+    }
+    if executor == "single-threaded executor" {
         app.edit_schedule(Update, |update| {
             _ = update.set_executor(SingleThreadedExecutor::new())
         });
@@ -81,7 +106,8 @@ fn serve(contestant: &str, executor: &str) {
         app.update();
     }
     if let Some(profiler) = app.world().get_resource::<framelane_bevy::Profiler>() {
-        assert!(profiler.capture().range_count() > 50 * SYSTEMS);
+        let capture = profiler.capture();
+        assert!(capture.range_count() > 50 * SYSTEMS && capture.flows().len() > 50 * SYSTEMS);
     }
     for _ in std::io::stdin().lines() {
         for _ in 1..FRAMES_A_TURN {
@@ -89,6 +115,12 @@ fn serve(contestant: &str, executor: &str) {
         }
         println!("{}", time(|| app.update()));
     }
+}
+
+fn writer<const N: usize>(app: &mut App, name: String) -> ScheduleConfigs<ScheduleSystem> {
+    app.init_resource::<Data<N>>();
+    let system = IntoSystem::into_system(|_: ResMut<Data<N>>| {});
+    system.with_name(name).into_configs()
 }
 
 struct Contestant {

@@ -8,6 +8,7 @@
 //! ```
 
 use bevy_app::{App, AppExit};
+use bevy_ecs::archetype::Archetype;
 use bevy_ecs::message::Messages;
 use bevy_ecs::prelude::*;
 
@@ -15,6 +16,7 @@ use crate::Profiler;
 use crate::ecs::{self, Hooks};
 
 pub(crate) fn install(app: &mut App) {
+    ecs::forget_ends();
     let hooks = Hooks {
         after_update: |world| {
             end_frame(world);
@@ -26,6 +28,13 @@ pub(crate) fn install(app: &mut App) {
 }
 
 pub(crate) fn end_frame(world: &mut World) {
+    // `World::entity_count` gives the same, but looks at every entity.
+    let archetypes = world.archetypes();
+    framelane::counter!(
+        "Entities",
+        archetypes.iter().map(Archetype::len).sum::<u32>()
+    );
+    framelane::counter!("Archetypes", archetypes.len());
     if let Some(mut profiler) = world.get_resource_mut::<Profiler>() {
         profiler.end_frame();
     }

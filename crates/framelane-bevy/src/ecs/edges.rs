@@ -16,7 +16,8 @@ use bevy_ecs::world::unsafe_world_cell::UnsafeWorldCell;
 use bevy_utils::prelude::DebugName;
 use framelane::Tag;
 
-use super::{UpdateSchedule, open};
+use super::run::Place;
+use super::{UpdateSchedule, observers, open};
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum Side {
@@ -28,6 +29,9 @@ pub(super) struct Edge {
     side: Side,
     label: InternedScheduleLabel,
     schedule: Arc<open::Schedule>,
+    place: Place,
+    /// Whether the executor is the multi-threaded one, which shows in how it calls a system.
+    is_parallel: bool,
     /// Whether this is the schedule that the world runs for each update.
     is_update: bool,
     /// How many other schedules the world had at the last run.
@@ -51,6 +55,8 @@ impl Edge {
             side,
             label,
             schedule: schedule.clone(),
+            place: Place::default(),
+            is_parallel: false,
             is_update: update.is_some_and(|update| update.0 == Some(label)),
             other_schedules: 0,
             on_new_schedules,
@@ -59,8 +65,12 @@ impl Edge {
 
     fn begin(&mut self, world: &mut World) {
         open::end_finished();
+        let mut cause = None;
         if self.is_update {
-            (super::hooks(world).before_update)(world);
+            let hooks = super::hooks(world);
+            (hooks.before_update)(world);
+            cause = (hooks.cause_of_update)(world);
+            observers::time_new(world);
         }
         // A schedule that is added in the middle of a frame is timed from the next that begins.
         let schedules = world.get_resource::<Schedules>();
@@ -70,10 +80,21 @@ impl Edge {
             (self.on_new_schedules)(world);
         }
         open::begin_schedule(&self.schedule);
+        if let Some(cause) = cause {
+            cause.record();
+        }
+        if let Some(run) = self.place.run.get() {
+            run.begin(self.schedule.tag, self.is_parallel);
+        }
     }
 
     fn end(&self, world: &mut World) {
-        if open::end_schedule(&self.schedule) {
+        let at_end = || {
+            if let Some(run) = self.place.run.get() {
+                run.end(self.schedule.tag);
+            }
+        };
+        if open::end_schedule(&self.schedule, at_end) {
             let hooks = super::hooks(world);
             (hooks.after_schedule)(world, self.label);
             if self.is_update {
@@ -107,7 +128,11 @@ impl System for Edge {
 
     /// The default would call `apply_deferred` at once, before that of the other systems.
     fn run(&mut self, (): (), world: &mut World) -> Result<(), RunSystemError> {
-        self.run_without_applying_deferred((), world)
+        // Only the multi-threaded executor calls this. A game may change executors between runs.
+        self.is_parallel = true;
+        let result = self.run_without_applying_deferred((), world);
+        self.is_parallel = false;
+        result
     }
 
     /// The executor applies systems in their order, so this comes after all commands.
@@ -134,6 +159,7 @@ impl System for Edge {
     fn queue_deferred(&mut self, _: DeferredWorld<'_>) {}
 
     fn initialize(&mut self, _: &mut World) -> FilteredAccessSet {
+        self.place.accept();
         FilteredAccessSet::new()
     }
 

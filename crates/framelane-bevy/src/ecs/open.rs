@@ -56,6 +56,15 @@ impl Running {
             },
         }
     }
+
+    pub fn is_stolen(&self) -> bool {
+        self.outer_system.is_some()
+    }
+}
+
+/// Whether a system is running here, with no schedule begun inside it.
+pub(super) fn is_in_system() -> bool {
+    SYSTEM.get().is_some()
 }
 
 impl Drop for Running {
@@ -114,7 +123,7 @@ pub(crate) fn begin_wait(wait: Wait, tag: Tag) {
 /// A schedule's thread mostly waits for the task pool, so a hitch is blamed on the systems instead.
 pub(super) fn begin_schedule(schedule: &Arc<Schedule>) {
     // A panic, or stepping, may have kept its last run from ending.
-    end_schedule(schedule);
+    end_schedule(schedule, || {});
     hold(
         Some(schedule.clone()),
         Scope::wait(Wait::Jobs, schedule.tag),
@@ -128,12 +137,14 @@ pub(super) fn finish_schedule(schedule: &Arc<Schedule>) {
     }
 }
 
-/// Ends its range, and says whether that was open.
-pub(super) fn end_schedule(schedule: &Arc<Schedule>) -> bool {
+/// Ends its range, and says whether that was open. `at_end` runs just inside it.
+pub(super) fn end_schedule(schedule: &Arc<Schedule>, at_end: impl FnOnce()) -> bool {
     let Some(position) = position(schedule) else {
         return false;
     };
     HELD.with_borrow_mut(|all| all[position].finished = false);
+    end_down_to(position + 1);
+    at_end();
     end_down_to(position);
     true
 }

@@ -13,43 +13,47 @@ use bevy_utils::prelude::DebugName;
 use framelane::{Scope, Tag};
 
 use super::open::Running;
-use super::{Apply, Role};
-
-/// A tag holds 256 bytes. This leaves room for " (commands)".
-const MAX_PATH_BYTES: usize = 245;
+use super::run::Place;
+use super::{Apply, Role, names};
 
 /// How a wrapper is told from other systems, since it gives their type as its own. Bevy asks for a
 /// system's sets only when it is added, which is before it is wrapped.
 #[derive(SystemSet, Clone, Debug, PartialEq, Eq, Hash)]
-struct Wrapped;
+pub(super) struct Wrapped;
 
 pub(super) struct Timed {
     inner: SystemWithAccess,
     tag: Tag,
     /// For applying its deferred work, if it has any.
     commands: Option<Tag>,
+    place: Place,
     role: Role,
     apply: Apply,
+    /// The inner system's.
+    access: Box<FilteredAccessSet>,
 }
 
 impl Timed {
-    /// `inner` has been initialised.
-    pub fn new(inner: SystemWithAccess, world: &World) -> Self {
-        let path = inner.name();
-        // Cutting a long path would leave many generic systems with one name.
-        let name = if path.len() <= MAX_PATH_BYTES {
-            path.to_string()
-        } else {
-            path.shortname().to_string()
-        };
+    /// `inner` has been initialised. `which` tells a closure from others of its name.
+    pub fn new(mut inner: SystemWithAccess, which: Option<&str>, world: &mut World) -> Self {
+        let path = inner.name().to_string();
+        let access = access(&mut inner, world);
         let hooks = super::hooks(world);
+        let mut role = (hooks.role)(world, &path);
+        role.watch.take_if(|watch| !watch.is_within(&access, world));
+        let commands = match which {
+            Some(which) => format!("commands of {which}"),
+            None => "commands".to_owned(),
+        };
         Self {
-            tag: Tag::new(&name),
+            tag: names::code(&path, which),
             commands: inner
                 .has_deferred()
-                .then(|| Tag::new(&format!("{name} (commands)"))),
-            role: (hooks.role)(world, &name),
+                .then(|| names::code(&path, Some(&commands))),
+            place: Place::default(),
+            role,
             apply: hooks.apply,
+            access: Box::new(access),
             inner,
         }
     }
@@ -62,6 +66,18 @@ impl Timed {
     }
 }
 
+/// Only `initialize` tells a system's access. The system must come out of it as it was.
+fn access(system: &mut SystemWithAccess, world: &mut World) -> FilteredAccessSet {
+    // This would reset an exclusive system's `Local`s. It runs alone, whatever its access.
+    if system.is_exclusive() {
+        return FilteredAccessSet::new();
+    }
+    let last_run = system.get_last_run();
+    let access = system.initialize(world);
+    system.set_last_run(last_run);
+    access
+}
+
 impl System for Timed {
     type In = ();
     type Out = ();
@@ -72,32 +88,62 @@ impl System for Timed {
         (): (),
         world: UnsafeWorldCell<'_>,
     ) -> Result<(), RunSystemError> {
-        let _running = Running::enter(self.tag, self.role.wait);
+        let running = Running::enter(self.tag, self.role.wait);
+        let run = self.place.run.get();
+        if let Some(run) = run {
+            run.begin_system(self.place.node, running.is_stolen());
+        }
+        let mut look = || {
+            if let Some(watch) = &mut self.role.watch {
+                // SAFETY: `new` kept the watch only if it is within the access that the caller has
+                // granted, and the inner system is not running.
+                unsafe { watch.look(world) }
+            }
+        };
+        look();
         // SAFETY: the caller has granted the access that `initialize` gave, which is the inner
         // system's own, and has kept to flags that are at least as strict as the inner system's.
-        unsafe { self.inner.run_unsafe((), world) }
+        let result = unsafe { self.inner.run_unsafe((), world) };
+        look();
+        if let Some(run) = run {
+            run.end_system(self.place.node, self.tag);
+        }
+        result
+    }
+
+    /// The multi-threaded executor runs an exclusive system so. With no commands, it is no sync point.
+    fn run(&mut self, (): (), world: &mut World) -> Result<(), RunSystemError> {
+        self.run_without_applying_deferred((), world)?;
+        match self.commands {
+            Some(_) => self.apply_deferred(world),
+            None => self.inner.apply_deferred(world),
+        }
+        Ok(())
     }
 
     fn apply_deferred(&mut self, world: &mut World) {
+        let run = self.place.run.get();
         let Some(commands) = self.commands else {
+            if let Some(run) = run {
+                run.pass_sync_point();
+            }
             return self.inner.apply_deferred(world);
         };
         let _scope = Scope::enter(commands);
-        (self.apply)(world, self.tag, &mut |world| {
-            self.inner.apply_deferred(world)
-        });
+        let mut apply = || {
+            (self.apply)(world, self.tag, &mut |world| {
+                self.inner.apply_deferred(world)
+            });
+        };
+        match run {
+            Some(run) => run.commands(commands, apply),
+            None => apply(),
+        }
     }
 
-    /// Only to learn the access. The inner system must come out of it as it was.
-    fn initialize(&mut self, world: &mut World) -> FilteredAccessSet {
-        // This would reset an exclusive system's `Local`s. It runs alone, whatever its access.
-        if self.inner.is_exclusive() {
-            return FilteredAccessSet::new();
-        }
-        let last_run = self.inner.get_last_run();
-        let access = self.inner.initialize(world);
-        self.inner.set_last_run(last_run);
-        access
+    fn initialize(&mut self, _: &mut World) -> FilteredAccessSet {
+        self.place.accept();
+        (*self.access).clone()
     }
 
     fn flags(&self) -> SystemStateFlags {

@@ -1,7 +1,9 @@
-//! The render world: frames and waits here, GPU times in `gpu`, and the overlay's pass in `draw`.
+//! The render world: frames, waits and hand-overs here, GPU times in `gpu`, and the overlay's pass in `draw`.
 
+mod display;
 mod draw;
 mod gpu;
+mod pipelines;
 
 use bevy_app::{App, SubApp};
 use bevy_ecs::prelude::*;
@@ -9,14 +11,26 @@ use bevy_ecs::schedule::{MainThreadExecutor, ScheduleLabel};
 use bevy_render::RenderApp;
 use bevy_render::pipelined_rendering::RenderExtractApp;
 use bevy_render::renderer::{RenderGraph, RenderGraphSystems};
-use framelane::{Wait, tag};
+use framelane::{FlowKind, Wait, tag};
 
-use crate::ecs::{self, Hooks, Role};
+use crate::ecs::{self, Cause, End, Hooks, Role};
 use crate::{frame, overlay};
 
 /// The main world has been updated before, so there is a frame to end.
 #[derive(Resource)]
 struct Started;
+
+/// Where the thread that had the render world before this one finished with it.
+#[derive(Default, Resource)]
+struct HandedOver(Option<End>);
+
+fn hand_over(render: &mut World, end: Option<End>) {
+    render.get_resource_or_init::<HandedOver>().0 = end;
+}
+
+fn take_over(render: &mut World) -> Option<End> {
+    render.get_resource_mut::<HandedOver>()?.0.take()
+}
 
 /// Says whether the app has a renderer.
 pub(crate) fn install(app: &mut App) -> bool {
@@ -27,9 +41,13 @@ pub(crate) fn install(app: &mut App) -> bool {
     let hooks = Hooks {
         before_update: if pipelined { name_thread } else { |_| {} },
         after_update: if pipelined {
-            |_| {}
+            |render| hand_over(render, End::last_on_thread())
         } else {
             |_| between_updates()
+        },
+        // While it waits, the render thread helps the task pool, and may be busy there.
+        cause_of_update: |render| {
+            Some(Cause::new(FlowKind::Order, take_over(render)?).or_busy_thread())
         },
         after_schedule: |world, label| {
             if label == RenderGraph.intern() {
@@ -40,10 +58,14 @@ pub(crate) fn install(app: &mut App) -> bool {
         apply: gpu::time_commands,
     };
     ecs::install(render, hooks);
-    let hand_over = gpu::hand_over.after(RenderGraphSystems::Render);
-    render.add_systems(RenderGraph, hand_over.before(RenderGraphSystems::Submit));
+    let submits = gpu::hand_over.after(RenderGraphSystems::Render);
+    render.add_systems(RenderGraph, submits.before(RenderGraphSystems::Submit));
     wrap_extract(render, move |extract, main, render| {
-        // The wait for the render thread, if there is one.
+        // The wait for the render thread, if there is one, ends with the later of the two updates.
+        if let Some(rendered) = take_over(render) {
+            let updated = End::last_on_thread().filter(|updated| updated.is_after(rendered));
+            Cause::new(FlowKind::Order, updated.unwrap_or(rendered)).record();
+        }
         ecs::end_finished();
         framelane::scope!("Extract");
         extract(main, render);
@@ -51,6 +73,9 @@ pub(crate) fn install(app: &mut App) -> bool {
         gpu::begin_frame(main, render);
         draw::extract(main, render);
         overlay::close_gate(main);
+        if pipelined {
+            hand_over(render, Some(End::now(tag!("Extract"))));
+        }
     });
     if let Some(exchange) = app.get_sub_app_mut(RenderExtractApp) {
         wrap_extract(exchange, |extract, main, unused| {
@@ -67,6 +92,7 @@ pub(crate) fn install(app: &mut App) -> bool {
             } else {
                 world.insert_resource(Started);
             }
+            display::tell_refresh_rate(world);
             overlay::update(world);
         },
         after_update: frame::save_if_exiting,
@@ -111,7 +137,10 @@ fn name_thread(_: &mut World) {
 
 fn role(render: &World, system: &str) -> Role {
     if system != std::any::type_name_of_val(&bevy_render::view::prepare_windows) {
-        return Role::default();
+        return Role {
+            watch: pipelines::watch(system),
+            ..Role::default()
+        };
     }
     Role {
         // It acquires the swap chain's image.
@@ -119,5 +148,6 @@ fn role(render: &World, system: &str) -> Role {
         // With no render thread, the main thread is what it holds up, and a wait is taken out of
         // the frame's CPU time only there.
         on_own_thread: !render.contains_resource::<MainThreadExecutor>(),
+        watch: None,
     }
 }

@@ -1,5 +1,8 @@
 //! With `MinimalPlugins`: what is timed, and that the game behaves as it did without the plugin.
 
+mod ranges;
+mod reasons;
+
 use std::sync::atomic::{AtomicUsize, Ordering::SeqCst};
 use std::sync::{Arc, Barrier, Mutex, MutexGuard, PoisonError};
 use std::task::Poll;
