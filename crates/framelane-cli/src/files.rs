@@ -80,11 +80,10 @@ pub fn convert(arguments: &arguments::Convert) -> Result<()> {
             .any(|track| !track.times().is_empty());
     match format {
         Format::Folded if capture.sample_count() == 0 => {
-            return Err(format!(
-                "{}: there are no stack samples to fold; framelane-sampler takes them",
-                arguments.input.display()
-            )
-            .into());
+            tell(
+                "warning",
+                "there are no stack samples, so the ranges are folded; each count is nanoseconds",
+            );
         }
         Format::Json | Format::JsonGzip if has_activity || capture.sample_count() > 0 => {
             tell(

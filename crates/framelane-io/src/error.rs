@@ -84,7 +84,7 @@ pub enum ErrorKind {
     #[error("cannot save: {0}")]
     Write(io::Error),
     /// The name to save under does not say which format to write.
-    #[error("the name must end in .flane, .json or .json.gz (or in .folded, for stack samples)")]
+    #[error("the name must end in .flane, .json or .json.gz (or in .folded, for a flame graph)")]
     UnknownExtension,
     /// There was no history to save.
     #[error("cannot save: the profiler is gone, or is stuck in end_frame")]

@@ -21,6 +21,7 @@ mod chrome;
 mod encoding;
 mod error;
 mod flane;
+mod folded;
 mod foreign;
 mod frame_log;
 mod frames;

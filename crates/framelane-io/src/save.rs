@@ -4,12 +4,11 @@ use std::sync::Arc;
 use std::thread::JoinHandle;
 
 use flate2::{Compression, write::GzEncoder};
-use framelane::analysis::FoldedStacks;
 use framelane::{Capture, Track};
 
 use crate::progress::Progress;
 use crate::replace::replace;
-use crate::{Error, ErrorKind, chrome, flane};
+use crate::{Error, ErrorKind, chrome, flane, folded};
 
 /// A kind of file to write.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -21,7 +20,8 @@ pub enum Format {
     Json,
     /// A Chrome trace in gzip, `.json.gz`.
     JsonGzip,
-    /// Only the stack samples, as [folded stacks](FoldedStacks) for flame graph tools: `.folded`. It cannot be loaded.
+    /// [Folded stacks](framelane::analysis::FoldedStacks) for flame graph tools: `.folded`. They are the
+    /// stack samples, or with none of those, the ranges by their own nanoseconds. It cannot be loaded.
     Folded,
 }
 
@@ -92,7 +92,7 @@ fn encode(
         let mut writer = BufWriter::with_capacity(1 << 16, writer);
         match format {
             Format::Flane => flane::write(capture, &mut writer, progress)?,
-            Format::Folded => write!(writer, "{}", FoldedStacks::new(capture, capture.span()))?,
+            Format::Folded => folded::write(capture, &mut writer)?,
             Format::Json | Format::JsonGzip => chrome::write(capture, &mut writer, progress)?,
         }
         writer.flush()

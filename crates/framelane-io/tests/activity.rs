@@ -92,3 +92,25 @@ fn folded_stacks_count_every_sample() {
         "Main;libc.so.6+0x2a;[blocked] 1\nMain;libc.so.6+0x2a;orcs::think 2\n"
     );
 }
+
+#[test]
+fn with_no_samples_the_ranges_are_folded_and_with_no_ranges_it_is_an_error() {
+    let fold = |trace: &str| {
+        let loaded = framelane_io::Loader::new().read(trace.as_bytes()).unwrap();
+        let mut text = Vec::new();
+        framelane_io::write(&loaded.capture, Format::Folded, &mut text)
+            .map(|()| String::from_utf8(text).unwrap())
+    };
+    let ranges = r#"[
+        {"ph": "X", "name": "Update", "tid": "Main", "ts": 0, "dur": 10},
+        {"ph": "X", "name": "[u8; 4]\nsort", "tid": "Main", "ts": 1, "dur": 3},
+        {"ph": "X", "name": "Draw", "tid": "Main", "ts": 5, "dur": 0.5},
+        {"ph": "X", "name": "Update", "tid": "Main", "ts": 20, "dur": 2},
+        {"ph": "X", "name": "Update", "tid": "Worker", "ts": 0, "dur": 4}]"#;
+    assert_eq!(
+        fold(ranges).unwrap(),
+        "Main;Update 8500\nMain;Update;[u8: 4]\\nsort 3000\nMain;Update;Draw 500\nWorker;Update 4000\n"
+    );
+    let error = fold(r#"[{"ph": "i", "name": "Saved", "ts": 1}]"#).unwrap_err();
+    assert!(error.to_string().contains("there are neither"), "{error}");
+}

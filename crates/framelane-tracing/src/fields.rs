@@ -70,6 +70,11 @@ impl Fields {
         let mut text = Bounded(String::new());
         // It fails only where the text is long enough.
         let _ = fmt::write(&mut text, value);
+        // `?` spells out the escape of a colour code. The profiler takes out only real ones.
+        const SPELT_OUT: &str = r"\u{1b}[";
+        if text.0.contains(SPELT_OUT) {
+            text.0 = text.0.replace(SPELT_OUT, "\u{1b}[");
+        }
         match self
             .values
             .iter_mut()

@@ -236,3 +236,20 @@ fn events_and_log_records_are_messages() {
         ["warn net: lost 2 packets peer=3", "error audio: no device"]
     );
 }
+
+#[test]
+fn colour_codes_are_no_part_of_a_name_a_text_or_a_message() {
+    let red = "\x1b[1;31mOrcs\x1b[0m";
+    let capture = record(|_| {
+        framelane::set_thread_name(&format!("{red}{red}{red}{red}{red} thread"));
+        info_span!("system", name = red, team = %red).in_scope(|| tracing::warn!("{red} flee"));
+        info_span!("system", name = ?red).in_scope(|| {});
+    });
+    assert_eq!(names(&capture), [(0, "Orcs"), (0, "Orcs")]);
+    let track = &capture.tracks()[0];
+    assert_eq!(track.name(), "OrcsOrcsOrcsOrcsOrcs thread");
+    let first = track.row(0).unwrap().placed(0).unwrap();
+    assert_eq!(capture.text_of(first), Some("team=Orcs"));
+    let message = capture.messages().last().unwrap();
+    assert_eq!(capture.text(message.text), "Orcs flee");
+}

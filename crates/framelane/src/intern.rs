@@ -9,7 +9,8 @@ use crate::{Label, Tag};
 impl Tag {
     /// Interns a name known only at run time. A known name costs one hash and no lock.
     ///
-    /// Names are cut at 256 bytes. After 16,384 distinct names, new ones all become
+    /// Names lose their ANSI colour codes, and are cut at 256 bytes.
+    /// After 16,384 distinct names, new ones all become
     /// "(too many names)" and are counted, so put changing numbers in [`Tag::with`] instead.
     pub fn new(name: &str) -> Tag {
         Tag::at(name, "", 0)

@@ -17,6 +17,7 @@
 //! Without the `enable` feature, which is on by default, the macros compile to nothing.
 
 pub mod analysis;
+mod ansi;
 mod capture;
 mod collect;
 mod config;

@@ -41,6 +41,8 @@ losses! {
     ThreadExiting, "thread_exiting", true,
         "A scope began in a thread-local destructor, after its thread's buffer was given back.";
     TooManyLanes, "too_many_lanes", true, "Too many ranges overlapped on one track.";
+    TooManyTracks, "too_many_tracks", true,
+        "Too many threads or queues had finished, and the ranges of one could not move to the track \"Finished threads\". Give threads that do the same job the same name.";
     ClockWentBack, "clock_went_back", true, "The clock stepped back, so the range has no true length.";
     StrayEnd, "stray_end", false, "An end had no begin.";
     LeftOpen, "left_open", false,

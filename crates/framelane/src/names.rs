@@ -76,6 +76,8 @@ impl Table {
         origin: Origin,
         count: fn(Loss),
     ) -> Tag {
+        // Before the cut, which would leave half a code.
+        let name = &*crate::ansi::strip(name);
         let run_time = origin == Origin::RunTime;
         let is_cut = name.len() > MAX_NAME_BYTES;
         let name = &name[..name.floor_char_boundary(MAX_NAME_BYTES)];

@@ -145,3 +145,19 @@ fn a_name_that_gives_no_frames_is_answered_with_the_nearest() {
         assert!(error.to_string().ends_with(offer), "{error}");
     }
 }
+
+#[test]
+fn the_colour_codes_of_bevys_logger_are_no_part_of_a_name() {
+    let trace = r#"[
+        {"ph": "M", "name": "thread_name", "tid": 0, "args": {"name": "\u001b[32mmain\u001b[0m"}},
+        {"ph": "X", "name": "system: \u001b[3mname\u001b[0m\u001b[2m=\u001b[0m\"fly\"", "tid": 0, "ts": 0, "dur": 1,
+            "args": {"level": "\u001b[1mcave\u001b[0m"}},
+        {"ph": "X", "name": "system: name=\"fly\"", "tid": 0, "ts": 2, "dur": 1}]"#;
+    let capture = load(trace).capture;
+    let names: Vec<&str> = capture.tags().iter().map(|tag| tag.name()).collect();
+    assert_eq!(names, ["system: name=\"fly\""]);
+    let track = &capture.tracks()[0];
+    assert_eq!(track.name(), "main");
+    let first = track.row(0).unwrap().placed(0).unwrap();
+    assert_eq!(capture.text_of(first), Some("level=cave"));
+}

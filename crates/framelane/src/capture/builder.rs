@@ -103,7 +103,9 @@ impl CaptureBuilder {
     }
 
     /// The tag for `name` at a source location. An empty `file` means none.
+    /// Names and texts lose their ANSI colour codes.
     pub fn tag_at(&mut self, name: &str, file: &str, line: u32) -> TagId {
+        let name = &*crate::ansi::strip(name);
         let primary = self.tags.find(name);
         if let Some(primary) = primary {
             if self.tags.get(primary).location() == (!file.is_empty()).then_some((file, line)) {

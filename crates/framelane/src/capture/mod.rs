@@ -332,8 +332,8 @@ impl Capture {
         let id = TrackId(self.next_track);
         self.next_track = self.next_track.saturating_add(1);
         let queue = (kind == TrackKind::Queue).then(Box::default);
-        let name = name.into();
-        let group = group.map(Into::into);
+        let name = crate::ansi::strip(name).into();
+        let group = group.map(|group| crate::ansi::strip(group).into());
         self.tracks.push(Track {
             id,
             kind,

@@ -77,17 +77,6 @@ impl Capture {
         }
     }
 
-    /// Evicts a whole track.
-    pub(crate) fn evict_track(&mut self, index: usize, pool: &mut Pool) {
-        let mut store = Store {
-            pool,
-            totals: self.totals.kept(),
-        };
-        for mut row in self.tracks.remove(index).rows {
-            self.evicted += row.trim(Nanos(i64::MAX - 1), &mut store) as u64;
-        }
-    }
-
     /// How many ranges, on tracks of every kind, an excerpt of `span` would hold.
     pub(crate) fn count_overlapping(&self, span: Span) -> usize {
         self.tracks

@@ -302,7 +302,10 @@ impl<T: Clone> Series<T> {
     }
 
     pub(crate) fn from_items(items: impl IntoIterator<Item = T>) -> Self {
+        let items = items.into_iter();
         let mut series = Self::default();
+        // A file may have very many short series, which must not take a whole page each.
+        series.tail.reserve_exact(items.size_hint().0.min(PAGE));
         for item in items {
             series.push(item);
         }

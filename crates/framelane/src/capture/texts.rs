@@ -108,6 +108,7 @@ pub(crate) struct Texts {
 
 impl Texts {
     pub fn add(&mut self, text: &str) -> TextId {
+        let text = &*crate::ansi::strip(text);
         let fits = |page: &Arc<Page>| page.bytes() + text.len() <= PAGE_BYTES;
         if !self.pages.back().is_some_and(fits) {
             if let Some(full) = self.pages.back_mut().and_then(Arc::get_mut) {

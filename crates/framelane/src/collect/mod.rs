@@ -2,6 +2,7 @@
 
 mod allocations;
 mod fences;
+mod finished;
 mod frames;
 mod named_frames;
 mod queues;
@@ -200,7 +201,7 @@ impl Collector {
             new_frames.max(end_frame.into()),
             capture,
             &mut self.pool,
-            &self.tracks,
+            &mut self.tracks,
         );
         // Open ranges reach to the end of the capture, and must enclose the frames in them.
         capture.extend_to(now);

@@ -66,13 +66,13 @@ impl Queues {
         frames: u32,
         capture: &mut Capture,
         pool: &mut Pool,
-        tracks: &Tracks,
+        tracks: &mut Tracks,
     ) {
         if !cfg!(feature = "enable") {
             return;
         }
         for queue in lock(&self.registry.new_queues).drain(..) {
-            tracks::make_room(capture, pool);
+            tracks.finished.make_room(capture, pool);
             let track = capture.add_track(TrackKind::Queue, &queue.0.name, Some(&queue.0.gpu));
             self.watched.push(Watched {
                 queue,

@@ -2,6 +2,7 @@
 
 use std::collections::VecDeque;
 
+use super::finished::Finished;
 use crate::capture::pool::Pool;
 use crate::capture::row::Store;
 use crate::{
@@ -9,8 +10,6 @@ use crate::{
     TrackKind,
 };
 
-/// Past this many tracks of finished threads and queues, the oldest is evicted.
-const MAX_ENDED_TRACKS: usize = 128;
 /// Past this many, async ranges of new names share one track.
 const MAX_ASYNC_TRACKS: usize = 32;
 const MAX_ASYNC_LANES: usize = 256;
@@ -31,6 +30,7 @@ pub(super) struct Tracks {
     /// Each with the thread that it left, whose track is known only when all threads have been read.
     pub arrivals: Vec<(u32, Flow)>,
     flows: Vec<Flow>,
+    pub finished: Finished,
 }
 
 impl Tracks {
@@ -51,7 +51,7 @@ impl Tracks {
             track.ended = false;
             return track.id;
         }
-        make_room(capture, pool);
+        self.finished.make_room(capture, pool);
         capture.add_track(TrackKind::Thread, name, None)
     }
 
@@ -142,15 +142,6 @@ impl Tracks {
                 totals: capture.totals.kept(),
             },
         );
-    }
-}
-
-/// Makes room for one more track.
-pub(super) fn make_room(capture: &mut Capture, pool: &mut Pool) {
-    if capture.tracks.iter().filter(|track| track.ended).count() >= MAX_ENDED_TRACKS
-        && let Some(oldest) = capture.tracks.iter().position(|track| track.ended)
-    {
-        capture.evict_track(oldest, pool);
     }
 }
 

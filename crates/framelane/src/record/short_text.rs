@@ -22,8 +22,9 @@ impl<const BYTES: usize> ShortText<BYTES> {
         short
     }
 
-    /// `text`, or else its start and three dots.
+    /// `text` without its colour codes, or else its start and three dots.
     pub fn ending_in_dots(text: &str) -> Self {
+        let text = &*crate::ansi::strip(text);
         if text.len() <= BYTES {
             return Self::of(text);
         }
