@@ -10,7 +10,7 @@ pub struct Game {
     pub builder: CaptureBuilder,
     main: TrackId,
     pub workers: [TrackId; 4],
-    frame: Frame,
+    pub frame: Frame,
     pub now: i64,
     seed: u64,
 }
@@ -58,7 +58,7 @@ impl Game {
         self.scope(name, inside);
         let time = Nanos::from_micros(self.now - start);
         match wait {
-            Wait::Present => self.frame.present_wait += time,
+            Wait::Present | Wait::Limiter => self.frame.present_wait += time,
             Wait::Gpu => self.frame.gpu_wait += time,
             Wait::Thread => self.frame.thread_wait += time,
             _ => {}

@@ -2,6 +2,7 @@
 
 mod false_alarms;
 mod game;
+mod limiters;
 
 use framelane::analysis::{Change, Costs, Gate, Judgement, Outcome};
 use framelane::{Loss, Pattern, Wait};
@@ -197,6 +198,27 @@ fn a_little_more_work_fails_if_it_halves_the_frame_rate() {
 }
 
 const JOBS: [&str; 4] = ["Crowd", "Fluids", "Ropes", "Hair"];
+
+#[test]
+fn a_gpu_that_was_not_timed_before_fails_if_it_no_longer_fits_the_frame() {
+    let half_rate = |gpu_micros| {
+        move |game: &mut Game| {
+            calm(game);
+            game.vsync();
+            game.frame.gpu_time = Some(framelane::Nanos::from_micros(gpu_micros));
+        }
+    };
+    let outcome = judge(300, calm, half_rate(19_000));
+    assert!(outcome.fails());
+    assert!(
+        outcome
+            .to_string()
+            .ends_with("as the GPU now takes 19.0 ms."),
+        "{outcome}"
+    );
+    // That may be another display.
+    assert!(!judge(300, calm, half_rate(9_000)).fails());
+}
 
 #[test]
 fn a_faster_frame_outweighs_jobs_that_got_dearer() {

@@ -4,11 +4,14 @@ use std::collections::{HashMap, VecDeque};
 
 use super::series::Series;
 use super::waiting::Waiting;
+use crate::analysis::path::PathFinder;
 use crate::analysis::{Distribution, Extent, FrameMetric, Subject};
 use crate::{Capture, Frame, Losses, Nanos, Placed, Span, TagId, TagSet, Track, TrackKind};
 
 /// With fewer frames than this, nothing could stand out from the noise, and calls are judged instead.
 const MIN_FRAMES: usize = 8;
+/// Until one is found, a limiter is looked for once in this many frames.
+const FRAMES_PER_LIMITER_TEST: u32 = 256;
 
 type Map<K, V> = HashMap<K, V, ahash::RandomState>;
 
@@ -47,6 +50,8 @@ pub struct Costs {
     pub(super) losses: Losses,
     /// The frames of the whole recording, those that are not held here included.
     pub(super) frames_recorded: u64,
+    /// The range that holds the frame rate down although it is not marked as a wait.
+    pub(super) limiter: Option<Subject>,
     places: Map<Subject, usize>,
     /// The same, by the ids of the capture that is being read.
     places_by_tag: Map<(TagId, TrackKind), usize>,
@@ -65,6 +70,7 @@ impl Default for Costs {
             held: VecDeque::new(),
             losses: Losses::default(),
             frames_recorded: 0,
+            limiter: None,
             places: Map::default(),
             places_by_tag: Map::default(),
             first_frame: 0,
@@ -115,6 +121,11 @@ impl Costs {
     }
 
     fn read_frame(&mut self, capture: &Capture, frame: &Frame) -> usize {
+        if self.limiter.is_none() && self.next_frame().is_multiple_of(FRAMES_PER_LIMITER_TEST) {
+            let tag = PathFinder::new(capture).pacing(frame).limiter.flatten();
+            self.limiter =
+                tag.map(|tag| Subject::Tag(capture.tag(tag).name().into(), TrackKind::Thread));
+        }
         for &metric in FrameMetric::ALL {
             if let Some(time) = metric.of(frame) {
                 let place = self.place(Subject::Frames(metric), Per::Frame);

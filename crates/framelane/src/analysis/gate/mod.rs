@@ -3,13 +3,15 @@
 //! A cost fails only if it passes three bars at once: the limit in percent, the floor in time, and
 //! the noise. With one run a side, the noise is that within the runs. With more, it is that between them.
 //!
-//! `trial` judges each cost on its own. Three things can then overrule it: the ranges were dropped
-//! (`drops`), the frame as a whole got faster (`gain`), or the worst frames got worse (`pacing`).
+//! `trial` judges each cost on its own. Four things can then overrule it: the ranges were dropped
+//! (`drops`), it is a frame limiter (`limiter`), the frame as a whole got faster (`gain`), or the
+//! worst frames got worse (`pacing`).
 
 mod chance;
 mod costs;
 mod drops;
 mod gain;
+mod limiter;
 mod outcome;
 mod pacing;
 mod row;
@@ -81,6 +83,7 @@ impl Gate {
         // One for each row, until they are sorted.
         let mut judgements: Vec<Judgement> = rows.iter().map(|row| trial.judge(row)).collect();
         drops::withhold(&trial, &rows, &mut judgements);
+        limiter::excuse(&trial, &mut judgements);
         let gain = gain::outweigh(&trial, &rows, &mut judgements);
         let smoothness = pacing::judge(&trial, &rows, &mut judgements);
         for judgement in &mut judgements {

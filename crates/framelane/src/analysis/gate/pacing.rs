@@ -46,6 +46,8 @@ enum Evidence {
     Freezes(Nanos),
     /// The frame time, and the work that no longer fits in a refresh.
     Refreshes(Growth, FrameMetric, Growth),
+    /// The frame time, and a GPU time that is known only after and is longer than the frame was.
+    NewGpuTime(Growth, Nanos),
     /// The frame time, which grew while the work held.
     Waits(Growth),
 }
@@ -84,6 +86,13 @@ impl fmt::Display for Smoothness {
                     "the frame time {}, as {metric} {} and now misses the refresh",
                     went(frame),
                     went(work)
+                );
+            }
+            (Evidence::NewGpuTime(frame, gpu), _) => {
+                return write!(
+                    f,
+                    "the frame time {}, as the GPU now takes {gpu}",
+                    went(frame)
                 );
             }
             (Evidence::Waits(frame), _) => {
@@ -214,5 +223,13 @@ fn longer_frames(trial: &Trial<'_>, judgements: &[Judgement]) -> Option<Evidence
             return Some(Evidence::Refreshes(frame, metric, work));
         }
     }
-    Some(Evidence::Waits(frame))
+    // The GPU was not timed before, but its work must have fitted in the frame.
+    let newly_timed = judgements.iter().find(|judgement| {
+        judgement.subject == Subject::Frames(FrameMetric::GpuTime)
+            && judgement.change == Change::Added
+    });
+    match newly_timed.map(|gpu| gpu.median.after) {
+        Some(gpu) if gpu > frame.before => Some(Evidence::NewGpuTime(frame, gpu)),
+        _ => Some(Evidence::Waits(frame)),
+    }
 }

@@ -17,7 +17,7 @@ use crate::{Capture, Nanos, Row, Span, TagSet, Track, Wait};
 /// Ranges that cover this share of a wait for a device hold the waiting themselves.
 const FILLS: f64 = 0.85;
 
-/// A wait for the display or the GPU, or one of unknown kind.
+/// A wait for the display, a limiter or the GPU, or one of unknown kind.
 #[derive(Clone, Copy)]
 struct DeviceWait {
     span: Span,
@@ -91,7 +91,7 @@ impl Waiting {
         }
         self.bare.push(Span::new(from, span.end));
 
-        let is_for_device = matches!(kind, None | Some(Wait::Gpu | Wait::Present));
+        let is_for_device = matches!(kind, None | Some(Wait::Gpu | Wait::Present | Wait::Limiter));
         let is_filled = is_for_device && covered.0 as f64 >= span.duration().0 as f64 * FILLS;
         if is_for_device {
             self.whole.push(span);
