@@ -69,8 +69,7 @@ fn assert_runs_at_100_fps(capture: &Capture) {
 #[test]
 fn waiting_for_input_is_a_gap_however_it_is_marked_and_hides_no_hitch() {
     type Wait = fn(&Game);
-    let waits: [(GapKind, Wait); 3] = [
-        (GapKind::Empty, |game| game.clock.advance(3 * SECOND)),
+    let waits: [(GapKind, Wait); 2] = [
         (GapKind::Empty, |game| {
             wait_for_present!("Events");
             game.clock.advance(3 * SECOND);
@@ -155,6 +154,20 @@ fn a_loop_that_goes_on_without_frames_is_a_gap() {
 }
 
 #[test]
+fn unmarked_time_is_a_gap_only_before_the_first_frame_or_across_a_suspend() {
+    let mut game = Game::start();
+    game.clock.advance(4 * SECOND);
+    play(&mut game, 10);
+    game.clock.advance(3_600 * SECOND);
+    play(&mut game, 10);
+    assert_eq!(
+        gaps(game.profiler.capture()),
+        [4, 3_600].map(|seconds| (GapKind::Empty, seconds * SECOND))
+    );
+    assert_runs_at_100_fps(game.profiler.capture());
+}
+
+#[test]
 fn a_suspend_in_the_middle_of_a_scope_is_a_gap() {
     let mut game = Game::start();
     play(&mut game, 10);
@@ -165,10 +178,10 @@ fn a_suspend_in_the_middle_of_a_scope_is_a_gap() {
 
 #[test]
 #[cfg_attr(target_family = "wasm", ignore = "needs threads")]
-fn long_marked_work_and_short_unmarked_work_are_hitches() {
+fn long_work_is_a_hitch_marked_or_not() {
     let mut game = Game::start();
     type Stall = fn(&Game);
-    let stalls: [Stall; 5] = [
+    let stalls: [Stall; 7] = [
         |game| work(game, "Bake", 120 * SECOND),
         |game| (0..6_000).for_each(|_| work(game, "Parse", 2 * MS)),
         |game| on_thread("Worker", || work_on(&game.clock, 5 * SECOND)),
@@ -177,6 +190,8 @@ fn long_marked_work_and_short_unmarked_work_are_hitches() {
             game.clock.advance(2 * SECOND);
         },
         |game| game.clock.advance(900 * MS),
+        |game| game.clock.advance(1_500 * MS),
+        |game| game.clock.advance(40 * SECOND),
     ];
     fn work_on(clock: &common::Clock, nanos: i64) {
         scope!("Job");
@@ -187,7 +202,10 @@ fn long_marked_work_and_short_unmarked_work_are_hitches() {
         stall(&game);
         play(&mut game, 1);
     }
-    assert_eq!(hitches(&game), [120_010, 12_010, 5_010, 2_010, 910]);
+    assert_eq!(
+        hitches(&game),
+        [120_010, 40_010, 12_010, 5_010, 2_010, 1_510, 910]
+    );
     assert_eq!(gaps(game.profiler.capture()), []);
 }
 

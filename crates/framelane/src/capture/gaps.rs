@@ -11,7 +11,7 @@ pub enum GapKind {
     Off,
     /// The game said that it was [idle](crate::Idle).
     Idle,
-    /// For a second or more, no marked work ran: the game was suspended, or waited for input.
+    /// No marked work ran: the game was starting or suspended, or only waited for the display.
     Empty,
     /// The game's loop went on without ending a frame, as when its window is minimised.
     NoFrames,

@@ -4,16 +4,17 @@
 //!
 //! ```text
 //! loading     |[ Load level                          ][U][R]|   marked work: a frame
-//! idle        |                                       [U][R]|   a gap, then a short frame
+//! stalled     |                                       [U][R]|   unmarked code: a frame too
+//! hidden      |[ Wait for the display                ][U][R]|   a gap, then a short frame
 //! minimised   |[Tick][Tick][Tick][Tick][Tick][Tick][Tick]...|   the loop goes on: a gap
 //! ```
 
 use super::gaps::between;
 use super::{Capture, Frame, Gap, GapKind, Row, TagInfo, TagSet, Track, TrackKind, Wait};
 use crate::time::union;
-use crate::{Nanos, Span};
+use crate::{Nanos, Span, ThreadState};
 
-/// Nothing shorter is taken for a pause, so that a stall in unmarked code is still a hitch.
+/// Nothing shorter is taken for a pause.
 pub(crate) const SHORTEST_PAUSE: Nanos = Nanos::from_millis(1_000);
 /// A loop of short ranges is a pause from this length if it looks like the game's own loop.
 const LIKELY_LOOP: Nanos = Nanos::from_millis(10_000);
@@ -87,25 +88,39 @@ impl Capture {
         let track = self.frame_track.and_then(|id| self.track(id));
         let outermost = track.and_then(|track| self.outermost_row(track, position, span));
 
-        let mut empty = Vec::new();
+        let mut unmarked = Vec::new();
         if ranges == Ranges::AllKept && (track.is_some() || typical.is_some()) {
             let work = outermost
                 .iter()
                 .flat_map(|row| row.slice(row.overlapping(span)));
-            empty.extend(between(span, work.map(|range| range.span)));
+            unmarked.extend(between(span, work.map(|range| range.span)));
         }
-        if let Some(track) = track {
-            empty.extend(track.spans_of(&TagSet::select(self, may_be_idle), span));
-        }
-        let empty_time = union(&mut empty);
-        // Unmarked work looks empty, but the system knows that the thread did not sleep through it.
-        let times = track.and_then(|track| track.times_in(span));
-        let was_working = |part: Span| {
-            times.is_some_and(|times| times.blocked() + times.blocked() < part.duration())
+        let waits = |wanted: fn(&TagInfo) -> bool| {
+            track.map_or(Vec::new(), |track| {
+                track.spans_of(&TagSet::select(self, wanted), span)
+            })
         };
+        let mut empty = waits(may_be_idle);
+        let empty_time = union(&mut [&unmarked[..], &empty[..]].concat());
+        // Unmarked time is a stall, since the game can say when it is idle. But before the first
+        // frame the game was starting, and nobody waits out half an hour.
+        let is_start = self
+            .frames
+            .get(position)
+            .is_some_and(|frame| frame.index == 0);
+        unmarked.retain(|part| is_start || part.duration() >= SUSPENDED);
+        empty.extend(unmarked);
+        union(&mut empty);
+        // A wait for another thread is no pause if a sampler saw one work.
+        let mut for_threads = waits(|tag| tag.waits_for() == Some(Wait::Thread));
+        let is_for_thread = union(&mut for_threads) >= shortest;
         empty.retain(|&part| {
+            let was_working = |other: &Track| {
+                (is_for_thread || Some(other.id()) == self.frame_track)
+                    && other.was_working_in(part, span)
+            };
             part.duration() >= shortest
-                && !was_working(part)
+                && !self.tracks.iter().any(was_working)
                 && !self.has_work_elsewhere(part, span)
         });
         let mut gaps: Vec<Gap> = empty
@@ -191,6 +206,22 @@ impl Capture {
         let has_usual_names = ranges().take(30).all(|range| is_usual(range.tag));
         span.duration() >= CERTAIN_LOOP
             || (span.duration() >= LIKELY_LOOP && (is_paced || has_usual_names))
+    }
+}
+
+impl Track {
+    /// Whether a sampler saw the thread awake for most of `part` of `frame`.
+    fn was_working_in(&self, part: Span, frame: Span) -> bool {
+        // Another thread's times are read only after the frame, but most of its samples are here.
+        let awake = self
+            .samples_in(part)
+            .filter(|sample| sample.state != ThreadState::Blocked);
+        let sampled: Nanos = awake.map(|sample| sample.weight).sum();
+        let is_counted = self.times_in(frame).is_some_and(|times| {
+            times.span.duration() >= part.duration()
+                && times.blocked() + times.blocked() < part.duration()
+        });
+        is_counted || sampled + sampled > part.duration()
     }
 }
 

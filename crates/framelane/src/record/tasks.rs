@@ -67,8 +67,10 @@ pub fn timed<F: Future>(label: impl Into<Label>, future: F) -> impl Future<Outpu
     }
 }
 
-/// Says that the game has nothing to do until this is dropped: it waits for input, or its window
-/// is minimised. The time becomes a [`Gap`](crate::Gap) and is part of no frame, however short it is.
+/// Says that the game has nothing to do until this is dropped: it waits for input, shows a
+/// loading screen, or its window is minimised.
+///
+/// The time becomes a [`Gap`](crate::Gap) and is part of no frame, however short it is.
 /// [`idle!`](crate::idle!) makes one for a block.
 #[derive(Debug)]
 #[must_use = "the game is idle until the guard is dropped"]
