@@ -2,14 +2,14 @@
 
 use std::fmt;
 
-use super::{AllocationTable, HotSpot, hot_spots};
+use super::growth::{Growth, growth, median, times_of};
+use super::{AllocationTable, HotSpot, usual};
 use crate::{
-    Bytes, Capture, Frame, FunctionKind, Nanos, Printable, Span, ThreadState, ThreadTimes, Track,
-    TrackId,
+    Bytes, Capture, Frame, FunctionKind, Nanos, Printable, ThreadState, ThreadTimes, Track, TrackId,
 };
 
-/// The frames from which the usual figures are taken.
-const NEIGHBOURS: usize = 9;
+/// A usual frame has only a few samples, so they are taken from this many.
+const SAMPLED_FRAMES: usize = 32;
 const MAX_OTHER_THREADS: usize = 3;
 /// Fewer than this many more page faults or allocations than usual take no time worth naming.
 const MANY: u64 = 1_000;
@@ -21,13 +21,13 @@ const MANY_BYTES: u64 = 1 << 20;
 pub enum FindingKind {
     /// The frame was long because its thread had no core.
     Preempted,
-    /// A [`HotSpot`] of the frame's thread.
+    /// A function of the frame's thread that took longer than in the usual frame.
     Sampled,
     /// One of another thread.
     SampledElsewhere,
     /// How the time of the frame's thread divides.
     ThreadTimes,
-    /// Only a part of the frame was sampled.
+    /// The samples name no function, or much of the frame has none.
     Coverage,
     /// What was allocated.
     Allocations,
@@ -82,91 +82,139 @@ pub fn findings(capture: &Capture, frame: u64) -> Vec<Finding> {
         findings.push(Finding::new(FindingKind::Preempted, own, true, sentence));
     }
 
-    let mut spots: Vec<(&Track, HotSpot)> = Vec::new();
-    if let Some(track) = own {
-        spots.extend(
-            hot_spots(track, frame.span)
-                .into_iter()
-                .map(|spot| (track, spot)),
-        );
+    let usual = usual::frames(capture, frame);
+    let sampled = usual::frames_up_to(capture, frame, SAMPLED_FRAMES);
+    let whole = [frame.span];
+    let mut threads: Vec<(&Track, Growth)> = Vec::new();
+    threads.extend(own.map(|track| (track, growth(track, frame, &whole, &sampled))));
+    threads.extend(work_elsewhere(capture, frame, &sampled));
+    let first = findings.len();
+    for (track, growth) in &threads {
+        findings.extend(grown_functions(capture, frame, track, growth));
     }
-    spots.extend(work_elsewhere(capture, frame.span));
-    for (rank, (track, spot)) in spots.iter().enumerate() {
-        let (kind, lead) = if Some(track.id()) == capture.frame_track() {
-            (FindingKind::Sampled, "")
-        } else {
-            (FindingKind::SampledElsewhere, "Meanwhile on ")
-        };
-        let sentence = format!("{lead}{}: {spot}.", Printable(track.name()));
-        findings.push(Finding::new(
-            kind,
-            Some(track),
-            rank == 0 && preempted.is_none(),
-            sentence,
-        ));
+    let spots = || threads.iter().flat_map(|(_, growth)| &growth.spots);
+    if let Some((finding, spot)) = findings.get_mut(first).zip(spots().next()) {
+        finding.is_notable = preempted.is_none() && explains(spot, own, frame, &usual);
     }
 
-    findings.extend(allocations(capture, frame));
-    findings.extend(own.and_then(|track| coverage(track, frame)));
-    findings.extend(own.and_then(|track| thread_times(capture, track, frame)));
-    findings.extend(missing_names(spots.iter().map(|(_, spot)| spot)));
+    findings.extend(allocations(capture, frame, &usual));
+    if let Some((track, growth)) = own.zip(threads.first().map(|(_, growth)| growth)) {
+        findings.extend(coverage(track, frame, growth));
+        findings.extend(thread_times(track, frame, &usual));
+    }
+    findings.extend(missing_names(spots()));
     findings
 }
 
-fn coverage(track: &Track, frame: &Frame) -> Option<Finding> {
-    let first = track.samples_in(frame.span).next()?;
-    let unseen = first.time - first.weight - frame.span.start;
-    let sentence = format!(
-        "Sampled times are estimates. The first {unseen} of the frame, before it ran long, have no samples."
-    );
-    (unseen.0 > frame.duration().0 / 20)
-        .then(|| Finding::new(FindingKind::Coverage, Some(track), false, sentence))
-}
-
-/// The longest work of each other thread that did much of it.
-fn work_elsewhere(capture: &Capture, span: Span) -> Vec<(&Track, HotSpot)> {
-    let mut found = Vec::new();
-    for track in capture
-        .tracks()
-        .iter()
-        .filter(|track| Some(track.id()) != capture.frame_track())
-    {
-        let sampled: Nanos = track.samples_in(span).map(|sample| sample.weight).sum();
-        let work = hot_spots(track, span)
-            .into_iter()
-            .find(|spot| spot.state == ThreadState::Working);
-        if let Some(spot) = work.filter(|spot| spot.time.0 >= sampled.0 / 4) {
-            found.push((track, spot));
-        }
-    }
-    found.sort_by_key(|(_, spot)| std::cmp::Reverse(spot.time));
-    found.truncate(MAX_OTHER_THREADS);
-    found
-}
-
-/// The median of a figure over the frames before `frame`, or else after it.
-fn usual<T: Ord>(
+/// A finding for each function that grew on `track`.
+fn grown_functions(
     capture: &Capture,
     frame: &Frame,
-    figure: impl Fn(&Frame) -> Option<T>,
-) -> Option<T> {
-    let frames = capture.frames();
-    let position = capture.frame_position(frame.index);
-    let around = frames
-        .slice(0..position)
-        .rev()
-        .chain(frames.slice(position + 1..frames.len()));
-    let mut figures: Vec<T> = around.take(NEIGHBOURS).filter_map(figure).collect();
-    figures.sort_unstable();
-    let middle = figures.len().checked_sub(1)? / 2;
-    Some(figures.swap_remove(middle))
+    track: &Track,
+    growth: &Growth,
+) -> Vec<Finding> {
+    let (kind, lead) = if Some(track.id()) == capture.frame_track() {
+        (FindingKind::Sampled, "")
+    } else {
+        (FindingKind::SampledElsewhere, "Meanwhile on ")
+    };
+    let name = Printable(track.name());
+    let cover = cover(frame, growth);
+    let finding = |spot: &HotSpot| {
+        let usual = match spot.usual {
+            Some(Nanos::ZERO) => "usual frames have no sample there".to_owned(),
+            Some(usual) => format!("usually about {usual}"),
+            None => "its usual time is not known".to_owned(),
+        };
+        let sentence = format!("{lead}{name}: {spot}; {usual}. {cover}.");
+        Finding::new(kind, Some(track), false, sentence)
+    };
+    growth.spots.iter().map(finding).collect()
 }
 
-/// A thread's times, if they were read at about this frame's marks.
-fn times_of(track: &Track, frame: &Frame) -> Option<ThreadTimes> {
-    let times = track.times_in(frame.span)?;
-    let mismatch = (times.span.duration() - frame.duration()).0.unsigned_abs();
-    (mismatch <= frame.duration().0.unsigned_abs() / 4).then_some(times)
+/// As in "Samples cover 96 % of the frame".
+fn cover(frame: &Frame, growth: &Growth) -> String {
+    let percent = growth.covered.0 as f64 / growth.duration.0.max(1) as f64 * 100.0;
+    if growth.duration == frame.duration() {
+        format!("Samples cover {percent:.0} % of the frame")
+    } else {
+        let time = growth.duration;
+        format!("Samples cover {percent:.0} % of the {time} in which this thread held the frame")
+    }
+}
+
+/// Whether the frame grew, and `spot` is a quarter or more of that. Waiting for a core is left out,
+/// since on a busy machine it comes with any work.
+fn explains(spot: &HotSpot, own: Option<&Track>, frame: &Frame, usual: &[&Frame]) -> bool {
+    let busy = |frame: &Frame| {
+        let ready = own.and_then(|track| times_of(track, frame)?.ready);
+        frame.duration() - ready.unwrap_or_default()
+    };
+    let longer = busy(frame) - median(usual, |other| Some(busy(other))).unwrap_or_default();
+    longer.0 >= spot.growth().0 / 4 && spot.growth().0 >= longer.0 / 4
+}
+
+/// Says so if the samples name nothing, or if the cause may lie where there are none.
+fn coverage(track: &Track, frame: &Frame, growth: &Growth) -> Option<Finding> {
+    if track.samples().is_empty() {
+        return None;
+    }
+    let cover = cover(frame, growth);
+    let ready = times_of(track, frame).and_then(|times| times.ready);
+    let unseen = growth.duration - growth.covered;
+    let sentence = if growth.samples == 0 {
+        format!("{} has no samples in this frame.", Printable(track.name()))
+    } else if growth.spots.is_empty() {
+        let count = growth.samples;
+        format!(
+            "{cover} ({count} of them), and show no function that clearly took longer than usual."
+        )
+    } else if (unseen - ready.unwrap_or_default()).0 > growth.duration.0 / 4 {
+        format!("About {unseen} of the frame have no samples, and may hold another cause.")
+    } else {
+        return None;
+    };
+    Some(Finding::new(
+        FindingKind::Coverage,
+        Some(track),
+        false,
+        sentence,
+    ))
+}
+
+/// The work that grew most on each other thread, if it is much of the frame.
+fn work_elsewhere<'a>(
+    capture: &'a Capture,
+    frame: &Frame,
+    usual: &[&Frame],
+) -> Vec<(&'a Track, Growth)> {
+    let usual_time = median(usual, |other| Some(other.duration())).unwrap_or(frame.duration());
+    let share = |time: Nanos, of: Nanos| time.0 as f64 / of.0.max(1) as f64;
+    // A thread that is always busy does more in a longer frame, and is no cause of it.
+    let is_new_work = |spot: &HotSpot| {
+        spot.state == ThreadState::Working
+            && share(spot.time, frame.duration())
+                > 1.5 * share(spot.usual.unwrap_or_default(), usual_time)
+    };
+    let mut found = Vec::new();
+    for track in capture.tracks() {
+        if Some(track.id()) == capture.frame_track() || track.samples_in(frame.span).len() == 0 {
+            continue;
+        }
+        let mut growth = growth(track, frame, &[frame.span], usual);
+        let ready = track.times_in(frame.span).and_then(|times| times.ready);
+        let least = (growth.covered - ready.unwrap_or_default()).0 / 4;
+        growth
+            .spots
+            .retain(|spot| is_new_work(spot) && spot.time.0 >= least);
+        growth.spots.truncate(1);
+        if !growth.spots.is_empty() {
+            found.push((track, growth));
+        }
+    }
+    found.sort_by_key(|(_, growth)| std::cmp::Reverse(growth.spots.first().map(HotSpot::growth)));
+    found.truncate(MAX_OTHER_THREADS);
+    found
 }
 
 /// The time that a frame's thread was ready and had no core.
@@ -181,14 +229,12 @@ pub(super) struct Preemption {
 pub(super) fn preemption(capture: &Capture, frame: &Frame) -> Option<Preemption> {
     let track = capture.track(capture.frame_track()?)?;
     let times = times_of(track, frame)?;
-    let usual_time = usual(capture, frame, |other| Some(other.duration()))?;
+    let usual = usual::frames(capture, frame);
+    let usual_time = median(&usual, |other| Some(other.duration()))?;
     let growth = frame.duration() - usual_time;
-    let more_work = times.running
-        - usual(capture, frame, |other| {
-            Some(times_of(track, other)?.running)
-        })?;
+    let more_work = times.running - median(&usual, |other| Some(times_of(track, other)?.running))?;
     let actual = times.ready?;
-    let typical = usual(capture, frame, |other| times_of(track, other)?.ready)?;
+    let typical = median(&usual, |other| times_of(track, other)?.ready)?;
     let is_long = growth.0 > usual_time.0 / 4;
     // Work that doubled is a cause in itself, however long it then waited for a core.
     let is_same_work = more_work.0 < growth.0 / 4
@@ -197,15 +243,15 @@ pub(super) fn preemption(capture: &Capture, frame: &Frame) -> Option<Preemption>
         .then_some(Preemption { actual, typical })
 }
 
-fn thread_times(capture: &Capture, track: &Track, frame: &Frame) -> Option<Finding> {
+fn thread_times(track: &Track, frame: &Frame, usual: &[&Frame]) -> Option<Finding> {
     let times = times_of(track, frame)?;
     let mut sentence = format!("{} was {times}", Printable(track.name()));
-    let usual_faults = usual(capture, frame, |other| times_of(track, other)?.page_faults);
+    let usual_faults = median(usual, |other| times_of(track, other)?.page_faults);
     let has_many_faults = times
         .page_faults
         .zip(usual_faults)
         .is_some_and(|(faults, usual)| is_many_more(faults, usual, MANY));
-    if let Some(usual) = usual_faults.filter(|_| has_many_faults) {
+    if has_many_faults && let Some(usual) = usual_faults {
         sentence += &format!(" (usually {usual}): it touched much new memory");
     }
     Some(Finding::new(
@@ -240,7 +286,7 @@ impl fmt::Display for ThreadTimes {
     }
 }
 
-fn allocations(capture: &Capture, frame: &Frame) -> Option<Finding> {
+fn allocations(capture: &Capture, frame: &Frame, usual: &[&Frame]) -> Option<Finding> {
     let all = AllocationTable::of(capture, frame.span);
     if all.total.calls == 0 {
         return None;
@@ -251,8 +297,8 @@ fn allocations(capture: &Capture, frame: &Frame) -> Option<Finding> {
         Bytes(all.total.bytes)
     );
     let total_of = |other: &Frame| AllocationTable::of(capture, other.span).total;
-    let usual_calls = usual(capture, frame, |other| Some(total_of(other).calls));
-    let usual_bytes = usual(capture, frame, |other| Some(total_of(other).bytes));
+    let usual_calls = median(usual, |other| Some(total_of(other).calls));
+    let usual_bytes = median(usual, |other| Some(total_of(other).bytes));
     let mut has_many_calls = false;
     let mut has_many_bytes = false;
     if let Some((calls, bytes)) = usual_calls.zip(usual_bytes) {

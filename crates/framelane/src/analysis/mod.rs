@@ -18,6 +18,7 @@
 
 mod advice;
 mod allocations;
+mod call_tree;
 mod causes;
 mod compare;
 mod distribution;
@@ -27,6 +28,7 @@ mod fit;
 mod frame_costs;
 mod gate;
 mod gpu_table;
+mod growth;
 mod histogram;
 mod hot_spots;
 mod journey;
