@@ -22,5 +22,6 @@ else
     model_check --release
     cargo test --locked --release -p framelane --test soak -- --ignored --nocapture
     FRAMELANE_SOAK_SECONDS=600 cargo test --locked --release -p framelane-sampler --test soak -- --nocapture
+    FRAMELANE_SOAK_SECONDS=600 cargo test --locked --release -p framelane-sampler --test hosts soak -- --nocapture
     FRAMELANE_SOAK_FRAMES=20000 cargo test --locked --release --test sampler
 fi

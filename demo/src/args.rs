@@ -56,7 +56,7 @@ pub struct Args {
         help_heading = "Faults"
     )]
     pub extra_work: u16,
-    /// Take stack samples all the time, and not only in long frames
+    /// Take stack samples as fast as the system allows
     #[arg(long)]
     pub sample_always: bool,
 

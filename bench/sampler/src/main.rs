@@ -21,28 +21,25 @@ static ALLOCATOR: CountingAllocator = CountingAllocator::new(System);
 
 const FRAME_NANOS: f64 = 1e9 / 120.0;
 /// A sampler cannot start and stop in a frame, so each turn is this many.
-const FRAMES_IN_A_TURN: usize = 12;
+const FRAMES_IN_A_TURN: usize = 24;
 const WORKERS: usize = 4;
 
 #[derive(Clone, Copy, PartialEq)]
 enum Contestant {
     Nobody,
-    Armed,
+    Default,
     Always,
-    /// With its own timer, which the kernel fires no more often than it ticks.
+    /// Its timer, like ours, fires no more often than the kernel ticks.
     Pprof,
-    /// With a timer that does fire at 1 kHz.
-    PprofAtRate,
     /// Nobody again, to show the noise.
     Control,
 }
 
-const CONTESTANTS: [Contestant; 6] = [
+const CONTESTANTS: [Contestant; 5] = [
     Contestant::Nobody,
-    Contestant::Armed,
+    Contestant::Default,
     Contestant::Always,
     Contestant::Pprof,
-    Contestant::PprofAtRate,
     Contestant::Control,
 ];
 
@@ -74,17 +71,16 @@ impl Game {
     }
 
     fn turn(&mut self, contestant: Contestant, results: &mut Results) {
-        let is_ours = matches!(contestant, Contestant::Armed | Contestant::Always);
-        let is_theirs = matches!(contestant, Contestant::Pprof | Contestant::PprofAtRate);
+        let is_ours = matches!(contestant, Contestant::Default | Contestant::Always);
+        let is_theirs = contestant == Contestant::Pprof;
         let sampler = is_ours.then(|| Sampler::start(&self.profiler).expect("a sampler"));
         if contestant == Contestant::Always {
             self.profiler.set_sampling(Sampling::Always);
         }
         let pprof = is_theirs.then(|| pprof::ProfilerGuard::new(1_000).expect("pprof"));
-        let timer = (contestant == Contestant::PprofAtRate).then(system::ProfilingTimer::at_1_khz);
         let began = self.profiler.now();
         // The sampler reads the program's symbols as it starts.
-        for _ in 0..4 {
+        for _ in 0..8 {
             self.frame();
         }
         let mut frames = Times::default();
@@ -102,7 +98,6 @@ impl Game {
         results.lost.push(lost.median());
         let span = framelane::Span::new(began, self.profiler.now());
         results.seconds += span.duration().0 as f64 / 1e9;
-        drop(timer);
         drop(sampler);
         if let Some(pprof) = pprof {
             results.samples += pprof
@@ -123,19 +118,21 @@ impl Game {
 }
 
 fn costs(table: &mut Table, game: &mut Game) {
-    let mut results: [Results; 6] = Default::default();
-    interleave(100, CONTESTANTS.len(), |at| {
+    let mut results: [Results; 5] = Default::default();
+    interleave(50, CONTESTANTS.len(), |at| {
         game.turn(CONTESTANTS[at], &mut results[at])
     });
-    let [nobody, armed, always, pprof, pprof_at_rate, control] = &results;
+    let [nobody, default, always, pprof, control] = &results;
     let frame = nobody.frames.median();
     let added = |results: &Results| results.lost.minus(&nobody.lost).median() / frame * 100.0;
     let rate = |results: &Results| results.samples as f64 / results.seconds;
+    let own_threads =
+        |results: &Results| results.elsewhere.minus(&nobody.elsewhere).median() / frame * 100.0;
     assert!(
-        rate(always) > 700.0 && rate(pprof_at_rate) > 700.0,
+        rate(default) > 70.0 && rate(pprof) > 70.0,
         "they took {} and {} samples a second",
-        rate(always),
-        rate(pprof_at_rate)
+        rate(default),
+        rate(pprof)
     );
 
     table.alone("(the frame with no sampler)", &nobody.frames);
@@ -145,51 +142,37 @@ fn costs(table: &mut Table, game: &mut Game) {
         "% of the frame",
         Target::NONE,
     );
-    table.figure(
-        "armed, with no hitch",
-        added(armed),
-        "% of the frame",
-        Target::must(Limit::Under(0.2)),
-    );
-    table.figure(
-        &format!("sampling, {:.0} a second", rate(always)),
-        added(always),
-        "% of the thread",
-        Target::must(Limit::Under(3.0)),
-    );
-    for (name, peer, target) in [
-        ("pprof-rs", pprof_at_rate, Target::must(Limit::AtMost(1.0))),
-        ("pprof-rs on its own timer", pprof, Target::NONE),
+    for (name, results, target) in [
+        ("by default", default, Target::must(Limit::Under(2.0))),
+        ("with `Always`", always, Target::NONE),
     ] {
-        let theirs = format!(
-            "{name}, {:.0} a second: {} %",
-            rate(peer),
-            digits(added(peer))
-        );
-        table.ratio(
-            "the same",
-            format!("{} %", digits(added(always))),
-            theirs,
-            added(always) / added(peer),
+        table.figure(
+            &format!("the whole cost {name}"),
+            added(results) + own_threads(results),
+            "% of a core",
             target,
         );
-    }
-    for (name, results) in [("armed", armed), ("sampling", always)] {
         table.figure(
-            &format!("its own threads, {name}"),
-            results.elsewhere.minus(&nobody.elsewhere).median() / frame * 100.0,
+            "(of that, its own threads)",
+            own_threads(results),
             "% of a core",
             Target::NONE,
         );
     }
+    table.ratio(
+        &format!("on the game's thread, {:.0} samples a second", rate(default)),
+        format!("{} %", digits(added(default))),
+        format!("pprof-rs, {:.0} a second: {} %", rate(pprof), digits(added(pprof))),
+        added(default) / added(pprof),
+        Target::must(Limit::AtMost(1.0)),
+    );
 }
 
 fn shares(table: &mut Table, game: &mut Game) {
     let sampler = Sampler::start(&game.profiler).expect("a sampler");
-    sampler.set_sampling(Sampling::Always);
     let began = game.profiler.now();
     let tenth = game.steps / 10;
-    for _ in 0..600 {
+    for _ in 0..2_400 {
         game::first_part(&mut game.world, 7 * tenth);
         game::second_part(&mut game.world, 2 * tenth);
         game::third_part(&mut game.world, tenth);

@@ -36,7 +36,7 @@ impl FramelanePlugin {
         self
     }
 
-    /// Samples call stacks whenever a frame runs long, so that a hitch names its function. Where that
+    /// Samples call stacks, so that a hitch names its function. Where that
     /// is not possible, it logs why and all else works.
     pub fn sampler(mut self) -> Self {
         self.sampler = true;

@@ -1,5 +1,5 @@
-//! Explains the time that nobody marked: it samples call stacks when a frame runs long, and reads
-//! each thread's time on a core, blocked and preempted.
+//! Explains the time that nobody marked: it samples call stacks, slowly and all the time, and
+//! reads each thread's time on a core, blocked and preempted.
 //!
 //! ```no_run
 //! let mut profiler = framelane::Profiler::start(framelane::Config::default())?;
@@ -12,7 +12,7 @@
 //! ```
 //!
 //! It needs no frame pointers, no debug info and no privileges. It runs on Linux, on x86-64 and
-//! aarch64, and on Windows on x86-64. `docs/sampling.md` says what a sample can interrupt.
+//! aarch64, and on Windows on x86-64. `docs/sampling.md` says what it does to the game.
 
 mod error;
 
@@ -53,8 +53,8 @@ pub struct Sampler {
 }
 
 impl Sampler {
-    /// Starts two threads of its own, which sleep until a frame runs long. Call it on the thread that
-    /// ends frames. If `framelane`'s `enable` feature is off, it starts nothing.
+    /// Starts two threads of its own, which end with it or with the profiler. Call it on the thread
+    /// that ends frames. If `framelane`'s `enable` feature is off, it starts nothing.
     pub fn start(profiler: &Profiler) -> Result<Sampler, Error> {
         let probe = Probe::attach(profiler).ok_or(Error::AlreadyRunning)?;
         let mut sampler = Sampler {
@@ -69,17 +69,14 @@ impl Sampler {
         Ok(sampler)
     }
 
-    /// When it takes stacks.
+    /// How often it takes stacks.
     pub fn sampling(&self) -> Sampling {
         self.probe.sampling()
     }
 
-    /// Changes when it takes stacks. The widget has the same switch.
+    /// Changes how often it takes stacks. The widget has the same switch.
     pub fn set_sampling(&self, sampling: Sampling) {
         self.probe.set_sampling(sampling);
-        if let Some(running) = &self.running {
-            running.wake();
-        }
     }
 }
 

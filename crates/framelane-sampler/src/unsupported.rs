@@ -10,6 +10,4 @@ impl Running {
     pub fn start(_: &Probe) -> Result<Self, Error> {
         Err(Error::Unsupported)
     }
-
-    pub fn wake(&self) {}
 }

@@ -7,9 +7,9 @@ use std::hint::black_box;
 use std::io::{Read, Write};
 use std::sync::{Barrier, Mutex};
 
-use common::{Game, assert_finds, main_thread, millis, sentences};
+use common::{Game, assert_finds, main_thread, millis, reads_waits, sentences};
 use framelane::analysis::{FoldedStacks, Profile, Report, hot_spots};
-use framelane::{Config, Nanos, ThreadState, scope};
+use framelane::{Config, GapKind, Nanos, ThreadState, scope};
 use framelane_sampler::{Error, Sampler, Sampling};
 
 #[inline(never)]
@@ -48,6 +48,7 @@ fn a_game_with_no_scope_gets_the_function_of_each_hitch_and_of_no_other() {
             "called from `update`",
             "working",
             "samples)",
+            "Samples cover",
         ],
     );
     assert_finds(&history, second, &["in `animate`"]);
@@ -68,7 +69,11 @@ fn a_game_with_no_scope_gets_the_function_of_each_hitch_and_of_no_other() {
         .samples_in(span)
         .map(|sample| sample.weight)
         .sum();
-    assert!(sampled <= span.duration() && hot_spots(main_thread(&history), span)[0].samples >= 10);
+    // The first may stand for a little of the frame before.
+    assert!(
+        sampled.0 <= span.duration().0 * 5 / 4
+            && hot_spots(main_thread(&history), span)[0].samples >= 10
+    );
 
     // Each was kept with its hitch, and reads the same from a file.
     let hitch = game
@@ -121,6 +126,9 @@ fn wait_for_disc(count: u64) {
 
 #[test]
 fn a_wait_names_the_function_that_waited_and_the_thread_that_worked() {
+    if !reads_waits() {
+        return;
+    }
     let mut game = Game::start();
     let cache = Mutex::new(0);
     let is_locked = Barrier::new(2);
@@ -131,7 +139,7 @@ fn a_wait_names_the_function_that_waited_and_the_thread_that_worked() {
             scope!("Stream");
             let held = cache.lock();
             is_locked.wait();
-            mix_sound(300);
+            mix_sound(400);
             drop(held);
             std::thread::sleep(millis(300));
             writer.write_all(&[1]).unwrap();
@@ -181,22 +189,8 @@ fn a_wait_names_the_function_that_waited_and_the_thread_that_worked() {
 }
 
 #[test]
-fn only_long_frames_are_sampled_until_the_switch_says_always() {
+fn usual_frames_are_sampled_too_and_shares_follow_the_work() {
     let mut game = Game::start();
-    let start = game.profiler.now();
-    game.play(50);
-    let history = game.settled();
-    for sample in main_thread(&history)
-        .samples()
-        .iter()
-        .filter(|sample| sample.time > start)
-    {
-        let frame = history.frame_at(sample.time - Nanos(1)).unwrap();
-        // A sample may be stamped just as the next frame begins.
-        let before = history.frame(frame.index - 1).unwrap();
-        assert!(frame.duration().max(before.duration()) >= Nanos::from_millis(5));
-    }
-
     game.profiler.set_sampling(Sampling::Always);
     assert_eq!(game.sampler.as_ref().unwrap().sampling(), Sampling::Always);
     let before = game.profiler.capture().sample_count();
@@ -204,7 +198,7 @@ fn only_long_frames_are_sampled_until_the_switch_says_always() {
         rebuild_visibility(7);
         animate(2);
         mix_sound(1);
-        profiler.capture().sample_count() > before + 2_000
+        profiler.capture().sample_count() > before + 500
     });
     game.sampler = None;
     assert_eq!(game.profiler.sampling(), None);
@@ -229,18 +223,32 @@ fn only_long_frames_are_sampled_until_the_switch_says_always() {
 }
 
 #[test]
-fn seconds_of_unmarked_work_are_a_hitch_and_seconds_of_sleep_a_gap() {
+fn seconds_in_unmarked_code_are_a_hitch_unless_the_game_is_idle() {
     let mut game = Game::start();
-    let worked = game.frame(|| rebuild_visibility(1_300));
+    let worked = game.frame(|| rebuild_visibility(1_200));
     game.play(9);
-    game.frame(|| wait_for_server(1_300));
+    let slept = game.frame(|| wait_for_server(1_200));
+    game.play(9);
+    let woke = game.frame(|| {
+        {
+            framelane::idle!();
+            wait_for_disc(1_200);
+        }
+        animate(200);
+    });
     let history = game.settled();
     assert_finds(&history, worked, &["in `rebuild_visibility`"]);
-    let gaps: Vec<_> = history.gaps().iter().collect();
-    assert!(
-        gaps.len() == 1 && gaps[0].span.start > history.frame(worked).unwrap().span.end,
-        "{gaps:?}"
-    );
+    if reads_waits() {
+        assert_finds(&history, slept, &["blocked in `wait_for_server`"]);
+    }
+    assert_finds(&history, woke, &["in `animate`"]);
+    let hitches = game.profiler.hitches().iter();
+    let long = hitches.filter(|hitch| hitch.duration >= Nanos::from_millis(1_200));
+    let mut long: Vec<u64> = long.map(|hitch| hitch.frame.index).collect();
+    long.sort_unstable();
+    assert_eq!(long, [worked, slept]);
+    let gaps: Vec<_> = history.gaps().iter().map(|gap| gap.kind).collect();
+    assert_eq!(gaps, [GapKind::Idle]);
 }
 
 #[test]

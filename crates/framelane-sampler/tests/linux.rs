@@ -9,7 +9,7 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 
 use common::{Game, assert_finds, is_emulated, main_thread, sentences, work};
 use framelane::analysis::{FindingKind, causes, findings};
-use framelane::{Config, Loss, scope};
+use framelane::{Config, Loss, Nanos, scope};
 use framelane_sampler::Sampling;
 
 /// Does the same work however often the thread loses its core.
@@ -42,7 +42,8 @@ fn a_hitch_that_other_processes_caused_does_not_blame_the_open_scope() {
             work_on_a_core(millis);
         })
     };
-    for _ in 0..10 {
+    // Enough that the short frames of the start are no longer the usual ones.
+    for _ in 0..110 {
         frame(20);
     }
     let own_fault = frame(200);
@@ -131,6 +132,91 @@ fn page_faults_are_counted_on_every_thread() {
     worker.join().unwrap();
 }
 
+macro_rules! parts {
+    ($($name:ident),*) => {$(
+        #[inline(never)]
+        fn $name(millis: i64) {
+            work_on_a_core(millis);
+            std::hint::black_box(stringify!($name));
+        }
+    )*};
+}
+
+parts!(move_crowd, draw_crowd, save_game);
+
+/// Whether the kernel ticks often enough to take three samples in 20 ms.
+fn ticks_often() -> bool {
+    // SAFETY: zeros are a valid time, and the call writes the one struct.
+    unsafe {
+        let mut tick = std::mem::zeroed();
+        libc::clock_getres(libc::CLOCK_MONOTONIC_COARSE, &mut tick);
+        tick.tv_nsec <= 4_000_000
+    }
+}
+
+#[test]
+fn a_spike_is_named_wherever_it_lies_and_the_larger_steady_work_is_not() {
+    let mut game = Game::start();
+    let spike = if ticks_often() { 20 } else { 50 };
+    let frame = |game: &mut Game, place| {
+        game.frame(|| {
+            let mut parts: Vec<(fn(i64), i64)> = vec![(move_crowd, 24), (draw_crowd, 4)];
+            if let Some(place) = place {
+                parts.insert(place, (save_game, spike));
+            }
+            for (part, millis) in parts {
+                part(millis);
+            }
+        })
+    };
+    // Enough that the short frames of the start are no longer the usual ones.
+    for _ in 0..110 {
+        frame(&mut game, None);
+    }
+    for place in 0..3 {
+        // On a busy machine a thread can do all its work between the kernel's ticks. Then nothing
+        // is named, and the spike comes again.
+        let is_named = (0..20).any(|_| {
+            for _ in 0..20 {
+                frame(&mut game, None);
+            }
+            let slow = frame(&mut game, Some(place));
+            frame(&mut game, None);
+            let history = game.settled();
+            let mut named = findings(&history, slow);
+            named.retain(|finding| finding.kind == FindingKind::Sampled);
+            !named.is_empty()
+                && named
+                    .iter()
+                    .all(|one| one.to_string().contains("`save_game`"))
+        });
+        assert!(is_named, "place {place}");
+    }
+}
+
+#[inline(never)]
+fn map_level(bytes: usize) {
+    let flags = libc::MAP_PRIVATE | libc::MAP_ANONYMOUS | libc::MAP_POPULATE;
+    // SAFETY: the mapping is new, and nothing else knows it.
+    unsafe {
+        let memory = libc::mmap(std::ptr::null_mut(), bytes, libc::PROT_WRITE, flags, -1, 0);
+        assert_ne!(memory, libc::MAP_FAILED);
+        libc::munmap(memory, bytes);
+    }
+}
+
+#[test]
+fn one_long_system_call_is_named_although_no_signal_comes_in_it() {
+    let mut game = Game::start();
+    let frame = game.frame(|| map_level(512 << 20));
+    let history = game.settled();
+    let span = history.frame(frame).unwrap().span;
+    let running = main_thread(&history).times_in(span).unwrap().running;
+    if running > Nanos::from_millis(60) && !is_emulated() {
+        assert_finds(&history, frame, &["in `map_level`", "working"]);
+    }
+}
+
 fn own_threads() -> usize {
     let tasks = std::fs::read_dir("/proc/self/task").unwrap();
     let names =
@@ -208,12 +294,8 @@ fn a_thread_that_blocks_signals_is_counted_and_gets_no_stack_from_later() {
     mask(libc::SIG_UNBLOCK);
     let history = game.settled();
     assert!(history.losses().count(Loss::StackDropped) > 0);
-    assert_eq!(
-        main_thread(&history)
-            .samples_in(history.frame(frame).unwrap().span)
-            .len(),
-        0
-    );
+    let mut samples = main_thread(&history).samples_in(history.frame(frame).unwrap().span);
+    assert!(!samples.any(|sample| sample.state == framelane::ThreadState::Working));
 }
 
 #[test]

@@ -199,8 +199,7 @@ fn sampling_changes_no_result_and_memory_stays_flat() {
         heap[9] < heap[3..6].iter().copied().fold(0.0, f64::max) + 16.0,
         "{heap:?}"
     );
-    // On ARM a blocked thread gets a signal: see docs/sampling.md.
-    assert!(interrupted <= 1 + polls / 200 || cfg!(target_arch = "aarch64"));
+    assert!(interrupted == 0 || common::is_emulated());
 }
 
 #[test]

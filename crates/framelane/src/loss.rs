@@ -80,7 +80,7 @@ losses! {
     Reentered, "reentered", false, "A marker was used inside the profiler's own call to an allocator or a clock, and was not recorded.";
     FrameNotJudged, "frame_not_judged", false, "A frame was not checked for a hitch, because end_frame was not called for thousands of frames.";
     NotCollected, "not_collected", false, "Profiler::capture may lack the latest ranges, because end_frame was never called. Call it, or use Profiler::snapshot.";
-    StackDropped, "stack_dropped", false, "A stack sample was dropped: its thread blocks signals or had gone, or samples came faster than they were named and collected.";
+    StackDropped, "stack_dropped", false, "A stack sample was dropped: its thread blocks signals, had gone or could not be read safely, the game has the signals that the sampler could use, or samples came faster than they were named and collected.";
 }
 
 impl Loss {

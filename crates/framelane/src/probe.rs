@@ -2,7 +2,9 @@
 #![allow(missing_docs)]
 
 use std::sync::Arc;
-use std::sync::atomic::Ordering;
+use std::sync::atomic::{Ordering, fence};
+use std::thread::Thread;
+use std::time::Duration;
 
 pub use crate::record::exchange::{FrameHook, OsThread};
 pub use crate::record::ledger::ignore_allocations;
@@ -11,9 +13,6 @@ use crate::record::{join_session, unrecorded};
 use crate::{Loss, Nanos, Profiler, Sampling, Span, StackSample, ThreadTimes, lock};
 
 pub const IS_COMPILED_IN: bool = cfg!(feature = "enable");
-
-/// Until the first frame has shown what is usual.
-const FIRST_FRAME_IS_LONG: Nanos = Nanos::from_millis(25);
 
 #[derive(Clone)]
 pub struct Probe {
@@ -31,9 +30,8 @@ impl Probe {
         }
         exchange.set_sampling(Sampling::LongFrames);
         exchange.restart_frame(profiler.now());
-        exchange
-            .long_after
-            .store(FIRST_FRAME_IS_LONG.0, Ordering::Relaxed);
+        // In a child of `fork`, the parent's samples will never come.
+        exchange.backlog.store(0, Ordering::Relaxed);
         Some(Probe {
             session,
             history_bytes: profiler.history_bytes(),
@@ -41,20 +39,42 @@ impl Probe {
     }
 
     pub fn detach(&self) {
-        self.set_hook(None);
+        self.set_watcher(None);
         self.session
             .exchange
             .is_attached
             .store(false, Ordering::Relaxed);
     }
 
-    /// Makes the calling thread one that records, even if it has no scope, and gives its id.
-    pub fn add_this_thread(&self) -> Option<u32> {
-        join_session()
+    /// Makes the calling thread one that records, even if it has no scope. It calls `prepare`, and so
+    /// does each other thread, once, when it next records.
+    pub fn add_this_thread(&self, prepare: fn()) -> Option<OsThread> {
+        let exchange = &self.session.exchange;
+        exchange.prepare_thread.get_or_init(|| prepare);
+        let id = join_session()?;
+        // It may be listed already, and in a child of `fork` under its parent's number.
+        unrecorded(|| exchange.add_this_thread(id))
     }
 
-    pub fn set_hook(&self, hook: Option<FrameHook>) {
-        *lock(&self.session.exchange.hook) = hook;
+    pub fn replace_hook(&self, hook: Option<FrameHook>) -> Option<FrameHook> {
+        std::mem::replace(&mut lock(&self.session.exchange.hook), hook)
+    }
+
+    /// Says which thread calls [`Probe::park_while_paused`].
+    pub fn set_watcher(&self, thread: Option<Thread>) {
+        *lock(&self.session.exchange.watcher) = thread;
+    }
+
+    /// Sleeps until recording goes on, or for `longest`.
+    pub fn park_while_paused(&self, longest: Duration) {
+        let is_parked = &self.session.exchange.is_parked;
+        is_parked.store(true, Ordering::Relaxed);
+        // It pairs with the fence in `wake_watcher`.
+        fence(Ordering::SeqCst);
+        if self.is_paused() {
+            std::thread::park_timeout(longest);
+        }
+        is_parked.store(false, Ordering::Relaxed);
     }
 
     pub fn now(&self) -> Nanos {
@@ -78,25 +98,27 @@ impl Probe {
         !self.session.is_recording() || self.session.is_idle()
     }
 
+    pub fn is_recording(&self) -> bool {
+        self.session.is_recording()
+    }
+
+    /// Whether the profiler is gone.
+    pub fn has_ended(&self) -> bool {
+        self.session.has_ended()
+    }
+
     pub fn frames_ended(&self) -> u64 {
         self.session.exchange.frames_ended.load(Ordering::Relaxed)
     }
 
-    /// The running frame, if it takes as long as usual.
+    /// The running frame, if it takes as long as the last few.
     pub fn expected_frame(&self) -> Span {
         let exchange = &self.session.exchange;
         let start = Nanos(exchange.frame_start.load(Ordering::Relaxed));
         Span::new(
             start,
-            start + Nanos(exchange.usual_frame_time.load(Ordering::Relaxed)),
+            start + Nanos(exchange.recent_frame_time.load(Ordering::Relaxed)),
         )
-    }
-
-    /// When the running frame will have run long.
-    pub fn long_at(&self) -> Nanos {
-        let exchange = &self.session.exchange;
-        Nanos(exchange.frame_start.load(Ordering::Relaxed))
-            + Nanos(exchange.long_after.load(Ordering::Relaxed))
     }
 
     /// It changes whenever a thread joins or leaves.
@@ -107,9 +129,9 @@ impl Probe {
             .load(Ordering::Relaxed)
     }
 
-    /// None of the threads can finish exiting until `visit` returns.
-    pub fn with_threads(&self, visit: impl FnOnce(&[OsThread])) {
-        unrecorded(|| visit(&lock(&self.session.exchange.threads)));
+    /// The threads that record. Any of them may exit at any time.
+    pub fn threads(&self) -> Vec<OsThread> {
+        unrecorded(|| lock(&self.session.exchange.threads).clone()).unwrap_or_default()
     }
 
     /// Says that a sample is on its way, to be delivered or lost, and gives how many were already.
@@ -120,12 +142,18 @@ impl Probe {
             .fetch_add(1, Ordering::Relaxed)
     }
 
+    /// Counts samples that were due and could not be taken.
+    pub fn count_lost(&self, count: usize) {
+        self.session.losses.add(Loss::StackDropped, count as u64);
+    }
+
+    /// Counts samples that were announced and will not be delivered.
     pub fn lose_samples(&self, count: usize) {
         self.session
             .exchange
             .backlog
             .fetch_sub(count as u64, Ordering::Relaxed);
-        self.session.losses.add(Loss::StackDropped, count as u64);
+        self.count_lost(count);
     }
 
     /// Hands over samples, each with the id of its thread.

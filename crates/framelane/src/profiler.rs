@@ -188,7 +188,7 @@ impl Profiler {
             .filter(|_| crate::is_enabled())
     }
 
-    /// When stacks are sampled. It is `None` unless a `framelane_sampler::Sampler` is running.
+    /// How often stacks are sampled. It is `None` unless a `framelane_sampler::Sampler` is running.
     pub fn sampling(&self) -> Option<Sampling> {
         let exchange = &self.session().exchange;
         exchange
@@ -197,7 +197,7 @@ impl Profiler {
             .then(|| exchange.sampling())
     }
 
-    /// Changes when a running sampler takes stacks, from the next frame on.
+    /// Changes how often a running sampler takes stacks.
     pub fn set_sampling(&mut self, sampling: Sampling) {
         self.session().exchange.set_sampling(sampling);
     }
@@ -225,7 +225,6 @@ impl Profiler {
 
     /// Changes when a frame counts as a hitch. A frame is judged once its GPU times are in.
     pub fn set_hitch_trigger(&mut self, trigger: HitchTrigger) {
-        lock(&self.collector).set_hitch_time(trigger.frame_time);
         self.hitches.set_trigger(trigger);
     }
 

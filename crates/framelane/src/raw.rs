@@ -115,3 +115,35 @@ pub fn os_thread() -> (u32, usize) {
     )))]
     (0, 0)
 }
+
+/// The size of this thread's alternate stack for signal handlers. Zero if it has none.
+pub fn signal_stack_bytes() -> usize {
+    #[cfg(all(
+        target_os = "linux",
+        any(target_arch = "x86_64", target_arch = "aarch64"),
+        not(miri)
+    ))]
+    {
+        /// `stack_t`. A stack that is disabled has a size of zero.
+        #[derive(Default)]
+        #[repr(C)]
+        struct SignalStack {
+            start: usize,
+            flags: std::ffi::c_int,
+            size: usize,
+        }
+        unsafe extern "C" {
+            fn sigaltstack(new: *const SignalStack, old: *mut SignalStack) -> std::ffi::c_int;
+        }
+        let mut stack = SignalStack::default();
+        // SAFETY: with no new stack the call only writes the old one, whose layout this is.
+        unsafe { sigaltstack(std::ptr::null(), &mut stack) };
+        stack.size
+    }
+    #[cfg(not(all(
+        target_os = "linux",
+        any(target_arch = "x86_64", target_arch = "aarch64"),
+        not(miri)
+    )))]
+    0
+}

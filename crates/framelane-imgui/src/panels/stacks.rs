@@ -55,7 +55,7 @@ impl StacksPanel {
         let ui = cx.ui;
         let has_any = |track: &Track| !track.times().is_empty() || !track.samples().is_empty();
         if !cx.capture.tracks().iter().any(has_any) {
-            let text = "There are no stack samples. framelane_sampler::Sampler::start(&profiler) takes them whenever a frame runs long.";
+            let text = "There are no stack samples. framelane_sampler::Sampler::start(&profiler) takes them.";
             return theme::paragraph(ui, theme::MUTED, text);
         }
         let span = self.choose_span(cx, state);
@@ -85,7 +85,7 @@ impl StacksPanel {
                 _ => theme::paragraph(
                     ui,
                     theme::MUTED,
-                    "No samples here. They are taken once a frame has run long, or all the time with the switch above.",
+                    "No samples here. About 250 are taken in a second, so look at a longer stretch.",
                 ),
             }
         });
@@ -165,7 +165,7 @@ impl StacksPanel {
             && let Some(sampling) = profiler.sampling()
         {
             let mut always = sampling == Sampling::Always;
-            if ui.checkbox("Sample all the time", &mut always) {
+            if ui.checkbox("Sample faster", &mut always) {
                 profiler.set_sampling(if always {
                     Sampling::Always
                 } else {
@@ -174,7 +174,7 @@ impl StacksPanel {
             }
             theme::hint(
                 ui,
-                "A thousand times a second. Otherwise, only from when a frame has run long until it ends.",
+                "Up to 1,000 times a second, in place of 250. It costs more.",
             );
             ui.same_line_with_spacing(0.0, cx.em);
         }

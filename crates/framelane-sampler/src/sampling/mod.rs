@@ -1,20 +1,24 @@
 //! The sampler's two threads, and what passes between them.
 //!
 //! ```text
-//! a game's thread    the watcher              the namer               end_frame
-//! registers and  --> unwinds the copy to  --> turns addresses into --> adds them to
-//! stack, copied      addresses                stacks of functions      the capture
+//! a game's thread    the watcher             the namer                   end_frame
+//! registers and  --> gathers the copies, --> unwinds each copy, and  --> adds them to
+//! stack, copied      and keeps the pace      names its functions         the capture
 //! ```
 //!
-//! Naming is apart because it can take a second the first time, and the watcher must keep its pace.
+//! **The watcher opens no program or library.** Reading one can take seconds, and the watcher must
+//! keep its pace, so all of that is the namer's.
 
+mod fork;
 mod meter;
 mod module;
 mod naming;
 #[cfg_attr(windows, path = "windows/mod.rs")]
-#[cfg_attr(not(windows), path = "linux/mod.rs")]
+#[cfg_attr(target_os = "linux", path = "linux/mod.rs")]
 mod os;
 mod snapshot;
+#[cfg(any(test, not(target_os = "linux")))]
+mod suspending;
 mod unwinder;
 mod watcher;
 
@@ -28,10 +32,13 @@ use crate::Error;
 use meter::Meter;
 use watcher::Watcher;
 
-/// The batches that may wait for the namer: some eight seconds of them.
-const WAITING_BATCHES: usize = 2_048;
+/// The batches that may wait for the namer: some twenty seconds of them.
+const WAITING_BATCHES: usize = 1_024;
 
 pub struct Running {
+    probe: Probe,
+    /// The process that has the threads. A child of `fork` has a copy of all this, and none of them.
+    process: u32,
     should_stop: Arc<AtomicBool>,
     /// In the order in which they end.
     threads: Vec<JoinHandle<()>>,
@@ -39,10 +46,15 @@ pub struct Running {
 
 impl Running {
     pub fn start(probe: &Probe) -> Result<Self, Error> {
-        let frame_thread = probe.add_this_thread().ok_or(Error::TooManyThreads)?;
+        fork::watch();
         let system = os::System::start().map_err(Error::System)?;
+        let frame_thread = probe
+            .add_this_thread(os::prepare_game_thread)
+            .ok_or(Error::TooManyThreads)?;
         let (sender, receiver) = mpsc::sync_channel(WAITING_BATCHES);
         let mut running = Self {
+            probe: probe.clone(),
+            process: std::process::id(),
             should_stop: Arc::default(),
             threads: Vec::new(),
         };
@@ -50,46 +62,39 @@ impl Running {
         let watcher = probe.clone();
         let should_stop = running.should_stop.clone();
         running.spawn("Framelane watch", move || {
-            Watcher::new(watcher, system, frame_thread, sender).run(&should_stop)
+            Watcher::new(watcher, system, frame_thread.id, sender).run(&should_stop)
         })?;
+        probe.set_watcher(running.threads.first().map(|first| first.thread().clone()));
         let namer = probe.clone();
         running.spawn("Framelane names", move || naming::run(&namer, &receiver))?;
 
         // The frames' thread reads its own times, so that they are of exactly one frame.
-        let mut meter = None;
-        probe.with_threads(|threads| {
-            meter = threads
-                .iter()
-                .find(|thread| thread.id == frame_thread)
-                .and_then(|thread| Meter::open(thread, probe.now()))
-        });
-        probe.set_hook(Some(Box::new(move |now| {
-            Some((frame_thread, meter.as_mut()?.advance(now)?))
+        let mut meter = Meter::open(&frame_thread, probe.now());
+        probe.replace_hook(Some(Box::new(move |now| {
+            Some((frame_thread.id, meter.as_mut()?.advance(now)?))
         })));
         Ok(running)
     }
 
     fn spawn(&mut self, name: &str, work: impl FnOnce() + Send + 'static) -> Result<(), Error> {
-        let thread = std::thread::Builder::new().name(name.into()).spawn(|| {
-            os::prepare_own_thread();
-            probe::ignore_allocations(work);
-        });
+        let builder = std::thread::Builder::new().name(name.into());
+        let thread = os::without_signals(|| builder.spawn(|| probe::ignore_allocations(work)));
         self.threads.push(thread.map_err(Error::System)?);
         Ok(())
-    }
-
-    pub fn wake(&self) {
-        if let Some(watcher) = self.threads.first() {
-            watcher.thread().unpark();
-        }
     }
 }
 
 impl Drop for Running {
     fn drop(&mut self) {
+        let hook = self.probe.replace_hook(None);
+        if self.process != std::process::id() {
+            // There are no threads to join, and the hook's descriptors may be the child's own by now.
+            std::mem::forget((hook, std::mem::take(&mut self.threads)));
+            return;
+        }
         self.should_stop.store(true, Ordering::Relaxed);
-        self.wake();
         for thread in self.threads.drain(..) {
+            thread.thread().unpark();
             // A panic of its own has been printed, and is no reason to end the game.
             _ = thread.join();
         }

@@ -21,7 +21,7 @@ pub enum Role {
     Installed,
 }
 
-#[derive(Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Placement {
     pub path: PathBuf,
     /// Its file's name, without the folder.

@@ -1,76 +1,105 @@
-//! What the systems give: a copy of a thread's stack, and its running totals.
+//! What the systems give: copies of a thread's stack, and its running totals.
+
+use std::sync::Arc;
+use std::sync::atomic::{AtomicUsize, Ordering};
 
 use framelane::{Nanos, ThreadState};
 
 /// The most that is copied of a stack. Callers beyond it are left out.
 pub const STACK_BYTES: usize = 64 << 10;
+/// Copies wait for the namer, which may be busy for seconds with a large library. This bounds them.
+const MAX_WAITING_BYTES: usize = 48 << 20;
 
-/// Stands for a frame pointer that could not be read. It is not zero, which would end a stack.
-#[cfg(not(windows))]
-pub const UNKNOWN_FRAME_POINTER: u64 = 8;
+static WAITING_BYTES: AtomicUsize = AtomicUsize::new(0);
+
+/// Stands for a register that could not be read. It is not zero, which would end a stack.
+#[cfg(target_os = "linux")]
+pub const UNKNOWN_REGISTER: u64 = 8;
 
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Registers {
     pub pc: u64,
     pub sp: u64,
     pub fp: u64,
-    #[cfg(target_arch = "aarch64")]
+    /// ARM's link register.
+    #[cfg_attr(not(target_arch = "aarch64"), allow(dead_code))]
     pub lr: u64,
 }
 
 /// A thread's registers, and its stack from the stack pointer up.
 pub struct Snapshot {
     pub registers: Registers,
-    pub bytes: Box<[u8]>,
-    /// How many of the bytes were copied.
-    pub len: usize,
+    bytes: Box<[u8]>,
 }
 
 impl Snapshot {
-    pub fn new() -> Self {
-        Self {
-            registers: Registers::default(),
-            bytes: vec![0; STACK_BYTES].into(),
-            len: 0,
+    /// It is `None` if too many are waiting for their names.
+    pub fn new(registers: Registers, bytes: &[u8]) -> Option<Arc<Self>> {
+        if WAITING_BYTES.load(Ordering::Relaxed) > MAX_WAITING_BYTES {
+            return None;
         }
+        WAITING_BYTES.fetch_add(bytes.len(), Ordering::Relaxed);
+        Some(Arc::new(Self {
+            registers,
+            bytes: bytes.into(),
+        }))
+    }
+
+    /// The address at which the copy ends.
+    pub fn end(&self) -> u64 {
+        self.registers.sp.saturating_add(self.bytes.len() as u64)
     }
 
     pub fn word_at(&self, address: u64) -> Option<u64> {
         let offset = usize::try_from(address.checked_sub(self.registers.sp)?).ok()?;
         Some(u64::from_le_bytes(
-            *self.bytes[..self.len].get(offset..)?.first_chunk()?,
+            *self.bytes.get(offset..)?.first_chunk()?,
         ))
     }
 }
 
-/// What came of looking at a thread.
-#[cfg_attr(
-    windows,
-    allow(dead_code, reason = "there a stack is always copied at once")
-)]
-pub enum Look {
-    /// Its stack is in the snapshot.
-    Copied(ThreadState),
-    /// It has not run since its stack was last copied.
-    Unchanged(ThreadState),
-    /// It has been asked for its stack, which it will give before it runs any code of its own.
-    Asked(ThreadState),
-    /// It is between two waits, or has gone.
-    Nothing,
-    /// It cannot be sampled.
-    Refused,
+impl Drop for Snapshot {
+    fn drop(&mut self) {
+        WAITING_BYTES.fetch_sub(self.bytes.len(), Ordering::Relaxed);
+    }
 }
 
-/// What came of asking a thread for its stack.
-#[cfg_attr(
-    windows,
-    allow(dead_code, reason = "there a stack is always copied at once")
-)]
-pub enum Answer {
-    /// It is in the snapshot.
-    Copied,
-    NotYet,
-    Never,
+/// A look at one thread, which stands for the time since the look before.
+#[derive(Clone, Copy)]
+pub struct Look {
+    pub thread: u32,
+    pub time: Nanos,
+    pub weight: Nanos,
+}
+
+/// A sample that has no names yet.
+pub struct RawSample {
+    pub look: Look,
+    pub state: ThreadState,
+    /// Samples share one while their thread does not run.
+    pub snapshot: Arc<Snapshot>,
+}
+
+/// What came of one round.
+#[derive(Default)]
+pub struct Found {
+    pub samples: Vec<RawSample>,
+    /// The samples that were due and could not be taken.
+    pub lost: usize,
+}
+
+impl Found {
+    /// Without a snapshot, the sample counts as lost.
+    pub fn add(&mut self, look: Look, state: ThreadState, snapshot: Option<Arc<Snapshot>>) {
+        match snapshot {
+            Some(snapshot) => self.samples.push(RawSample {
+                look,
+                state,
+                snapshot,
+            }),
+            None => self.lost += 1,
+        }
+    }
 }
 
 /// A thread's totals since it began.

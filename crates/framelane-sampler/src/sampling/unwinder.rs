@@ -14,6 +14,8 @@
 
 #[cfg(all(target_os = "linux", target_arch = "x86_64"))]
 mod frame_pointer;
+#[cfg(all(target_os = "linux", target_arch = "aarch64"))]
+mod frame_record;
 
 use std::ops::Range;
 use std::sync::Arc;
@@ -24,8 +26,7 @@ use framehop::{
 };
 use object::{Object, ObjectSection};
 
-use super::module::{Module, Role};
-use super::os;
+use super::module::{Module, Placement, Role};
 use super::snapshot::{Registers, Snapshot};
 
 const MAX_CALLS: usize = 192;
@@ -57,13 +58,7 @@ enum End {
     /// The stack goes on past the copy, or past `MAX_CALLS`.
     TooDeep,
     /// No caller could be found for this step.
-    Lost(
-        #[cfg_attr(
-            not(all(target_os = "linux", target_arch = "x86_64")),
-            allow(dead_code)
-        )]
-        Step,
-    ),
+    Lost(#[cfg_attr(not(target_os = "linux"), allow(dead_code))] Step),
 }
 
 struct Known {
@@ -74,24 +69,25 @@ struct Known {
 pub struct Unwinder {
     /// By address.
     modules: Vec<Known>,
-    watch: os::ModuleWatch,
     tables: UnwinderNative<Vec<u8>, MayAllocateDuringUnwind>,
     cache: CacheNative<MayAllocateDuringUnwind>,
+    #[cfg(all(target_os = "linux", target_arch = "x86_64"))]
+    frame_sizes: frame_pointer::FrameSizes,
 }
 
 impl Unwinder {
     pub fn new() -> Self {
         Self {
             modules: Vec::new(),
-            watch: os::ModuleWatch::default(),
             tables: UnwinderNative::new(),
             cache: CacheNative::new(),
+            #[cfg(all(target_os = "linux", target_arch = "x86_64"))]
+            frame_sizes: frame_pointer::FrameSizes::default(),
         }
     }
 
     /// Reads the program's own tables, and gives its module.
     pub fn load_program(&mut self) -> Option<Arc<Module>> {
-        self.update_modules();
         let program = self
             .modules
             .iter()
@@ -100,10 +96,9 @@ impl Unwinder {
     }
 
     /// Follows the loading and unloading of libraries.
-    pub fn update_modules(&mut self) {
-        let Some(mut loaded) = self.watch.modules_if_changed() else {
-            return;
-        };
+    pub fn set_modules(&mut self, mut loaded: Vec<Placement>) {
+        #[cfg(all(target_os = "linux", target_arch = "x86_64"))]
+        self.frame_sizes.clear();
         for gone in self
             .modules
             .extract_if(.., |known| !loaded.contains(&known.module.placement))
@@ -125,7 +120,7 @@ impl Unwinder {
             .sort_by_key(|known| known.module.placement.code.start);
     }
 
-    pub fn unwind(&mut self, system: &os::System, snapshot: &Snapshot) -> Arc<Trace> {
+    pub fn unwind(&mut self, snapshot: &Snapshot) -> Trace {
         let first = Step {
             address: FrameAddress::from_instruction_pointer(snapshot.registers.pc),
             registers: native(snapshot.registers),
@@ -133,17 +128,26 @@ impl Unwinder {
         let mut calls = Vec::new();
         let end = self.walk(snapshot, first, &mut calls);
         #[cfg(all(target_os = "linux", target_arch = "x86_64"))]
-        let end = frame_pointer::resume(self, system, snapshot, end, &mut calls);
-        _ = system;
-        Arc::new(Trace {
+        let end = frame_pointer::resume(self, snapshot, end, &mut calls);
+        #[cfg(all(target_os = "linux", target_arch = "aarch64"))]
+        let end = frame_record::resume(self, snapshot, end, &mut calls);
+        Trace {
             calls,
             is_whole: matches!(end, End::Root),
-        })
+        }
+    }
+
+    /// Whether a walk that began with a guess found these `callers` by more than chance.
+    #[cfg(target_os = "linux")]
+    fn is_sound(end: &End, callers: &[Address]) -> bool {
+        callers.len() > 1
+            && callers.iter().all(|call| call.module.is_some())
+            && !matches!(end, End::Lost(_))
     }
 
     /// Adds `step` and its callers to `calls`.
     fn walk(&mut self, snapshot: &Snapshot, mut step: Step, calls: &mut Vec<Address>) -> End {
-        let copy_end = snapshot.registers.sp.saturating_add(snapshot.len as u64);
+        let copy_end = snapshot.end();
         while calls.len() < MAX_CALLS {
             // A return address is just past its call, which may be in the next line or function.
             let address = step.address.address_for_lookup();

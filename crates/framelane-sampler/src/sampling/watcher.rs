@@ -1,58 +1,61 @@
-//! The thread that decides when to sample, and takes the samples.
+//! The thread that keeps the pace: it gathers samples, reads threads' times, and feeds the namer.
 
-use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::mpsc::{SyncSender, TrySendError};
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
-use framelane::probe::Probe;
+use framelane::probe::{OsThread, Probe};
 use framelane::{Nanos, Sampling};
 
 use super::meter::Meter;
-use super::naming::{RawSamples, Tick};
-use super::os;
-use super::snapshot::{Answer, Look, Snapshot};
-use super::unwinder::{Trace, Unwinder};
+use super::naming::Batch;
+use super::snapshot::{Found, Look};
+use super::{fork, os};
 
-const INTERVAL: Nanos = Nanos::from_millis(1);
-/// A frame that goes on, as in a minimised game, is sampled at half the rate after twice this long,
+/// The default. A spike of 20 ms gets five samples, and it takes three to name a function.
+const SLOW_INTERVAL: Nanos = Nanos::from_millis(4);
+const FAST_INTERVAL: Nanos = Nanos::from_millis(1);
+/// A frame that goes on, as in a minimised game, is sampled at half the rate from twice this long,
 /// and so on down to `SLOWEST`.
 const FULL_RATE_FOR: Nanos = Nanos::from_millis(2_000);
-const SLOWEST: Nanos = Nanos::from_millis(100);
+const SLOWEST: Nanos = Nanos::from_millis(64);
 /// A sample that is later than this stands for no more: the whole process may have been stopped.
 const MOST_LATE: Nanos = Nanos::from_millis(20);
-const LONGEST_SLEEP: Nanos = Nanos::from_millis(100);
+/// A game that is idle between its frames would have its timers made anew for each.
+const SHORT_IDLE: Duration = Duration::from_millis(100);
+const LONGEST_SLEEP: Duration = Duration::from_millis(100);
 /// Waking the namer for every round would cost more than the naming.
-const ROUNDS_IN_A_BATCH: u32 = 4;
-const MAX_UNANSWERED: usize = 4_096;
-/// Samples that wait for names hold their addresses. This bounds that memory.
+const BATCH_EVERY: Duration = Duration::from_millis(24);
+/// Bounds the samples that wait for names.
 const MAX_BACKLOG: u64 = 32_768;
 
 struct Watched {
-    id: u32,
-    thread: os::Thread,
+    thread: OsThread,
     meter: Option<Meter>,
-    /// Its stack when that was last copied.
-    trace: Option<Arc<Trace>>,
-    /// The samples that wait for the stack that it was asked for.
-    unanswered: Vec<Tick>,
+    /// The value of `Watcher::watched_for` when it was last looked at.
+    looked_at: Nanos,
 }
 
 pub struct Watcher {
     probe: Probe,
     frame_thread: u32,
-    /// Dropped before `system`, which they were opened with.
     threads: Vec<Watched>,
+    /// The next of `threads` to be looked at, where there are too many for one round.
+    turn: usize,
     system: os::System,
+    modules: os::ModuleWatch,
     threads_version: Option<u64>,
     frames_ended: u64,
-    snapshot: Snapshot,
-    unwinder: Unwinder,
-    batch: RawSamples,
-    namer: SyncSender<RawSamples>,
+    found: Found,
+    batch: Batch,
+    batch_began: Instant,
+    namer: SyncSender<Batch>,
     /// While it samples: the time of the last round, and when the next is due.
     pace: Option<Pace>,
+    /// The time that all rounds so far stand for.
+    watched_for: Nanos,
     rounds: u32,
+    sampled_at: Instant,
 }
 
 #[derive(Clone, Copy)]
@@ -66,178 +69,175 @@ impl Watcher {
         probe: Probe,
         system: os::System,
         frame_thread: u32,
-        namer: SyncSender<RawSamples>,
+        namer: SyncSender<Batch>,
     ) -> Self {
         Self {
             probe,
             frame_thread,
             threads: Vec::new(),
+            turn: 0,
             system,
+            modules: os::ModuleWatch::default(),
             threads_version: None,
             frames_ended: 0,
-            snapshot: Snapshot::new(),
-            unwinder: Unwinder::new(),
-            batch: RawSamples::default(),
+            found: Found::default(),
+            batch: Batch::default(),
+            batch_began: Instant::now(),
             namer,
             pace: None,
+            watched_for: Nanos::ZERO,
             rounds: 0,
+            sampled_at: Instant::now(),
         }
     }
 
     pub fn run(mut self, should_stop: &AtomicBool) {
-        // Now, and not in the first hitch.
-        self.batch.prepare = self.unwinder.load_program();
-        while !should_stop.load(Ordering::Relaxed) {
+        // The namer reads the program now, and not in the first hitch.
+        self.update_modules();
+        self.send_batch();
+        while !should_stop.load(Ordering::Relaxed) && !self.probe.has_ended() {
             self.update_threads();
             self.read_times();
-            self.collect_answers();
-            let now = self.probe.now();
-            match self.interval_at(now) {
-                Some(interval) => self.sample(now, interval),
-                None => self.rest(now),
+            if self.probe.is_paused() {
+                self.rest();
+            } else {
+                self.sample();
             }
         }
-        self.collect_answers();
-        for watched in &self.threads {
-            self.probe.lose_samples(watched.unanswered.len());
-        }
+        self.system.collect(&self.probe, &mut self.found);
+        self.keep_found();
         self.send_batch();
     }
 
-    /// The time between samples, if any are to be taken.
-    fn interval_at(&self, now: Nanos) -> Option<Nanos> {
-        let overdue = now - self.probe.long_at();
-        match self.probe.sampling() {
-            _ if self.probe.is_paused() => None,
-            Sampling::Always => Some(INTERVAL),
-            _ if overdue < Nanos::ZERO => None,
-            _ => Some(Nanos(INTERVAL.0 * (overdue.0 / FULL_RATE_FOR.0)).clamp(INTERVAL, SLOWEST)),
+    fn interval_at(&self, now: Nanos) -> Nanos {
+        if self.probe.sampling() == Sampling::Always {
+            return FAST_INTERVAL;
         }
+        let age = now - self.probe.expected_frame().start;
+        let halvings = (age.0 / FULL_RATE_FOR.0).max(1).ilog2().min(8);
+        Nanos(SLOW_INTERVAL.0 << halvings).min(SLOWEST)
     }
 
-    fn rest(&mut self, now: Nanos) {
+    fn rest(&mut self) {
         self.pace = None;
+        self.system.collect(&self.probe, &mut self.found);
+        // The pause restarted the frame.
+        let paused_at = self.probe.expected_frame().start;
+        self.found
+            .samples
+            .retain(|sample| sample.look.time <= paused_at);
+        self.keep_found();
         self.send_batch();
-        let sleep = if self
-            .threads
-            .iter()
-            .any(|watched| !watched.unanswered.is_empty())
-        {
-            INTERVAL
-        } else if self.probe.is_paused() {
-            LONGEST_SLEEP
+        if self.probe.is_recording() && self.sampled_at.elapsed() < SHORT_IDLE {
+            std::thread::sleep(duration(SLOW_INTERVAL));
         } else {
-            (self.next_look(now) - now).clamp(Nanos::from_micros(100), LONGEST_SLEEP)
-        };
-        std::thread::park_timeout(duration(sleep));
-    }
-
-    /// When to see how the frame is doing. The other threads' times are to be read soon after it ends,
-    /// but waking this thread for that would cost the game's more than all else together.
-    fn next_look(&self, now: Nanos) -> Nanos {
-        let long_at = self.probe.long_at();
-        if self.threads.iter().all(|watched| watched.meter.is_none()) {
-            return long_at;
+            self.system.rest();
+            self.probe.park_while_paused(LONGEST_SLEEP);
         }
-        let expected = self.probe.expected_frame();
-        let margin = Nanos(expected.duration().0 / 16).max(INTERVAL);
-        let next = if now < expected.end {
-            expected.end + Nanos(margin.0 / 2)
-        } else {
-            now + margin
-        };
-        next.min(long_at)
     }
 
-    /// Takes one round of samples, and sleeps until the next.
-    fn sample(&mut self, now: Nanos, interval: Nanos) {
-        let pace = self.pace.unwrap_or(Pace {
+    /// Takes a round of samples if one is due, and sleeps.
+    fn sample(&mut self) {
+        let now = self.probe.now();
+        let interval = self.interval_at(now);
+        let mut pace = self.pace.unwrap_or(Pace {
             last: now - interval,
             due: now,
         });
-        let weight = (now - pace.last).min(interval + MOST_LATE);
-        // A clock that a test drives may stand still.
-        if weight > Nanos::ZERO {
-            self.system.keep_ready();
-            self.unwinder.update_modules();
-            for index in 0..self.threads.len() {
-                self.look_at(index, now, weight);
+        // A clock that a test drives may stand still, or step back.
+        if now >= pace.due || now < pace.last {
+            let weight = (now - pace.last).clamp(Nanos::ZERO, interval + MOST_LATE);
+            self.round(now, interval, weight);
+            // Steps vary by a quarter either way, or they could fall in with a loop of the game's.
+            let spread = i64::from(self.rounds.wrapping_mul(0x9e37_79b9) >> 24) - 128;
+            let step = interval + Nanos(interval.0 * spread / 512);
+            let due = (pace.due + step).clamp(now + Nanos(step.0 / 2), now + step);
+            pace = Pace { last: now, due };
+        }
+        self.pace = Some(pace);
+        self.sampled_at = Instant::now();
+        let wake_at = self.next_reading(now).min(pace.due);
+        sleep((wake_at - self.probe.now()).min(interval + interval));
+    }
+
+    fn round(&mut self, now: Nanos, interval: Nanos, weight: Nanos) {
+        self.rounds = self.rounds.wrapping_add(1);
+        self.watched_for += weight;
+        self.update_modules();
+        self.system.collect(&self.probe, &mut self.found);
+        self.system.keep_sampling(interval);
+
+        let most = if interval == FAST_INTERVAL {
+            usize::MAX
+        } else {
+            os::LOOKS_IN_A_ROUND
+        };
+        let count = self.threads.len();
+        for (index, watched) in self.threads.iter_mut().enumerate() {
+            let has_turn = (index + count - self.turn % count) % count < most;
+            if has_turn || watched.thread.id == self.frame_thread {
+                let look = Look {
+                    thread: watched.thread.id,
+                    time: now,
+                    weight: self.watched_for - watched.looked_at,
+                };
+                watched.looked_at = self.watched_for;
+                if look.weight > Nanos::ZERO {
+                    self.system.look(look, &mut self.found);
+                }
             }
         }
-        self.rounds = self.rounds.wrapping_add(1);
-        if self.rounds.is_multiple_of(ROUNDS_IN_A_BATCH) || interval > INTERVAL {
+        self.turn = (self.turn + most.min(count)) % count.max(1);
+        self.keep_found();
+        if self.batch_began.elapsed() >= BATCH_EVERY {
             self.send_batch();
         }
-        // Steps vary by a quarter either way, or they could fall in with a loop of the game's.
-        let spread = i64::from(self.rounds.wrapping_mul(0x9e37_79b9) >> 24) - 128;
-        let step = interval + Nanos(interval.0 * spread / 512);
-        let due = (pace.due + step).max(now + Nanos(step.0 / 2));
-        self.pace = Some(Pace { last: now, due });
-        // Not a park, whose timeout on Windows comes in steps of 16 ms.
-        std::thread::sleep(duration((due - self.probe.now()).min(step)));
     }
 
-    fn look_at(&mut self, index: usize, time: Nanos, weight: Nanos) {
-        let watched = &mut self.threads[index];
-        let thread = watched.id;
-        let tick = |state| Tick {
-            thread,
-            time,
-            weight,
-            state,
-        };
-        let look = watched
-            .thread
-            .look(&self.system, weight, &mut self.snapshot);
-        if let Look::Copied(_) = look {
-            watched.trace = Some(self.unwinder.unwind(&self.system, &self.snapshot));
-        }
-        if matches!(look, Look::Nothing) {
-            return;
-        }
-        let has_room = self.probe.announce_sample() < MAX_BACKLOG;
-        match (look, &watched.trace) {
-            (Look::Copied(state) | Look::Unchanged(state), Some(trace)) if has_room => {
-                self.batch.samples.push((tick(state), trace.clone()));
-            }
-            (Look::Asked(state), _) if watched.unanswered.len() < MAX_UNANSWERED => {
-                watched.unanswered.push(tick(state))
-            }
-            _ => self.probe.lose_samples(1),
+    /// When to read the other threads' times: soon after the frame ends. Waking this thread for that
+    /// would cost the game's more than all else together, so it goes by the usual frame time.
+    fn next_reading(&self, now: Nanos) -> Nanos {
+        let expected = self.probe.expected_frame();
+        let margin = Nanos(expected.duration().0 / 32).max(Nanos::from_micros(500));
+        let has_meters = self.threads.iter().any(|watched| watched.meter.is_some());
+        // Where frames are shorter than rounds, the times of several are read at once.
+        if has_meters && now < expected.end + margin && expected.duration() > SLOW_INTERVAL {
+            expected.end + margin
+        } else {
+            Nanos(i64::MAX)
         }
     }
 
-    fn collect_answers(&mut self) {
-        for watched in self
-            .threads
-            .iter_mut()
-            .filter(|watched| !watched.unanswered.is_empty())
-        {
-            match watched.thread.answer(&self.system, &mut self.snapshot) {
-                Answer::Copied => {
-                    let trace = self.unwinder.unwind(&self.system, &self.snapshot);
-                    self.batch.samples.extend(
-                        watched
-                            .unanswered
-                            .drain(..)
-                            .map(|tick| (tick, trace.clone())),
-                    );
-                    watched.trace = Some(trace);
-                }
-                Answer::Never => self.probe.lose_samples(watched.unanswered.drain(..).len()),
-                Answer::NotYet => {}
+    /// Moves what was found to the batch.
+    fn keep_found(&mut self) {
+        self.probe.count_lost(std::mem::take(&mut self.found.lost));
+        for sample in self.found.samples.drain(..) {
+            if self.probe.announce_sample() < MAX_BACKLOG {
+                self.batch.samples.push(sample);
+            } else {
+                self.probe.lose_samples(1);
             }
+        }
+    }
+
+    fn update_modules(&mut self) {
+        if let Some(modules) = self.modules.modules_if_changed() {
+            // The samples so far were taken among the modules of before.
+            self.send_batch();
+            self.batch.modules = Some(modules);
         }
     }
 
     fn send_batch(&mut self) {
-        if self.batch.samples.is_empty() && self.batch.prepare.is_none() {
+        self.batch_began = Instant::now();
+        if self.batch.samples.is_empty() && self.batch.modules.is_none() {
             return;
         }
         if let Err(TrySendError::Full(batch) | TrySendError::Disconnected(batch)) =
             self.namer.try_send(std::mem::take(&mut self.batch))
         {
             self.probe.lose_samples(batch.samples.len());
+            self.batch.modules = batch.modules;
         }
     }
 
@@ -246,34 +246,33 @@ impl Watcher {
         if std::mem::replace(&mut self.threads_version, version) == version {
             return;
         }
-        // A thread that has gone may have answered first.
-        self.collect_answers();
-        let now = self.probe.now();
-        self.probe.with_threads(|threads| {
-            let has_gone =
-                |watched: &mut Watched| threads.iter().all(|thread| thread.id != watched.id);
-            for gone in self.threads.extract_if(.., has_gone) {
-                self.probe.lose_samples(gone.unanswered.len());
+        // A thread that has gone may have left samples.
+        self.system.collect(&self.probe, &mut self.found);
+        let listed = fork::excluded(|| self.probe.threads());
+        for thread in &listed {
+            if self.threads.iter().all(|known| known.thread != *thread) {
+                self.forget(|known| known.id == thread.id);
+                self.system.add(thread);
+                let is_read_here = thread.id != self.frame_thread;
+                self.threads.push(Watched {
+                    thread: *thread,
+                    meter: is_read_here
+                        .then(|| Meter::open(thread, self.probe.now()))
+                        .flatten(),
+                    looked_at: self.watched_for,
+                });
             }
-            for new in threads {
-                if self.threads.iter().all(|watched| watched.id != new.id)
-                    && let Some(thread) = os::Thread::open(new)
-                {
-                    let meter = if new.id == self.frame_thread {
-                        None
-                    } else {
-                        Meter::open(new, now)
-                    };
-                    self.threads.push(Watched {
-                        id: new.id,
-                        thread,
-                        meter,
-                        trace: None,
-                        unanswered: Vec::new(),
-                    });
-                }
-            }
-        });
+        }
+        // The system gives a thread's number to another once it has exited. One that is still listed
+        // has not, so what was opened by its number is its own.
+        let listed = fork::excluded(|| self.probe.threads());
+        self.forget(|known| !listed.contains(known));
+    }
+
+    fn forget(&mut self, has_gone: impl Fn(&OsThread) -> bool) {
+        for gone in self.threads.extract_if(.., |known| has_gone(&known.thread)) {
+            self.system.remove(gone.thread.id);
+        }
     }
 
     /// Reads the other threads' times, if a frame has ended.
@@ -283,15 +282,18 @@ impl Watcher {
             return;
         }
         for watched in &mut self.threads {
-            if let Some(times) = watched
-                .meter
-                .as_mut()
-                .and_then(|meter| meter.advance(self.probe.now()))
+            if let Some(meter) = &mut watched.meter
+                && let Some(times) = meter.advance(self.probe.now())
             {
-                self.probe.deliver_times(watched.id, times);
+                fork::excluded(|| self.probe.deliver_times(watched.thread.id, times));
             }
         }
     }
+}
+
+/// Never a park, whose timeout on Windows comes in steps of 15.6 ms. `sleep` has a finer timer there.
+fn sleep(time: Nanos) {
+    std::thread::sleep(duration(time));
 }
 
 fn duration(time: Nanos) -> Duration {

@@ -6,7 +6,7 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, Instant};
 
 use framelane::analysis::findings;
-use framelane::{Capture, Config, Profiler, Track};
+use framelane::{Capture, Config, Nanos, Profiler, Track};
 use framelane_sampler::Sampler;
 
 pub struct Game {
@@ -41,14 +41,8 @@ impl Game {
             _alone: None,
         };
         // The first samples wait for the program's tables to be read, which takes long in an emulator.
-        game.wait_until(|profiler| {
-            work(30);
-            profiler.capture().sample_count() > 0 || {
-                work(200);
-                false
-            }
-        });
-        game.play(12);
+        game.wait_until(|profiler| profiler.capture().sample_count() > 0);
+        game.play(40);
         game.profiler.clear_hitches();
         game
     }
@@ -78,8 +72,14 @@ impl Game {
 
     /// The history, once the samples so far are in it. The sampler goes on running.
     pub fn settled(&mut self) -> Arc<Capture> {
-        self.play(3);
-        self.wait_until(|profiler| profiler.pending_samples() == 0);
+        let now = self.profiler.now();
+        // Samples come in the order in which they were gathered.
+        let is_past = |profiler: &Profiler| {
+            let last = main_thread(profiler.capture()).samples().last();
+            last.is_some_and(|last| last.time > now + Nanos::from_millis(30))
+        };
+        self.profiler.end_frame();
+        self.wait_until(|profiler| is_past(profiler) || profiler.sampling().is_none());
         self.profiler.snapshot()
     }
 }
@@ -133,4 +133,9 @@ pub fn main_thread(capture: &Capture) -> &Track {
 /// Under qemu the system's figures are those of the emulator.
 pub fn is_emulated() -> bool {
     std::env::var_os("FRAMELANE_TEST_EMULATOR").is_some()
+}
+
+/// Under qemu, `/proc` tells where the emulator waits, and not the game.
+pub fn reads_waits() -> bool {
+    !is_emulated()
 }

@@ -232,10 +232,6 @@ impl Collector {
         self.keep_within(self.budget);
     }
 
-    pub fn set_hitch_time(&mut self, time: Option<Nanos>) {
-        self.sampler.hitch_time = time;
-    }
-
     /// The earliest moment for which a sampler has delivered something since this was last called.
     pub fn take_sampled_since(&mut self) -> Option<Nanos> {
         self.sampler.arrived_since.take()

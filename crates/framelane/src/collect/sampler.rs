@@ -6,17 +6,13 @@ use super::threads::{Context, Reader};
 use crate::record::exchange::{Exchange, Inbox};
 use crate::{Capture, Frame, Loss, Nanos};
 
-/// The frames from which the usual time is taken.
+/// The frames that tell when the next will end.
 const RECENT_FRAMES: usize = 9;
-/// A frame runs long at half as much again as usual, and at least this much more.
-const LEAST_MARGIN: Nanos = Nanos::from_millis(2);
 
 #[derive(Default)]
 pub(super) struct SamplerLink {
     /// Trades places with the shared one, so that neither side allocates once warm.
     inbox: Inbox,
-    /// The hitch trigger's fixed frame time, if it has one.
-    pub hitch_time: Option<Nanos>,
     /// The earliest moment that something has arrived for, since this was last taken.
     pub arrived_since: Option<Nanos>,
 }
@@ -34,14 +30,10 @@ impl SamplerLink {
         if !exchange.is_attached.load(Ordering::Relaxed) {
             return;
         }
-        if let Some(usual) = usual_frame_time(capture) {
-            let mut long = usual + Nanos(usual.0 / 2).max(LEAST_MARGIN);
-            if let Some(hitch) = self.hitch_time {
-                // Halfway to a hitch, or even a short one would end before its first sample.
-                long = long.min(Nanos(usual.0.midpoint(hitch.0)).min(hitch));
-            }
-            exchange.long_after.store(long.0, Ordering::Relaxed);
-            exchange.usual_frame_time.store(usual.0, Ordering::Relaxed);
+        if let Some(recent) = recent_frame_time(capture) {
+            exchange
+                .recent_frame_time
+                .store(recent.0, Ordering::Relaxed);
         }
         exchange.restart_frame(now);
         exchange.frames_ended.fetch_add(1, Ordering::Relaxed);
@@ -85,7 +77,7 @@ fn track_of(thread: u32, readers: &mut [Reader], context: &mut Context<'_>) -> O
     context.capture.track_index(id)
 }
 
-fn usual_frame_time(capture: &Capture) -> Option<Nanos> {
+fn recent_frame_time(capture: &Capture) -> Option<Nanos> {
     let recent = capture.frames().iter().rev().take(RECENT_FRAMES);
     let mut times: smallvec::SmallVec<[Nanos; 16]> = recent.map(Frame::duration).collect();
     times.sort_unstable();

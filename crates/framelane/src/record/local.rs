@@ -129,7 +129,9 @@ impl Local {
             .is_none_or(|writer| writer.session_id != session.id)
         {
             let exiting = RETIRE.try_with(|_| ()).is_err();
-            *self.writer = None;
+            if let Some(writer) = self.writer.take() {
+                writer.leave();
+            }
             if !exiting {
                 if self.id == 0 {
                     self.id = NEXT_ID.fetch_add(1, Ordering::Relaxed);

@@ -1,6 +1,6 @@
 //! What the recording threads share with the one running profiler.
 
-use std::sync::atomic::{AtomicU32, Ordering};
+use std::sync::atomic::{AtomicBool, AtomicU32, Ordering};
 use std::sync::{Arc, Mutex, PoisonError, RwLock};
 use std::time::Duration;
 
@@ -72,6 +72,9 @@ pub(crate) struct Session {
     queue_chunks: usize,
     off: Mutex<Switch>,
     idle: Mutex<Switch>,
+    /// These two are for a sampler, whose thread must not hold a lock of the game's.
+    is_idle: AtomicBool,
+    has_ended: AtomicBool,
     max_threads: usize,
     buffers: Mutex<Buffers>,
 }
@@ -106,6 +109,8 @@ impl Session {
                 queue_chunks: config.queue_bytes / (CHUNK_WORDS * 8),
                 off: Mutex::new(Switch::new()),
                 idle: Mutex::new(Switch::new()),
+                is_idle: AtomicBool::new(false),
+                has_ended: AtomicBool::new(false),
                 max_threads: config.max_threads,
                 buffers: Mutex::default(),
             };
@@ -114,7 +119,13 @@ impl Session {
     }
 
     pub fn stop() {
-        update(|global| global.session.take());
+        if let Some(session) = update(|global| global.session.take()) {
+            session.has_ended.store(true, Ordering::Relaxed);
+        }
+    }
+
+    pub fn has_ended(&self) -> bool {
+        self.has_ended.load(Ordering::Relaxed)
     }
 
     pub fn is_recording(&self) -> bool {
@@ -125,6 +136,7 @@ impl Session {
     pub fn note_switch(&self, now: Nanos) {
         lock(&self.off).set_holders(usize::from(!self.is_recording()), now);
         self.exchange.restart_frame(now);
+        self.exchange.wake_watcher();
     }
 
     /// Notes that an [`Idle`](crate::Idle) was made or dropped.
@@ -134,10 +146,14 @@ impl Session {
         let holders = idle.holders().saturating_add_signed(guards);
         idle.set_holders(holders, now);
         self.exchange.restart_frame(now);
+        self.is_idle.store(holders > 0, Ordering::Relaxed);
+        if holders == 0 {
+            self.exchange.wake_watcher();
+        }
     }
 
     pub fn is_idle(&self) -> bool {
-        lock(&self.idle).holders() > 0
+        self.is_idle.load(Ordering::Relaxed)
     }
 
     /// Hands over the time up to `now` in which recording was off or the game was idle.

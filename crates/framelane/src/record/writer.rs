@@ -42,6 +42,8 @@ pub(super) struct Writer {
     /// The words of text sent since the collector had read `chunks_read` chunks.
     text_words: usize,
     chunks_read: usize,
+    /// Whether the thread has done what a sampler needs of it.
+    is_prepared: bool,
     session: Arc<Session>,
 }
 
@@ -62,11 +64,25 @@ impl Writer {
             trusted_until: Nanos(i64::MIN),
             text_words: 0,
             chunks_read: 0,
+            is_prepared: session.exchange.prepare_thread.get().is_some(),
             session: session.clone(),
         };
         writer.name(thread, name);
         session.exchange.add_this_thread(thread);
         Some(writer)
+    }
+
+    /// The thread goes on in another session, and this one will not hear of its exit.
+    pub fn leave(self) {
+        self.session.exchange.remove_thread(self.thread);
+    }
+
+    /// A thread that recorded before the sampler started does this at its next check of the clock.
+    fn prepare_for_sampler(&mut self) {
+        if !self.is_prepared && self.session.exchange.prepare_thread.get().is_some() {
+            self.is_prepared = true;
+            self.session.exchange.add_this_thread(self.thread);
+        }
     }
 
     /// Closes what the thread left open, and passes its buffer on.
@@ -318,6 +334,8 @@ impl Writer {
                 return Reading::steady(now);
             }
         }
+        self.prepare_for_sampler();
+        let clock = &self.session.clock;
         let reading = clock.now_after(earliest);
         self.last = reading.time;
         self.trusted_until = reading.time + RECHECK;

@@ -1,58 +1,83 @@
-//! Safe forms of the C library's calls about threads.
+//! Safe forms of the C library's calls about threads and clocks.
 #![allow(unsafe_code)]
 
 use std::mem::MaybeUninit;
-use std::ops::Range;
 
 use framelane::Nanos;
-use framelane::probe::OsThread;
 
-/// Keeps the game's signals off the calling thread, so that they go where they went before.
-pub fn prepare_own_thread() {
-    let mut signals = MaybeUninit::uninit();
+/// Runs `spawn` with the game's signals blocked. A new thread inherits that from its first moment,
+/// so they go where they went before.
+pub fn without_signals<T>(spawn: impl FnOnce() -> T) -> T {
+    use libc::{SIGBUS, SIGFPE, SIGILL, SIGSEGV, SIGSYS, SIGTRAP};
+    let mut signals = MaybeUninit::zeroed();
+    let mut before = MaybeUninit::zeroed();
     // SAFETY: `sigfillset` initialises the set before the others read it.
-    unsafe {
+    let is_blocked = unsafe {
         libc::sigfillset(signals.as_mut_ptr());
-        for fault in [libc::SIGSEGV, libc::SIGBUS, libc::SIGILL, libc::SIGFPE] {
+        // A thread raises these itself. If they are blocked, the process ends with no report.
+        for fault in [SIGSEGV, SIGBUS, SIGILL, SIGFPE, SIGSYS, SIGTRAP] {
             libc::sigdelset(signals.as_mut_ptr(), fault);
         }
-        libc::pthread_sigmask(libc::SIG_BLOCK, signals.as_ptr(), std::ptr::null_mut());
+        libc::pthread_sigmask(libc::SIG_BLOCK, signals.as_ptr(), before.as_mut_ptr()) == 0
+    };
+    let spawned = spawn();
+    if is_blocked {
+        // SAFETY: the call above wrote `before`.
+        unsafe { libc::pthread_sigmask(libc::SIG_SETMASK, before.as_ptr(), std::ptr::null_mut()) };
     }
+    spawned
 }
 
-pub fn is_this_thread(handle: usize) -> bool {
-    // SAFETY: it takes nothing and cannot fail.
-    handle == unsafe { libc::pthread_self() } as usize
+/// This thread's `pthread_t`. It is only ever used as a number, since a thread may have exited.
+pub fn this_thread() -> usize {
+    // SAFETY: it takes nothing, cannot fail, and may be called in a signal handler.
+    unsafe { libc::pthread_self() as usize }
 }
 
-/// The addresses of a thread's stack. `thread` must come from `Probe::with_threads`, which is
-/// the only source of one, and which keeps it alive during the call.
-pub fn stack_of(thread: &OsThread) -> Option<Range<u64>> {
-    let mut attributes = MaybeUninit::uninit();
-    let mut low = std::ptr::null_mut();
-    let mut size = 0;
-    // SAFETY: the thread is alive, and the attributes are read only once they have been filled.
-    unsafe {
-        if libc::pthread_getattr_np(thread.handle as libc::pthread_t, attributes.as_mut_ptr()) != 0
-        {
-            return None;
-        }
-        let status = libc::pthread_attr_getstack(attributes.as_ptr(), &mut low, &mut size);
-        libc::pthread_attr_destroy(attributes.as_mut_ptr());
-        (status == 0).then(|| low as u64..low as u64 + size as u64)
-    }
+/// The kernel's number for a thread's clock, as `pthread_getcpuclockid` makes it.
+pub fn cpu_clock(os_id: u32) -> libc::clockid_t {
+    (!(os_id as libc::clockid_t) << 3) | 6
 }
 
 /// A thread's time on a core. It is `None` once the thread has gone.
 pub fn cpu_time(os_id: u32) -> Option<Nanos> {
-    // The kernel's number for a thread's clock, as `pthread_getcpuclockid` makes it.
-    let clock = (!(os_id as libc::clockid_t) << 3) | 6;
-    let mut time = MaybeUninit::<libc::timespec>::uninit();
-    // SAFETY: the call writes the time, which is read only if it succeeded.
-    let time = unsafe {
-        (libc::clock_gettime(clock, time.as_mut_ptr()) == 0).then(|| time.assume_init())
-    }?;
-    Some(Nanos(time.tv_sec * 1_000_000_000 + time.tv_nsec))
+    read_clock(libc::clock_gettime, cpu_clock(os_id))
+}
+
+/// The part of a thread's time that the kernel's ticks found it in the kernel. Zero is this thread.
+pub fn kernel_time(os_id: u32) -> Nanos {
+    // A thread's two other clocks count ticks: in its own code, and anywhere.
+    let [own_code, anywhere] = [1, 2].map(|below| cpu_clock(os_id) - below);
+    let read = |clock| read_clock(libc::clock_gettime, clock).unwrap_or_default();
+    read(anywhere) - read(own_code)
+}
+
+pub fn own_cpu_time() -> Nanos {
+    read_clock(libc::clock_gettime, libc::CLOCK_THREAD_CPUTIME_ID).unwrap_or_default()
+}
+
+pub fn monotonic_time() -> Nanos {
+    read_clock(libc::clock_gettime, libc::CLOCK_MONOTONIC).unwrap_or_default()
+}
+
+/// The time between the kernel's ticks, by which its coarse clock moves: from 1 to 10 ms.
+pub fn kernel_tick() -> Nanos {
+    read_clock(libc::clock_getres, libc::CLOCK_MONOTONIC_COARSE)
+        .unwrap_or_default()
+        .clamp(Nanos::from_millis(1), Nanos::from_millis(10))
+}
+
+type ClockCall = unsafe extern "C" fn(libc::clockid_t, *mut libc::timespec) -> libc::c_int;
+
+fn read_clock(call: ClockCall, clock: libc::clockid_t) -> Option<Nanos> {
+    let mut time = libc::timespec {
+        tv_sec: 0,
+        tv_nsec: 0,
+    };
+    // SAFETY: both calls only write the time. `clock_gettime` may be called in a signal handler.
+    let status = unsafe { call(clock, &mut time) };
+    let nanos = time.tv_sec.wrapping_mul(1_000_000_000);
+    (status == 0).then_some(Nanos(nanos.wrapping_add(time.tv_nsec)))
 }
 
 /// The calling thread's counts.

@@ -30,7 +30,7 @@ impl Clocks {
     pub fn read(&mut self) -> Option<Totals> {
         let running = calls::cpu_time(self.thread.os_id)?;
         let totals = match self.last {
-            _ if calls::is_this_thread(self.thread.handle) => self.read_own(running)?,
+            _ if calls::this_thread() == self.thread.handle => self.read_own(running)?,
             // The other totals move only when it gets a core.
             Some(last) if last.running == running => last,
             _ => Totals {

@@ -1,56 +1,157 @@
-//! Sampling on Linux. A running thread gets a signal and copies its own stack. A blocked one is read
-//! from outside where that is possible, since a signal would end its sleep or poll early.
+//! Sampling on Linux. **No wait of the game's is ever ended.**
+//!
+//! A thread that works samples itself: a timer on its own CPU clock raises a signal, and the kernel
+//! does that only as the thread returns to its own code. A thread that waits gets no signal, and is
+//! read from outside through `/proc`.
 
 mod calls;
+mod claim;
 mod clocks;
+mod handler;
+mod memory;
 mod modules;
 mod proc;
-mod signal;
+mod signal_stack;
 mod thread;
+mod timer;
 
-use std::fs::File;
 use std::io;
-use std::os::unix::fs::FileExt;
+use std::sync::atomic::{AtomicU32, Ordering};
+use std::time::{Duration, Instant};
 
-pub use calls::prepare_own_thread;
+use ahash::HashMap;
+use framelane::Nanos;
+use framelane::probe::{OsThread, Probe};
+
+use super::snapshot::{Found, Look, STACK_BYTES};
+pub use calls::without_signals;
+use claim::Claim;
 pub use clocks::Clocks;
+use handler::Key;
+pub use memory::read_memory;
 pub use modules::ModuleWatch;
-pub use thread::Thread;
+pub use signal_stack::prepare_game_thread;
+use thread::Thread;
+use timer::Rate;
 
-/// What is shared by all threads that are sampled.
+/// Looks find only waits, since threads sample their own work. So with many threads they take turns,
+/// and the cost does not grow with the number that sleep.
+pub const LOOKS_IN_A_ROUND: usize = 3;
+/// Reading all the game's handlers takes sixty system calls.
+const CHECK_HANDLERS_EVERY: Duration = Duration::from_millis(20);
+
 pub struct System {
-    signal: Option<signal::Signal>,
-    memory: Option<File>,
+    /// Dropped before `claim`, so that no timer outlives the handler.
+    threads: HashMap<u32, Thread>,
+    claim: Claim,
+    /// Tells this sampler's signals from those of one before.
+    serial: u32,
+    tick: Nanos,
+    handlers_checked: Instant,
+    /// By the profiler's clock.
+    collected_at: Nanos,
+    bytes: Box<[u8]>,
 }
 
 impl System {
     pub fn start() -> io::Result<Self> {
+        static STARTED: AtomicU32 = AtomicU32::new(1);
         if let Err(error) = std::fs::metadata("/proc/self/task") {
             return Err(io::Error::new(
                 error.kind(),
                 format!("it needs /proc: {error}"),
             ));
         }
-        let signal = signal::Signal::claim()
-            .ok_or_else(|| io::Error::other("every signal that it could use has a handler"))?;
+        memory::choose_way();
         Ok(Self {
-            signal: Some(signal),
-            memory: File::open("/proc/self/mem").ok(),
+            threads: HashMap::default(),
+            claim: Claim::new(),
+            serial: STARTED.fetch_add(1, Ordering::Relaxed),
+            tick: calls::kernel_tick(),
+            handlers_checked: Instant::now(),
+            collected_at: Nanos(i64::MIN),
+            bytes: vec![0; STACK_BYTES].into(),
         })
     }
 
-    /// Moves to another signal if the game has taken ours since.
-    pub fn keep_ready(&mut self) {
-        if !self.signal.as_ref().is_some_and(signal::Signal::is_ours) {
-            self.signal = signal::Signal::claim();
+    pub fn add(&mut self, thread: &OsThread) {
+        let key = Key {
+            sampler: self.serial,
+            thread: thread.id,
+        };
+        self.threads.insert(thread.id, Thread::open(thread, key));
+    }
+
+    pub fn remove(&mut self, thread: u32) {
+        self.threads.remove(&thread);
+    }
+
+    /// Has each thread sample its own work, if that is safe.
+    pub fn keep_sampling(&mut self, interval: Nanos) {
+        let signal = self.claim.renew();
+        let rate = signal.map(|signal| Rate::new(signal, interval, self.tick));
+        let mut starting = Vec::new();
+        for thread in self.threads.values_mut() {
+            if thread.needs_timer(rate) {
+                starting.push(thread);
+            }
+        }
+        if starting.is_empty() && self.handlers_checked.elapsed() < CHECK_HANDLERS_EVERY {
+            return;
+        }
+        self.handlers_checked = Instant::now();
+        let unless_blocking = self.claim.keep_out_of_handlers();
+        if let Some(rate) = rate {
+            for thread in starting {
+                thread.start_timer(rate, unless_blocking);
+            }
         }
     }
 
-    /// Copies what can be read at `address`, and gives how much that was. No address can make it fault.
-    pub fn read_memory(&self, address: u64, bytes: &mut [u8]) -> usize {
-        self.memory
-            .as_ref()
-            .and_then(|memory| memory.read_at(bytes, address).ok())
-            .unwrap_or(0)
+    pub fn rest(&mut self) {
+        for thread in self.threads.values_mut() {
+            thread.stop_timer();
+        }
     }
+
+    /// Gathers the samples that threads have taken of themselves.
+    pub fn collect(&mut self, probe: &Probe, found: &mut Found) {
+        let (mut copies, lost) = handler::take_copies(self.serial);
+        found.lost += lost;
+        if copies.is_empty() {
+            return;
+        }
+        let (now, monotonic) = read_both_clocks(probe);
+        // A clock that a test drives may stand still.
+        if now == self.collected_at {
+            return;
+        }
+        self.collected_at = now;
+        copies.sort_by_key(|copy| copy.monotonic);
+        for copy in copies {
+            let time = now - (monotonic - copy.monotonic).max(Nanos::ZERO);
+            match self.threads.get_mut(&copy.thread) {
+                Some(thread) => thread.accept(copy, time, found),
+                None => found.lost += 1,
+            }
+        }
+    }
+
+    pub fn look(&mut self, look: Look, found: &mut Found) {
+        if let Some(thread) = self.threads.get_mut(&look.thread) {
+            thread.look(look, &mut self.bytes, found);
+        }
+    }
+}
+
+/// The profiler's clock and the system's, at one moment.
+fn read_both_clocks(probe: &Probe) -> (Nanos, Nanos) {
+    let read = || {
+        let before = calls::monotonic_time();
+        let now = probe.now();
+        (calls::monotonic_time() - before, now, before)
+    };
+    // This thread may lose its core between the two, but hardly twice.
+    let (_, now, monotonic) = read().min(read());
+    (now, monotonic)
 }

@@ -5,6 +5,7 @@ use std::ffi::{CStr, OsStr, c_int, c_void};
 use std::os::unix::ffi::OsStrExt;
 use std::path::{Path, PathBuf};
 
+use crate::sampling::fork;
 use crate::sampling::module::{Placement, Role};
 
 /// Enough for the headers and the build id, which tell one build from another.
@@ -38,15 +39,19 @@ impl ModuleWatch {
 fn for_each_module<F: FnMut(&libc::dl_phdr_info) -> bool>(mut visit: F) {
     unsafe extern "C" fn call<F: FnMut(&libc::dl_phdr_info) -> bool>(
         info: *mut libc::dl_phdr_info,
-        _: usize,
+        size: usize,
         visit: *mut c_void,
     ) -> c_int {
-        // SAFETY: `visit` is the closure below, and `info` is valid during the call.
+        // A loader may be older than the last fields.
+        if size < size_of::<libc::dl_phdr_info>() {
+            return 1;
+        }
+        // SAFETY: `visit` is the closure below, and `info` is whole and valid during the call.
         let goes_on = unsafe { (*visit.cast::<F>())(&*info) };
         c_int::from(!goes_on)
     }
     // SAFETY: the closure outlives the call, and is of the type that `call` takes it for.
-    unsafe { libc::dl_iterate_phdr(Some(call::<F>), (&raw mut visit).cast()) };
+    fork::excluded(|| unsafe { libc::dl_iterate_phdr(Some(call::<F>), (&raw mut visit).cast()) });
 }
 
 /// # Safety
@@ -72,15 +77,12 @@ unsafe fn placement(info: &libc::dl_phdr_info, is_program: bool) -> Option<Place
     let first = loaded.clone().find(|header| {
         header.p_offset == 0 && header.p_flags & (libc::PF_R | libc::PF_W) == libc::PF_R
     });
-    let header = first.map_or(&[][..], |first| {
-        // SAFETY: these bytes are the start of a segment that is mapped, readable and never written.
-        unsafe {
-            std::slice::from_raw_parts(
-                (base + first.p_vaddr) as *const u8,
-                first.p_filesz.min(HEADER_BYTES) as usize,
-            )
-        }
+    let mut header = vec![0; first.map_or(0, |first| first.p_filesz.min(HEADER_BYTES)) as usize];
+    // Through the kernel: the page is gone if hot reloading has just cut the file short.
+    let len = first.map_or(0, |first| {
+        super::read_memory(base + first.p_vaddr, &mut header)
     });
+    header.truncate(len);
 
     let (path, shown, role) = if is_program {
         // This still opens the running file after that has been replaced.
@@ -118,6 +120,6 @@ unsafe fn placement(info: &libc::dl_phdr_info, is_program: bool) -> Option<Place
         role,
         base,
         code,
-        header: header.to_vec(),
+        header,
     })
 }

@@ -1,213 +1,252 @@
-//! Getting one thread's stack with the least disturbance.
+//! One thread's samples: those that it takes of its own work, and our looks at its waits.
 
-use std::ops::Range;
+use std::sync::Arc;
 
 use framelane::probe::OsThread;
 use framelane::{Nanos, ThreadState};
 
+use super::handler::{Key, OwnCopy};
 use super::proc::{ProcFile, stat_fields};
-use super::signal::Lease;
-use super::{System, calls};
-use crate::sampling::snapshot::{Answer, Look, STACK_BYTES, Snapshot, UNKNOWN_FRAME_POINTER};
+use super::timer::{Rate, Timer};
+use super::{calls, claim, memory, signal_stack};
+use crate::sampling::snapshot::{Found, Look, Registers, Snapshot, UNKNOWN_REGISTER};
 
-/// A thread that has run for less than this since it was blocked gets no signal. It may still be in the
-/// kernel, on its way out of a poll that would then report an interruption.
-const JUST_WOKEN: Nanos = Nanos::from_micros(100);
-/// After this many rounds with no answer, it is checked whether the thread blocks the signal.
-const PATIENCE: u32 = 3;
+/// A thread whose timer could not start is tried again when it has worked for this long.
+const RETRY_AFTER: Nanos = Nanos::from_millis(20);
+const MAX_PREEMPTED_LOOKS: usize = 1_024;
+/// One system call gives no more samples than this, however long it took.
+const MAX_REPEATS: i64 = 4_096;
 
-#[derive(Clone, Copy, PartialEq, Eq)]
-enum Whereabouts {
+enum Schedule {
     /// On a core, or waiting for one.
     Runnable,
-    Blocked {
-        sp: u64,
-        pc: u64,
-    },
+    /// With its `sp` and `pc`, if the system tells.
+    Blocked(Option<(u64, u64)>),
 }
 
-#[derive(Clone, Copy, PartialEq, Eq)]
-enum Question {
-    None,
-    Open {
-        rounds: u32,
-        of: Whereabouts,
-    },
-    /// It was blocked and has answered, which took it a little time on a core.
-    Answered {
-        of: Whereabouts,
-    },
+enum Timing {
+    /// A new thread may be setting up its own handlers, so it is left alone for a round.
+    New,
+    Stopped,
+    /// Its timer cannot run. This is its time on a core when that was found.
+    Refused(Nanos),
+    Running(Running),
+}
+
+struct Running {
+    _timer: Timer,
+    rate: Rate,
+    /// The thread's time on a core when the timer started.
+    since: Nanos,
+    /// The same when it last took a sample or was seen to wait.
+    heard_at: Nanos,
+    /// Its time in the kernel when it last took a sample.
+    kernel: Nanos,
 }
 
 pub struct Thread {
-    os_id: u32,
-    stack: Range<u64>,
-    lease: Lease,
+    os: OsThread,
+    key: Key,
     syscall: ProcFile,
-    question: Question,
-    /// Its time on a core when it was last looked at, when its stack was copied, and when it was blocked.
-    cpu_at_look: Nanos,
-    cpu_at_copy: Option<Nanos>,
-    cpu_at_block: Option<Nanos>,
-    blocks_signal: bool,
+    timing: Timing,
+    /// Its time on a core at the last look. It is `None` once the thread has gone.
+    cpu: Option<Nanos>,
+    /// Its stack in its last wait, and its time on a core then.
+    wait: Option<(Nanos, Arc<Snapshot>)>,
+    /// Looks that found it without a core, each with its time on one. They get its next stack.
+    preempted: Vec<(Look, Nanos)>,
 }
 
 impl Thread {
-    pub fn open(thread: &OsThread) -> Option<Self> {
-        if calls::is_this_thread(thread.handle) {
-            return None;
-        }
-        let stack = calls::stack_of(thread).unwrap_or_default();
-        Some(Self {
-            os_id: thread.os_id,
-            lease: Lease::take(thread.handle, &stack)?,
-            stack,
+    pub fn open(thread: &OsThread, key: Key) -> Self {
+        // An allocator that has scopes makes the watcher a thread that records.
+        let is_watcher = thread.handle == calls::this_thread();
+        Self {
+            os: *thread,
+            key,
             syscall: ProcFile::often_read(thread.os_id, "syscall"),
-            question: Question::None,
-            cpu_at_look: Nanos::ZERO,
-            cpu_at_copy: None,
-            cpu_at_block: None,
-            blocks_signal: false,
-        })
-    }
-
-    pub fn look(&mut self, system: &System, interval: Nanos, snapshot: &mut Snapshot) -> Look {
-        let Some((cpu, whereabouts)) = calls::cpu_time(self.os_id).zip(self.whereabouts()) else {
-            return Look::Nothing;
-        };
-        let used = cpu - std::mem::replace(&mut self.cpu_at_look, cpu);
-        let has_moved = || calls::cpu_time(self.os_id) != Some(cpu);
-        let state = match whereabouts {
-            Whereabouts::Blocked { .. } => ThreadState::Blocked,
-            // It may have lost its core only to us, a moment ago.
-            Whereabouts::Runnable if used + used > interval || has_moved() => ThreadState::Working,
-            Whereabouts::Runnable => ThreadState::Preempted,
-        };
-        match self.question {
-            Question::Open { .. } => return Look::Asked(state),
-            // It is back in the wait that the signal took it out of.
-            Question::Answered { of } if of == whereabouts => self.cpu_at_copy = Some(cpu),
-            _ => {}
-        }
-        self.question = Question::None;
-        if state == ThreadState::Blocked {
-            self.cpu_at_block = Some(cpu);
-        }
-        if self.cpu_at_copy == Some(cpu) && state != ThreadState::Working {
-            return Look::Unchanged(state);
-        }
-        self.cpu_at_copy = None;
-        match whereabouts {
-            // On ARM the return address may be in a register, which cannot be read from outside.
-            Whereabouts::Blocked { sp, pc }
-                if cfg!(target_arch = "x86_64")
-                    && self.stack.contains(&sp)
-                    && system.memory.is_some() =>
-            {
-                let len = ((self.stack.end - sp) as usize).min(STACK_BYTES);
-                snapshot.len = system.read_memory(sp, &mut snapshot.bytes[..len]);
-                snapshot.registers.pc = pc;
-                snapshot.registers.sp = sp;
-                snapshot.registers.fp = UNKNOWN_FRAME_POINTER;
-                if has_moved() {
-                    return Look::Nothing;
-                }
-                self.cpu_at_copy = Some(cpu);
-                Look::Copied(state)
-            }
-            Whereabouts::Runnable
-                if self
-                    .cpu_at_block
-                    .is_some_and(|blocked| cpu - blocked < JUST_WOKEN) =>
-            {
-                Look::Nothing
-            }
-            _ => self.ask(system, whereabouts, state),
-        }
-    }
-
-    fn ask(&mut self, system: &System, of: Whereabouts, state: ThreadState) -> Look {
-        let Some(signal) = &system.signal else {
-            return Look::Refused;
-        };
-        self.blocks_signal = self.blocks_signal && self.is_blocking(signal.number);
-        if self.blocks_signal {
-            return Look::Refused;
-        }
-        if !self.lease.ask(signal, self.os_id) {
-            return Look::Nothing;
-        }
-        self.question = Question::Open { rounds: 0, of };
-        Look::Asked(state)
-    }
-
-    pub fn answer(&mut self, system: &System, snapshot: &mut Snapshot) -> Answer {
-        let Question::Open { rounds, of } = self.question else {
-            return Answer::Never;
-        };
-        if self.lease.take_answer(snapshot) {
-            self.question = if of == Whereabouts::Runnable {
-                Question::None
+            timing: Timing::New,
+            cpu: if is_watcher {
+                None
             } else {
-                Question::Answered { of }
-            };
-            return Answer::Copied;
+                calls::cpu_time(thread.os_id)
+            },
+            wait: None,
+            preempted: Vec::new(),
         }
-        self.question = Question::Open {
-            rounds: rounds + 1,
-            of,
-        };
-        // Otherwise it is in a long system call, or has no core: its stack is still the one we asked for.
-        if rounds % PATIENCE == PATIENCE - 1 {
-            self.blocks_signal = system
-                .signal
-                .as_ref()
-                .is_none_or(|signal| !self.will_get(signal.number));
-            if self.blocks_signal && self.lease.withdraw() {
-                self.question = Question::None;
-                return Answer::Never;
-            }
-        }
-        Answer::NotYet
     }
 
-    fn whereabouts(&self) -> Option<Whereabouts> {
+    /// Stops a timer that has another rate, and says whether to start one.
+    pub fn needs_timer(&mut self, rate: Option<Rate>) -> bool {
+        let Some(cpu) = self.cpu else { return false };
+        match &self.timing {
+            Timing::Running(running) if Some(running.rate) == rate => false,
+            _ if rate.is_none() => {
+                self.timing = Timing::Refused(cpu);
+                false
+            }
+            Timing::New => {
+                self.timing = Timing::Stopped;
+                false
+            }
+            Timing::Refused(at) => cpu - *at >= RETRY_AFTER,
+            Timing::Running(_) | Timing::Stopped => {
+                self.stop_timer();
+                true
+            }
+        }
+    }
+
+    pub fn start_timer(&mut self, rate: Rate, unless_blocking: u64) {
+        let Some(cpu) = calls::cpu_time(self.os.os_id) else {
+            return;
+        };
+        // A signal that is blocked would wait, and come to light in a `sigwait` or a `ppoll`.
+        let is_safe = self.os.signal_stack_bytes >= signal_stack::least_bytes()
+            && self.blocked_signals() & unless_blocking == 0;
+        let timer = is_safe.then(|| Timer::start(self.os.os_id, self.key, rate));
+        self.timing = match timer.flatten() {
+            Some(timer) => Timing::Running(Running {
+                _timer: timer,
+                rate,
+                since: cpu,
+                heard_at: cpu,
+                kernel: calls::kernel_time(self.os.os_id),
+            }),
+            None => Timing::Refused(cpu),
+        };
+    }
+
+    pub fn stop_timer(&mut self) {
+        if let Timing::Running(_) = self.timing {
+            self.timing = Timing::Stopped;
+        }
+        self.preempted.clear();
+    }
+
+    /// Takes a copy that the thread made at `time`.
+    pub fn accept(&mut self, copy: OwnCopy, time: Nanos, found: &mut Found) {
+        let running = match &mut self.timing {
+            Timing::Running(running) if copy.cpu >= running.since => running,
+            // It was held up while the signal was blocked, so it says nothing of where the time went.
+            _ => return,
+        };
+        let step = running.rate.step;
+        // A thread that was in one system call at several ticks gets one signal, as the call returns.
+        // Its time on a core would not show that: on a busy machine it can run between ticks for long.
+        let in_kernel = copy.kernel - std::mem::replace(&mut running.kernel, copy.kernel);
+        let ticks = (in_kernel.0 / step.0).clamp(1, MAX_REPEATS);
+        running.heard_at = running.heard_at.max(copy.cpu);
+        for tick in (0..ticks).rev() {
+            let look = Look {
+                thread: self.os.id,
+                time: time - Nanos(step.0 * tick),
+                weight: step,
+            };
+            found.add(look, ThreadState::Working, copy.snapshot.clone());
+        }
+        for (look, cpu) in self.preempted.extract_if(.., |(_, cpu)| *cpu <= copy.cpu) {
+            if copy.cpu - cpu <= step {
+                found.add(look, ThreadState::Preempted, copy.snapshot.clone());
+            }
+        }
+    }
+
+    pub fn look(&mut self, look: Look, bytes: &mut [u8], found: &mut Found) {
+        let Some(before) = self.cpu else { return };
+        self.cpu = calls::cpu_time(self.os.os_id);
+        let Some((cpu, schedule)) = self.cpu.zip(self.schedule()) else {
+            return;
+        };
+        let unmoved = self.wait.as_ref().filter(|(at, _)| *at == cpu);
+        match (schedule, unmoved.map(|(_, snapshot)| snapshot.clone())) {
+            (Schedule::Blocked(_), Some(same)) => found.add(look, ThreadState::Blocked, Some(same)),
+            // It has been woken, and has had no core yet.
+            (Schedule::Runnable, Some(same)) => found.add(look, ThreadState::Preempted, Some(same)),
+            (Schedule::Blocked(place), None) => self.copy_wait(look, cpu, place, bytes, found),
+            (Schedule::Runnable, None) => self.check_work(look, cpu, cpu - before, found),
+        }
+    }
+
+    fn copy_wait(
+        &mut self,
+        look: Look,
+        cpu: Nanos,
+        place: Option<(u64, u64)>,
+        bytes: &mut [u8],
+        found: &mut Found,
+    ) {
+        if let Timing::Running(running) = &mut self.timing {
+            running.heard_at = cpu;
+        }
+        self.preempted.clear();
+        let snapshot = place.and_then(|(sp, pc)| {
+            let registers = Registers {
+                pc,
+                sp,
+                fp: UNKNOWN_REGISTER,
+                lr: UNKNOWN_REGISTER,
+            };
+            let len = memory::read_stack(sp, self.os.handle, bytes);
+            Snapshot::new(registers, &bytes[..len])
+        });
+        // If it ran meanwhile, the copy may be of two stacks. It was between two waits, then.
+        if calls::cpu_time(self.os.os_id) == Some(cpu) {
+            self.wait = snapshot.clone().map(|snapshot| (cpu, snapshot));
+            found.add(look, ThreadState::Blocked, snapshot);
+        }
+    }
+
+    /// The thread samples its own work, so this only sees to what that leaves out.
+    fn check_work(&mut self, look: Look, cpu: Nanos, used: Nanos, found: &mut Found) {
+        let running = match &self.timing {
+            Timing::Running(running) => running,
+            Timing::Refused(_) => return found.lost += usize::from(used > Nanos::ZERO),
+            Timing::New | Timing::Stopped => return,
+        };
+        // It may have lost its core only to us, a moment ago.
+        let has_core = used + used > look.weight || calls::cpu_time(self.os.os_id) != Some(cpu);
+        if !has_core && self.preempted.len() < MAX_PREEMPTED_LOOKS {
+            self.preempted.push((look, cpu));
+        }
+        let missed = (cpu - running.heard_at).0 / running.rate.step.0;
+        if missed < 2 {
+            return;
+        }
+        if self.blocked_signals() & claim::bit(running.rate.signal.number) != 0 {
+            found.lost += missed as usize;
+            self.preempted.clear();
+            self.timing = Timing::Refused(cpu);
+        }
+    }
+
+    fn schedule(&self) -> Option<Schedule> {
         let from_syscall = self.syscall.read::<192, _>(|text| {
             if text.starts_with("running") {
-                return Some(Whereabouts::Runnable);
+                return Some(Schedule::Runnable);
             }
             let mut words = text.split_ascii_whitespace().rev();
             let mut address = || u64::from_str_radix(words.next()?.strip_prefix("0x")?, 16).ok();
-            Some(Whereabouts::Blocked {
-                pc: address()?,
-                sp: address()?,
-            })
+            let (pc, sp) = (address()?, address()?);
+            Some(Schedule::Blocked(Some((sp, pc))))
         });
         // Not every kernel or sandbox has that file.
         from_syscall.or_else(|| {
-            let is_runnable = ProcFile::rarely_read(self.os_id, "stat")
+            let is_runnable = ProcFile::rarely_read(self.os.os_id, "stat")
                 .read::<128, _>(|text| Some(stat_fields(text)?.next()? == "R"))?;
             Some(if is_runnable {
-                Whereabouts::Runnable
+                Schedule::Runnable
             } else {
-                Whereabouts::Blocked { sp: 0, pc: 0 }
+                Schedule::Blocked(None)
             })
         })
     }
 
-    fn is_blocking(&self, signal: i32) -> bool {
-        self.is_in_set("SigBlk:", signal) == Some(true)
-    }
-
-    /// Whether the signal is on its way and free to arrive. The game may have taken it from us.
-    fn will_get(&self, signal: i32) -> bool {
-        !self.is_blocking(signal) && self.is_in_set("SigPnd:", signal) == Some(true)
-    }
-
-    fn is_in_set(&self, set: &str, signal: i32) -> Option<bool> {
-        ProcFile::rarely_read(self.os_id, "status").read::<4_096, _>(|text| {
-            let mask = text.lines().find_map(|line| line.strip_prefix(set))?;
-            Some(u64::from_str_radix(mask.trim(), 16).ok()? >> (signal - 1) & 1 == 1)
-        })
+    fn blocked_signals(&self) -> u64 {
+        let blocked = ProcFile::rarely_read(self.os.os_id, "status").read::<4_096, _>(|text| {
+            let mask = text.lines().find_map(|line| line.strip_prefix("SigBlk:"))?;
+            u64::from_str_radix(mask.trim(), 16).ok()
+        });
+        blocked.unwrap_or(0)
     }
 }

@@ -1,4 +1,4 @@
-//! The thread that turns addresses into stacks of named functions.
+//! The thread that turns copies of stacks into stacks of named functions.
 
 mod debug_info;
 mod kinds;
@@ -6,30 +6,27 @@ mod kinds;
 mod pdb;
 mod symbols;
 
-use std::sync::Arc;
 use std::sync::mpsc::Receiver;
+use std::sync::{Arc, Weak};
 
 use ahash::{HashMap, HashSet};
 use framelane::probe::Probe;
-use framelane::{Function, FunctionKind, Nanos, Stack, StackSample, ThreadState};
+use framelane::{Function, FunctionKind, Stack, StackSample, ThreadState};
 
-use super::module::Module;
-use super::unwinder::{Address, Trace};
+use super::fork;
+use super::module::{Module, Placement};
+use super::snapshot::{RawSample, Snapshot};
+use super::unwinder::{Address, Trace, Unwinder};
 use symbols::Symbols;
 
-/// A sample without its stack.
-pub struct Tick {
-    pub thread: u32,
-    pub time: Nanos,
-    pub weight: Nanos,
-    pub state: ThreadState,
-}
+/// Threads that have gone are forgotten when this many are remembered.
+const MAX_REMEMBERED_THREADS: usize = 1_024;
 
 #[derive(Default)]
-pub struct RawSamples {
-    pub samples: Vec<(Tick, Arc<Trace>)>,
-    /// A module whose names will be needed.
-    pub prepare: Option<Arc<Module>>,
+pub struct Batch {
+    /// What was loaded when these samples were taken, if that is not as in the batch before.
+    pub modules: Option<Vec<Placement>>,
+    pub samples: Vec<RawSample>,
 }
 
 /// One of the functions at an address. There are several where some were inlined.
@@ -48,6 +45,8 @@ struct Memory {
     places: HashMap<(u64, u64), Arc<[Place]>>,
     /// By the caller's id, the function's address and the line.
     calls: HashMap<(Option<usize>, usize, u32), Stack>,
+    /// By thread: its latest copy, which serves all samples of one wait.
+    latest: HashMap<u32, (Weak<Snapshot>, Stack)>,
     bytes: usize,
 }
 
@@ -59,30 +58,34 @@ struct Namer {
     memory: Memory,
 }
 
-pub fn run(probe: &Probe, batches: &Receiver<RawSamples>) {
+pub fn run(probe: &Probe, batches: &Receiver<Batch>) {
+    let mut unwinder = Unwinder::new();
     let mut namer = Namer::default();
     let mut samples = Vec::new();
     // The history counts a call against the first sample that needs it. So it can be out by as much
     // as is remembered here.
     let most_bytes = (probe.history_bytes() / 64).max(32 << 10);
     for batch in batches {
-        if let Some(module) = &batch.prepare {
-            namer.position_of(module);
+        if let Some(modules) = batch.modules {
+            unwinder.set_modules(modules);
+            if let Some(program) = unwinder.load_program() {
+                namer.position_of(&program);
+            }
         }
-        for (tick, trace) in batch.samples {
+        for raw in batch.samples {
             if namer.memory.bytes > most_bytes {
                 namer.memory = Memory::default();
             }
             let bytes_before = namer.memory.bytes;
-            let Some(stack) = namer.stack_of(&trace) else {
+            let Some(stack) = namer.stack_of_sample(&raw, &mut unwinder) else {
                 probe.lose_samples(1);
                 continue;
             };
-            let mut sample = StackSample::new(tick.time, tick.weight, tick.state, stack);
+            let mut sample = StackSample::new(raw.look.time, raw.look.weight, raw.state, stack);
             sample.new_bytes = (namer.memory.bytes - bytes_before) as u32;
-            samples.push((tick.thread, sample));
+            samples.push((raw.look.thread, sample));
         }
-        probe.deliver_samples(&mut samples);
+        fork::excluded(|| probe.deliver_samples(&mut samples));
         namer.modules.retain(|(_, symbols)| symbols.is_in_use());
     }
 }
@@ -99,6 +102,26 @@ impl Namer {
                 .push((self.modules_read, Symbols::read(module.clone())));
             self.modules.len() - 1
         })
+    }
+
+    fn stack_of_sample(&mut self, raw: &RawSample, unwinder: &mut Unwinder) -> Option<Stack> {
+        if let Some((snapshot, stack)) = self.memory.latest.get(&raw.look.thread)
+            && snapshot.as_ptr() == Arc::as_ptr(&raw.snapshot)
+        {
+            return Some(stack.clone());
+        }
+        let trace = unwinder.unwind(&raw.snapshot);
+        // No wait is in code that has no file. An emulator tells its own place in place of the game's.
+        if raw.state == ThreadState::Blocked && trace.calls.first()?.module.is_none() {
+            return None;
+        }
+        let stack = self.stack_of(&trace)?;
+        if self.memory.latest.len() >= MAX_REMEMBERED_THREADS {
+            self.memory.latest.clear();
+        }
+        let latest = (Arc::downgrade(&raw.snapshot), stack.clone());
+        self.memory.latest.insert(raw.look.thread, latest);
+        Some(stack)
     }
 
     fn stack_of(&mut self, trace: &Trace) -> Option<Stack> {

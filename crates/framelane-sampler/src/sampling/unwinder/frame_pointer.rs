@@ -14,27 +14,30 @@
 
 use super::{Address, End, Step, Unwinder};
 use crate::sampling::os;
-use crate::sampling::snapshot::{Snapshot, UNKNOWN_FRAME_POINTER};
+use crate::sampling::snapshot::{Snapshot, UNKNOWN_REGISTER};
 
 /// `push rbp; mov rbp, rsp`
 const PROLOGUE: [u8; 4] = [0x55, 0x48, 0x89, 0xe5];
 /// How far before a call its function's start is looked for.
 const LOOK_BACK: u64 = 8 << 10;
+const MAX_FRAME_SIZES: usize = 4_096;
+
+/// By the address of a call. Threads wait in the same few places again and again.
+pub(super) type FrameSizes = ahash::HashMap<u64, Option<u64>>;
 
 /// Goes on with a walk that was lost for want of the frame pointer.
 pub(super) fn resume(
     unwinder: &mut Unwinder,
-    system: &os::System,
     snapshot: &Snapshot,
     end: End,
     calls: &mut Vec<Address>,
 ) -> End {
     let End::Lost(step) = end else { return end };
-    if step.registers.bp() != UNKNOWN_FRAME_POINTER {
+    if step.registers.bp() != UNKNOWN_REGISTER {
         return end;
     }
     let sp = step.registers.sp();
-    let from_prologue = frame_size(unwinder, system, step).map(|size| sp + size);
+    let from_prologue = frame_size(unwinder, step).map(|size| sp + size);
     let everywhere = (sp.next_multiple_of(16)..)
         .step_by(16)
         .take_while(|&place| snapshot.word_at(place + 8).is_some());
@@ -52,9 +55,7 @@ pub(super) fn resume(
         // The walk adds this step again.
         calls.truncate(kept - 1);
         let end = unwinder.walk(snapshot, step, calls);
-        let is_sound =
-            calls.len() > kept + 1 && calls[kept..].iter().all(|call| call.module.is_some());
-        if is_sound && !matches!(end, End::Lost(_)) {
+        if Unwinder::is_sound(&end, &calls[kept..]) {
             return end;
         }
         calls.truncate(kept);
@@ -63,14 +64,26 @@ pub(super) fn resume(
 }
 
 /// The distance from `rsp` up to `rbp` in the function of `step`.
-fn frame_size(unwinder: &Unwinder, system: &os::System, step: Step) -> Option<u64> {
+fn frame_size(unwinder: &mut Unwinder, step: Step) -> Option<u64> {
     let address = step.address.address_for_lookup();
+    if let Some(&known) = unwinder.frame_sizes.get(&address) {
+        return known;
+    }
+    if unwinder.frame_sizes.len() >= MAX_FRAME_SIZES {
+        unwinder.frame_sizes.clear();
+    }
+    let size = read_frame_size(unwinder, address);
+    unwinder.frame_sizes.insert(address, size);
+    size
+}
+
+fn read_frame_size(unwinder: &Unwinder, address: u64) -> Option<u64> {
     let module = &unwinder.modules[unwinder.position_of(address)?].module;
     let start = address
         .saturating_sub(LOOK_BACK)
         .max(module.placement.code.start);
     let mut code = [0; LOOK_BACK as usize];
-    let len = system.read_memory(start, &mut code[..(address - start) as usize]);
+    let len = os::read_memory(start, &mut code[..(address - start) as usize]);
     let prologue = memchr::memmem::rfind(&code[..len], &PROLOGUE)?;
     Some(pushed_bytes(&code[prologue + PROLOGUE.len()..len]))
 }

@@ -6,6 +6,7 @@ use std::sync::LazyLock;
 use std::time::{Duration, Instant};
 
 use framelane::Nanos;
+use framelane::probe::OsThread;
 use windows_sys::Win32::Foundation::FILETIME;
 use windows_sys::Win32::System::Diagnostics::Debug::{
     CONTEXT, CONTEXT_CONTROL_AMD64, CONTEXT_INTEGER_AMD64, GetThreadContext, ReadProcessMemory,
@@ -19,7 +20,8 @@ use windows_sys::Win32::System::Threading::{
 };
 use windows_sys::Win32::System::WindowsProgramming::QueryThreadCycleTime;
 
-use crate::sampling::snapshot::{Registers, STACK_BYTES, Snapshot};
+use crate::sampling::snapshot::Registers;
+use crate::sampling::suspending::Suspend;
 
 /// Windows counts a thread's time in ticks of the CPU's counter.
 static NANOS_PER_CYCLE: LazyLock<f64> = LazyLock::new(|| {
@@ -35,28 +37,18 @@ pub fn measure_cycles() {
     LazyLock::force(&NANOS_PER_CYCLE);
 }
 
-pub fn is_this_thread(os_id: u32) -> bool {
-    // SAFETY: it takes nothing and cannot fail.
-    os_id == unsafe { GetCurrentThreadId() }
-}
-
-/// Whether `pc` is in one of the small functions through which every system call goes.
-pub fn is_system_call(pc: u64) -> bool {
-    // `mov r10, rcx; mov eax, NUMBER`
-    const START: [u8; 4] = [0x4c, 0x8b, 0xd1, 0xb8];
-    let mut code = [0_u8; 32];
-    let from = pc.wrapping_sub(code.len() as u64) as *const _;
-    // SAFETY: it writes no more than the array holds, and fails on memory that it cannot read.
-    let was_read = unsafe {
+/// Copies all of `bytes` from `address`, and says whether it could. No address can make it fault.
+pub fn read_memory(address: u64, bytes: &mut [u8]) -> bool {
+    // SAFETY: it writes no more than `bytes` holds, and fails on memory that it cannot read.
+    unsafe {
         ReadProcessMemory(
             GetCurrentProcess(),
-            from,
-            code.as_mut_ptr().cast(),
-            code.len(),
+            address as *const _,
+            bytes.as_mut_ptr().cast(),
+            bytes.len(),
             std::ptr::null_mut(),
-        )
-    };
-    was_read != 0 && code.windows(START.len()).any(|bytes| bytes == START)
+        ) != 0
+    }
 }
 
 pub struct Handle(OwnedHandle);
@@ -67,7 +59,7 @@ pub struct Handle(OwnedHandle);
 struct Context(CONTEXT);
 
 impl Handle {
-    pub fn open(os_id: u32) -> Option<Self> {
+    pub fn of(os_id: u32) -> Option<Self> {
         // SAFETY: it takes only numbers, and a handle that it gives is ours to close.
         unsafe {
             let handle = OpenThread(
@@ -77,13 +69,6 @@ impl Handle {
             );
             (!handle.is_null()).then(|| Self(OwnedHandle::from_raw_handle(handle)))
         }
-    }
-
-    pub fn exact_cpu_time(&self) -> Option<Nanos> {
-        let mut cycles = 0;
-        // SAFETY: the handle is open, and the call writes one number.
-        let is_known = unsafe { QueryThreadCycleTime(self.0.as_raw_handle(), &mut cycles) } != 0;
-        (is_known && cycles > 0).then(|| Nanos((cycles as f64 * *NANOS_PER_CYCLE) as i64))
     }
 
     /// In steps of the scheduler's tick. It is all that Wine has.
@@ -98,45 +83,75 @@ impl Handle {
         };
         is_known.then(|| nanos(kernel) + nanos(user))
     }
+}
 
-    /// Stops the thread for as long as the copy takes. It must not be the calling thread.
-    pub fn copy_stack(&self, snapshot: &mut Snapshot) -> bool {
+impl Suspend for Handle {
+    fn open(thread: &OsThread) -> Option<Self> {
+        // SAFETY: it takes nothing and cannot fail.
+        let is_this_thread = thread.os_id == unsafe { GetCurrentThreadId() };
+        if is_this_thread {
+            return None;
+        }
+        Self::of(thread.os_id)
+    }
+
+    fn cpu_time(&self) -> Option<Nanos> {
+        let mut cycles = 0;
+        // SAFETY: the handle is open, and the call writes one number.
+        let is_known = unsafe { QueryThreadCycleTime(self.0.as_raw_handle(), &mut cycles) } != 0;
+        (is_known && cycles > 0).then(|| Nanos((cycles as f64 * *NANOS_PER_CYCLE) as i64))
+    }
+
+    fn copy_stack(&self, bytes: &mut [u8]) -> Option<(Registers, usize)> {
         let thread = self.0.as_raw_handle();
         let mut context = Context::default();
         context.0.ContextFlags = CONTEXT_CONTROL_AMD64 | CONTEXT_INTEGER_AMD64;
         let mut region = MEMORY_BASIC_INFORMATION::default();
-        snapshot.len = 0;
+        let mut len = 0;
         // SAFETY: the handle is open, and each call writes only the struct that it is given. The thread
-        // may hold any lock, so nothing here allocates, locks or can panic before it is resumed. Its stack
-        // cannot go while it is stopped, and is copied no further than the region that can be read.
+        // may hold any lock, so nothing here allocates, locks or can panic before it is resumed.
         let has_context = unsafe {
             if SuspendThread(thread) == u32::MAX {
-                return false;
+                return None;
             }
             // Suspending only asks. This call waits until the thread has stopped.
             let has_context = GetThreadContext(thread, &mut context.0) != 0;
             let sp = context.0.Rsp as usize;
+            // Not a guard page, which would be used up by reading it.
             if has_context
                 && VirtualQuery(sp as *const _, &mut region, size_of_val(&region)) != 0
                 && region.State == MEM_COMMIT
                 && region.Protect == PAGE_READWRITE
             {
                 let end = region.BaseAddress.addr().wrapping_add(region.RegionSize);
-                snapshot.len = end.wrapping_sub(sp).min(STACK_BYTES);
-                std::ptr::copy_nonoverlapping(
-                    sp as *const u8,
-                    snapshot.bytes.as_mut_ptr(),
-                    snapshot.len,
-                );
+                len = end.wrapping_sub(sp).min(bytes.len());
+                // A fiber's stack may lie in the heap, where another thread can free what is above it.
+                if !read_memory(sp as u64, &mut bytes[..len]) {
+                    len = 0;
+                }
             }
             ResumeThread(thread);
             has_context
         };
-        snapshot.registers = Registers {
+        let registers = Registers {
             pc: context.0.Rip,
             sp: context.0.Rsp,
             fp: context.0.Rbp,
+            lr: 0,
         };
-        has_context
+        has_context.then_some((registers, len))
+    }
+
+    fn is_waiting(&self) -> Option<bool> {
+        None
+    }
+
+    /// Every system call goes through a small function of one shape.
+    fn is_system_call(pc: u64) -> bool {
+        // `mov r10, rcx; mov eax, NUMBER`
+        const START: [u8; 4] = [0x4c, 0x8b, 0xd1, 0xb8];
+        let mut code = [0_u8; 32];
+        read_memory(pc.wrapping_sub(code.len() as u64), &mut code)
+            && code.windows(START.len()).any(|bytes| bytes == START)
     }
 }

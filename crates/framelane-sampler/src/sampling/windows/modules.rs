@@ -22,6 +22,7 @@ const MAX_MODULES: usize = 1_024;
 #[derive(Default)]
 pub struct ModuleWatch {
     listed_at: Option<Instant>,
+    listed: Vec<Placement>,
 }
 
 impl ModuleWatch {
@@ -51,12 +52,15 @@ impl ModuleWatch {
             .into_iter()
             .take(bytes as usize / size_of::<HMODULE>());
         // The program comes first.
-        Some(
-            listed
-                .enumerate()
-                .filter_map(|(index, module)| placement(module, index == 0))
-                .collect(),
-        )
+        let listed: Vec<Placement> = listed
+            .enumerate()
+            .filter_map(|(index, module)| placement(module, index == 0))
+            .collect();
+        if listed == self.listed {
+            return None;
+        }
+        self.listed.clone_from(&listed);
+        Some(listed)
     }
 }
 
