@@ -10,6 +10,7 @@ const EXPANSION: u64 = 200;
 const EXPANSION_FROM: u64 = 256 << 20;
 pub(crate) const EVENTS: u64 = 100_000_000;
 pub(crate) const TRACKS: usize = 100_000;
+const COUNTERS: usize = 100_000;
 pub(crate) const NAME_BYTES: usize = 1 << 20;
 const ALL_NAMES_BYTES: usize = 512 << 20;
 pub(crate) const JSON_DEPTH: usize = 1000;
@@ -46,6 +47,15 @@ pub(crate) fn check_tracks(count: usize) -> Result<(), ErrorKind> {
     if count > TRACKS {
         return Err(exceeded(format!(
             "it has more than {TRACKS} threads or tracks"
+        )));
+    }
+    Ok(())
+}
+
+pub(crate) fn check_counters(count: usize) -> Result<(), ErrorKind> {
+    if count > COUNTERS {
+        return Err(exceeded(format!(
+            "it has more than {COUNTERS} counters; a counter's name or id may have a changing number in it"
         )));
     }
     Ok(())

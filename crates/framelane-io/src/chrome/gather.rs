@@ -290,6 +290,7 @@ impl Trace {
             );
             let counter = self.counter_numbers.number(&self.key, &mut self.budget)?;
             if counter == self.counters.len() {
+                limits::check_counters(counter + 1)?;
                 let mut name = self.text(&event.name)?;
                 if !event.id.is_empty() {
                     name = format!("{name} [{}]", self.text(&event.id)?);

@@ -21,8 +21,11 @@ impl RowTexts {
         {
             entries.pop();
         }
-        if let Some(text) = text {
-            self.entries.get_or_insert_default().push((serial, text));
+        let Some(text) = text else { return };
+        match &mut self.entries {
+            Some(entries) => entries.push((serial, text)),
+            // It starts short, since a trace may have a lane for each of its ranges.
+            None => self.entries = Some(Box::new(Series::from_items([(serial, text)]))),
         }
     }
 

@@ -144,7 +144,11 @@ impl<T: Clone> Series<T> {
             self.pages.push_back(page);
             self.tail.clear();
         }
-        self.tail.reserve_exact(PAGE - self.tail.len());
+        // One that was made short grows by doubling, so that its memory follows its length.
+        let len = self.tail.len();
+        let is_short = self.pages.is_empty() && len > 0;
+        let capacity = if is_short { PAGE.min(2 * len) } else { PAGE };
+        self.tail.reserve_exact(capacity - len);
     }
 
     pub(crate) fn pop(&mut self) -> Option<T> {
