@@ -1,4 +1,4 @@
-//! Converts a `.puffin` capture to a Chrome trace, which Framelane opens with `--frames-from Frame`.
+//! Converts a `.puffin` capture to a Chrome trace, with Framelane's own events for its frames.
 
 use std::collections::HashMap;
 use std::error::Error;
@@ -22,20 +22,34 @@ fn main() -> Result<()> {
         names,
         origin: origin.unwrap_or(0),
     };
-    let mut threads = HashMap::new();
-    for frame in &frames {
-        // A puffin file may hold only some frames, so each is a range, on a thread of their own.
-        let (start, end) = frame.range_ns();
-        trace.range("Frame", "", 0, start, end - start)?;
+    // By name: the id, and the time in its scopes.
+    let mut threads: HashMap<String, (usize, i64)> = HashMap::new();
+    for (at, frame) in frames.iter().enumerate() {
+        // A puffin file may hold only some frames, so one lasts until the next only if that follows it.
+        let (start, last_scope_end) = frame.range_ns();
+        let end = match frames.get(at + 1) {
+            Some(next) if next.frame_index() == frame.frame_index() + 1 => next.range_ns().0,
+            _ => last_scope_end,
+        };
+        trace.frame(frame.frame_index(), start, end.max(start))?;
         for (thread, recorded) in &frame.unpacked()?.thread_streams {
             let next = threads.len() + 1;
-            let id = *threads.entry(thread.name.clone()).or_insert(next);
-            trace.scopes(&recorded.stream, 0, id)?;
+            let (id, busy) = threads.entry(thread.name.clone()).or_insert((next, 0));
+            *busy += recorded.range_ns.1 - recorded.range_ns.0;
+            trace.scopes(&recorded.stream, 0, *id, 0)?;
         }
     }
-    for (name, id) in threads.into_iter().chain([("Frames".to_owned(), 0)]) {
-        trace
-            .event(json!({"ph": "M", "name": "thread_name", "tid": id, "args": {"name": name}}))?;
+    for (name, (id, _)) in &threads {
+        trace.metadata("thread_name", *id, json!({"name": name}))?;
+        let track = json!({"track": id, "kind": "thread", "name": name});
+        trace.metadata("framelane_track", *id, track)?;
+    }
+    // puffin does not say which thread ends frames.
+    let main = threads
+        .iter()
+        .max_by_key(|(name, (_, busy))| (*name == "main", *busy));
+    if let Some((_, (id, _))) = main {
+        trace.metadata("framelane_capture", *id, json!({"frame_track": id}))?;
     }
     Ok(trace.out.flush()?)
 }
@@ -56,6 +70,7 @@ fn read(path: &str) -> Result<(Vec<FrameData>, ScopeCollection)> {
         }
         frames.push(frame);
     }
+    frames.sort_by_key(FrameData::frame_index);
     Ok((frames, names))
 }
 
@@ -68,7 +83,7 @@ struct Trace {
 }
 
 impl Trace {
-    fn scopes(&mut self, stream: &Stream, offset: u64, thread: usize) -> Result<()> {
+    fn scopes(&mut self, stream: &Stream, offset: u64, thread: usize, depth: u32) -> Result<()> {
         let damaged = |error| format!("a thread's scopes are damaged: {error:?}");
         for scope in Reader::with_offset(stream, offset).map_err(damaged)? {
             let scope = scope.map_err(damaged)?;
@@ -77,31 +92,34 @@ impl Trace {
                 None => format!("Scope {}", scope.id.0),
             };
             let record = scope.record;
-            self.range(
-                &name,
-                record.data,
-                thread,
-                record.start_ns,
-                record.duration_ns,
-            )?;
-            self.scopes(stream, scope.child_begin_position, thread)?;
+            self.event(json!({
+                "ph": "X", "cat": "framelane.range", "name": name, "tid": thread,
+                "ts": micros(record.start_ns - self.origin), "dur": micros(record.duration_ns),
+                "args": {"text": record.data},
+                "framelane": {"row": depth, "parent_row": depth.checked_sub(1)},
+            }))?;
+            self.scopes(stream, scope.child_begin_position, thread, depth + 1)?;
         }
         Ok(())
     }
 
-    fn range(
-        &mut self,
-        name: &str,
-        text: &str,
-        thread: usize,
-        start: i64,
-        nanos: i64,
-    ) -> Result<()> {
-        let [ts, dur] = [start - self.origin, nanos].map(|nanos| nanos as f64 / 1e3);
-        self.event(json!({"ph": "X", "name": name, "tid": thread, "ts": ts, "dur": dur, "args": {"text": text}}))
+    fn frame(&mut self, index: u64, start: i64, end: i64) -> Result<()> {
+        let [start, end] = [start, end].map(|time| time - self.origin);
+        self.event(json!({
+            "ph": "i", "cat": "framelane.frame", "name": "Frame", "s": "g", "ts": micros(end),
+            "args": {"frame": index, "start_ns": start, "end_ns": end},
+        }))
+    }
+
+    fn metadata(&mut self, name: &str, thread: usize, args: Value) -> Result<()> {
+        self.event(json!({"ph": "M", "name": name, "tid": thread, "args": args}))
     }
 
     fn event(&mut self, event: Value) -> Result<()> {
         Ok(writeln!(self.out, "{event}")?)
     }
+}
+
+fn micros(nanos: i64) -> f64 {
+    nanos as f64 / 1e3
 }
