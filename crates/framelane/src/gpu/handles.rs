@@ -12,9 +12,13 @@ use crate::{Loss, Nanos, Tag, lock};
 /// Signals from the CPU that the collector has not taken yet.
 const MAX_CPU_SIGNALS: usize = 4_096;
 
-fn unique_id() -> u32 {
+/// For a queue or a fence. A library's own count would start again at each load, so it asks the game.
+pub(crate) fn unique_id() -> u32 {
     static NEXT: AtomicU32 = AtomicU32::new(1);
-    NEXT.fetch_add(1, Ordering::Relaxed)
+    match crate::record::host::host() {
+        Some(host) => (host.gpu_id)(),
+        None => NEXT.fetch_add(1, Ordering::Relaxed),
+    }
 }
 
 /// Where handles leave news for the collector.

@@ -32,6 +32,6 @@ mod tokens;
 
 pub use breadcrumbs::{Breadcrumb, Breadcrumbs, Progress};
 pub use calibration::{BadTicks, Calibration, Ticks};
-pub(crate) use handles::Registry;
 pub use handles::{Fence, Gpu, Queue};
+pub(crate) use handles::{Registry, unique_id};
 pub use tokens::{Batch, Group, ScopeId, Work};

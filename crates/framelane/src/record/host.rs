@@ -3,7 +3,9 @@
 use std::sync::OnceLock;
 
 use super::header::Kind;
+use super::locks::Releases;
 use super::slots::Ticket;
+use super::writer::Closed;
 use crate::names::Origin;
 use crate::{FlowKind, Label, Loss, Nanos, Tag};
 
@@ -22,8 +24,12 @@ pub(crate) struct Host {
     pub intern: fn(&str, &str, u32, Origin) -> Option<Tag>,
     pub name: fn(Tag) -> &'static str,
     pub count: fn(Loss),
+    pub gpu_id: fn() -> u32,
+    pub(super) releases: &'static Releases,
     pub(super) open: fn(Kind, Label) -> Ticket,
     pub(super) close: fn(Ticket),
+    pub(super) pause: fn(Tag) -> Closed,
+    pub(super) resume: fn(Closed),
     pub(super) begin: fn(Option<Label>),
     pub(super) end: fn(),
     pub(super) point: fn(Kind, Label),

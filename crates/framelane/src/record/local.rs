@@ -273,6 +273,9 @@ pub(super) fn open(kind: Kind, label: Label) -> Ticket {
 }
 
 pub(super) fn pause(tag: Tag) -> Closed {
+    if let Some(host) = host() {
+        return (host.pause)(tag);
+    }
     with_local(|local| match local.writer.as_mut() {
         Some(writer) => writer.close_down_to(tag),
         None => Closed::new(),
@@ -280,7 +283,17 @@ pub(super) fn pause(tag: Tag) -> Closed {
 }
 
 /// The ranges get their old tickets, so the guards that hold those still end them.
-pub(super) fn resume(closed: &Closed) {
+/// It takes `closed`, so that the copy of the crate which allocated that also frees it.
+pub(super) fn resume(closed: Closed) {
+    if let Some(host) = host() {
+        return (host.resume)(closed);
+    }
+    if !super::is_enabled() {
+        if let Some(session) = session::current() {
+            session.losses.add(Loss::SwitchedOff, closed.len() as u64);
+        }
+        return;
+    }
     with_writer(Marker::Range, |writer| {
         for begun in closed.iter().rev() {
             writer.begin(begun.kind, begun.label, begun.ticket);

@@ -7,7 +7,7 @@
 use std::ops::{Deref, DerefMut};
 use std::sync::atomic::{AtomicI64, AtomicU64, Ordering};
 
-use super::host::Started;
+use super::host::{Started, host};
 use super::{Handoff, Scope, is_enabled};
 use crate::{FlowKind, Nanos, Tag, Wait};
 
@@ -17,13 +17,15 @@ const SLOTS: usize = 512;
 /// the next holder's look, so relaxed atomics do. Two locks that share a slot, or two readers, may
 /// mix their words. The checksum then fails, and the wait is left without a holder.
 #[repr(align(64))]
-struct Release {
+pub(super) struct Release {
     time: AtomicI64,
     /// The thread, above a checksum of the address and the time.
     thread: AtomicU64,
 }
 
-static RELEASES: [Release; SLOTS] = [const {
+pub(super) type Releases = [Release; SLOTS];
+
+pub(super) static RELEASES: Releases = [const {
     Release {
         time: AtomicI64::new(0),
         thread: AtomicU64::new(0),
@@ -36,7 +38,9 @@ fn hash(value: u64) -> u32 {
 }
 
 fn slot(address: usize) -> &'static Release {
-    &RELEASES[hash(address as u64) as usize % SLOTS]
+    // A lock may pass between the game and a library, so both use the game's table.
+    let releases = host().map_or(&RELEASES, |host| host.releases);
+    &releases[hash(address as u64) as usize % SLOTS]
 }
 
 fn checksum(address: usize, time: Nanos, session: u32) -> u32 {

@@ -5,8 +5,8 @@ use std::marker::PhantomData;
 use super::enabled::{is_enabled, may_record};
 use super::header::Kind;
 use super::slots::Ticket;
-use super::{local, session, writer};
-use crate::{Label, Loss, Tag, Wait};
+use super::{local, writer};
+use crate::{Label, Tag, Wait};
 
 /// Names this thread's track, in up to 64 bytes. Without it, the track has the name that
 /// `std::thread` knows. A new thread takes over the track of a finished one of the same name.
@@ -129,15 +129,8 @@ impl Pause {
 
 impl Drop for Pause {
     fn drop(&mut self) {
-        if self.closed.is_empty() {
-            return;
-        }
-        if is_enabled() {
-            local::resume(&self.closed);
-        } else if let Some(session) = session::current() {
-            session
-                .losses
-                .add(Loss::SwitchedOff, self.closed.len() as u64);
+        if !self.closed.is_empty() {
+            local::resume(std::mem::take(&mut self.closed));
         }
     }
 }
