@@ -200,3 +200,28 @@ fn toggle_freeze_search_and_ruler_work_in_a_real_window() {
     desktop.xdotool("mousemove 5 200 key F2");
     desktop.wait_for_tracks("the timeline live again", true, 4);
 }
+
+/// Outside the screen, X11 says that the window is fully obscured, and a present returns at once.
+#[test]
+fn an_occluded_window_rests_and_draws_again_when_it_is_seen() {
+    let mut desktop = Desktop::start();
+    let stat = format!("/proc/{}/stat", desktop.demo.0.id());
+    // In hundredths of a second.
+    let cpu_time = || -> u64 {
+        let stat = std::fs::read_to_string(&stat).unwrap();
+        let fields = stat.rsplit(')').next().unwrap().split_whitespace();
+        let user_and_system = fields.skip(11).take(2);
+        user_and_system
+            .map(|time| time.parse::<u64>().unwrap())
+            .sum()
+    };
+    desktop.xdotool("search --name Framelane windowmove 5000 5000");
+    desktop.wait_for("the demo at rest", |_| {
+        let before = cpu_time();
+        std::thread::sleep(Duration::from_secs(3));
+        cpu_time() - before < 10
+    });
+    desktop.xdotool("search --name Framelane windowmove 0 0");
+    desktop.wait_for("the widget again", Screen::shows_widget);
+    desktop.wait_for_tracks("a live timeline", true, 4);
+}

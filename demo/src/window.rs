@@ -81,6 +81,7 @@ struct Running {
     config: wgpu::SurfaceConfiguration,
     /// Whether the surface must be configured before the next frame.
     stale: bool,
+    occluded: bool,
     device: wgpu::Device,
     window: Arc<Window>,
     walking: [bool; WALK_KEYS.len()],
@@ -125,6 +126,7 @@ impl Running {
             surface,
             config,
             stale: true,
+            occluded: false,
             window,
             walking: Default::default(),
             dragging: false,
@@ -161,6 +163,7 @@ impl Running {
                 MouseScrollDelta::LineDelta(_, lines) => lines,
                 MouseScrollDelta::PixelDelta(pixels) => pixels.y as f32 / 40.0,
             }),
+            WindowEvent::Occluded(occluded) => self.occluded = occluded,
             WindowEvent::Focused(false) => (self.walking, self.dragging) = Default::default(),
             _ => {}
         }
@@ -180,8 +183,13 @@ impl Running {
         let largest = self.device.limits().max_texture_dimension_2d;
         let size: [u32; 2] = self.window.inner_size().into();
         let size = size.map(|side| side.min(largest));
-        let minimised = size.contains(&0);
-        if !minimised && (self.stale || size != self.size()) {
+        if self.occluded || size.contains(&0) {
+            // A hidden window gets no present to pace the loop, and nobody sees its frames.
+            framelane::idle!();
+            std::thread::sleep(Duration::from_millis(50));
+            return Ok(());
+        }
+        if self.stale || size != self.size() {
             self.demo.drain()?;
             [self.config.width, self.config.height] = size;
             self.surface.configure(&self.device, &self.config);
@@ -190,8 +198,7 @@ impl Running {
         let held = WALK_KEYS.iter().zip(self.walking).filter(|(_, down)| *down);
         self.demo.walk = held.map(|((_, direction), _)| direction).sum();
         self.demo.frame(self.size(), || {
-            let image = (!minimised).then(|| acquire(&self.surface, &mut self.stale));
-            let Some(image) = image.flatten() else {
+            let Some(image) = acquire(&self.surface, &mut self.stale) else {
                 // With nothing to present, nothing else would pace the loop.
                 std::thread::sleep(Duration::from_millis(16));
                 return None;

@@ -23,6 +23,7 @@ struct Game {
     device: wgpu::Device,
     queue: wgpu::Queue,
     window: Arc<Window>,
+    is_occluded: bool,
     last_frame: Instant,
     enemies: u32,
 }
@@ -78,19 +79,23 @@ impl Game {
             device,
             queue,
             window,
+            is_occluded: false,
             last_frame,
             enemies: 8,
         })
     }
 
     fn frame(&mut self) -> Result<(), Box<dyn Error>> {
+        let Some(frame) = self.acquire() else {
+            // A hidden window gets no present, which is all that paces the loop.
+            framelane::idle!(); // +
+            std::thread::sleep(Duration::from_millis(50));
+            return Ok(());
+        };
         for enemy in 0..self.enemies {
             framelane::scope!("Think", enemy); // +
             std::thread::sleep(Duration::from_micros(500));
         }
-        let Some(frame) = self.acquire() else {
-            return Ok(());
-        };
 
         self.imgui
             .io_mut()
@@ -135,7 +140,7 @@ impl Game {
     /// The next image of the window, which is first fitted to the size that ImGui draws at.
     fn acquire(&mut self) -> Option<wgpu::SurfaceTexture> {
         let size = self.window.inner_size();
-        if size.width == 0 || size.height == 0 {
+        if self.is_occluded || size.width == 0 || size.height == 0 {
             return None;
         }
         if (size.width, size.height) != (self.config.width, self.config.height) {
@@ -149,6 +154,7 @@ impl Game {
         match self.surface.get_current_texture() {
             wgpu::CurrentSurfaceTexture::Success(frame)
             | wgpu::CurrentSurfaceTexture::Suboptimal(frame) => Some(frame),
+            wgpu::CurrentSurfaceTexture::Occluded => None,
             _ => {
                 self.config.width = 0;
                 None
@@ -181,6 +187,7 @@ impl ApplicationHandler for App {
         let Some(game) = &mut self.game else { return };
         match event {
             WindowEvent::CloseRequested => event_loop.exit(),
+            WindowEvent::Occluded(is_occluded) => game.is_occluded = is_occluded,
             WindowEvent::RedrawRequested => self.error = game.frame().err(),
             event => game.platform.handle_event(
                 game.imgui.io_mut(),

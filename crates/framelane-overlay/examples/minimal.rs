@@ -11,6 +11,9 @@ use winit::event::WindowEvent;
 use winit::event_loop::{ActiveEventLoop, EventLoop};
 use winit::window::{Window, WindowId};
 
+/// How long the loop sleeps when it cannot draw.
+const REST: Duration = Duration::from_millis(50);
+
 struct Game {
     profiler: framelane::Profiler,       // +
     overlay: framelane_overlay::Overlay, // +
@@ -19,6 +22,7 @@ struct Game {
     device: wgpu::Device,
     queue: wgpu::Queue,
     window: Arc<Window>,
+    is_occluded: bool,
     started: Instant,
 }
 
@@ -56,6 +60,7 @@ impl Game {
             device,
             queue,
             window,
+            is_occluded: false,
             started: Instant::now(),
         })
     }
@@ -72,6 +77,13 @@ impl Game {
             }
             WindowEvent::KeyboardInput { event, .. } => {
                 println!("the game got {:?} {:?}", event.physical_key, event.state);
+            }
+            WindowEvent::Occluded(is_occluded) => self.is_occluded = is_occluded,
+            WindowEvent::RedrawRequested if self.is_hidden() => {
+                // A hidden window gets no present, which is all that paces the loop.
+                framelane::idle!(); // +
+                std::thread::sleep(REST);
+                self.window.request_redraw();
             }
             WindowEvent::RedrawRequested => {
                 let sky = self.simulate();
@@ -95,10 +107,17 @@ impl Game {
         }
     }
 
+    /// Windows tells of a minimised window only by its size.
+    fn is_hidden(&self) -> bool {
+        self.is_occluded || self.window.inner_size().width == 0
+    }
+
     fn render(&mut self, sky: wgpu::Color) {
-        use wgpu::CurrentSurfaceTexture::{Suboptimal, Success};
-        let (Success(frame) | Suboptimal(frame)) = self.surface.get_current_texture() else {
-            return self.surface.configure(&self.device, &self.config);
+        use wgpu::CurrentSurfaceTexture::{Occluded, Suboptimal, Success};
+        let frame = match self.surface.get_current_texture() {
+            Success(frame) | Suboptimal(frame) => frame,
+            Occluded => return std::thread::sleep(REST),
+            _ => return self.surface.configure(&self.device, &self.config),
         };
         let view = frame.texture.create_view(&Default::default());
         let mut encoder = self.device.create_command_encoder(&Default::default());

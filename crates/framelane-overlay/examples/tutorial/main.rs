@@ -6,6 +6,7 @@ mod world;
 
 use std::error::Error;
 use std::sync::Arc;
+use std::time::Duration;
 
 use winit::application::ApplicationHandler;
 use winit::event::WindowEvent;
@@ -13,6 +14,9 @@ use winit::event_loop::{ActiveEventLoop, EventLoop};
 use winit::keyboard::KeyCode;
 use winit::window::{Window, WindowId};
 use world::World;
+
+/// How long the loop sleeps when it cannot draw.
+const REST: Duration = Duration::from_millis(50);
 
 struct Game {
     profiler: framelane::Profiler,                // +
@@ -23,6 +27,7 @@ struct Game {
     device: wgpu::Device,
     queue: wgpu::Queue,
     window: Arc<Window>,
+    is_occluded: bool,
     world: World,
 }
 
@@ -62,6 +67,7 @@ impl Game {
             device,
             queue,
             window,
+            is_occluded: false,
             world: World::new(),
         })
     }
@@ -81,6 +87,13 @@ impl Game {
             {
                 self.world.is_fixed = true;
             }
+            WindowEvent::Occluded(is_occluded) => self.is_occluded = is_occluded,
+            WindowEvent::RedrawRequested if self.is_hidden() => {
+                // A hidden window gets no present, which is all that paces the loop.
+                framelane::idle!(); // +
+                std::thread::sleep(REST);
+                self.window.request_redraw();
+            }
             WindowEvent::RedrawRequested => {
                 self.world.update();
                 self.render();
@@ -91,15 +104,22 @@ impl Game {
         }
     }
 
+    /// Windows tells of a minimised window only by its size.
+    fn is_hidden(&self) -> bool {
+        self.is_occluded || self.window.inner_size().width == 0
+    }
+
     fn render(&mut self) {
         framelane::scope!("Render"); // +
-        use wgpu::CurrentSurfaceTexture::{Suboptimal, Success};
+        use wgpu::CurrentSurfaceTexture::{Occluded, Suboptimal, Success};
         let next = {
             framelane::wait_for_present!("Acquire"); // +
             self.surface.get_current_texture()
         };
-        let (Success(frame) | Suboptimal(frame)) = next else {
-            return self.surface.configure(&self.device, &self.config);
+        let frame = match next {
+            Success(frame) | Suboptimal(frame) => frame,
+            Occluded => return std::thread::sleep(REST),
+            _ => return self.surface.configure(&self.device, &self.config),
         };
         let view = frame.texture.create_view(&Default::default());
         let mut encoder = self.device.create_command_encoder(&Default::default());
