@@ -17,6 +17,8 @@
 // In a browser wgpu's handles are not `Send`.
 #![cfg_attr(target_family = "wasm", allow(clippy::arc_with_non_send_sync))]
 
+#[cfg(feature = "draw")]
+mod color_space;
 // With no version chosen, nothing uses these.
 #[cfg_attr(
     not(any(feature = "wgpu29", feature = "wgpu30", feature = "wgpu31")),
@@ -32,6 +34,8 @@ pub mod wgpu30;
 #[cfg(feature = "wgpu31")]
 pub mod wgpu31;
 
+#[cfg(feature = "draw")]
+pub use color_space::ColorSpace;
 pub use quirks::Quirk;
 
 /// The device cannot blend into a target of this format and sample count.

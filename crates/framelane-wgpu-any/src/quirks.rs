@@ -4,9 +4,13 @@
 #[derive(Clone, Copy, Debug, Default)]
 pub(crate) struct Driver {
     pub metal: bool,
+    pub direct3d12: bool,
+    pub opengl: bool,
     pub mesa_vulkan: bool,
     pub browser: bool,
     pub stamps_inside_passes: bool,
+    /// The major version of wgpu.
+    pub wgpu: u32,
 }
 
 macro_rules! quirks {
@@ -62,6 +66,15 @@ quirks! {
     CannotWait, "cannot_wait", |driver| driver.browser,
         "A browser cannot wait for the GPU or watch it from a thread, so GPU work is not timed.",
         "wgpu's documentation of Device::poll";
+    CoarseWaits, "coarse_waits", |driver| driver.metal && driver.wgpu < 30,
+        "A wait for the GPU moves in steps of 1 ms, so the first calibration polls instead.",
+        "wgpu-hal 29, metal/device.rs";
+    ContextLock, "context_lock", |driver| driver.opengl,
+        "A poll from another thread can panic on the lock of OpenGL's context, so no thread watches the GPU: there are no checks of its clock and no estimates.",
+        "wgpu-hal, gles/wgl.rs and gles/egl.rs";
+    FencesPassOnLoss, "fences_pass_on_loss", |driver| driver.direct3d12,
+        "On a removed device all work seems complete, so it counts as finished only when its timestamps are read or the device has answered.",
+        "wgpu-hal, dx12/device.rs; ID3D12Fence::GetCompletedValue";
 }
 
 #[cfg(test)]

@@ -8,8 +8,12 @@ use framelane::gpu::Ticks;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Fault {
-    /// Apple silicon: no stamps inside passes, zeros for empty passes, late writes, few query sets.
+    /// Apple silicon: no stamps inside passes, zeros for empty passes, late writes, few query sets,
+    /// and waits in steps of a millisecond.
     Metal,
+    /// These two have sound timestamps, and only bring their backend's workarounds into force.
+    Direct3d12,
+    OpenGl,
     NoTimestamps,
     Zeros,
     /// Each query keeps the first value that it got.
@@ -23,8 +27,10 @@ pub(crate) enum Fault {
     SleepingClock,
 }
 
-const FAULTS: [(&str, Fault); 8] = [
+const FAULTS: [(&str, Fault); 10] = [
     ("metal", Fault::Metal),
+    ("d3d12", Fault::Direct3d12),
+    ("opengl", Fault::OpenGl),
     ("no-timestamps", Fault::NoTimestamps),
     ("zeros", Fault::Zeros),
     ("stale", Fault::Stale),
@@ -117,6 +123,7 @@ impl Simulator {
                     (_, Resolved::AfterCompletion) => *pair,
                     (old, Resolved::InTheSameSubmission) => old.unwrap_or([Ticks(0); 2]),
                 },
+                Fault::Direct3d12 | Fault::OpenGl => *pair,
                 Fault::NoTimestamps | Fault::Zeros => [Ticks(0); 2],
                 Fault::Stale => *self.held.entry(query).or_insert(*pair),
                 Fault::Reversed => [pair[1], pair[0]],

@@ -14,6 +14,8 @@ type Submitted = wgpu::SubmissionIndex;
 mod version {
     use super::{Submitted, wgpu};
 
+    pub const MAJOR: u32 = 30;
+
     pub fn index(submitted: Submitted) -> Option<wgpu::SubmissionIndex> {
         Some(submitted)
     }

@@ -14,6 +14,8 @@ type Submitted = Option<wgpu::SubmissionIndex>;
 mod version {
     use super::{Submitted, wgpu};
 
+    pub const MAJOR: u32 = 31;
+
     pub fn index(submitted: Submitted) -> Option<wgpu::SubmissionIndex> {
         submitted
     }

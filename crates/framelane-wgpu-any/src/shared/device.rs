@@ -8,7 +8,7 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, Mutex};
 use std::task::{Context, Poll, Waker};
 
-use super::wgpu;
+use super::{version, wgpu};
 use crate::quirks::{Driver, Quirk};
 use crate::simulation::Fault;
 
@@ -39,11 +39,14 @@ pub(crate) fn survey(device: &wgpu::Device, fault: Option<Fault>) -> (Vec<Quirk>
     let mut driver = Driver {
         browser: cfg!(target_family = "wasm"),
         stamps_inside_passes: features.contains(Features::TIMESTAMP_QUERY_INSIDE_PASSES),
+        wgpu: version::MAJOR,
         ..Driver::default()
     };
     if !driver.browser {
         let info = device.adapter_info();
         driver.metal = info.backend == wgpu::Backend::Metal || fault == Some(Fault::Metal);
+        driver.direct3d12 = info.backend == wgpu::Backend::Dx12 || fault == Some(Fault::Direct3d12);
+        driver.opengl = info.backend == wgpu::Backend::Gl || fault == Some(Fault::OpenGl);
         driver.mesa_vulkan =
             info.backend == wgpu::Backend::Vulkan && info.driver_info.contains("Mesa");
     }
@@ -55,6 +58,21 @@ pub(crate) fn survey(device: &wgpu::Device, fault: Option<Fault>) -> (Vec<Quirk>
         features = Features::empty();
     }
     (quirks, features)
+}
+
+/// Makes a call that reaches the driver and that a removed device refuses. Only such a refusal tells
+/// wgpu that a Direct3D 12 device is lost.
+pub(crate) fn ask_driver(device: &wgpu::Device) {
+    attempt(device, || {
+        device.create_query_set(&wgpu::QuerySetDescriptor {
+            label: Some("Framelane canary"),
+            // The one kind that needs no feature.
+            ty: wgpu::QueryType::Occlusion,
+            count: 1,
+        })
+    });
+    #[cfg(test)]
+    super::tests::driver_was_asked(device);
 }
 
 /// Tells whether the device is lost, without taking its one lost callback from the game.

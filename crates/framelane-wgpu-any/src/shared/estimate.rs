@@ -12,7 +12,7 @@ use framelane::{Label, gpu};
 use super::watcher::Watcher;
 use super::wgpu;
 
-pub(crate) const NOTE: &str = "Estimates: the device has no timestamp queries, so these are the times in which its queue was not empty.";
+pub(crate) const NOTE: &str = "Estimates: the device has no timestamp queries, so these are the times in which its queue was not empty, and upper limits where a present blocks.";
 
 pub(crate) fn watch(
     watcher: &Watcher,

@@ -57,6 +57,7 @@ impl Flight {
             submitted: Nanos::ZERO,
             notes: Arc::default(),
             resolved: Resolved::InTheSameSubmission,
+            unconfirmed: None,
             check: None,
         };
         if lock(&queue.0.flights.waiting).len() >= MOST_FLIGHTS {
@@ -100,9 +101,17 @@ impl Flight {
     }
 
     /// Asks to be told of the end of the submission just made, and joins those waiting.
-    pub fn launch(mut self, queue: &TimedQueue, submission: Option<gpu::Batch>, submitted: Nanos) {
+    pub fn launch(
+        mut self,
+        queue: &TimedQueue,
+        mut submission: Option<gpu::Batch>,
+        submitted: Nanos,
+    ) {
         self.submitted = submitted;
         self.map(queue);
+        if queue.has(Quirk::FencesPassOnLoss) && !self.samples.is_empty() {
+            self.unconfirmed = submission.take();
+        }
         let notes = Arc::clone(&self.notes);
         let core = queue.core().clone();
         queue.raw().on_submitted_work_done(move || {
@@ -118,26 +127,47 @@ impl Flight {
     }
 
     /// Reads the timestamps and gives every sample its time, or the reason it has none.
-    fn settle(&mut self, queue: &TimedQueue, reader: &mut Reader) {
-        reader.pairs.clear();
-        if let Some(mut readback) = self.readback.take() {
-            let read = self.notes.mapped.get() == Some(&true)
-                && (readback.read(queue.device(), blocks(&self.samples), &mut reader.pairs))
-                    .is_some();
-            if !read {
-                return self.give_up(Loss::GpuReadBack);
-            }
-            queue.pools().readbacks.give_back(readback);
+    fn settle(&mut self, queue: &TimedQueue, reader: &mut Reader) -> Result<(), DeviceLost> {
+        let was_read = self.read(queue, reader);
+        if was_read {
+            reader.sift(&mut self.samples, self.resolved);
         }
-        reader.sift(&mut self.samples, self.resolved);
+        // Before any sample is resolved, so that the breadcrumbs still have them all.
+        if queue.has(Quirk::FencesPassOnLoss)
+            && !(was_read && reader.has_new_ticks())
+            && queue.is_removed()
+        {
+            return Err(DeviceLost);
+        }
         let completed = self.notes.completed.get().copied();
         let window = Span::new(self.submitted, completed.unwrap_or(self.submitted));
+        if let Some(submission) = self.unconfirmed.take() {
+            submission.complete_at(window.end);
+        }
         match self.check.as_ref().and_then(|sighting| sighting.get()) {
+            _ if !was_read => self.give_up(Loss::GpuReadBack),
             Some(&sighting) => reader.check(window, sighting),
             None => reader.place(window, &mut self.samples),
         }
+        Ok(())
+    }
+
+    /// Puts its timestamps in the reader, and says whether it could.
+    fn read(&mut self, queue: &TimedQueue, reader: &mut Reader) -> bool {
+        reader.pairs.clear();
+        let Some(mut readback) = self.readback.take() else {
+            return true;
+        };
+        let was_read = self.notes.mapped.get() == Some(&true)
+            && (readback.read(queue.device(), blocks(&self.samples), &mut reader.pairs)).is_some();
+        if was_read {
+            queue.pools().readbacks.give_back(readback);
+        }
+        was_read
     }
 }
+
+struct DeviceLost;
 
 impl Flights {
     /// Settles every flight that has landed, whatever became of those before it.
@@ -156,15 +186,13 @@ impl Flights {
             return;
         }
         // A lost device has destroyed its buffers, and reading one would panic.
-        let lost = queue.is_lost();
+        let mut lost = queue.is_lost();
         for mut flight in taken.drain(..) {
+            lost = lost || flight.settle(queue, &mut reader).is_err();
             if lost {
                 flight.give_up(Loss::DeviceLost);
-            } else {
-                flight.settle(queue, &mut reader);
-                if flight.check.is_none() {
-                    queue.report(&reader.calibration);
-                }
+            } else if flight.check.is_none() {
+                queue.report(&reader.calibration);
             }
         }
     }
@@ -205,20 +233,25 @@ impl TimedQueue {
     /// Submitting does this too, so a game that submits every frame need not. Calling it often
     /// makes completion times, and so the calibration, tighter.
     pub fn poll(&self) {
-        // wgpu panics when a poll finds the device lost, and that cannot always be caught.
-        if cfg!(panic = "abort") && self.is_lost() {
-            return;
-        }
-        // Any other panic is a callback's own.
-        let poll = AssertUnwindSafe(|| self.device().poll(wgpu::PollType::Poll));
-        if let Err(panic) = catch_unwind(poll)
-            && !self.is_lost()
-        {
-            resume_unwind(panic);
-        }
+        self.poll_device();
         if let Some(watcher) = self.0.watcher.get() {
             watcher.finish_poll();
         }
         self.0.flights.gather(self);
+    }
+
+    /// Polls the device without waiting, and says whether its queue is empty.
+    pub(crate) fn poll_device(&self) -> bool {
+        // wgpu panics when a poll finds the device lost, and that cannot always be caught.
+        if cfg!(panic = "abort") && self.is_lost() {
+            return false;
+        }
+        let poll = AssertUnwindSafe(|| self.device().poll(wgpu::PollType::Poll));
+        match catch_unwind(poll) {
+            Ok(status) => status.is_ok_and(|status| status.is_queue_empty()),
+            Err(_) if self.is_lost() => false,
+            // Any other panic is a callback's own.
+            Err(panic) => resume_unwind(panic),
+        }
     }
 }

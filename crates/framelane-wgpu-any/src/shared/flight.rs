@@ -2,7 +2,7 @@
 
 use std::sync::{Arc, Mutex, OnceLock};
 
-use framelane::{Loss, Nanos};
+use framelane::{Loss, Nanos, gpu};
 
 use super::lock;
 use super::queries::QueryBlock;
@@ -27,6 +27,8 @@ pub(crate) struct Flight {
     pub submitted: Nanos,
     pub notes: Arc<Notes>,
     pub resolved: Resolved,
+    /// The submission, where the driver's word is not enough to say that it is complete.
+    pub unconfirmed: Option<gpu::Batch>,
     /// Set if it is no work of the game's, but a check of the clock.
     pub check: Option<Arc<OnceLock<Sighting>>>,
 }

@@ -1,17 +1,17 @@
 //! The first calibration: tiny passes, each bracketed by two reads of the CPU clock.
 
-use std::sync::{Arc, Mutex, OnceLock};
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use framelane::gpu::Queue;
 use framelane::{Nanos, Span};
 
+use super::check::Checker;
 use super::device::attempt;
 use super::queries::{BLOCK, QueryBlock, create_set, queries_of};
 use super::readback::{FetchEncoders, Readback};
-use super::reader::{Reader, Sighting};
-use super::{version, wgpu};
-use crate::simulation::Resolved;
+use super::reader::Reader;
+use super::{Quirk, Submitted, version, wgpu};
+use crate::simulation::{Fault, Resolved};
 
 const GOOD_ENOUGH: Nanos = Nanos(30_000);
 /// No new round of probes begins after this long.
@@ -19,25 +19,50 @@ const BUDGET: Nanos = Nanos::from_millis(100);
 /// A queue that takes this long over one probe is busy with something else.
 const PATIENCE: Duration = Duration::from_secs(1);
 
-const LEAST_GRACE: Nanos = Nanos::from_micros(300);
-
-/// What the later [checks](super::check) of the clock need.
-pub(crate) struct Checker {
-    pub pipeline: wgpu::ComputePipeline,
-    /// How long a driver may take to tell of work that has ended.
-    pub grace: Nanos,
-    /// When the latest check was submitted, and what has been seen of it.
-    pub latest: Mutex<Option<(Nanos, Arc<OnceLock<Sighting>>)>>,
+/// How the end of a probe is awaited.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Waiting {
+    InTheDriver,
+    /// As wgpu 29 does on Metal, for a simulation of that without its workaround.
+    InSteps,
+    ByPolling,
 }
 
-impl Checker {
-    /// `round_trip` is the least time that a tiny pass has taken from its submit to the news of its end.
-    pub fn new(pipeline: wgpu::ComputePipeline, round_trip: Nanos) -> Self {
-        Self {
-            pipeline,
-            grace: round_trip.max(LEAST_GRACE),
-            latest: Mutex::default(),
+impl Waiting {
+    pub fn of(quirks: &[Quirk], fault: Option<Fault>) -> Self {
+        if quirks.contains(&Quirk::CoarseWaits) {
+            Self::ByPolling
+        } else if fault == Some(Fault::Metal) && version::MAJOR < 30 {
+            Self::InSteps
+        } else {
+            Self::InTheDriver
         }
+    }
+
+    /// Gives `None` if the work is not done within [`PATIENCE`].
+    fn until_done(self, device: &wgpu::Device, submitted: Submitted) -> Option<()> {
+        let index = version::index(submitted)?;
+        let wait = |timeout| {
+            device.poll(wgpu::PollType::Wait {
+                submission_index: Some(index.clone()),
+                timeout: Some(timeout),
+            })
+        };
+        if self == Self::InTheDriver {
+            return wait(PATIENCE).ok().map(drop);
+        }
+        let began = Instant::now();
+        while began.elapsed() < PATIENCE {
+            if self == Self::InSteps {
+                std::thread::sleep(Duration::from_millis(1));
+            } else {
+                std::thread::yield_now();
+            }
+            if wait(Duration::ZERO).is_ok() {
+                return Some(());
+            }
+        }
+        None
     }
 }
 
@@ -48,12 +73,21 @@ pub(crate) fn calibrate(
     queue: &wgpu::Queue,
     clock: &Queue,
     reader: &mut Reader,
+    waiting: Waiting,
 ) -> Option<Checker> {
     // Pass timestamps are the one kind that every backend has, and Metal skips empty passes.
     let pipeline = attempt(device, || empty_pipeline(device))?;
     let mut round_trip = Nanos(i64::MAX);
     // If it gives up, the game's own submissions calibrate the clock.
-    let _ = probe(device, queue, &pipeline, clock, reader, &mut round_trip);
+    let _ = probe(
+        device,
+        queue,
+        &pipeline,
+        clock,
+        reader,
+        waiting,
+        &mut round_trip,
+    );
     Some(Checker::new(pipeline, round_trip))
 }
 
@@ -63,6 +97,7 @@ fn probe(
     pipeline: &wgpu::ComputePipeline,
     clock: &Queue,
     reader: &mut Reader,
+    waiting: Waiting,
     round_trip: &mut Nanos,
 ) -> Option<()> {
     let block = QueryBlock {
@@ -74,13 +109,7 @@ fn probe(
     };
     let mut readback = Readback::new(device, 1)?;
     let mut pairs = Vec::new();
-    let wait = |index| {
-        let until_done = wgpu::PollType::Wait {
-            submission_index: Some(version::index(index)?),
-            timeout: Some(PATIENCE),
-        };
-        device.poll(until_done).ok()
-    };
+    let wait = |submitted| waiting.until_done(device, submitted);
 
     let began = clock.now();
     loop {

@@ -7,9 +7,10 @@ use std::sync::{Arc, Mutex, OnceLock};
 use framelane::gpu::{self, Breadcrumbs, Calibration, Gpu};
 use framelane::{Label, Loss, Profiler};
 
-use super::device::{Canary, survey};
+use super::check::Checker;
+use super::device::{Canary, ask_driver, survey};
 use super::flight::Flights;
-use super::probe::Checker;
+use super::probe::Waiting;
 use super::queries::QueryPool;
 use super::reader::Reader;
 use super::samples::Pools;
@@ -80,7 +81,8 @@ impl TimedQueue {
         );
         let mut checker = None;
         if COMPILED_IN && !features.is_empty() {
-            checker = probe::calibrate(device, queue, &core, &mut reader);
+            let waiting = Waiting::of(&quirks, simulation.fault);
+            checker = probe::calibrate(device, queue, &core, &mut reader, waiting);
         }
         let pools = Pools::new(QueryPool::new(&quirks, simulation.fault));
         let timed = Self(Arc::new(Shared {
@@ -131,14 +133,18 @@ impl TimedQueue {
     /// A thread of the profiler's polls the device while the work is out, and notes when the queue
     /// fills and empties. The track and the figures are then marked as estimates. They include any
     /// time that the GPU waits for a swap chain's image, and wgpu's callbacks may run on that thread.
+    /// On OpenGL there is no such thread, and the track says that it has no estimates.
     pub fn estimate(&self, label: impl Into<Label>, encoder: &mut wgpu::CommandEncoder) {
-        if self.settings().plan(Verbosity::Passes).profile && !self.has(Quirk::CannotWait) {
+        if self.has(Quirk::ContextLock) {
+            self.core().set_note(Some(Quirk::ContextLock.description()));
+        } else if self.settings().plan(Verbosity::Passes).profile && !self.has(Quirk::CannotWait) {
             self.core().set_estimated(estimate::NOTE);
             estimate::watch(self.watcher(), self.core(), label.into(), encoder);
         }
     }
 
     /// Switches the checks of the GPU's clock on or off. They start on, except with `panic = "abort"`.
+    /// OpenGL never has them.
     ///
     /// About twice a second, a tiny pass ends a submission, and a thread of the profiler's polls the
     /// device until it ends. The game's own wgpu callbacks may then run on that thread. Without checks,
@@ -263,6 +269,12 @@ impl TimedQueue {
 
     pub(crate) fn has(&self, quirk: Quirk) -> bool {
         self.0.quirks.contains(&quirk)
+    }
+
+    /// Whether the device is lost, asking its driver too. That costs a small allocation there.
+    pub(crate) fn is_removed(&self) -> bool {
+        ask_driver(self.device());
+        self.is_lost()
     }
 
     /// Whether the device is lost, asking it if that is not known yet.

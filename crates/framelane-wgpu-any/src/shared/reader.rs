@@ -21,6 +21,8 @@ pub(crate) struct Reader {
     /// What each pair of queries held when it was last read, by set. A query that the driver did not
     /// write still holds that.
     previous: Vec<Vec<[Ticks; 2]>>,
+    /// The last timestamp of the latest submission that had any.
+    newest: u64,
     /// Stands in for a faulty driver.
     #[cfg(test)]
     pub tamper: Option<Tamper>,
@@ -33,6 +35,7 @@ impl Reader {
             simulator,
             pairs: Vec::new(),
             previous: Vec::new(),
+            newest: 0,
             #[cfg(test)]
             tamper: None,
         }
@@ -68,6 +71,18 @@ impl Reader {
                 }
             }
         }
+    }
+
+    /// Whether the timestamps in hand are later than those before. If the GPU never reached the end of
+    /// their submission, the buffer holds zeros or those of an earlier one.
+    pub fn has_new_ticks(&mut self) -> bool {
+        let ticks = self.pairs.as_flattened().iter().map(|ticks| ticks.0);
+        let last = ticks.max().unwrap_or(0);
+        let is_new = last > self.newest;
+        if last > 0 {
+            self.newest = last;
+        }
+        is_new
     }
 
     pub fn check(&mut self, window: Span, sighting: Sighting) {
@@ -116,4 +131,6 @@ fn slot(sets: &mut Vec<Vec<[Ticks; 2]>>, set: usize, query: u32) -> &mut [Ticks;
 pub(crate) struct Sighting {
     pub likely_after: Nanos,
     pub completed: Nanos,
+    /// The polls were held up just before, so the pass may have ended long ago.
+    pub is_late: bool,
 }

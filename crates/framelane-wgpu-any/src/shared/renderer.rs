@@ -6,7 +6,7 @@ use framelane_host::{FontTexture, Triangles, Vertex};
 
 use super::device::attempt;
 use super::{version, wgpu};
-use crate::UnusableTarget;
+use crate::{ColorSpace, UnusableTarget};
 
 /// Draws the [`Triangles`] of a `framelane_host::Host`, on any thread.
 ///
@@ -18,6 +18,7 @@ pub struct Renderer {
     queue: wgpu::Queue,
     /// By the format and sample count of the target.
     pipelines: Vec<(Target, wgpu::RenderPipeline)>,
+    color_space: ColorSpace,
     layout: wgpu::BindGroupLayout,
     font: Option<(Arc<FontTexture>, wgpu::BindGroup)>,
     view: wgpu::Buffer,
@@ -34,11 +35,23 @@ impl Renderer {
             device: device.clone(),
             queue: queue.clone(),
             pipelines: Vec::new(),
+            color_space: ColorSpace::ByFormat,
             layout: bind_group_layout(device),
             font: None,
             view: buffer(device, 16, wgpu::BufferUsages::UNIFORM),
             vertices: buffer(device, 1 << 16, wgpu::BufferUsages::VERTEX),
             indices: buffer(device, 1 << 16, wgpu::BufferUsages::INDEX),
+        }
+    }
+
+    /// Says how the targets' values become light. Call it with the `color_space` of a surface's
+    /// configuration if that is not `Auto`: wgpu does not tell it from a texture, and the overlay's
+    /// white would be 10,000 nits in HDR10.
+    pub fn set_color_space(&mut self, color_space: impl Into<ColorSpace>) {
+        let color_space = color_space.into();
+        if color_space != self.color_space {
+            self.color_space = color_space;
+            self.pipelines.clear();
         }
     }
 
@@ -161,7 +174,7 @@ impl Renderer {
         }
         let (format, sample_count) = target;
         let pipeline = attempt(&self.device, || {
-            create_pipeline(&self.device, &self.layout, target)
+            create_pipeline(&self.device, &self.layout, target, self.color_space)
         });
         let pipeline = pipeline.ok_or_else(|| UnusableTarget {
             format: format!("{format:?}"),
@@ -239,12 +252,29 @@ fn bind_group_layout(device: &wgpu::Device) -> wgpu::BindGroupLayout {
     })
 }
 
+/// The fragment shader that writes what a target of this kind expects.
+fn shader_for(format: wgpu::TextureFormat, color_space: ColorSpace) -> &'static str {
+    use wgpu::TextureFormat::{Rg11b10Ufloat, Rgba16Float, Rgba32Float};
+    // Such a format applies sRGB's curve itself.
+    let is_srgb = format.remove_srgb_suffix() != format;
+    let is_float = matches!(format, Rgba16Float | Rgba32Float | Rg11b10Ufloat);
+    match color_space {
+        ColorSpace::ByFormat if is_srgb || is_float => "shade_linear",
+        ColorSpace::Srgb if is_srgb => "shade_linear",
+        ColorSpace::ByFormat | ColorSpace::Srgb => "shade_encoded",
+        ColorSpace::DisplayP3 if is_srgb => "shade_p3_linear",
+        ColorSpace::DisplayP3 => "shade_p3_encoded",
+        ColorSpace::Bt2100Pq => "shade_pq",
+        ColorSpace::Bt2100Hlg => "shade_hlg",
+    }
+}
+
 fn create_pipeline(
     device: &wgpu::Device,
     layout: &wgpu::BindGroupLayout,
     (format, count): Target,
+    color_space: ColorSpace,
 ) -> wgpu::RenderPipeline {
-    use wgpu::TextureFormat::{Rg11b10Ufloat, Rgba16Float, Rgba32Float};
     let label = Some("Framelane overlay");
     let source = wgpu::ShaderSource::Wgsl(include_str!("overlay.wgsl").into());
     let module = &device.create_shader_module(wgpu::ShaderModuleDescriptor { label, source });
@@ -258,8 +288,6 @@ fn create_pipeline(
         step_mode: wgpu::VertexStepMode::Vertex,
         attributes: &wgpu::vertex_attr_array![0 => Float32x2, 1 => Float32x2, 2 => Unorm8x4],
     };
-    let is_srgb = format.remove_srgb_suffix() != format;
-    let takes_linear_light = is_srgb || matches!(format, Rgba16Float | Rgba32Float | Rg11b10Ufloat);
     device.create_render_pipeline(&wgpu::RenderPipelineDescriptor {
         label,
         layout: Some(&layout),
@@ -271,11 +299,7 @@ fn create_pipeline(
         },
         fragment: Some(wgpu::FragmentState {
             module,
-            entry_point: Some(if takes_linear_light {
-                "shade_linear"
-            } else {
-                "shade_encoded"
-            }),
+            entry_point: Some(shader_for(format, color_space)),
             compilation_options: Default::default(),
             targets: &[Some(wgpu::ColorTargetState {
                 format,

@@ -14,6 +14,8 @@ use framelane::{Nanos, gpu};
 use super::{lock, wgpu};
 
 const POLL_INTERVAL: Duration = Duration::from_micros(200);
+/// With no poll for this long, something has held the thread up.
+const BLIND: Nanos = Nanos::from_millis(2);
 
 /// No number guards other data, so relaxed ordering is enough.
 struct Shared {
@@ -27,23 +29,32 @@ struct Shared {
 }
 
 /// Keeps the polling going while it lives.
-pub(crate) struct Watch(Arc<Shared>);
+pub(crate) struct Watch {
+    shared: Arc<Shared>,
+    began: Nanos,
+}
 
 impl Watch {
     /// When the latest poll began that has ended. Work whose callback runs now was unfinished then.
     pub fn last_poll(&self) -> Nanos {
-        Nanos(self.0.last_poll.load(Ordering::Relaxed))
+        Nanos(self.shared.last_poll.load(Ordering::Relaxed))
+    }
+
+    /// Whether work that is found done at `now` may have ended well before, as when a present that
+    /// blocks has held the lock that a poll needs.
+    pub fn was_blind_before(&self, now: Nanos) -> bool {
+        self.last_poll().max(self.began) + BLIND < now
     }
 
     /// The latest time at which the queue was known to be empty. `now` takes its place.
     pub fn swap_last_empty(&self, now: Nanos) -> Nanos {
-        Nanos(self.0.last_empty.fetch_max(now.0, Ordering::Relaxed))
+        Nanos(self.shared.last_empty.fetch_max(now.0, Ordering::Relaxed))
     }
 }
 
 impl Drop for Watch {
     fn drop(&mut self) {
-        self.0.watched.fetch_sub(1, Ordering::Relaxed);
+        self.shared.watched.fetch_sub(1, Ordering::Relaxed);
     }
 }
 
@@ -77,7 +88,16 @@ impl Watcher {
             // A full channel means that the thread will wake anyway.
             let _ = wake.try_send(());
         }
-        Watch(self.shared.clone())
+        Watch {
+            shared: self.shared.clone(),
+            began: self.shared.core.now(),
+        }
+    }
+
+    /// Stands in for the lock that wgpu holds during a present.
+    #[cfg(test)]
+    pub fn hold_up_polls(&self) -> impl Sized {
+        lock(&self.shared.polling)
     }
 
     /// Lets the callbacks end that the thread has taken from wgpu, which the caller's own poll would

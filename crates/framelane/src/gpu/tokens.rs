@@ -175,9 +175,15 @@ impl Batch {
     }
 
     /// Records that the CPU has just learnt that it is done.
-    pub fn complete(mut self) {
+    pub fn complete(self) {
+        self.complete_at(Nanos(i64::MAX));
+    }
+
+    /// As [`Batch::complete`], for news that came at `time` and had to be confirmed first. Direct3D 12
+    /// is such a case: once its device is removed, every fence says that all work is done.
+    pub fn complete_at(mut self, time: Nanos) {
         self.update(|batch, now| {
-            batch.times.completed = Some(now);
+            batch.times.completed = Some(time.max(batch.times.handed_over).min(now));
             batch.closed = true;
         });
         self.batch = None;

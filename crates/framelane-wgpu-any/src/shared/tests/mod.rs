@@ -3,6 +3,7 @@
 //! They are inside the crate so that they can stand in for a faulty driver, by changing the
 //! timestamps as they are read back.
 
+mod backends;
 mod clock;
 #[cfg(feature = "draw")]
 mod drawing;
@@ -27,6 +28,16 @@ thread_local! {
     static NOTES: RefCell<Vec<String>> = const { RefCell::new(Vec::new()) };
     /// The timestamps that were written as commands of their own.
     static STAMPS: Cell<usize> = const { Cell::new(0) };
+    /// The device is removed, and wgpu has yet to hear of it.
+    static IS_REMOVED: Cell<bool> = const { Cell::new(false) };
+}
+
+/// A removed Direct3D 12 device refuses the call, upon which wgpu counts it as lost.
+pub(crate) fn driver_was_asked(device: &wgpu::Device) {
+    note("ask the driver".into());
+    if IS_REMOVED.take() {
+        device.destroy();
+    }
 }
 
 /// Records a command given to wgpu, which has no way to read commands back.
