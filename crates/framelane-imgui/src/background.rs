@@ -1,11 +1,17 @@
 //! Work on a snapshot of the live history, away from the game's thread.
 
+use std::sync::Arc;
 use std::sync::mpsc::{Receiver, Sender, TryRecvError, channel};
 
 use framelane::Capture;
 
+use crate::state::Cx;
+
 /// A history of up to this many ranges is read at once, which takes under a millisecond.
 const SMALL: usize = 30_000;
+
+/// A capture of up to this many bytes is freed at once.
+const SMALL_BYTES: usize = 2 << 20;
 
 type Job<T> = Box<dyn FnOnce() -> T + Send>;
 
@@ -30,6 +36,8 @@ impl<T: Send + 'static> Worker<T> {
         let (result_sender, results) = channel();
         let work = move || {
             for job in job_receiver {
+                #[cfg(test)]
+                crate::tests::large::wait_while_held_up();
                 if result_sender.send(job()).is_err() {
                     return;
                 }
@@ -59,14 +67,44 @@ impl<T: Send + 'static> Background<T> {
 
     /// Starts `job` on the capture as it is now. Where there are no threads, it runs at once.
     pub fn start(&mut self, capture: &Capture, job: impl FnOnce(&Capture) -> T + Send + 'static) {
+        self.run(
+            capture,
+            capture.range_count(),
+            || Arc::new(capture.clone()),
+            job,
+        );
+    }
+
+    /// The same on the capture that is shown, for a job that takes as long as reading `ranges` ranges.
+    pub fn start_on(
+        &mut self,
+        cx: &Cx<'_>,
+        ranges: usize,
+        job: impl FnOnce(&Capture) -> T + Send + 'static,
+    ) {
+        // Sharing the live one would leave the copying to `end_frame`, and cost it its spare pages.
+        let snapshot = || match cx.live {
+            true => Arc::new(Capture::clone(cx.capture)),
+            false => cx.capture.clone(),
+        };
+        self.run(cx.capture, ranges, snapshot, job);
+    }
+
+    fn run(
+        &mut self,
+        capture: &Capture,
+        ranges: usize,
+        snapshot: impl FnOnce() -> Arc<Capture>,
+        job: impl FnOnce(&Capture) -> T + Send + 'static,
+    ) {
         self.is_busy = true;
-        let is_small = capture.range_count() <= SMALL;
+        let is_small = ranges <= SMALL;
         if !is_small && self.worker.is_none() {
             self.worker = Worker::spawn();
         }
         match &self.worker {
             Some(worker) if !is_small => {
-                let snapshot = capture.clone();
+                let snapshot = snapshot();
                 // If the thread is gone, `poll` finds out.
                 _ = worker.jobs.send(Box::new(move || job(&snapshot)));
             }
@@ -87,6 +125,33 @@ impl<T: Send + 'static> Background<T> {
         }
         self.is_busy = false;
         result.ok()
+    }
+}
+
+/// A capture that, if this is the last to hold it, is freed on another thread. Ten million ranges
+/// are ten thousand pages, and giving those back to the system takes longer than a frame.
+#[derive(Debug)]
+pub struct Held(Option<Arc<Capture>>);
+
+impl Held {
+    pub fn new(capture: Arc<Capture>) -> Self {
+        Self(Some(capture))
+    }
+}
+
+impl Drop for Held {
+    fn drop(&mut self) {
+        if let Some(capture) = self.0.take().and_then(Arc::into_inner)
+            && capture.memory_bytes() + capture.text_bytes() > SMALL_BYTES
+        {
+            // Without a thread, it is dropped here with the closure.
+            let thread = std::thread::Builder::new().name("Framelane free".into());
+            _ = thread.spawn(move || {
+                #[cfg(test)]
+                crate::tests::large::wait_while_held_up();
+                drop(capture);
+            });
+        }
     }
 }
 

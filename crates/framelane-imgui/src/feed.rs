@@ -1,10 +1,18 @@
-//! Statistics for the panels, worked out a little each frame or in the background.
+//! Statistics for the panels, worked out in the background unless they are few.
+
+use std::sync::Arc;
 
 use framelane::analysis::{Extent, LiveStatistics, Statistics, Survey};
-use framelane::{Nanos, Span};
+use framelane::{Capture, Nanos, Span};
 
 use crate::background::Background;
+use crate::computed::ranges_in;
 use crate::state::Cx;
+
+/// A survey needs memory for the parents among the ranges that it reads at once.
+const RANGES_PER_STEP: usize = 1 << 15;
+/// It comes back after this many steps, to show how far it is and to learn if it is still wanted.
+const STEPS_PER_JOB: usize = 32;
 
 /// What a panel wants statistics of.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -24,18 +32,31 @@ impl Want {
             Want::Since(start) => Extent::Span(Span::new(start, Nanos(i64::MAX))),
         }
     }
+
+    /// The time that it can reach into.
+    pub fn span(self, capture: &Capture) -> Span {
+        match self.extent() {
+            Extent::Frame(index) => capture
+                .frame(index)
+                .map_or(Span::default(), |frame| frame.full_span()),
+            Extent::Span(span) => span.clip(capture.span()),
+            _ => capture.span(),
+        }
+    }
 }
 
 #[derive(Debug, Default)]
 pub struct Feed {
     /// What is being, or has been, worked out.
     request: Option<Request>,
-    /// For a fixed extent, which is read a little each frame.
+    /// For a fixed extent, between two jobs.
     survey: Option<Survey>,
+    /// The share of that extent that has been read, until all of it has.
+    progress: Option<f64>,
     /// For the live history. It is in the background while it catches up, and here in between.
     live: Option<LiveStatistics>,
-    background: Background<LiveUpdate>,
-    finished: Option<Statistics>,
+    background: Background<(Request, Read)>,
+    finished: Option<Arc<Statistics>>,
     /// Changes whenever there are new figures to show.
     pub version: u64,
 }
@@ -47,11 +68,12 @@ struct Request {
     want: Want,
 }
 
+/// What a job has made.
 #[derive(Debug)]
-struct LiveUpdate {
-    request: Request,
-    live: LiveStatistics,
-    figures: Statistics,
+enum Read {
+    Part(Survey),
+    All(Statistics),
+    Live(Box<LiveStatistics>, Statistics),
 }
 
 impl Feed {
@@ -66,7 +88,7 @@ impl Feed {
                 .request
                 .is_some_and(|old| old.differs_only_in_frame(request));
         // The live view moves from frame to frame, but its figures change only at a tick.
-        let must_wait = is_next_live_frame && (!cx.tick || self.survey.is_some());
+        let must_wait = is_next_live_frame && (!cx.tick || self.progress.is_some());
         if self.request != Some(request) && !must_wait {
             self.request = Some(request);
             self.live = None;
@@ -74,63 +96,84 @@ impl Feed {
                 Want::Since(_) if cx.live => None,
                 _ => Some(Survey::new(cx.capture, want.extent())),
             };
+            self.progress = self.survey.as_ref().map(|_| 0.0);
             if !is_next_live_frame {
                 self.finished = None;
                 self.version += 1;
             }
         }
 
-        if let Want::Since(start) = want
-            && cx.live
+        self.receive(cx);
+        if let Some(request) = self.request
+            && !self.background.is_busy()
         {
-            self.follow(cx, request, start);
+            self.start(cx, request);
+            self.receive(cx);
         }
-        if let Some(survey) = self
-            .survey
-            .take_if(|survey| survey.advance(cx.capture, cx.budget))
-        {
-            self.finished = Some(survey.into_statistics());
-            self.version += 1;
-        }
-        self.survey.is_some() || self.finished.is_none()
+        self.progress.is_some() || self.finished.is_none()
     }
 
-    /// Brings the live figures up to date at each tick.
-    fn follow(&mut self, cx: &Cx<'_>, request: Request, start: Nanos) {
-        if !self.background.is_busy() && (cx.tick || self.finished.is_none()) {
+    /// Has more of a fixed extent read, or at each tick what is new in the live history.
+    fn start(&mut self, cx: &Cx<'_>, request: Request) {
+        let size = || ranges_in(cx.capture, request.want.span(cx.capture));
+        if let Some(mut survey) = self.survey.take() {
+            self.background.start_on(cx, size(), move |capture| {
+                let is_done = (0..STEPS_PER_JOB).any(|_| survey.advance(capture, RANGES_PER_STEP));
+                match is_done {
+                    true => (request, Read::All(survey.into_statistics())),
+                    false => (request, Read::Part(survey)),
+                }
+            });
+        } else if let Want::Since(start) = request.want
+            && cx.live
+            && (cx.tick || self.finished.is_none())
+        {
             let live = self.live.take();
-            self.background.start(cx.capture, move |capture| {
+            self.background.start_on(cx, size(), move |capture| {
                 let mut live = live.unwrap_or_else(|| LiveStatistics::since(capture, start));
                 live.catch_up(capture);
                 let figures = live.statistics().clone();
-                LiveUpdate {
-                    request,
-                    live,
-                    figures,
-                }
+                (request, Read::Live(Box::new(live), figures))
             });
-        }
-        if let Some(update) = self.background.poll()
-            && update.request == request
-        {
-            self.live = Some(update.live);
-            self.finished = Some(update.figures);
-            self.version += 1;
         }
     }
 
+    fn receive(&mut self, cx: &Cx<'_>) {
+        let Some((request, read)) = self.background.poll() else {
+            return;
+        };
+        if self.request != Some(request) {
+            return;
+        }
+        let figures = match read {
+            Read::Part(survey) => {
+                let all = request.want.span(cx.capture).duration().0.max(1);
+                self.progress = Some(survey.statistics().span().duration().0 as f64 / all as f64);
+                self.survey = Some(survey);
+                return;
+            }
+            Read::All(figures) => figures,
+            Read::Live(live, figures) => {
+                self.live = Some(*live);
+                figures
+            }
+        };
+        self.survey = None;
+        self.progress = None;
+        self.finished = Some(Arc::new(figures));
+        self.version += 1;
+    }
+
     /// The figures, unless they are still being worked out.
-    pub fn statistics(&self) -> Option<&Statistics> {
+    pub fn statistics(&self) -> Option<&Arc<Statistics>> {
         self.finished.as_ref()
     }
 
     /// What the figures cover, or how far the work has come.
     pub fn status(&self) -> String {
-        match (self.statistics(), &self.survey) {
+        match (self.statistics(), self.progress) {
             (Some(statistics), _) => format!("over {}", statistics.span().duration()),
-            (None, Some(survey)) => {
-                format!("reading: {} so far", survey.statistics().span().duration())
-            }
+            (None, Some(share)) => format!("reading: {:.0} %", share.min(1.0) * 100.0),
             (None, None) => "reading".to_owned(),
         }
     }

@@ -111,6 +111,9 @@ impl<T: fmt::Display> fmt::Display for Maybe<T> {
 
 /// A range's self time, which is known only for the part of it that the capture covers.
 pub fn self_time(capture: &Capture, placed: framelane::Placed<'_>) -> String {
+    if !crate::summaries::Budget::small().covers(placed.row.children(), placed.range.span) {
+        return "reading".to_owned();
+    }
     let caveat = if capture.span().encloses(placed.range.span) {
         ""
     } else {

@@ -20,7 +20,6 @@ type Figure = (&'static str, String, &'static str, &'static str);
 #[derive(Debug, Default)]
 pub struct Header {
     figures: Cached<(u64, Option<u64>), (Vec<Figure>, String)>,
-    total: Cached<(u64, String, usize), Option<Total>>,
     focus_search: bool,
 }
 
@@ -155,21 +154,7 @@ impl Header {
     fn draw_search(&mut self, cx: &Cx<'_>, state: &mut State) {
         let ui = cx.ui;
         ui.align_text_to_frame_padding();
-        let total = match state.search.bins() {
-            Some(_) => state.search.total(cx.capture),
-            None => *self.total.live(
-                cx,
-                (
-                    cx.generation,
-                    state.search.text.clone(),
-                    if cx.live { 0 } else { state.search.text_hits() },
-                ),
-                || {
-                    state.search.update(cx.capture, 0);
-                    state.search.total(cx.capture)
-                },
-            ),
-        };
+        let total = state.search.total();
         hits(ui, state, total, cx.em * HITS_EMS);
 
         if std::mem::take(&mut self.focus_search) {
@@ -229,14 +214,9 @@ fn hits(ui: &Ui, state: &State, total: Option<Total>, width: f32) {
             .ok()
             .map(|at| at as u64 + 1)
     };
-    let text = match (
-        total,
-        state
-            .search
-            .current
-            .and_then(|(_, number)| number)
-            .or_else(in_frames),
-    ) {
+    let text = match (total, state.search.number().or_else(in_frames)) {
+        _ if state.search.pending_step.is_some() => "Looking".to_owned(),
+        (None, _) if state.search.is_working() => "Counting".to_owned(),
         (None, _) => String::new(),
         (Some(Total { count: 0, .. }), _) => "No hits".to_owned(),
         (Some(total), Some(number)) => format!(

@@ -10,6 +10,7 @@
 //! A game without Dear ImGui uses `framelane-overlay` or `framelane-host`, which host this widget.
 
 mod background;
+mod computed;
 mod feed;
 mod follow;
 mod footer;
@@ -29,6 +30,7 @@ mod settings;
 mod stacks;
 mod state;
 mod strip;
+mod summaries;
 mod table;
 #[cfg(test)]
 mod tests;

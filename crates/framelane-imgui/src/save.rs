@@ -1,4 +1,4 @@
-//! Saving from the widget, and what came of it.
+//! Saving and copying from the widget, and what came of it.
 
 use std::path::PathBuf;
 use std::sync::Arc;
@@ -6,8 +6,11 @@ use std::time::{Duration, Instant, SystemTime};
 
 use framelane::{Capture, Printable};
 use framelane_io::Saving;
+use imgui::Ui;
 
 use crate::Settings;
+use crate::background::Background;
+use crate::state::Cx;
 
 /// How long a success is shown. A failure stays until it is clicked away.
 const SHOWN_FOR: Duration = Duration::from_secs(10);
@@ -20,9 +23,18 @@ pub struct Message {
     since: Instant,
 }
 
+/// Text for the clipboard.
+#[derive(Debug)]
+pub struct Copied {
+    pub text: String,
+    /// What the footer says of it.
+    pub message: String,
+}
+
 #[derive(Debug, Default)]
 pub struct Saver {
     saving: Option<Saving>,
+    copying: Background<Copied>,
     message: Option<Message>,
 }
 
@@ -39,7 +51,24 @@ impl Saver {
         }
     }
 
-    pub fn poll(&mut self) {
+    /// Puts what `write` makes on the clipboard. That takes as long as reading `ranges` ranges.
+    pub fn copy(
+        &mut self,
+        cx: &Cx<'_>,
+        ranges: usize,
+        write: impl FnOnce(&Capture) -> Copied + Send + 'static,
+    ) {
+        if !self.copying.is_busy() {
+            self.report("Copying".to_owned());
+            self.copying.start_on(cx, ranges, write);
+        }
+    }
+
+    pub fn poll(&mut self, ui: &Ui) {
+        if let Some(Copied { text, message }) = self.copying.poll() {
+            ui.set_clipboard_text(text);
+            self.report(message);
+        }
         if let Some(result) = self.saving.as_mut().and_then(Saving::poll)
             && let Some(saving) = self.saving.take()
         {
@@ -51,14 +80,14 @@ impl Saver {
                 }
             }
         }
-        if self.saving.is_none() {
+        if !self.is_saving() {
             self.message
                 .take_if(|message| !message.is_failure && message.since.elapsed() > SHOWN_FOR);
         }
     }
 
     pub fn is_saving(&self) -> bool {
-        self.saving.is_some()
+        self.saving.is_some() || self.copying.is_busy()
     }
 
     pub fn report(&mut self, text: String) {

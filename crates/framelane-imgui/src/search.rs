@@ -1,17 +1,24 @@
 //! Which ranges are lit, by the search box or by histogram bins, and stepping through them.
 
+mod bins;
+mod hits;
 mod texts;
 
-use std::collections::BTreeMap;
 use std::ops::Range as Indices;
 
 use framelane::analysis::Subject;
 use framelane::{Capture, Frame, Nanos, Pattern, Placed, Row, TagSet, Total, Track, TrackId};
 
+use crate::computed::{Computed, all_ranges};
+use crate::state::Cx;
+use bins::Bins;
+pub use hits::Hits;
 use texts::TextHits;
 
-/// A hit's place among the others is counted only where that is quick.
-const MAX_NUMBERED_HITS: u64 = 20_000;
+/// Matching this many takes under a millisecond.
+const TEXTS_PER_FRAME: usize = 5_000;
+/// Matching this much text takes about as long as reading a range.
+const TEXT_BYTES_PER_RANGE: usize = 16;
 
 /// Where a range is in a frozen capture. They sort by time, and then from the top down.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -37,100 +44,6 @@ impl Spot {
     }
 }
 
-/// The ranges or frames of one subject whose duration lies in some bins of its histogram.
-#[derive(Debug)]
-pub struct Bins {
-    pub subject: Subject,
-    pub durations: std::ops::Range<Nanos>,
-    /// The indices in each row.
-    rows: BTreeMap<(TrackId, usize), Vec<usize>>,
-    /// The rows still to be read, each with where to go on.
-    unread: Vec<(TrackId, usize, usize)>,
-    tags: TagSet,
-    frames: Vec<u64>,
-    total: Total,
-    /// Whether the view has jumped to them.
-    announced: bool,
-}
-
-impl Bins {
-    fn new(capture: &Capture, subject: Subject, durations: std::ops::Range<Nanos>) -> Self {
-        let mut bins = Self {
-            subject: subject.clone(),
-            durations,
-            rows: Default::default(),
-            unread: Default::default(),
-            tags: Default::default(),
-            frames: Default::default(),
-            total: Default::default(),
-            announced: false,
-        };
-        match subject {
-            Subject::Tag(name, kind) => {
-                bins.tags = capture
-                    .find_tag(&name)
-                    .map(|tag| TagSet::named_like(capture, tag))
-                    .unwrap_or_default();
-                let rows = capture
-                    .tracks()
-                    .iter()
-                    .filter(|track| track.kind() == kind)
-                    .flat_map(Track::rows);
-                bins.unread = rows.map(|row| (row.track().id(), row.id(), 0)).collect();
-            }
-            Subject::Frames(metric) => {
-                for frame in capture.frames().iter() {
-                    if metric.of(frame).is_some_and(|time| bins.take(time)) {
-                        bins.frames.push(frame.index);
-                    }
-                }
-            }
-            _ => {}
-        }
-        bins
-    }
-
-    fn take(&mut self, duration: Nanos) -> bool {
-        let inside = self.durations.contains(&duration);
-        if inside {
-            self.total.count += 1;
-            self.total.duration += duration;
-        }
-        inside
-    }
-
-    /// Looks at up to `budget` more ranges.
-    fn read(&mut self, capture: &Capture, mut budget: usize) {
-        while let Some((track, id, mut from)) = self.unread.pop() {
-            let Some(row) = capture.track(track).and_then(|track| track.row(id)) else {
-                continue;
-            };
-            while let Some(placed) = row
-                .find(from..row.len(), &self.tags)
-                .and_then(|index| row.placed(index))
-            {
-                if budget == 0 {
-                    return self.unread.push((track, id, from));
-                }
-                budget -= 1;
-                from = placed.index + 1;
-                if !placed.range.open && self.take(placed.range.span.duration()) {
-                    self.rows.entry((track, id)).or_default().push(placed.index);
-                }
-            }
-        }
-    }
-
-    fn among(&self, row: Row<'_>, indices: Indices<usize>) -> &[usize] {
-        let all = self
-            .rows
-            .get(&(row.track().id(), row.id()))
-            .map_or(&[][..], Vec::as_slice);
-        let later = &all[all.partition_point(|&index| index < indices.start)..];
-        &later[..later.partition_point(|&index| index < indices.end)]
-    }
-}
-
 #[derive(Debug, Default)]
 enum Lit {
     #[default]
@@ -147,17 +60,22 @@ pub struct Search {
     lit: Lit,
     /// While names are lit, so are the ranges whose text matches.
     texts: TextHits,
-    pub has_unread_texts: bool,
-    /// The hit last stepped to, with its number if that is known.
-    pub current: Option<(Spot, Option<u64>)>,
+    has_unread_texts: bool,
+    /// By the text that they are of.
+    hits: Computed<String, Hits>,
+    /// The hit last stepped to.
+    pub current: Option<Spot>,
+    /// A step that waits until the history is quick to search.
+    pub pending_step: Option<Step>,
 }
 
 impl Search {
-    /// Catches up with the text and the capture, and says whether bins have just been read whole.
-    pub fn update(&mut self, capture: &Capture, budget: usize) -> bool {
+    /// Catches up with the text, and with the capture's new names and some of its texts.
+    pub fn update(&mut self, capture: &Capture) {
         let stale = matches!(&self.lit, Lit::Names(tags) if tags.is_stale(capture));
         if self.text != self.applied {
             self.texts = TextHits::new(Pattern::new(&self.text));
+            self.pending_step = None;
         }
         if self.text != self.applied || stale {
             self.applied.clone_from(&self.text);
@@ -167,16 +85,33 @@ impl Search {
                 false => Lit::Names(TagSet::matching(capture, &Pattern::new(&self.text))),
             };
         }
-        // Matching a text takes as long as reading many ranges.
-        self.has_unread_texts =
-            self.tags().is_some() && self.texts.read(capture, (budget / 16).max(2_000));
+        self.has_unread_texts = self.tags().is_some() && self.texts.read(capture, TEXTS_PER_FRAME);
+    }
+
+    /// Has the hits counted, and says whether those of bins have just been found.
+    pub fn count(&mut self, cx: &Cx<'_>) -> bool {
         match &mut self.lit {
-            Lit::Bins(bins) if !bins.announced => {
-                bins.read(capture, budget);
-                bins.announced = bins.unread.is_empty();
-                bins.announced
+            Lit::Nothing => false,
+            Lit::Bins(bins) => bins.read(cx),
+            Lit::Names(_) => {
+                let size = all_ranges(cx.capture) + cx.capture.text_bytes() / TEXT_BYTES_PER_RANGE;
+                let is_live = cx.live;
+                self.hits
+                    .get(cx, self.applied.clone(), size, move |capture, text| {
+                        Hits::count(capture, &Pattern::new(text), is_live)
+                    });
+                false
             }
-            _ => false,
+        }
+    }
+
+    pub fn is_working(&self) -> bool {
+        match &self.lit {
+            Lit::Nothing => false,
+            Lit::Bins(bins) => bins.is_pending(),
+            Lit::Names(_) => {
+                self.has_unread_texts || self.hits.is_pending() || self.pending_step.is_some()
+            }
         }
     }
 
@@ -192,14 +127,9 @@ impl Search {
         *self = Self::default();
     }
 
-    pub fn light_bins(
-        &mut self,
-        capture: &Capture,
-        subject: Subject,
-        durations: std::ops::Range<Nanos>,
-    ) {
+    pub fn light_bins(&mut self, subject: Subject, durations: std::ops::Range<Nanos>) {
         *self = Self {
-            lit: Lit::Bins(Box::new(Bins::new(capture, subject, durations))),
+            lit: Lit::Bins(Box::new(Bins::new(subject, durations))),
             ..Self::default()
         };
     }
@@ -230,7 +160,7 @@ impl Search {
     pub fn frames(&self) -> Option<&[u64]> {
         self.bins()
             .filter(|bins| matches!(bins.subject, Subject::Frames(_)))
-            .map(|bins| &bins.frames[..])
+            .map(Bins::frames)
     }
 
     pub fn lights_frame(&self, frame: &Frame) -> bool {
@@ -243,24 +173,22 @@ impl Search {
         !matches!(self.lit, Lit::Nothing) && self.frames().is_none()
     }
 
-    pub fn total(&self, capture: &Capture) -> Option<Total> {
+    /// Of all that is lit, once that has been counted.
+    pub fn total(&self) -> Option<Total> {
         match &self.lit {
             Lit::Nothing => None,
-            Lit::Names(tags) => {
-                let mut total = capture.total(tags);
-                for row in capture.tracks().iter().flat_map(Track::rows) {
-                    let hits = self
-                        .texts
-                        .among(row, 0..closed(row))
-                        .filter_map(|index| row.get(index));
-                    for range in hits.filter(|range| !tags.contains(range.tag)) {
-                        total.count += 1;
-                        total.duration += range.span.duration();
-                    }
-                }
-                Some(total)
-            }
-            Lit::Bins(bins) => Some(bins.total),
+            Lit::Names(_) => Some(self.hits.value_for(&self.applied)?.total),
+            Lit::Bins(bins) => bins.total(),
+        }
+    }
+
+    /// The place of the current hit among all, unless they are too many.
+    pub fn number(&self) -> Option<u64> {
+        let spot = self.current?;
+        match &self.lit {
+            Lit::Nothing => None,
+            Lit::Names(_) => self.hits.value_for(&self.applied)?.number(spot),
+            Lit::Bins(bins) => bins.number(spot),
         }
     }
 
@@ -337,24 +265,14 @@ impl Search {
             }
         };
         let from_here = nearest(&|row| match self.current {
-            Some((spot, _)) => {
+            Some(spot) => {
                 count_before(row, spot)
                     + usize::from(forward && (row.track().id(), row.id()) == (spot.track, spot.row))
             }
             None => row.count_before(time),
         });
         let spot = from_here.or_else(|| nearest(&|row| if forward { 0 } else { row.len() }))?;
-        let earlier = |row: Row<'a>| {
-            let end = count_before(row, spot).min(closed(row));
-            std::iter::successors(self.find(row, 0..end), |&index| {
-                self.find(row, index + 1..end)
-            })
-            .count() as u64
-        };
-        let numbered = self
-            .total(capture)
-            .is_some_and(|total| total.count <= MAX_NUMBERED_HITS);
-        self.current = Some((spot, numbered.then(|| rows().map(earlier).sum::<u64>() + 1)));
+        self.current = Some(spot);
         spot.find(capture)
     }
 }

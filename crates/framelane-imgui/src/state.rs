@@ -3,14 +3,16 @@
 use std::sync::Arc;
 
 use framelane::analysis::Subject;
-use framelane::{Capture, Frame, Hitch, Nanos, Placed, Profiler, Span, TrackId};
+use framelane::{Capture, Frame, Hitch, Nanos, Placed, Profiler, Span, Track, TrackId};
 use imgui::Ui;
 
+use crate::background::Held;
 use crate::follow::Follow;
 use crate::paint::Font;
 use crate::rulers::Rulers;
 use crate::save::Saver;
 use crate::search::{Search, Spot, Step};
+use crate::summaries::Budget;
 use crate::unseen::UnseenHitches;
 use crate::view::View;
 use crate::{Panel, Settings};
@@ -28,8 +30,6 @@ pub struct Cx<'a> {
     pub generation: u64,
     /// True twice a second. Live figures change only then, so that they can be read.
     pub tick: bool,
-    /// The ranges that each piece of background work may read this frame.
-    pub budget: usize,
     pub font: &'a Font,
     pub em: f32,
     /// Of backgrounds, from 0 to 1.
@@ -40,6 +40,10 @@ pub struct Cx<'a> {
 pub struct State {
     pub settings: Settings,
     pub frozen: Option<Arc<Capture>>,
+    /// The same capture. It comes after `frozen`, so that it is dropped last.
+    pub held: Option<Held>,
+    /// Those shown before, until the drawing that may still use them is over.
+    pub retired: Vec<Held>,
     pub generation: u64,
     /// The frame budget that the game or the file gives, in place of that of the settings.
     pub budget: Option<Nanos>,
@@ -90,6 +94,10 @@ impl State {
     }
 
     pub fn show(&mut self, capture: Option<Arc<Capture>>) {
+        // A host may freeze and unfreeze many times without drawing.
+        self.retired.truncate(1);
+        self.retired.extend(self.held.take());
+        self.held = capture.clone().map(Held::new);
         self.frozen = capture;
         self.generation += 1;
         self.selection = None;
@@ -176,9 +184,27 @@ impl State {
         }
     }
 
+    /// Does this frame's share of the search.
+    pub fn update_search(&mut self, cx: &Cx<'_>) {
+        self.search.update(cx.capture);
+        if self.search.count(cx) {
+            self.step_hit(cx.capture, Step::Next);
+        } else if let Some(step) = self.search.pending_step.take() {
+            self.step_hit(cx.capture, step);
+        }
+        self.working |= self.search.is_working();
+    }
+
     pub fn step_hit(&mut self, shown: &Arc<Capture>, step: Step) {
         self.freeze(shown);
-        self.search.update(shown, 0);
+        self.search.update(shown);
+        // The nearest hit may be anywhere, and a row without one is searched to its end.
+        let rows = shown.tracks().iter().flat_map(Track::rows);
+        if self.search.tags().is_some() && !Budget::small().covers(rows, shown.span()) {
+            self.search.pending_step = Some(step);
+            self.working = true;
+            return;
+        }
         if let Some(frames) = self.search.frames() {
             let found = match step {
                 Step::Next => frames

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 use std::time::Instant;
 
-use framelane::{Capture, Nanos, Profiler, Span, TagSet, Track};
+use framelane::{Capture, Nanos, Profiler, Span, Track};
 use imgui::{Condition, Key, Ui, WindowFlags, WindowHoveredFlags};
 
 use crate::header::Header;
@@ -12,7 +12,6 @@ use crate::keys::{Command, Keys};
 use crate::paint::{Font, Rect};
 use crate::panels::Panels;
 use crate::placement::Placement;
-use crate::search::Step;
 use crate::state::{Cx, State};
 use crate::strip::Strip;
 use crate::timeline::Timeline;
@@ -167,7 +166,8 @@ impl Widget {
     }
 
     fn run(&mut self, ui: &Ui, newest: &Arc<Capture>, mut profiler: Option<&mut Profiler>) {
-        self.state.saver.poll();
+        self.state.retired.clear();
+        self.state.saver.poll(ui);
         let mut wants_help = false;
         for command in self.keys.commands(ui, &mut self.state) {
             wants_help |= command == Command::Help;
@@ -207,12 +207,6 @@ impl Widget {
         let tick = self.take_tick(ui.time());
         self.font.update(ui);
         let font = std::mem::take(&mut self.font);
-        // A range takes some 40 ns to read, so this is a few percent of a game's frame.
-        let budget = if self.keys.is_viewer {
-            400_000
-        } else {
-            (ui.io().delta_time * 1e6).clamp(8_000.0, 60_000.0) as usize
-        };
         let opacity = self.state.settings.opacity;
         let cx = Cx {
             ui,
@@ -221,7 +215,6 @@ impl Widget {
             live,
             generation: self.state.generation,
             tick,
-            budget,
             font: &font,
             em,
             opacity: if self.keys.is_viewer || opacity.is_nan() {
@@ -230,14 +223,7 @@ impl Widget {
                 opacity.clamp(0.2, 1.0)
             },
         };
-        if self.state.search.update(&capture, budget * 4) {
-            self.state.step_hit(&capture, Step::Next);
-        }
-        if !live && profiler.is_some() && self.state.search.dims() {
-            // Asking keeps the live totals up to date, so that resuming need not count them again.
-            newest.total(&TagSet::default());
-        }
-        self.state.working = self.state.search.has_unread_texts;
+        self.state.update_search(&cx);
         self.window(&cx, &mut profiler, wants_help);
         self.font = font;
     }
@@ -457,7 +443,7 @@ impl Widget {
         self.state.settings.panel = panel;
     }
 
-    /// Whether the open panel is still working out its figures, or a capture is being saved.
+    /// Whether the timeline, the search or the open panel is still reading, or a capture is being saved.
     /// A host that draws only on input should keep drawing while this holds.
     pub fn is_working(&self) -> bool {
         self.state.working || self.state.saver.is_saving()

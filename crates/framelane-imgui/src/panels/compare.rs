@@ -9,16 +9,19 @@ use framelane::{Capture, Nanos, Pattern, Span, TagId};
 
 use super::plot::{CountAxis, Plot};
 use super::{aside, column, filter_box, subject_swatch};
+use crate::computed::{Computed, all_ranges};
 use crate::feed::Cached;
 use crate::paint::Rect;
 use crate::state::{Cx, State};
 use crate::table::{self, CellTexts, Column, NAME, RowName, time};
 use crate::theme::Color;
 use crate::{format, theme};
-use sides::{Sides, judge};
+use sides::Sides;
 
 /// How much of the history a baseline takes, if no ruler says.
 const BASELINE: Nanos = Nanos::from_millis(5_000);
+/// Adding a frame to a histogram takes about as long as reading this many ranges.
+const RANGES_PER_FRAME: usize = 4;
 const METHOD: &str = "Each cost is the total in a frame, less marked waits. Its median and its tail count as changed \
 when they move by more than the floor and the noise. New freezes and worse lows count too, and a faster frame \
 outweighs parts that got dearer. framelane diff gives the same verdicts for two captures.";
@@ -35,7 +38,7 @@ pub struct ComparePanel {
     texts: Cached<(u64, String), Vec<OnceCell<RowText>>>,
     filter: String,
     chosen: Option<Subject>,
-    plot: Cached<(u64, Subject, usize), Option<Plot>>,
+    plot: Computed<(u64, Subject, usize), Option<Plot>>,
 }
 
 impl ComparePanel {
@@ -52,11 +55,9 @@ impl ComparePanel {
         };
         let other = ruler.filter(|ruler| ruler.span() != pinned_span);
         let wanted = other.map_or(Span::new(self.since, Nanos(i64::MAX)), |ruler| ruler.span());
-        let is_reading = self.sides.read(cx, wanted);
-        state.working |= is_reading;
-        let judged = self.sides.take_judged();
-        let Some([before, after]) = self.sides.both() else {
-            return;
+        state.working |= self.sides.read(cx, wanted);
+        let Some(([before, after], judged)) = self.sides.judged() else {
+            return aside(ui, "Reading.");
         };
 
         let name = other.map_or("After".to_owned(), |ruler| {
@@ -67,16 +68,11 @@ impl ComparePanel {
             before.describe(),
             after.describe()
         );
-        if is_reading {
-            return aside(ui, status + " Reading.");
-        }
-        let sides = [&before.costs, &after.costs];
         let outcome = self
             .outcome
             .get((self.sides.version, self.filter.clone()), || {
-                let outcome = judged.unwrap_or_else(|| judge(sides));
-                self.answer = Some(answer(&outcome));
-                filtered(cx.capture, outcome, &self.filter)
+                self.answer = Some(answer(judged));
+                filtered(cx.capture, judged.clone(), &self.filter)
             });
         let texts = self
             .texts
@@ -125,18 +121,23 @@ impl ComparePanel {
         });
         if let Some(subject) = shown {
             column(ui, "##overlaid", 1.0, f32::MAX, || {
-                let bins = Plot::bins_for(cx);
-                let plot = self
-                    .plot
-                    .get((self.sides.version, subject.clone(), bins), || {
-                        let judgements = outcome.judgements.iter();
-                        let moved = judgements.filter(|judgement| judgement.subject == subject);
-                        let mut old = moved.filter_map(|judgement| judgement.moved_from.as_ref());
-                        overlaid([old.next().unwrap_or(&subject), &subject], sides, bins)
-                    });
-                if let Some(plot) = plot {
+                let mut judgements = outcome.judgements.iter();
+                let own = judgements.find(|judgement| judgement.subject == subject);
+                let old = own.and_then(|own| own.moved_from.clone());
+                let size = match own.map(|own| own.per) {
+                    Some(Per::Call) if !cx.live => all_ranges(cx.capture),
+                    _ => (before.costs.frames() + after.costs.frames()) * RANGES_PER_FRAME,
+                };
+                let key = (self.sides.version, subject.clone(), Plot::bins_for(cx));
+                let sides = [before.clone(), after.clone()];
+                let plot = self.plot.get(cx, key, size, move |_, (_, subject, bins)| {
+                    let costs = sides.each_ref().map(|side| &side.costs);
+                    overlaid([old.as_ref().unwrap_or(subject), subject], costs, *bins)
+                });
+                if let Some(Some(plot)) = plot {
                     draw_plot(cx, &subject, plot);
                 }
+                state.working |= self.plot.is_pending();
             });
         }
     }

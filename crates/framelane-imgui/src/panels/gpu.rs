@@ -1,10 +1,11 @@
 //! The GPU table.
 
-use framelane::analysis::{Extent, GpuRow, GpuTable};
-use framelane::{Nanos, Printable, TrackId};
+use framelane::analysis::{GpuRow, GpuTable};
+use framelane::{Capture, Nanos, Printable, TrackId};
 
 use super::scope::Scope;
 use super::{aside, column, heading, swatch};
+use crate::computed::Computed;
 use crate::feed::Want;
 use crate::format::{self, Name};
 use crate::state::{Cx, State};
@@ -13,14 +14,18 @@ use crate::theme;
 
 /// A marker takes about as long to add to the table as this many ranges take to read.
 const RANGES_PER_MARKER: usize = 12;
+/// The most that the live view adds in a frame.
+const MARKERS_PER_FRAME: usize = 1_500;
 
 #[derive(Debug, Default)]
 pub struct GpuPanel {
     scope: Scope,
-    asked: Option<(u64, Want)>,
+    /// The generation of the live view that `table` is of.
+    followed: Option<u64>,
     table: GpuTable,
-    /// The indices of the frames still to be added.
+    /// The indices of the frames still to be added to it.
     unread: std::ops::Range<u64>,
+    frozen: Computed<(u64, Want), GpuTable>,
     /// What is shown, and over how many frames.
     rows: Vec<(TrackId, GpuRow)>,
     frames: u64,
@@ -48,7 +53,10 @@ impl GpuPanel {
                 );
             } else {
                 let want = self.scope.choose(cx, state);
-                state.working |= self.read(cx, want);
+                if !self.read(cx, want) {
+                    state.working |= self.frozen.is_pending();
+                    return aside(ui, "Reading.");
+                }
                 aside(
                     ui,
                     format!("Per frame, over {}.", format::counted(self.frames, "frame")),
@@ -65,9 +73,7 @@ impl GpuPanel {
             .capture
             .latest_settled_frame()
             .map_or(0, |frame| frame.index + 1);
-        if self.asked.replace((cx.generation, Want::HISTORY)) != self.asked
-            || end > self.unread.end + 1_000
-        {
+        if self.followed.replace(cx.generation) != self.followed || end > self.unread.end + 1_000 {
             self.table = GpuTable::default();
             self.unread.start = end.saturating_sub(10);
             self.frames = 0;
@@ -75,41 +81,31 @@ impl GpuPanel {
         self.unread.end = end;
         self.add_frames(cx);
         if self.frames == 0 || (cx.tick && self.table.frames() >= 15) {
-            self.publish();
-            self.table = GpuTable::default();
+            let table = std::mem::take(&mut self.table);
+            self.rows = rows_of(&table);
+            self.frames = table.frames();
         }
     }
 
-    /// Says whether there is more to read.
+    /// Says whether the rows are there.
     fn read(&mut self, cx: &Cx<'_>, want: Want) -> bool {
-        if self.asked.replace((cx.generation, want)) != self.asked {
-            let frames = cx.capture.frames();
-            let from = |time: Nanos| {
-                frames
-                    .get(frames.partition_point(|frame| frame.span.start < time))
-                    .map_or(u64::MAX, |frame| frame.index)
-            };
-            self.unread = match want.extent() {
-                Extent::Frame(index) => index..index.saturating_add(1),
-                Extent::Span(span) => from(span.start)..from(span.end),
-                _ => 0..u64::MAX,
-            };
-            self.table = if frames.is_empty() {
-                GpuTable::of(cx.capture, want.extent())
-            } else {
-                GpuTable::default()
-            };
-        } else if self.unread.is_empty() {
+        let span = want.span(cx.capture);
+        let rows = cx.capture.queues().flat_map(|(track, _)| track.rows());
+        let markers: usize = rows.map(|row| row.overlapping(span).len()).sum();
+        let size = markers * RANGES_PER_MARKER + cx.capture.frames().len();
+        let make =
+            |capture: &Capture, &(_, want): &(u64, Want)| GpuTable::of(capture, want.extent());
+        let Some(table) = self.frozen.get(cx, (cx.generation, want), size, make) else {
             return false;
-        }
-        self.add_frames(cx);
-        self.publish();
-        !self.unread.is_empty()
+        };
+        self.rows = rows_of(table);
+        self.frames = table.frames();
+        true
     }
 
     fn add_frames(&mut self, cx: &Cx<'_>) {
         let frames = cx.capture.frames();
-        let mut budget = cx.budget / RANGES_PER_MARKER;
+        let mut budget = MARKERS_PER_FRAME;
         let position = |index: u64| frames.partition_point(|frame| frame.index < index);
         for frame in frames.slice(position(self.unread.start)..position(self.unread.end)) {
             if budget == 0 {
@@ -126,16 +122,6 @@ impl GpuPanel {
             );
         }
         self.unread.start = self.unread.end;
-    }
-
-    fn publish(&mut self) {
-        self.rows = self
-            .table
-            .queues()
-            .iter()
-            .flat_map(|queue| queue.rows.iter().map(|&row| (queue.track, row)))
-            .collect();
-        self.frames = self.table.frames();
     }
 
     /// Whether some pass spends over a twentieth of its time behind earlier work.
@@ -202,6 +188,13 @@ impl GpuPanel {
             },
         );
     }
+}
+
+fn rows_of(table: &GpuTable) -> Vec<(TrackId, GpuRow)> {
+    let queues = table.queues().iter();
+    queues
+        .flat_map(|queue| queue.rows.iter().map(|&row| (queue.track, row)))
+        .collect()
 }
 
 fn notes(cx: &Cx<'_>, has_overlap: bool) {

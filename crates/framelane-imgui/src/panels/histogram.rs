@@ -180,9 +180,7 @@ impl HistogramPanel {
             self.dragged_from = None;
             state.freeze(cx.capture);
             state.subject = Some(subject.clone());
-            state
-                .search
-                .light_bins(cx.capture, subject.clone(), durations);
+            state.search.light_bins(subject.clone(), durations);
         }
         let chosen = state
             .search

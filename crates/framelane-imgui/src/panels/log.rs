@@ -3,7 +3,7 @@
 use framelane::{Level, Message, Nanos, Pattern};
 
 use super::{aside, filter_box};
-use crate::feed::Cached;
+use crate::computed::Computed;
 use crate::format::{self, Count, Name};
 use crate::state::{Cx, State};
 use crate::table::{self, Column};
@@ -11,6 +11,8 @@ use crate::theme;
 
 /// The live view lists no more, so that a flood of messages does not slow the game.
 const MAX_LIVE: usize = 2_000;
+/// Filtering a message takes about as long as reading this many ranges.
+const RANGES_PER_MESSAGE: usize = 4;
 const COLUMNS: [Column; 6] = [
     Column::figures("Time", 5.4),
     Column::figures("Frame", 3.6),
@@ -25,7 +27,7 @@ pub struct LogPanel {
     /// The least grave that is listed.
     pub level: Level,
     pub filter: String,
-    pub rows: Cached<(u64, Level, String), Vec<Message>>,
+    pub rows: Computed<(u64, Level, String), Vec<Message>>,
 }
 
 impl Default for LogPanel {
@@ -33,7 +35,7 @@ impl Default for LogPanel {
         Self {
             level: Level::Trace,
             filter: String::new(),
-            rows: Cached::default(),
+            rows: Computed::default(),
         }
     }
 }
@@ -63,19 +65,25 @@ impl LogPanel {
         ui.same_line_with_spacing(0.0, cx.em);
 
         let read = if cx.live { MAX_LIVE } else { usize::MAX }.min(capture.messages().len());
+        let key = (cx.generation, self.level, self.filter.clone());
+        let size = read * RANGES_PER_MESSAGE;
         let rows = self
             .rows
-            .live(cx, (cx.generation, self.level, self.filter.clone()), || {
-                let pattern = Pattern::new(&self.filter);
+            .get(cx, key, size, move |capture, (_, level, filter)| {
+                let pattern = Pattern::new(filter);
                 let matches = |message: &Message| {
                     pattern.matches(capture.text(message.text))
                         || capture.tag(message.target).matches(&pattern)
                 };
                 let newest = capture.messages().iter().rev().take(read).copied();
                 newest
-                    .filter(|message| message.level <= self.level && matches(message))
+                    .filter(|message| message.level <= *level && matches(message))
                     .collect()
             });
+        let Some(rows) = rows else {
+            state.working |= self.rows.is_pending();
+            return aside(ui, "Reading.");
+        };
         let which = if read < capture.messages().len() {
             "the latest "
         } else {

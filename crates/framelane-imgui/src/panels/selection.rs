@@ -3,8 +3,9 @@
 use framelane::analysis::Journey;
 use framelane::{Capture, Nanos, Placed, TagId};
 
-use super::{column, heading, swatch};
-use crate::feed::{Cached, Feed, Want};
+use super::{aside, column, heading, swatch};
+use crate::computed::Computed;
+use crate::feed::{Feed, Want};
 use crate::format::{self, Count, Maybe, Name, RangeName};
 use crate::search::Spot;
 use crate::state::{self, Cx, State};
@@ -23,7 +24,7 @@ struct Children {
 
 #[derive(Debug, Default)]
 pub struct Inspector {
-    children: Cached<(u64, Spot), Vec<Children>>,
+    children: Computed<(u64, Spot), Vec<Children>>,
 }
 
 impl Inspector {
@@ -58,9 +59,19 @@ impl Inspector {
         let mut path: Vec<_> =
             std::iter::successors(Some(placed), |placed| placed.parent()).collect();
         path.reverse();
-        let children = self.children.get((cx.generation, Spot::of(placed)), || {
-            children(cx.capture, placed)
+        let lanes = placed.row.children();
+        let size = lanes
+            .map(|row| row.overlapping(placed.range.span).len())
+            .sum();
+        let key = (cx.generation, Spot::of(placed));
+        let children = self.children.get(cx, key, size, |capture, (_, spot)| {
+            spot.find(capture)
+                .map_or(Vec::new(), |placed| children(capture, placed))
         });
+        let Some(children) = children else {
+            state.working |= self.children.is_pending();
+            return aside(cx.ui, "Reading its children.");
+        };
         let columns = [
             Column::names("Relatives"),
             Column::figures("Count", 3.6),

@@ -1,19 +1,24 @@
 //! The threads' times, and a flame graph of one thread's samples.
 
+use std::sync::Arc;
+
 use framelane::analysis::{FoldedStacks, Profile};
 use framelane::{
     Capture, FunctionKind, Nanos, Profiler, Sampling, Span, ThreadTimes, Track, TrackId,
 };
 
 use super::{aside, column, flame};
-use crate::feed::Cached;
+use crate::computed::Computed;
 use crate::format::{self, Count, Maybe, Name};
+use crate::save::Copied;
 use crate::state::{Cx, State};
 use crate::table::{self, Column, RowName};
 use crate::theme;
 
 /// How much of the history the live view gathers, twice a second.
 const LIVE_SPAN: Nanos = Nanos::from_millis(2_000);
+/// Adding a sample to a graph takes about as long as reading this many ranges.
+const RANGES_PER_SAMPLE: usize = 12;
 const COLUMNS: [Column; 6] = [
     Column::names("Thread"),
     Column::figures("On a core", 4.7),
@@ -44,10 +49,12 @@ pub struct StacksPanel {
     pub part: Part,
     shows_system: bool,
     /// The span is `None` in the live view, where it moves on.
-    threads: Cached<(u64, Option<Span>), Vec<ThreadRow>>,
-    pub profile: Cached<(u64, Option<Span>, TrackId, bool), Profile>,
+    threads: Computed<(u64, Option<Span>), Arc<[ThreadRow]>>,
+    pub profile: Computed<(u64, Option<Span>, TrackId, bool), Profile>,
     /// The node at the top of the graph, once the user has chosen one.
     top: Option<usize>,
+    /// The version of the profile that `top` is of.
+    top_version: u64,
 }
 
 impl StacksPanel {
@@ -66,9 +73,17 @@ impl StacksPanel {
             .selected(cx.capture)
             .filter(|_| self.part == Part::Range)
             .map(|placed| placed.row.track().id());
-        let rows = self
+        let times = cx.capture.tracks().iter().map(|track| track.times().len());
+        let size = if cx.live { 0 } else { times.sum() };
+        let list = move |capture: &Capture, _: &_| thread_rows(capture, span).into();
+        let Some(rows) = &self
             .threads
-            .live(cx, (cx.generation, key), || thread_rows(cx.capture, span));
+            .get(cx, (cx.generation, key), size, list)
+            .cloned()
+        else {
+            state.working |= self.threads.is_pending();
+            return aside(ui, "Reading.");
+        };
         let held = |id: &TrackId| rows.iter().any(|row| row.track == *id);
         let shown = own
             .or(state.sampled_thread)
@@ -185,12 +200,13 @@ impl StacksPanel {
         );
         ui.same_line_with_spacing(0.0, cx.em);
         if ui.button("Copy folded") {
-            let text = FoldedStacks::new(cx.capture, span).to_string();
-            ui.set_clipboard_text(&text);
-            state.saver.report(format!(
-                "Copied {}.",
-                format::counted(text.lines().count() as u64, "folded stack")
-            ));
+            let size = cx.capture.sample_count() * RANGES_PER_SAMPLE;
+            state.saver.copy(cx, size, move |capture| {
+                let text = FoldedStacks::new(capture, span).to_string();
+                let stacks = format::counted(text.lines().count() as u64, "folded stack");
+                let message = format!("Copied {stacks}.");
+                Copied { text, message }
+            });
         }
         theme::hint(
             ui,
@@ -207,12 +223,25 @@ impl StacksPanel {
             track.id(),
             self.shows_system,
         );
-        let profile = self.profile.live(cx, key, || {
+        let size = track.samples_in(span).len() * RANGES_PER_SAMPLE;
+        self.profile
+            .get(cx, key, size, move |capture, &(_, _, id, shows_system)| {
+                let samples = capture
+                    .track(id)
+                    .into_iter()
+                    .flat_map(|track| track.samples_in(span));
+                Profile::of(samples, |function| {
+                    shows_system || function.kind != FunctionKind::System
+                })
+            });
+        let Some(profile) = self.profile.value_for(&key) else {
+            state.working |= self.profile.is_pending();
+            return aside(cx.ui, "Reading.");
+        };
+        if self.top_version != self.profile.version {
+            self.top_version = self.profile.version;
             self.top = None;
-            Profile::of(track.samples_in(span), |function| {
-                self.shows_system || function.kind != FunctionKind::System
-            })
-        });
+        }
         let top = self.top.unwrap_or_else(|| flame::first_top(profile));
         if let Some(clicked) = flame::draw(cx, profile, top) {
             if cx.live {

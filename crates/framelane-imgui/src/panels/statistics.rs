@@ -12,8 +12,10 @@ use imgui::MouseButton;
 
 use super::scope::Scope;
 use super::{aside, filter_box, swatch};
+use crate::computed::all_ranges;
 use crate::feed::{Cached, Feed, Want};
 use crate::format::{self, Count, Maybe, Name};
+use crate::save::Copied;
 use crate::state::{Cx, State};
 use crate::table::{self, CellTexts, Column, NAME, RowName, Sort, time};
 use crate::{Panel, theme};
@@ -150,20 +152,11 @@ impl StatisticsPanel {
             filter: self.filter.clone(),
         };
         aside(ui, feed.status());
-        let Some(statistics) = feed.statistics() else {
+        let Some(statistics) = &feed.statistics().cloned() else {
             return;
         };
         if copy {
-            let report = Report::new(cx.capture)
-                .statistics(statistics)
-                .root(&self.filter);
-            let text = report
-                .columns(&self.report_columns)
-                .ascii(self.ascii)
-                .to_string();
-            ui.set_clipboard_text(&text);
-            let lines = format::counted(text.lines().count() as u64, "line");
-            state.saver.report(format!("Copied a report of {lines}."));
+            self.copy_report(cx, state, statistics.clone());
         }
         if self.tree {
             let rows = self.tree_rows.get((source, self.folded.len()), || {
@@ -176,6 +169,21 @@ impl StatisticsPanel {
             });
             draw_tags(cx, state, rows, &mut self.sort);
         }
+    }
+
+    fn copy_report(&self, cx: &Cx<'_>, state: &mut State, statistics: Arc<Statistics>) {
+        let root = self.filter.clone();
+        let columns = self.report_columns.clone();
+        let ascii = self.ascii;
+        state
+            .saver
+            .copy(cx, all_ranges(cx.capture), move |capture| {
+                let report = Report::new(capture).statistics(&statistics).root(&root);
+                let text = report.columns(&columns).ascii(ascii).to_string();
+                let lines = format::counted(text.lines().count() as u64, "line");
+                let message = format!("Copied a report of {lines}.");
+                Copied { text, message }
+            });
     }
 
     /// Says whether a copy was asked for.

@@ -141,12 +141,12 @@ fn search_lights_its_hits_and_enter_steps_through_them() {
     );
 
     host.tap(Key::Enter);
-    let total = host.widget.state.search.total(host.shown()).unwrap();
+    let total = host.widget.state.search.total().unwrap();
     assert_eq!(
         (total.count as usize, total.duration.0),
         (host.shown().frames().len(), total.count as i64 * 3 * MS)
     );
-    let number = |host: &Host| host.widget.state.search.current.unwrap().1.unwrap();
+    let number = |host: &Host| host.widget.state.search.number().unwrap();
     let first = number(&host);
     for step in 1..=total.count {
         host.tap(Key::Enter);

@@ -4,7 +4,7 @@ use framelane::{CaptureBuilder, Range, TrackKind};
 use proptest::prelude::*;
 
 use super::*;
-use crate::search::{Search, Step};
+use crate::search::{Hits, Search, Step};
 use crate::timeline::{axis, fold};
 use crate::view::View;
 
@@ -40,7 +40,7 @@ fn steps(count: usize) -> impl Strategy<Value = Vec<(i64, i64, bool)>> {
 fn searching(capture: &Capture) -> Search {
     let mut search = Search::default();
     search.text = "hit".into();
-    search.update(capture, 0);
+    search.update(capture);
     search
 }
 
@@ -145,6 +145,10 @@ proptest! {
             |hit: framelane::Placed<'_>| (hit.range.span.start, hit.row.track().id(), hit.index);
         let mut expected: Vec<_> = hits.into_iter().map(key).collect();
         expected.sort();
+        let pattern = framelane::Pattern::new("hit");
+        let counted = Hits::count(&capture, &pattern, false);
+        prop_assert_eq!(counted.total.count, expected.len() as u64);
+        prop_assert_eq!(Hits::count(&capture, &pattern, true).total, counted.total);
         for (step, from) in [(Step::Next, Nanos(0)), (Step::Previous, Nanos(i64::MAX))] {
             let mut search = searching(&capture);
             let order: Vec<_> = if step == Step::Next {
@@ -155,7 +159,7 @@ proptest! {
             for &index in order.iter().chain(order.first()) {
                 let hit = search.step(&capture, from, step).unwrap();
                 prop_assert_eq!(
-                    (key(hit), search.current.unwrap().1),
+                    (key(hit), counted.number(search.current.unwrap())),
                     (expected[index], Some(index as u64 + 1))
                 );
             }

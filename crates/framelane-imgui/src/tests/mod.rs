@@ -1,6 +1,7 @@
 //! The widget under real ImGui input events, with no renderer.
 
 mod controls;
+pub mod large;
 mod mapping;
 mod monkey;
 mod panels;
@@ -56,6 +57,10 @@ struct Host {
 
 impl Host {
     fn new() -> Self {
+        Self::with_history(4 << 20)
+    }
+
+    fn with_history(bytes: usize) -> Self {
         static ALONE: Mutex<()> = Mutex::new(());
         let alone = ALONE.lock().unwrap_or_else(PoisonError::into_inner);
         let mut context = Context::create();
@@ -65,7 +70,7 @@ impl Host {
         let clock = Arc::new(AtomicI64::new(0));
         let time = clock.clone();
         let config = Config::default()
-            .history_bytes(4 << 20)
+            .history_bytes(bytes)
             .clock(move || Nanos(time.load(Ordering::SeqCst)));
         let profiler = Profiler::start(config).unwrap();
         framelane::set_thread_name("Main");

@@ -75,7 +75,7 @@ fn histogram_bins_light_their_ranges_and_jump_to_them() {
         host.widget
             .state
             .search
-            .total(host.shown())
+            .total()
             .map(|total| (total.count, total.duration.0)),
         Some((1, 5 * MS))
     );
@@ -138,10 +138,7 @@ fn text_is_searched_and_a_message_leads_to_its_moment() {
     host.tap(imgui::Key::F3);
     let selected = host.widget.state.selected(host.shown()).unwrap();
     assert_eq!(host.shown().text_of(selected), Some("city.glb"));
-    assert_eq!(
-        host.widget.state.search.total(host.shown()).unwrap().count,
-        1
-    );
+    assert_eq!(host.widget.state.search.total().unwrap().count, 1);
 
     host.widget.unfreeze();
     host.widget.show_panel(Some(Panel::Log));

@@ -10,6 +10,7 @@ use super::entries::{Entry, Listed};
 use super::fold::{self, Fold};
 use super::{all_queues, pools};
 use crate::search::Search;
+use crate::summaries::Budget;
 use crate::view::Scale;
 
 /// Sizes in pixels.
@@ -104,6 +105,8 @@ pub struct Line {
     pub in_sight: bool,
     pub bars: Indices<usize>,
     pub hit_marks: Indices<usize>,
+    /// From this time on its ranges are still to be read, and it has no bars yet.
+    pub unread_from: Option<Nanos>,
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -130,6 +133,11 @@ pub struct Layout {
     packed_lanes: usize,
     sight: [f32; 2],
     y: f32,
+    /// For the bars, and for the rows' heights, which look further and must not starve them.
+    pub bar_budget: Budget,
+    pub height_budget: Budget,
+    /// Of the line that is being added.
+    unread_from: Option<Nanos>,
 }
 
 impl Layout {
@@ -151,6 +159,8 @@ impl Layout {
         self.scale = scale;
         self.sight = sight;
         self.metrics = metrics;
+        self.bar_budget = Budget::default();
+        self.height_budget = Budget::small();
         for _ in 0..8 {
             self.sections.clear();
             self.lines.clear();
@@ -275,7 +285,8 @@ impl Layout {
         }
         let view = self.scale.view.span();
         let label = self.scale.nanos_from_pixels(label * 3.0).0 as f64;
-        let is_sparse = |span: Span| {
+        let mut is_sparse = |span: Span| {
+            let span = self.height_budget.ready_part(row, span);
             let views = span.duration().0 as f64 / view.duration().0.max(1) as f64;
             (row.covered(span).0 as f64) < label * views
         };
@@ -320,7 +331,10 @@ impl Layout {
     fn add_row(&mut self, row: Row<'_>, search: &Search) {
         let step = self.scale.nanos_from_pixels(self.metrics.tiny);
         let first_mark = self.hit_marks.len();
-        for fold in fold::folds(row, self.scale.view.span(), step) {
+        let view = self.scale.view.span();
+        let ready = self.bar_budget.ready_part(row, view);
+        self.unread_from = (ready != view).then_some(ready.end);
+        for fold in fold::folds(row, ready, step) {
             self.add_bar(fold, search);
             if fold.count == 1 || !search.dims() {
                 continue;
@@ -404,6 +418,7 @@ impl Layout {
             in_sight,
             bars: bars..self.bars.len(),
             hit_marks: marks..self.hit_marks.len(),
+            unread_from: self.unread_from.take(),
         });
         self.y += height;
     }

@@ -19,6 +19,7 @@ mod ranges;
 mod ruler_marks;
 mod samples;
 pub mod tooltip;
+mod unread;
 
 use imgui::WindowFlags;
 
@@ -144,6 +145,10 @@ impl Timeline {
             ui.is_item_hovered() && !ui.is_mouse_hovering_rect(menu_button[0], menu_button[1]);
         self.handle_input(cx, state, hovered);
         self.lay_out(cx, state, metrics);
+        state.working |= self
+            .layout
+            .in_sight()
+            .any(|line| line.unread_from.is_some());
 
         let pointer = Some(ui.io().mouse_pos).filter(|_| hovered && self.drag == input::Drag::None);
         self.paint(cx, state, pointer);
@@ -207,6 +212,7 @@ impl Timeline {
             // What is left is for the selection and the rulers, which must always be drawn.
             painter.limited(paint::vertex_budget(cx.ui) * 3 / 4, || {
                 ranges::paint(&painter, cx, state, layout, pointer);
+                unread::paint(&painter, layout);
                 bands::paint(&painter, cx, layout);
                 plots::paint(&painter, cx, layout);
                 samples::paint(&painter, cx, layout);

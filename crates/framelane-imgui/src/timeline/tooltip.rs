@@ -12,6 +12,8 @@ use crate::state::{self, Cx, State};
 use crate::theme;
 
 const INDENT_EMS: f32 = 5.5;
+/// A tooltip is made anew in every frame, so it reads no more named frames than this.
+const MAX_NAMED_FRAMES: usize = 20_000;
 
 pub fn show(cx: &Cx<'_>, state: &State, timeline: &Timeline, pointer: Point) {
     let ui = cx.ui;
@@ -215,9 +217,22 @@ fn track(cx: &Cx<'_>, entry: Entry) {
             .frame_kinds()
             .iter()
             .find(|kind| kind.track == id)
-            && let Some(pace) = NamedPace::of(cx.capture, kind, cx.capture.span())
+            && let Some(row) = track.rows().next()
         {
-            fact(cx, "History", pace);
+            let mut span = cx.capture.span();
+            let oldest = row.get(row.len().wrapping_sub(MAX_NAMED_FRAMES));
+            span.start = oldest.map_or(span.start, |frame| frame.span.start);
+            if let Some(pace) = NamedPace::of(cx.capture, kind, span) {
+                fact(
+                    cx,
+                    if oldest.is_some() {
+                        "Latest"
+                    } else {
+                        "History"
+                    },
+                    pace,
+                );
+            }
         }
         if let Some(uncertainty) = track.queue().and_then(QueueHistory::uncertainty) {
             fact(

@@ -72,6 +72,10 @@ impl Sealed {
         prefetch(Arc::as_ptr(&self.full).cast::<usize>().wrapping_sub(2));
     }
 
+    pub fn has_summary(&self) -> bool {
+        self.summary.get().is_some()
+    }
+
     #[inline(always)]
     pub fn summary(&self) -> &Summary {
         get_or_make(&self.summary, || self.summaries().page)

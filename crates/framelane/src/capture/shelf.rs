@@ -32,6 +32,10 @@ impl Shelf {
         self.pages[place].take()
     }
 
+    pub fn has_summary(&self) -> bool {
+        self.summary.get().is_some()
+    }
+
     #[inline(always)]
     pub fn summary(&self) -> &Summary {
         get_or_make(&self.summary, || {

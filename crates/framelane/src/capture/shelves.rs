@@ -38,6 +38,33 @@ impl Shelves {
             .then(|| self.shelves[at / SHELF].summary())
     }
 
+    /// Makes the missing summaries of `pages` in order, taking one from `budget` for each. Gives the
+    /// first page that it could not pay for.
+    pub fn summarise(&self, pages: std::ops::Range<usize>, budget: &mut usize) -> Option<usize> {
+        let mut number = pages.start;
+        while number < pages.end.min(self.len) {
+            let at = number + self.skip;
+            let shelf = &self.shelves[at / SHELF];
+            if shelf.has_summary() {
+                number += SHELF - at % SHELF;
+                continue;
+            }
+            if let Some(page) = shelf.get(at % SHELF).filter(|page| !page.has_summary()) {
+                if *budget == 0 {
+                    return Some(number);
+                }
+                *budget -= 1;
+                page.summary();
+            }
+            number += 1;
+            let has_passed_whole_shelf = at % SHELF == SHELF - 1 && number >= pages.start + SHELF;
+            if has_passed_whole_shelf {
+                shelf.summary();
+            }
+        }
+        None
+    }
+
     /// How many pages start before `time`.
     #[inline]
     pub fn count_before(&self, time: Nanos) -> usize {

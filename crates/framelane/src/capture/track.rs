@@ -291,6 +291,14 @@ impl<'a> Row<'a> {
         }
     }
 
+    /// Makes the summaries that a search of `indices` would otherwise make all at once, oldest first.
+    /// Each page of 1,024 ranges that lacks one takes one from `pages`. Gives the end of the indices
+    /// that are ready.
+    #[doc(hidden)] // For the widget, which is released in step with this crate.
+    pub fn summarise(self, indices: std::ops::Range<usize>, pages: &mut usize) -> usize {
+        self.data.summarise(indices, pages)
+    }
+
     fn open_among(self, indices: &std::ops::Range<usize>, tags: &TagSet) -> Option<usize> {
         let index = self.data.len();
         self.data

@@ -1,14 +1,14 @@
 //! Reading the two sides of a comparison without holding up the game.
 //!
-//! In the live view a background thread reads and judges them. A frozen history is read a little in
-//! each frame.
+//! A background thread reads and judges them: once if they are frozen, or else at each tick.
 
 use std::sync::Arc;
 
 use framelane::analysis::{Costs, Extent, Gate, Outcome};
 use framelane::{Capture, Nanos, Span};
 
-use crate::background::Background;
+use crate::background::{Background, Held};
+use crate::computed::all_ranges;
 use crate::format;
 use crate::state::Cx;
 
@@ -35,8 +35,7 @@ impl Side {
         }
     }
 
-    /// Says whether there is more to read.
-    fn advance(&mut self, capture: &Capture, mut budget: usize) -> bool {
+    fn read(&mut self, capture: &Capture) {
         let frames = capture.frames();
         if frames.is_empty() && self.reached < self.span.end {
             self.costs = Costs::of(capture, Extent::Span(self.span));
@@ -51,13 +50,9 @@ impl Side {
             .slice(first..frames.len())
             .take_while(|frame| frame.span.end <= self.span.end.min(settled))
         {
-            if budget == 0 {
-                return true;
-            }
-            budget = budget.saturating_sub(1 + self.costs.add_frame(capture, frame) * RANGE_COST);
+            self.costs.add_frame(capture, frame);
             self.reached = frame.span.end;
         }
-        false
     }
 
     /// Reads what is new in the live history, and keeps the latest frames.
@@ -66,7 +61,7 @@ impl Side {
         if let Some(oldest) = frames.get(frames.len().wrapping_sub(LIVE_FRAMES as usize)) {
             self.reached = self.reached.max(oldest.span.start);
         }
-        self.advance(capture, usize::MAX);
+        self.read(capture);
         self.costs.keep_latest(LIVE_FRAMES);
     }
 
@@ -78,7 +73,7 @@ impl Side {
     }
 }
 
-/// What the background thread makes of the live history at each tick.
+/// What the background thread makes of them.
 #[derive(Debug)]
 struct Refresh {
     /// Of the capture that was read.
@@ -92,82 +87,57 @@ struct Refresh {
 pub struct Sides {
     baseline: Option<Arc<Side>>,
     /// Held only until the baseline has been read from it.
-    pinned: Option<Arc<Capture>>,
+    pinned: Option<(Arc<Capture>, Held)>,
     /// With the generation of the capture that it is of.
     after: Option<(u64, Arc<Side>)>,
     background: Background<Refresh>,
-    /// The judgement that came from the background thread in this frame.
-    judged: Option<Outcome>,
-    /// Changes whenever there is something new to judge.
+    /// Whether a side has changed since the latest job was started.
+    is_due: bool,
+    outcome: Option<Outcome>,
+    /// Changes whenever there is a new outcome.
     pub version: u64,
 }
 
 impl Sides {
     /// Makes `span` of `capture` the baseline.
     pub fn pin(&mut self, capture: &Arc<Capture>, span: Span) {
+        self.unpin();
         self.baseline = Some(Arc::new(Side::new(span)));
-        self.pinned = Some(capture.clone());
+        self.pinned = Some((capture.clone(), Held::new(capture.clone())));
     }
 
     pub fn unpin(&mut self) {
         self.baseline = None;
         self.pinned = None;
         self.after = None;
+        self.outcome = None;
     }
 
     pub fn baseline_span(&self) -> Option<Span> {
         self.baseline.as_ref().map(|baseline| baseline.span)
     }
 
-    /// Before and after.
-    pub fn both(&self) -> Option<[&Side; 2]> {
+    /// Before, after and the verdict on them, once they have been read.
+    pub fn judged(&self) -> Option<([&Arc<Side>; 2], &Outcome)> {
         let (_, after) = self.after.as_ref()?;
-        Some([self.baseline.as_ref()?, after])
+        Some(([self.baseline.as_ref()?, after], self.outcome.as_ref()?))
     }
 
-    /// The judgement of the present version, if the background thread has just made it.
-    pub fn take_judged(&mut self) -> Option<Outcome> {
-        self.judged.take()
-    }
-
-    /// Does this frame's share of the reading, with `wanted` as the span of "after". Says whether
-    /// there is more.
+    /// Has them read, with `wanted` as the span of "after". Says whether the verdict is still to come.
     pub fn read(&mut self, cx: &Cx<'_>, wanted: Span) -> bool {
-        self.judged = None;
         self.after
             .take_if(|(generation, after)| *generation != cx.generation || after.span != wanted);
-        let is_new = self.after.is_none();
-        if is_new {
+        if self.after.is_none() {
             self.after = Some((cx.generation, Arc::new(Side::new(wanted))));
-            self.version += 1;
+            self.outcome = None;
+            self.is_due = true;
         }
-        if !cx.live {
-            return self.read_frozen(cx);
-        }
-        if is_new || cx.tick {
+        if !self.background.is_busy() && (self.is_due || (cx.live && cx.tick)) {
+            self.is_due = false;
             self.start_refresh(cx);
         }
         self.take_refresh(cx);
-        self.pinned.is_some()
-    }
-
-    /// Reads a little of each side, and says whether there is more.
-    fn read_frozen(&mut self, cx: &Cx<'_>) -> bool {
-        let (Some(baseline), Some((_, after))) = (&mut self.baseline, &mut self.after) else {
-            return false;
-        };
-        if let Some(pinned) = &self.pinned
-            && !Arc::make_mut(baseline).advance(pinned, cx.budget)
-        {
-            self.pinned = None;
-            self.version += 1;
-        }
-        let reached = after.reached;
-        let has_more = Arc::make_mut(after).advance(cx.capture, cx.budget);
-        if after.reached != reached {
-            self.version += 1;
-        }
-        has_more || self.pinned.is_some()
+        self.outcome.is_none() && (self.is_due || self.background.is_busy())
     }
 
     /// Has the background thread read what is missing of both sides, and judge them.
@@ -175,19 +145,23 @@ impl Sides {
         let (Some(baseline), Some((_, after))) = (&self.baseline, &self.after) else {
             return;
         };
-        if self.background.is_busy() {
-            return;
-        }
         let generation = cx.generation;
-        let pinned = self.pinned.clone();
+        let is_live = cx.live;
+        let pinned = self.pinned.as_ref().map(|(capture, _)| capture.clone());
         let mut baseline = baseline.clone();
         let mut after = after.clone();
-        self.background.start(cx.capture, move |capture| {
+        let ranges = all_ranges(cx.capture) + pinned.as_deref().map_or(0, all_ranges);
+        let size = (ranges + baseline.costs.frames()) * RANGE_COST;
+        self.background.start_on(cx, size, move |capture| {
             if let Some(pinned) = pinned {
-                Arc::make_mut(&mut baseline).advance(&pinned, usize::MAX);
+                Arc::make_mut(&mut baseline).read(&pinned);
             }
-            Arc::make_mut(&mut after).catch_up(capture);
-            let outcome = judge([&baseline.costs, &after.costs]);
+            match is_live {
+                true => Arc::make_mut(&mut after).catch_up(capture),
+                false => Arc::make_mut(&mut after).read(capture),
+            }
+            let sides = [&baseline.costs, &after.costs].map(std::slice::from_ref);
+            let outcome = Gate::new().judge(sides[0], sides[1]);
             Refresh {
                 generation,
                 baseline,
@@ -205,22 +179,13 @@ impl Sides {
             return;
         };
         // The user may have pinned anew, or restarted, in the meantime.
-        if refresh.generation != cx.generation
-            || refresh.baseline.span != baseline.span
-            || refresh.after.span != after.span
-        {
+        if self.is_due || refresh.generation != cx.generation {
             return;
         }
-        if self.pinned.is_some() || refresh.after.reached != after.reached {
-            self.version += 1;
-        }
+        self.version += 1;
         self.pinned = None;
         *baseline = refresh.baseline;
         *after = refresh.after;
-        self.judged = Some(refresh.outcome);
+        self.outcome = Some(refresh.outcome);
     }
-}
-
-pub fn judge([before, after]: [&Costs; 2]) -> Outcome {
-    Gate::new().judge(std::slice::from_ref(before), std::slice::from_ref(after))
 }

@@ -7,6 +7,18 @@ use crate::capture::summary::{BlockSummary, Summary};
 use crate::{Nanos, TagSet};
 
 impl RowData {
+    /// See [`Row::summarise`](crate::Row::summarise).
+    pub fn summarise(&self, indices: std::ops::Range<usize>, pages: &mut usize) -> usize {
+        if indices.is_empty() {
+            return indices.end;
+        }
+        let wanted = (indices.start + self.skip) / PAGE..(indices.end + self.skip).div_ceil(PAGE);
+        match self.sealed.summarise(wanted, pages) {
+            Some(unread) => (unread * PAGE).saturating_sub(self.skip).max(indices.start),
+            None => indices.end,
+        }
+    }
+
     /// The first of `indices` whose tag is in `tags`.
     pub fn find(&self, indices: std::ops::Range<usize>, tags: &TagSet) -> Option<usize> {
         self.scan(
