@@ -7,7 +7,7 @@
 //!
 //! With async compute off, the particles run on the graphics queue and there are no fences.
 
-use framelane::{scope, tag};
+use framelane::{scope, tag, wait_for_jobs};
 use framelane_wgpu::{CommandBuffer, Encoder, Group, TimedQueue};
 
 use crate::queues::{Cargo, Fence, Packet, Queues, Which};
@@ -187,7 +187,7 @@ pub fn record(mut encoder: Encoder, commands: impl FnOnce(&mut Encoder)) -> Comm
 
 /// Runs the jobs side by side on the workers.
 fn record_all<const N: usize>(pool: &rayon::ThreadPool, jobs: [Job<'_>; N]) -> [CommandBuffer; N] {
-    scope!("Record");
+    wait_for_jobs!("Record");
     let mut buffers = [const { None }; N];
     pool.in_place_scope(|workers| {
         for (buffer, job) in buffers.iter_mut().zip(jobs) {

@@ -1,10 +1,10 @@
-//! Two hitches that no scope explains, for the sampler to find.
+//! Two hitches that no scope on the game's thread explains: unmarked code, and a lock.
 
 use std::hint::black_box;
-use std::sync::{Arc, Mutex, PoisonError, mpsc};
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError, mpsc};
 use std::time::{Duration, Instant};
 
-use framelane::scope;
+use framelane::{Held, lock, scope};
 
 use crate::island::{CELLS, Island, center};
 
@@ -46,7 +46,7 @@ impl TextureCache {
             .name("Streamer".into())
             .spawn(move || {
                 scope!("Stream textures");
-                let mut texels = texels.lock().unwrap_or_else(PoisonError::into_inner);
+                let mut texels = take_lock(&texels);
                 _ = sender.send(());
                 decompress_textures(&mut texels, budget);
             })?;
@@ -57,8 +57,15 @@ impl TextureCache {
 
 #[inline(never)]
 pub fn look_up_texture(cache: &TextureCache, index: usize) -> Option<u32> {
-    let texels = cache.0.lock().unwrap_or_else(PoisonError::into_inner);
-    texels.get(index).copied()
+    take_lock(&cache.0).get(index).copied()
+}
+
+#[inline(always)]
+fn take_lock(texels: &Mutex<Vec<u32>>) -> Held<MutexGuard<'_, Vec<u32>>> {
+    lock!(
+        "Textures",
+        texels.lock().unwrap_or_else(PoisonError::into_inner)
+    )
 }
 
 #[inline(never)]

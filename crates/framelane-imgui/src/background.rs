@@ -75,6 +75,15 @@ impl<T: Send + 'static> Background<T> {
         );
     }
 
+    /// The same for a job that is too long for the game's thread however few the ranges are.
+    pub fn start_on_thread(
+        &mut self,
+        capture: &Capture,
+        job: impl FnOnce(&Capture) -> T + Send + 'static,
+    ) {
+        self.run(capture, usize::MAX, || Arc::new(capture.clone()), job);
+    }
+
     /// The same on the capture that is shown, for a job that takes as long as reading `ranges` ranges.
     pub fn start_on(
         &mut self,

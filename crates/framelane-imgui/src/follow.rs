@@ -1,6 +1,6 @@
 //! The live view: it holds still on the latest complete frames, and steps a few times a second.
 
-use framelane::analysis::Verdict;
+use framelane::analysis::Pace;
 use framelane::{Capture, Frame, Nanos, Span};
 
 use crate::view::View;
@@ -108,6 +108,6 @@ fn recent_frames(capture: &Capture) -> impl DoubleEndedIterator<Item = &Frame> +
         .filter(|frame| !frame.gpu_pending)
 }
 
-pub fn recent_verdict(capture: &Capture) -> Option<Verdict> {
-    Verdict::of(capture, recent_frames(capture))
+pub fn recent_pace(capture: &Capture) -> Option<Pace> {
+    Pace::of(recent_frames(capture))
 }

@@ -7,7 +7,7 @@ use crate::paint::{Painter, Rect};
 use crate::state::{Cx, State};
 use crate::{Panel, theme};
 
-pub fn draw(cx: &Cx<'_>, state: &mut State, profiler: Option<&Profiler>, reason: &str) {
+pub fn draw(cx: &Cx<'_>, state: &mut State, profiler: Option<&Profiler>) {
     let ui = cx.ui;
     for &panel in Panel::ALL {
         let open = state.settings.panel == Some(panel);
@@ -60,7 +60,7 @@ pub fn draw(cx: &Cx<'_>, state: &mut State, profiler: Option<&Profiler>, reason:
                 placed.range.span.duration()
             ),
         ),
-        (None, None) => (theme::MUTED, reason.to_owned()),
+        (None, None) => (theme::MUTED, reason(state)),
     };
     let rect = Rect::claim(ui, "##status", ui.frame_height());
     if ui.is_item_clicked() {
@@ -79,4 +79,15 @@ pub fn draw(cx: &Cx<'_>, state: &mut State, profiler: Option<&Profiler>, reason:
     if !whole && !text.is_empty() {
         theme::hint(ui, text);
     }
+}
+
+/// The verdict's figures and assumptions, unless the answer has said them already.
+fn reason(state: &State) -> String {
+    let Some(explanation) = state.explanation() else {
+        return String::new();
+    };
+    let said = &explanation.answer.text;
+    let sentences = explanation.verdict.reason.split_inclusive(". ");
+    let is_new = |sentence: &&str| !said.contains(sentence.trim_end_matches(['.', ' ']));
+    sentences.filter(is_new).collect()
 }

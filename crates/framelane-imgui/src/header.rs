@@ -1,6 +1,6 @@
 //! The top line: freeze, the frame's figures, search, save and help.
 
-use framelane::analysis::Verdict;
+use framelane::analysis::Pace;
 use framelane::{Nanos, Total};
 use imgui::{Direction, Ui};
 
@@ -19,18 +19,13 @@ type Figure = (&'static str, String, &'static str, &'static str);
 
 #[derive(Debug, Default)]
 pub struct Header {
-    figures: Cached<(u64, Option<u64>), (Vec<Figure>, String)>,
+    figures: Cached<(u64, Option<u64>), Vec<Figure>>,
     focus_search: bool,
 }
 
 impl Header {
     pub fn focus_search(&mut self) {
         self.focus_search = true;
-    }
-
-    /// Why the frames are as fast as they are.
-    pub fn reason(&self) -> &str {
-        self.figures.last().map_or("", |(_, (_, reason))| reason)
     }
 
     /// Says whether help was asked for.
@@ -62,6 +57,13 @@ impl Header {
             );
             ui.same_line_with_spacing(0.0, em * 0.8);
         }
+        if let Some(file) = state.file.clone().filter(|_| !state.shows_whole_file()) {
+            if theme::button(ui, "Back", Some(theme::CHOSEN), 0.0) {
+                state.show_file(file);
+            }
+            theme::hint(ui, "This is a kept hitch. Go back to the file's history.");
+            ui.same_line_with_spacing(0.0, em * 0.8);
+        }
         let buttons = ui.frame_height() * 2.0 + ui.calc_text_size("Save?")[0] + em * 3.6;
         let wanted = buttons + em * (SEARCH_EMS + HITS_EMS);
         self.draw_figures(cx, state, right, wanted);
@@ -88,16 +90,13 @@ impl Header {
             cx.generation,
             frame.or(cx.capture.frames().is_empty().then_some(u64::MAX)),
         );
-        let (figures, reason) = self.figures.live(cx, key, || {
-            let verdict = if cx.live {
-                follow::recent_verdict(cx.capture)
+        let figures = self.figures.live(cx, key, || {
+            let pace = if cx.live {
+                follow::recent_pace(cx.capture)
             } else {
-                Verdict::of(cx.capture, frame.and_then(|index| cx.capture.frame(index)))
+                Pace::of(frame.and_then(|index| cx.capture.frame(index)))
             };
-            match verdict {
-                Some(verdict) => (frame_figures(cx, &verdict), verdict.reason),
-                None => (capture_figures(cx), String::new()),
-            }
+            pace.map_or_else(|| capture_figures(cx), |pace| frame_figures(cx, &pace))
         });
         let width_of = |(name, _, widest, _): &Figure| {
             let gaps = if name.is_empty() { 0.8 } else { 1.1 };
@@ -123,24 +122,9 @@ impl Header {
                     theme::text(ui, theme::MUTED, name);
                     ui.same_line_with_spacing(0.0, (cx.em * 0.3).round());
                 }
-                theme::text(
-                    ui,
-                    if meaning.is_empty() {
-                        theme::ACCENT
-                    } else {
-                        theme::BRIGHT
-                    },
-                    value,
-                );
+                theme::text(ui, theme::BRIGHT, value);
             });
-            theme::hint(
-                ui,
-                if meaning.is_empty() {
-                    reason.as_str()
-                } else {
-                    meaning
-                },
-            );
+            theme::hint(ui, meaning);
             // Each figure has a fixed place, so that none moves when another changes.
             ui.same_line_with_spacing(
                 0.0,
@@ -246,9 +230,8 @@ fn hits(ui: &Ui, state: &State, total: Option<Total>, width: f32) {
     ui.same_line();
 }
 
-fn frame_figures(cx: &Cx<'_>, verdict: &Verdict) -> Vec<Figure> {
+fn frame_figures(cx: &Cx<'_>, pace: &Pace) -> Vec<Figure> {
     const TIME: &str = "00.0 ms";
-    let pace = &verdict.pace;
     let estimated = cx.capture.gpu_is_estimated();
     let widest_gpu_time = if estimated { "~00.0 ms" } else { TIME };
     let difference = pace.gpu_time.map_or("-".to_owned(), |gpu: Nanos| {
@@ -294,9 +277,6 @@ fn frame_figures(cx: &Cx<'_>, verdict: &Verdict) -> Vec<Figure> {
     ];
     if estimated {
         figures.retain(|figure| figure.0 != DIFFERENCE);
-    }
-    if verdict.bottleneck.is_some() {
-        figures.push(("", format::verdict(verdict), "GPU-bound: Graphics", ""));
     }
     figures
 }

@@ -5,6 +5,7 @@
 
 mod graph;
 
+use framelane::analysis::Verdict;
 use framelane::{Capture, Nanos};
 use imgui::{Key, Ui};
 
@@ -49,6 +50,7 @@ struct Label {
 #[derive(Debug, Default)]
 pub struct HeadsUp {
     figures: Figures,
+    has_verdict: bool,
     /// What the area, the labels and the graph were laid out for.
     inputs: Option<Inputs>,
     area: Rect,
@@ -75,8 +77,11 @@ impl HeadsUp {
             freeze_key: state.settings.freeze_key,
             is_recording: framelane::is_enabled(),
         };
-        let needs_figures = tick || self.figures.fps.is_empty();
-        if needs_figures && let Some(figures) = Figures::of(capture) {
+        let verdict = state.explainer.overview().map(|it| &it.verdict);
+        let is_first_verdict = verdict.is_some() && !self.has_verdict;
+        self.has_verdict = verdict.is_some();
+        let needs_figures = tick || self.figures.fps.is_empty() || is_first_verdict;
+        if needs_figures && let Some(figures) = Figures::of(capture, verdict) {
             self.figures = figures;
         }
         let needs_layout = needs_figures || self.inputs != Some(inputs);
@@ -175,13 +180,13 @@ impl HeadsUp {
 }
 
 impl Figures {
-    fn of(capture: &Capture) -> Option<Self> {
-        let verdict = follow::recent_verdict(capture)?;
+    fn of(capture: &Capture, verdict: Option<&Verdict>) -> Option<Self> {
+        let pace = follow::recent_pace(capture)?;
         Some(Self {
-            fps: format::fps(verdict.pace.fps()),
-            cpu: verdict.pace.cpu_time.to_string(),
-            gpu: format::gpu_time(capture, verdict.pace.gpu_time),
-            verdict: format::verdict(&verdict),
+            fps: format::fps(pace.fps()),
+            cpu: pace.cpu_time.to_string(),
+            gpu: format::gpu_time(capture, pace.gpu_time),
+            verdict: verdict.map_or(String::new(), format::verdict),
         })
     }
 }

@@ -8,7 +8,8 @@ use crate::settings::FITTED_HEIGHT;
 use crate::state::{Cx, State};
 use crate::theme;
 
-const CONTROLS: [(&str, &str); 15] = [
+const CONTROLS: [(&str, &str); 16] = [
+    ("The answer", "Click to light the critical path"),
     ("Wheel", "Zoom about the pointer; over the names, scroll"),
     ("Shift+wheel", "Pan; a pinch zooms"),
     ("Drag", "Pan and scroll; on a name, move the track"),
@@ -27,7 +28,7 @@ const CONTROLS: [(&str, &str); 15] = [
     ("Home", "Fit the whole history; when live, reset the zoom"),
     ("Ctrl+F", "Search; * is any text, ? any character"),
     ("Enter, F3", "Next hit; with Shift, the previous"),
-    ("Escape", "Clear the search and the selection"),
+    ("Escape", "Clear the search, the selection and the path"),
     ("Frame bars", "Click to freeze on a frame; wheel to scroll"),
     ("?", "This list"),
 ];

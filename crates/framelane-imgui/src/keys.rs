@@ -74,6 +74,7 @@ impl Keys {
         let near = self.hovered || self.is_viewer;
         let frozen = state.frozen.is_some();
         let searching = state.search.dims() || state.search.frames().is_some();
+        let has_focus = searching || state.selection.is_some() || state.lighting.is_some();
         match key {
             _ if key == state.settings.toggle_key && !self.is_viewer => Some(Command::Toggle),
             _ if key == state.settings.freeze_key && !self.is_viewer => Some(Command::Freeze),
@@ -89,9 +90,7 @@ impl Keys {
             Key::RightArrow if near && frozen => Some(Command::StepFrame(Step::Next)),
             Key::Home if near => Some(Command::FitAll),
             Key::Delete if near && state.rulers.active().is_some() => Some(Command::DeleteRuler),
-            Key::Escape if near && (searching || state.selection.is_some()) => {
-                Some(Command::Deselect)
-            }
+            Key::Escape if near && has_focus => Some(Command::Deselect),
             _ => None,
         }
     }

@@ -9,8 +9,10 @@
 //!
 //! A game without Dear ImGui uses `framelane-overlay` or `framelane-host`, which host this widget.
 
+mod answer;
 mod background;
 mod computed;
+mod explainer;
 mod feed;
 mod follow;
 mod footer;
@@ -19,6 +21,7 @@ mod header;
 mod heads_up;
 mod help;
 mod keys;
+mod lighting;
 mod paint;
 mod panel;
 mod panels;

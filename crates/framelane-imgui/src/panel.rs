@@ -22,11 +22,14 @@ pub enum Panel {
     Log,
     /// A flame graph of the stack samples, and each thread's time on a core.
     Stacks,
+    /// Every name's time on the critical path, totals by crate, and patterns over many frames.
+    Path,
 }
 
 impl Panel {
     /// Every panel, in the order of the tabs.
     pub const ALL: &[Panel] = &[
+        Self::Path,
         Self::Selection,
         Self::Statistics,
         Self::Histogram,
@@ -50,6 +53,7 @@ impl Panel {
             Self::Health => "Health",
             Self::Log => "Log",
             Self::Stacks => "Stacks",
+            Self::Path => "Path",
         }
     }
 }

@@ -2,12 +2,14 @@
 
 use std::sync::Arc;
 
-use framelane::analysis::Subject;
+use framelane::analysis::{Answer, Explanation, Subject};
 use framelane::{Capture, Frame, Hitch, Nanos, Placed, Profiler, Span, Track, TrackId};
 use imgui::Ui;
 
 use crate::background::Held;
+use crate::explainer::{ExplainedFrame, Explainer};
 use crate::follow::Follow;
+use crate::lighting::{Blame, Lighting};
 use crate::paint::Font;
 use crate::rulers::Rulers;
 use crate::save::Saver;
@@ -44,6 +46,8 @@ pub struct State {
     pub held: Option<Held>,
     /// Those shown before, until the drawing that may still use them is over.
     pub retired: Vec<Held>,
+    /// In a viewer, the whole file. A hitch that was kept in it may be shown in its place.
+    pub file: Option<Arc<Capture>>,
     pub generation: u64,
     /// The frame budget that the game or the file gives, in place of that of the settings.
     pub budget: Option<Nanos>,
@@ -53,6 +57,11 @@ pub struct State {
     pub follow: Follow,
     /// The selected frame, or in the live view the one it is pinned to.
     pub frame: Option<u64>,
+    /// While this frame stays selected, the answer is still about many frames and not that one.
+    pub overview_frame: Option<u64>,
+    pub explainer: Explainer,
+    /// Set while the selected frame's critical path is lit.
+    pub lighting: Option<Lighting>,
     pub selection: Option<Spot>,
     /// The timeline should scroll to the selection.
     pub reveal: bool,
@@ -99,10 +108,93 @@ impl State {
         self.retired.extend(self.held.take());
         self.held = capture.clone().map(Held::new);
         self.frozen = capture;
+        self.overview_frame = self.frame;
+        self.lighting = None;
         self.generation += 1;
         self.selection = None;
         self.moment = None;
         self.search.forget_capture();
+    }
+
+    /// Shows a viewer's file, on its last two frames.
+    pub fn show_file(&mut self, file: Arc<Capture>) {
+        let last = file.latest_complete_frame();
+        self.frame = last.map(|frame| frame.index);
+        self.budget = file.frame_budget();
+        self.view = View::fitting(last.map_or(file.span(), |last| {
+            let before = file.frame(last.index.saturating_sub(1)).unwrap_or(last);
+            before.span.hull(last.full_span())
+        }));
+        self.show(Some(file.clone()));
+        self.file = Some(file);
+    }
+
+    pub fn shows_whole_file(&self) -> bool {
+        let both = self.file.as_ref().zip(self.frozen.as_ref());
+        both.is_some_and(|(file, shown)| Arc::ptr_eq(file, shown))
+    }
+
+    /// Whether the answer is about many frames: a game's latest, or a whole file's.
+    pub fn shows_overview(&self) -> bool {
+        self.frozen.is_none() || self.frame.is_none() || self.frame == self.overview_frame
+    }
+
+    /// Starts on the explanations that are to be shown, and takes in those that are done.
+    pub fn explain(&mut self, cx: &Cx<'_>) {
+        if let Some(file) = &self.file {
+            self.working |= self.explainer.read_file(file);
+        } else if self.shows_overview() && self.lighting.is_none() {
+            // An answer that was clicked stays as it was read.
+            self.working |= self.explainer.follow(cx.capture, cx.live && cx.tick);
+        }
+        if let Some((shown, frame)) = self.frozen.as_ref().zip(self.frame) {
+            self.working |= self.explainer.read_frame(shown, self.generation, frame);
+        }
+    }
+
+    /// The selected frame of a frozen view, once it has been worked out.
+    pub fn explained_frame(&self) -> Option<&Arc<ExplainedFrame>> {
+        self.frozen.as_ref()?;
+        self.explainer.frame(self.generation, self.frame?)
+    }
+
+    /// What the answer comes from, once that has been worked out.
+    pub fn explanation(&self) -> Option<&Explanation> {
+        if self.shows_overview() {
+            self.explainer.overview().map(Arc::as_ref)
+        } else {
+            self.explained_frame().map(|frame| &frame.explanation)
+        }
+    }
+
+    /// Freezes on the frame that shows `answer`, with its path lit.
+    pub fn show_answer(&mut self, shown: &Arc<Capture>, answer: &Answer) {
+        let is_overview = self.explainer.overview().map(|it| &it.answer) == Some(answer);
+        let mut kept = shown.hitches().iter();
+        if let Some(hitch) = kept.find(|hitch| hitch.frame.index == answer.frame)
+            && shown.frame(answer.frame).is_none()
+        {
+            return self.open_hitch(hitch, shown);
+        }
+        // The example may have left the history since it was found.
+        let example = shown.frame(answer.frame).or(shown.latest_complete_frame());
+        if let Some(frame) = example.map(|frame| frame.index) {
+            self.light(shown, frame, Some(Blame::of(answer)));
+            self.overview_frame = is_overview.then_some(frame);
+        }
+    }
+
+    /// Freezes on a frame with its path lit. With no `blame`, its own answer says where to look.
+    pub fn light(&mut self, shown: &Arc<Capture>, frame: u64, blame: Option<Blame>) {
+        let Some(frame) = shown.frame(frame) else {
+            return;
+        };
+        self.select_frame(shown, frame);
+        self.view = View::fitting(frame.span);
+        self.lighting = Some(Lighting {
+            blame,
+            is_arranged: false,
+        });
     }
 
     /// The hitch to tell the user of, if there has been one since the frame `after`. The frames
@@ -128,7 +220,7 @@ impl State {
         self.sampled_thread = None;
         if capture.frame(hitch.frame.index).is_some() {
             self.show(Some(capture.clone()));
-            self.select_frame(capture, &hitch.frame);
+            self.light(capture, hitch.frame.index, None);
         } else {
             self.saver.report_failure(format!(
                 "Frame {} has left the history, and was not kept.",
@@ -140,6 +232,9 @@ impl State {
     pub fn select_frame(&mut self, shown: &Arc<Capture>, frame: &Frame) {
         self.freeze(shown);
         self.frame = Some(frame.index);
+        self.overview_frame = None;
+        // A lit path goes along to the new frame, where something else may be to blame.
+        self.lighting = self.lighting.map(|_| Lighting::default());
         self.selection = None;
         self.view = View::fitting(frame.full_span());
     }

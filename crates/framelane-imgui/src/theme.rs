@@ -29,6 +29,7 @@ pub const ALARM: Color = rgb(0x9c4a12);
 pub const BAD: Color = rgb(0xff7b72);
 pub const HIT: Color = rgb(0xffe066);
 pub const RULER: Color = rgb(0x5ee6e0);
+pub const PATH: Color = rgb(0x8ff0a4);
 pub const FENCE: Color = rgb(0xff9de2);
 pub const BUSY: Color = rgb(0x1f4a35);
 pub const WAIT: Color = rgb(0x5e3d12);

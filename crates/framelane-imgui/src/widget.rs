@@ -6,6 +6,7 @@ use std::time::Instant;
 use framelane::{Capture, Nanos, Profiler, Span, Track};
 use imgui::{Condition, Key, Ui, WindowFlags, WindowHoveredFlags};
 
+use crate::answer::AnswerLine;
 use crate::header::Header;
 use crate::heads_up::HeadsUp;
 use crate::keys::{Command, Keys};
@@ -29,6 +30,7 @@ pub struct Widget {
     pub(crate) state: State,
     pub(crate) keys: Keys,
     pub(crate) header: Header,
+    pub(crate) answer: AnswerLine,
     pub(crate) strip: Strip,
     pub(crate) timeline: Timeline,
     pub(crate) panels: Panels,
@@ -65,7 +67,7 @@ impl Widget {
         let started = Instant::now();
         let newest = profiler.snapshot();
         if self.given.take().is_some() || newest.span().end < self.history_end {
-            self.start_afresh(None);
+            self.start_afresh();
         }
         self.history_end = newest.span().end;
         if !std::mem::replace(&mut self.trigger_restored, true)
@@ -135,16 +137,8 @@ impl Widget {
         ));
         if given != self.given || self.state.frozen.is_none() {
             self.given = given;
-            self.start_afresh(Some(Arc::new(capture.clone())));
-            self.state.budget = capture.frame_budget();
-            self.state.view = View::fitting(capture.span());
-            if let Some(frame) = capture.latest_complete_frame() {
-                let before = capture
-                    .frame(frame.index.saturating_sub(1))
-                    .unwrap_or(frame);
-                self.state.view = View::fitting(before.span.hull(frame.full_span()));
-                self.state.frame = Some(frame.index);
-            }
+            self.start_afresh();
+            self.state.show_file(Arc::new(capture.clone()));
         }
         self.keys.is_viewer = true;
         if let Some(capture) = self.state.frozen.clone() {
@@ -153,11 +147,13 @@ impl Widget {
     }
 
     /// Forgets all that was about another recording.
-    fn start_afresh(&mut self, capture: Option<Arc<Capture>>) {
-        self.state.show(capture);
+    fn start_afresh(&mut self) {
+        self.state.show(None);
         self.state.rulers.clear();
         self.state.follow = Default::default();
         self.state.frame = None;
+        self.state.file = None;
+        self.state.explainer = Default::default();
         self.state.seen_hitch = None;
         self.state.unseen = Default::default();
         self.heads_up = HeadsUp::default();
@@ -187,6 +183,7 @@ impl Widget {
             if let Some(profiler) = profiler.filter(|_| has_room && self.state.settings.heads_up) {
                 let tick = self.take_tick(ui.time());
                 let capture = profiler.capture();
+                self.state.explainer.follow(capture, tick);
                 let area = self
                     .heads_up
                     .draw(ui, &mut self.font, &self.state, capture, tick);
@@ -224,6 +221,7 @@ impl Widget {
             },
         };
         self.state.update_search(&cx);
+        self.state.explain(&cx);
         self.window(&cx, &mut profiler, wants_help);
         self.font = font;
     }
@@ -293,10 +291,12 @@ impl Widget {
     ) {
         let Self { state, keys, .. } = self;
         let ui = cx.ui;
+        let frame_before = state.frame;
         if !keys.is_viewer {
             placement.drag_edge(ui, &mut state.settings);
         }
         let wants_help = self.header.draw(cx, state) || wants_help;
+        self.answer.draw(cx, state);
         self.strip.draw(cx, state);
 
         let gap = (cx.em * 0.27).round();
@@ -311,8 +311,10 @@ impl Widget {
             let height = ui.content_region_avail()[1] - footer;
             self.panels.draw(cx, state, profiler.as_deref_mut(), height);
         }
-        footer::draw(cx, state, profiler.as_deref(), self.header.reason());
+        footer::draw(cx, state, profiler.as_deref());
         help::draw(cx, state, keys, wants_help);
+        // A click may have chosen another frame, and a host that draws only on input must go on.
+        state.working |= state.frozen.is_some() && state.frame != frame_before;
     }
 
     fn follow(&mut self, capture: &Capture, now: f64) {
@@ -372,6 +374,7 @@ impl Widget {
             Command::Deselect => {
                 self.state.selection = None;
                 self.state.moment = None;
+                self.state.lighting = None;
                 self.state.search.clear();
             }
         }

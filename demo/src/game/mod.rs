@@ -6,7 +6,7 @@ mod navigation;
 use std::sync::Arc;
 use std::time::Duration;
 
-use framelane::{counter, scope};
+use framelane::{Scope, Wait, counter, scope, tag};
 use glam::{Quat, Vec3};
 use rayon::prelude::*;
 
@@ -44,7 +44,7 @@ impl Game {
         self.time += seconds;
         let (island, time) = (&*self.island, self.time);
         let mut crystals = Vec::new();
-        jobs.in_place_scope(|jobs| {
+        let join = jobs.in_place_scope(|jobs| {
             jobs.spawn(|_| self.flock.update(island, time, seconds));
             jobs.spawn(|_| {
                 let wisps = self.wisps.par_iter_mut();
@@ -54,7 +54,10 @@ impl Game {
                 scope!("Pose beacon", index);
                 crystals.extend(pose_beacon(beacon, time + index as f32));
             }
+            // The scope waits for its jobs after this closure, so the wait's guard is handed out.
+            Scope::wait(Wait::Jobs, tag!("Join"))
         });
+        drop(join);
         scope!("Gather instances");
         crystals.extend(self.flock.crystals());
         crystals.extend(self.wisps.iter().map(|wisp| wisp.crystal(time)));

@@ -1,9 +1,9 @@
 //! Hitches: when a frame is one, and the worst so far.
 
+use framelane::analysis::Explanation;
 use framelane::{Frame, HitchTrigger, Nanos, Profiler};
 
-use super::why::Why;
-use super::{aside, column};
+use super::{aside, column, why};
 use crate::feed::Cached;
 use crate::format::Name;
 use crate::help::milliseconds;
@@ -13,7 +13,6 @@ use crate::theme;
 
 #[derive(Debug, Default)]
 pub struct HitchPanel {
-    pub why: Why,
     /// The slowest frames of a capture that is not live.
     slowest: Cached<u64, Vec<Frame>>,
 }
@@ -33,9 +32,15 @@ impl HitchPanel {
                 column(ui, "##trigger", 0.22, 19.0, || trigger(cx, state, profiler));
                 column(ui, "##kept", 0.28, 19.0, || kept(cx, state, profiler));
             }
-            None => column(ui, "##slowest", 0.25, 19.0, || self.slowest(cx, state)),
+            None => {
+                let overview = state.explainer.overview().cloned();
+                if let Some(overview) = overview.filter(|it| !it.hitches.is_empty()) {
+                    column(ui, "##found", 0.28, 24.0, || found(cx, state, &overview));
+                }
+                column(ui, "##slowest", 0.22, 14.0, || self.slowest(cx, state));
+            }
         }
-        column(ui, "##causes", 1.0, 75.0, || self.why.draw(cx, state));
+        column(ui, "##causes", 1.0, 75.0, || why::draw(cx, state));
     }
 
     fn slowest(&mut self, cx: &Cx<'_>, state: &mut State) {
@@ -66,6 +71,46 @@ impl HitchPanel {
     }
 }
 
+/// A file's hitches with their causes, also those that were kept from before its history.
+fn found(cx: &Cx<'_>, state: &mut State, overview: &Explanation) {
+    let Some(file) = state.file.clone() else {
+        return;
+    };
+    table::table(
+        cx.ui,
+        "##found",
+        &[Column::names("Worst hitches"), time("Time")],
+        None,
+        overview.hitches.len(),
+        |index, cells| {
+            let hitch = &overview.hitches[index];
+            let frame = hitch.frame.index;
+            let mut name = format!("Frame {frame}");
+            if hitch.is_only_kept {
+                name += " (kept)";
+            }
+            if let Some(cause) = hitch.causes.first() {
+                name += &format!(": {}", Name(&cause.short_name));
+            }
+            let is_chosen = state.frame == Some(frame);
+            if cells.name(
+                RowName::new(&name)
+                    .swatch(theme::WARNING)
+                    .selected(is_chosen),
+            ) {
+                match file.hitches().iter().find(|it| it.frame.index == frame) {
+                    Some(kept) => state.open_hitch(kept, &file),
+                    None => {
+                        state.show(Some(file.clone()));
+                        state.light(&file, frame, None);
+                    }
+                }
+            }
+            cells.number(hitch.frame.duration());
+        },
+    );
+}
+
 fn trigger(cx: &Cx<'_>, state: &mut State, profiler: &mut Profiler) {
     let (ui, mut trigger): (_, HitchTrigger) = (cx.ui, profiler.hitch_trigger().clone());
     ui.checkbox("Freeze on a hitch", &mut state.settings.freeze_on_hitch);
@@ -79,7 +124,7 @@ fn trigger(cx: &Cx<'_>, state: &mut State, profiler: &mut Profiler) {
     }
     theme::hint(
         ui,
-        "2.5 times the median of the frames before it, and at least 20 ms more.",
+        "2.5 times the usual frame, and at least 20 ms more, unless many frames are as slow.",
     );
     let mut threshold = trigger
         .frame_time

@@ -7,6 +7,7 @@ mod health;
 mod histogram;
 mod hitches;
 mod log;
+mod path;
 mod plot;
 mod scope;
 mod selection;
@@ -28,6 +29,7 @@ pub struct Panels {
     /// The whole history, which several panels read.
     history: Feed,
     selection: selection::Inspector,
+    pub(crate) path: path::PathPanel,
     pub(crate) statistics: statistics::StatisticsPanel,
     pub(crate) histogram: histogram::HistogramPanel,
     gpu: gpu::GpuPanel,
@@ -56,6 +58,7 @@ impl Panels {
         window
             .size([0.0, height.floor().max(1.0)])
             .build(|| match panel {
+                Panel::Path => self.path.draw(cx, state),
                 Panel::Selection => self.selection.draw(cx, state, &mut self.history),
                 Panel::Statistics => self.statistics.draw(cx, state, &mut self.history),
                 Panel::Histogram => self.histogram.draw(cx, state, &mut self.history),

@@ -5,6 +5,7 @@ pub mod large;
 mod mapping;
 mod monkey;
 mod panels;
+mod path;
 mod playing;
 mod stacks;
 
@@ -124,6 +125,7 @@ impl Host {
                 Some(capture) => self.widget.draw_capture(ui, capture),
                 None => self.widget.draw(ui, &mut self.profiler),
             }
+            self.widget.state.explainer.finish();
             let data = self.context.render();
             self.vertices = data.total_vtx_count as usize;
             // The bindings make a slice from a null pointer when nothing was drawn.

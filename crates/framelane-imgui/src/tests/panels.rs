@@ -8,7 +8,7 @@ use super::*;
 use crate::Panel;
 
 fn first_cause(host: &Host) -> &str {
-    let (_, causes) = host.widget.panels.hitches.why.causes.last().unwrap();
+    let causes = &host.widget.state.explained_frame().unwrap().causes;
     host.shown().tag(causes[0].tag.unwrap()).name()
 }
 

@@ -85,7 +85,7 @@ fn hitches_name_the_function_and_statistics_have_the_allocations() {
     let mut host = host();
     host.widget.show_panel(Some(Panel::Hitches));
     host.frames(2);
-    let (_, findings) = host.widget.panels.hitches.why.findings.last().unwrap();
+    let findings = &host.widget.state.explained_frame().unwrap().findings;
     assert!(
         findings[0]
             .to_string()

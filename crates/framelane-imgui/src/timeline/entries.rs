@@ -8,6 +8,7 @@ use framelane::{Capture, Nanos, TagId, Track, TrackId, TrackKind};
 
 use super::pools;
 use crate::Settings;
+use crate::lighting::Focus;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Entry {
@@ -43,6 +44,25 @@ pub struct Listed {
     key: String,
     pub hidden: bool,
     pub collapsed: bool,
+    /// Collapsed only while a path is lit. The settings know nothing of it.
+    pub folded: bool,
+    /// The lit path does not touch it, so it is listed after those that it does.
+    is_off_path: bool,
+}
+
+impl Listed {
+    pub fn expand(&mut self) {
+        self.collapsed = false;
+        self.folded = false;
+    }
+
+    pub fn toggle(&mut self) {
+        if self.collapsed || self.folded {
+            self.expand();
+        } else {
+            self.collapsed = true;
+        }
+    }
 }
 
 #[derive(Debug, Default)]
@@ -106,6 +126,8 @@ impl Entries {
                 entry,
                 hidden,
                 collapsed: settings.collapsed.contains(&key),
+                folded: false,
+                is_off_path: false,
                 key,
             }
         };
@@ -117,7 +139,31 @@ impl Entries {
 
     /// The entries that are not hidden.
     pub fn shown(&self) -> impl Iterator<Item = &Listed> + Clone {
-        self.all.iter().filter(|listed| !listed.hidden)
+        let shown = self.all.iter().filter(|listed| !listed.hidden);
+        let on_path = shown.clone().filter(|listed| !listed.is_off_path);
+        on_path.chain(shown.filter(|listed| listed.is_off_path))
+    }
+
+    /// Folds the entries that have little or none of a lit path. With no path, it unfolds all.
+    pub fn fold(&mut self, capture: &Capture, focus: Option<&Focus>) {
+        for listed in &mut self.all {
+            let Some(focus) = focus else {
+                listed.folded = false;
+                listed.is_off_path = false;
+                continue;
+            };
+            let matters = |track: TrackId| focus.tracks.get(&track).copied();
+            let matters = match listed.entry {
+                Entry::Track(id) => matters(id),
+                Entry::Pool(member) => {
+                    let members = pools::members(capture, member).into_iter();
+                    members.filter_map(|track| matters(track.id())).max()
+                }
+                _ => None,
+            };
+            listed.folded = matters != Some(true);
+            listed.is_off_path = matters.is_none();
+        }
     }
 
     /// Changes the entries that `which` picks, and notes the result in the settings.
@@ -155,7 +201,7 @@ impl Entries {
             },
             |listed| {
                 listed.hidden = false;
-                listed.collapsed = false;
+                listed.expand();
             },
         );
     }

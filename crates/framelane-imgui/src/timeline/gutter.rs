@@ -225,7 +225,7 @@ pub fn menus(cx: &Cx<'_>, state: &mut State, timeline: &mut Timeline, open_list:
         let changes: [(_, fn(&mut Listed)); 4] = [
             ("Show all", |listed| listed.hidden = false),
             ("Hide all", |listed| listed.hidden = true),
-            ("Expand all", |listed| listed.collapsed = false),
+            ("Expand all", Listed::expand),
             ("Collapse all", |listed| listed.collapsed = true),
         ];
         for (label, change) in changes {

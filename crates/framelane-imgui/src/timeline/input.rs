@@ -200,7 +200,7 @@ impl Timeline {
                 self.entries.change(
                     &mut state.settings,
                     |other| other == entry,
-                    |listed| listed.collapsed ^= true,
+                    super::entries::Listed::toggle,
                 );
             }
             Drag::Track { entry, .. } => {

@@ -97,6 +97,17 @@ pub enum Content {
     },
 }
 
+impl Content {
+    /// The thread or queue whose time it shows.
+    pub fn track(self) -> Option<TrackId> {
+        match self {
+            Self::Row { track, .. } | Self::Samples { track, .. } => Some(track),
+            Self::States(track) | Self::Note(track) => Some(track),
+            _ => None,
+        }
+    }
+}
+
 #[derive(Clone, Debug)]
 pub struct Line {
     pub ys: [f32; 2],
@@ -187,9 +198,8 @@ impl Layout {
     }
 
     fn add_section(&mut self, capture: &Capture, listed: &Listed, search: &Search) {
-        let Listed {
-            entry, collapsed, ..
-        } = *listed;
+        let entry = listed.entry;
+        let collapsed = listed.collapsed || listed.folded;
         let Metrics { row, padding, .. } = self.metrics;
         let top = self.y;
         self.y += padding;
@@ -439,6 +449,11 @@ impl Layout {
         self.lines
             .iter()
             .find(|line| matches!(line.content, Content::Row { track, row, .. } if (track, row) == (id, row_id)))
+    }
+
+    pub fn first_line_of(&self, id: TrackId) -> Option<&Line> {
+        let mut lines = self.lines.iter();
+        lines.find(|line| line.content.track() == Some(id))
     }
 
     pub fn block_at(&self, y: f32) -> Option<&Section> {

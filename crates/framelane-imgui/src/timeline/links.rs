@@ -35,7 +35,9 @@ pub fn paint(painter: &Painter<'_>, cx: &Cx<'_>, state: &State, layout: &Layout,
     }
     let selected = state.selected(cx.capture);
     let journey = selected.and_then(|placed| Journey::of(cx.capture, placed));
-    for (queue, wait) in fence_waits(cx.capture, state.frame, journey.as_ref()) {
+    // A lit path draws the one fence that mattered.
+    let frame = state.frame.filter(|_| state.lighting.is_none());
+    for (queue, wait) in fence_waits(cx.capture, frame, journey.as_ref()) {
         links.fence(cx.capture, queue, wait);
     }
     if let Some(journey) = &journey {

@@ -4,7 +4,7 @@
 mod all_queues;
 pub(crate) mod axis;
 mod bands;
-mod entries;
+pub(crate) mod entries;
 mod flows;
 pub(crate) mod fold;
 mod gaps;
@@ -13,6 +13,7 @@ mod input;
 pub(crate) mod layout;
 pub(crate) mod links;
 mod messages;
+pub(crate) mod path;
 mod plots;
 mod pools;
 mod ranges;
@@ -23,6 +24,7 @@ mod unread;
 
 use imgui::WindowFlags;
 
+use crate::lighting::{Blame, Focus};
 use crate::paint::{self, Painter, Rect};
 use crate::state::{Cx, State};
 use crate::theme;
@@ -87,6 +89,12 @@ pub struct Timeline {
     pub layout: Layout,
     pub areas: Areas,
     scroll: f32,
+    /// Set while the tracks are folded for a lit path.
+    pub focus: Option<Focus>,
+    /// The scroll to go back to after that.
+    unlit_scroll: f32,
+    /// The room for tracks, when last drawn.
+    height: f32,
     drag: input::Drag,
     /// The track that the context menu is about.
     menu_for: Option<entries::Entry>,
@@ -101,7 +109,12 @@ impl Timeline {
 
     /// How much taller it would have to be to show all its tracks. With room to spare, it is negative.
     pub fn missing_height(&self, cx: &Cx<'_>) -> f32 {
-        self.layout.height.max(cx.em * 3.0) - self.areas.tracks.height()
+        let missing = self.layout.height.max(cx.em * 3.0) - self.areas.tracks.height();
+        // Folding must not move the answer away from under the pointer that clicked it.
+        if self.focus.is_some() {
+            return missing.max(0.0);
+        }
+        missing
     }
 
     pub fn draw(&mut self, cx: &Cx<'_>, state: &mut State, height: f32) {
@@ -158,8 +171,52 @@ impl Timeline {
         gutter::menus(cx, state, self, menu);
     }
 
+    /// Folds the tracks for a path that has just been lit, or unfolds them. Says whether it folded.
+    fn arrange(&mut self, cx: &Cx<'_>, state: &mut State) -> bool {
+        let explained = state.explained_frame().cloned();
+        let Some(lighting) = &mut state.lighting else {
+            if self.focus.take().is_some() {
+                self.entries.fold(cx.capture, None);
+                self.scroll = self.unlit_scroll;
+            }
+            return false;
+        };
+        // A click that shows another capture takes effect with the next drawing.
+        let is_shown = state.generation == cx.generation;
+        let Some(frame) = explained.filter(|_| is_shown && !lighting.is_arranged) else {
+            return false;
+        };
+        lighting.is_arranged = true;
+        let blame = lighting.blame;
+        let blame = blame.unwrap_or(Blame::of(&frame.explanation.answer));
+        let focus = Focus::new(cx.capture, &frame.path, blame);
+        if let Some(track) = focus.culprit_track {
+            self.entries.reveal(cx.capture, track, &mut state.settings);
+        }
+        self.entries.fold(cx.capture, Some(&focus));
+        if self.focus.replace(focus).is_none() {
+            self.unlit_scroll = self.scroll;
+        }
+        self.scroll = 0.0;
+        true
+    }
+
+    /// How far to scroll to have the culprit in sight, with as much as can be of what is above it.
+    fn distance_to_culprit(&self) -> Option<f32> {
+        let focus = self.focus.as_ref()?;
+        let line = match focus.culprit {
+            Some(spot) => self.layout.line_of(spot.track, spot.row),
+            None => self.layout.first_line_of(focus.culprit_track?),
+        };
+        let bottom = line?.ys[1] + self.layout.metrics.row;
+        Some((bottom - self.areas.tracks.bottom).max(0.0))
+    }
+
     fn lay_out(&mut self, cx: &Cx<'_>, state: &mut State, metrics: Metrics) {
         let tracks = self.areas.tracks;
+        // Opening a panel takes room from the timeline, and must not push the culprit out of it.
+        let has_shrunk = tracks.height() < std::mem::replace(&mut self.height, tracks.height());
+        let seeks_culprit = self.arrange(cx, state) || has_shrunk;
         let reveal = state
             .selection
             .filter(|_| std::mem::take(&mut state.reveal));
@@ -180,6 +237,9 @@ impl Timeline {
                 metrics,
             );
             let mut scroll = self.scroll;
+            if seeks_culprit && reveal.is_none() {
+                scroll += self.distance_to_culprit().unwrap_or(0.0);
+            }
             if let Some(line) = reveal.and_then(|spot| self.layout.line_of(spot.track, spot.row))
                 && (line.ys[0] < tracks.top || line.ys[1] > tracks.bottom)
             {
@@ -217,8 +277,15 @@ impl Timeline {
                 plots::paint(&painter, cx, layout);
                 samples::paint(&painter, cx, layout);
                 messages::paint(&painter, cx, layout);
-                flows::paint(&painter, cx, layout, areas.tracks);
+                if state.lighting.is_none() {
+                    flows::paint(&painter, cx, state, layout, areas.tracks);
+                }
             });
+            if let Some((focus, frame)) = self.focus.as_ref().zip(state.explained_frame()) {
+                painter.limited(paint::vertex_budget(cx.ui) / 8, || {
+                    path::paint(&painter, cx, layout, areas.tracks, &frame.path, focus);
+                });
+            }
             if let Some(moment) = state.moment {
                 painter.vertical(
                     layout.scale.x_from_time(moment),

@@ -25,7 +25,7 @@ pub(super) struct NameSum {
     pub unknown: Nanos,
     pub own: Nanos,
     /// The frames in which it was on the path.
-    frames: u64,
+    pub frames: u64,
     tracks: Vec<(TrackId, (Nanos, Nanos))>,
     reasons: Vec<Reason>,
 }

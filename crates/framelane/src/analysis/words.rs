@@ -81,6 +81,14 @@ fn rate(period: Nanos) -> String {
     }
 }
 
+/// What to do about time in no range.
+fn for_unmarked_code(capture: &Capture) -> &'static str {
+    if capture.losses().dropped() > 0 {
+        return "that may be ranges that were dropped, so first see why they were";
+    }
+    "add scopes there, or run the sampler to see the function"
+}
+
 /// What would explain a wait that nothing does.
 pub(super) fn what_to_mark(capture: &Capture, wait: Option<TagId>) -> &'static str {
     let has_gpu_times = capture.gpu_span().is_some();
@@ -120,4 +128,24 @@ pub(super) fn after(capture: &Capture, crossing: &Crossing) -> String {
         FlowKind::NoFreeThread => format!("{source}: no free thread"),
         FlowKind::Other => format!("{source}{place}"),
     }
+}
+
+/// [`Crossing::label`].
+pub(super) fn crossing_label(capture: &Capture, crossing: &Crossing) -> Option<String> {
+    let via = crossing.via.map_or(String::new(), |via| tag(capture, via));
+    let from = capture.track(crossing.from);
+    let is_from_queue = from.is_some_and(|track| track.queue().is_some());
+    let source = crossing.source.map(|tag| capture.tag(tag));
+    Some(match crossing.why {
+        _ if crossing.is_inferred => "inferred".to_owned(),
+        FlowKind::Job | FlowKind::Other => return None,
+        FlowKind::Lock => format!("lock: {via}"),
+        FlowKind::Order if is_from_queue => format!("fence: {via}"),
+        FlowKind::Order if source.is_some_and(|tag| tag.is_wait()) => return None,
+        FlowKind::Order => "order".to_owned(),
+        FlowKind::Conflict => format!("conflict: {via}"),
+        FlowKind::Exclusive => "exclusive".to_owned(),
+        FlowKind::SyncPoint => "sync point".to_owned(),
+        FlowKind::NoFreeThread => "no free thread".to_owned(),
+    })
 }

@@ -180,15 +180,8 @@ fn answer(
         } => misses_refresh || (!is_paced && cost.0 >= frame_time.0 / 2),
         _ => false,
     };
-    let of_trend = |trend: &Trend| Answer {
-        text: trend.describe(capture),
-        is_problem: true,
-        frame: trend.example_frame,
-        tag: trend.tag,
-        track: None,
-    };
     if let Some(trend) = trends.iter().find(is_felt) {
-        return Some(of_trend(trend));
+        return Some(trend.answer(capture));
     }
     if is_paced {
         if let Some(hitch) = hitches.iter().find(|hitch| !hitch.causes.is_empty()) {
@@ -197,7 +190,7 @@ fn answer(
         let is_slow_trend =
             |it: &&Trend| matches!(it.kind, TrendKind::Creep { .. } | TrendKind::Growth { .. });
         if let Some(trend) = trends.iter().find(is_slow_trend) {
-            return Some(of_trend(trend));
+            return Some(trend.answer(capture));
         }
     }
     let (text, name) = words::steady(capture, tally, verdict);

@@ -21,6 +21,7 @@ mod walk;
 
 pub(super) use finder::PathFinder;
 
+use super::words;
 use crate::{Capture, FlowKind, Nanos, Span, TagId, TrackId};
 
 /// What a frame waited for, step by step. The steps cover the frame exactly, with no overlap.
@@ -105,4 +106,11 @@ pub struct Crossing {
     pub via: Option<TagId>,
     /// Whether it was inferred from the times, and not recorded.
     pub is_inferred: bool,
+}
+
+impl Crossing {
+    /// Why it is there in a few words, such as "lock: World". A plain hand-over needs none.
+    pub fn label(&self, capture: &Capture) -> Option<String> {
+        words::crossing_label(capture, self)
+    }
 }

@@ -8,7 +8,7 @@ mod spiral;
 
 pub(super) use history::History;
 
-use super::words;
+use super::{Answer, words};
 use crate::{Capture, Nanos, Span, TagId};
 
 /// The most that are told of one kind.
@@ -32,6 +32,17 @@ impl Trend {
     /// It in a sentence, with what to do.
     pub fn describe(&self, capture: &Capture) -> String {
         words::trend(capture, self).sentence()
+    }
+
+    /// The same, with where to look.
+    pub fn answer(&self, capture: &Capture) -> Answer {
+        Answer {
+            text: self.describe(capture),
+            is_problem: true,
+            frame: self.example_frame,
+            tag: self.tag,
+            track: None,
+        }
     }
 }
 

@@ -1,6 +1,6 @@
 //! The sentence for a slow frame.
 
-use super::{Advised, name, on, tag, track, what_to_mark};
+use super::{Advised, for_unmarked_code, name, on, tag, track, what_to_mark};
 use crate::analysis::causes::Cause;
 use crate::analysis::frame_costs::FrameCosts;
 use crate::analysis::{Step, StepKind};
@@ -75,7 +75,7 @@ pub(in crate::analysis) fn cause(capture: &Capture, costs: &FrameCosts, cause: &
             "time the rest of the GPU's work"
         }
         _ if cause.kind == TrackKind::Queue => "see what that pass drew in this frame",
-        _ if cause.tag.is_none() => "add scopes there, or run the sampler to see the function",
+        _ if cause.tag.is_none() => for_unmarked_code(capture),
         _ => "spread it over several frames, or take it off the path",
     };
     Advised::new(fact, advice)

@@ -1,6 +1,6 @@
 //! The sentences for what holds many frames.
 
-use super::{Advised, list, name, on, rate, tag, track, what_to_mark};
+use super::{Advised, for_unmarked_code, list, name, on, rate, tag, track, what_to_mark};
 use crate::analysis::path::own_time::Name;
 use crate::analysis::path::pacing::Pacer;
 use crate::analysis::tally::{NameSum, Sums, Tally};
@@ -10,6 +10,8 @@ use crate::{Capture, Nanos, TagId, TrackId, Wait};
 /// The longest name is named alone if it has this share of its side's time.
 const DOMINANT_SHARE: f64 = 0.5;
 const MAX_NAMES: usize = 3;
+/// A name that is on the path in this share of the frames is always there.
+const ALWAYS_SHARE: f64 = 0.75;
 
 /// [`Verdict::reason`].
 pub(in crate::analysis) fn reason(
@@ -200,6 +202,22 @@ fn held(capture: &Capture, sums: &Sums, bound: Bound) -> (Advised, Option<Name>)
     let subject = |name: Name| self::name(capture, name.tag, name.kind());
     let is_dominant = first_sum.on_path.0 as f64 >= side(sums, bound).0 as f64 * DOMINANT_SHARE;
     names.retain(|(_, sum)| sum.on_path.0 >= first_sum.on_path.0 / 4);
+    // Of jobs that run side by side, each is on the path only in the frames in which it ends last.
+    let is_always = |sum: &NameSum| sum.frames as f64 >= sums.frames as f64 * ALWAYS_SHARE;
+    let rivals = names.iter().filter(|(_, sum)| !is_always(sum));
+    let rivals: Vec<_> = rivals
+        .filter(|(_, sum)| sum.own.0 / 3 * 2 > sum.on_path.0)
+        .collect();
+    if rivals.len() > 1 && rivals[0].0 == first {
+        let timed = |(name, sum): &&(Name, &NameSum)| {
+            format!("{} ({})", subject(*name), sums.mean(sum.own))
+        };
+        let fact = format!(
+            "the {frame} frame waits for whichever of {} ends last",
+            first_few(rivals.iter().map(timed))
+        );
+        return (Advised::new(fact, "make all of them cheaper"), Some(first));
+    }
     let fact = if is_dominant || names.len() == 1 {
         let (time, place) = (sums.mean(first_sum.on_path), on(capture, first_sum.track()));
         format!(
@@ -210,14 +228,12 @@ fn held(capture: &Capture, sums: &Sums, bound: Bound) -> (Advised, Option<Name>)
         let timed = |&(name, sum): &(Name, &NameSum)| {
             format!("{} ({})", subject(name), sums.mean(sum.on_path))
         };
-        let mut items: Vec<String> = names.iter().take(MAX_NAMES).map(timed).collect();
-        if names.len() > MAX_NAMES {
-            items.push(format!("{} more", names.len() - MAX_NAMES));
+        let items = first_few(names.iter().map(timed));
+        if names.iter().take(MAX_NAMES).all(|(_, sum)| is_always(sum)) {
+            format!("{items} run one after another in the {frame} frame")
+        } else {
+            format!("the path of the {frame} frame is mostly {items}")
         }
-        format!(
-            "{} run one after another in the {frame} frame",
-            list(&items)
-        )
     };
     let advice = match excess(sums, bound) {
         _ if waits_for(first) == Some(Wait::Gpu) => "time the GPU's passes to see which".to_owned(),
@@ -226,7 +242,7 @@ fn held(capture: &Capture, sums: &Sums, bound: Bound) -> (Advised, Option<Name>)
             rate(sums.pacing().aim)
         ),
         None if first.tag.is_none() && first.on_gpu => "time the rest of the GPU's work".to_owned(),
-        None if first.tag.is_none() => "add scopes there, or run the sampler".to_owned(),
+        None if first.tag.is_none() => for_unmarked_code(capture).to_owned(),
         None if bound == Bound::Gpu => "make that cheaper, or draw fewer pixels".to_owned(),
         None if is_dominant || names.len() == 1 => {
             "make it cheaper, or split it over threads".to_owned()
@@ -248,18 +264,11 @@ fn turns(capture: &Capture, sums: &Sums, longest: Nanos) -> Option<(Advised, Opt
     jobs.sort_by_key(|&(_, time)| std::cmp::Reverse(time));
     let &(first, most) = jobs.first()?;
     jobs.retain(|&(_, time)| time.0 >= most.0 / 4);
-    let mut names: Vec<String> = jobs
-        .iter()
-        .take(MAX_NAMES)
-        .map(|&(job, _)| tag(capture, job))
-        .collect();
-    if jobs.len() > MAX_NAMES {
-        names.push(format!("{} more", jobs.len() - MAX_NAMES));
+    let mut names = first_few(jobs.iter().map(|&(job, _)| tag(capture, job)));
+    if jobs.len() == 1 {
+        names.insert_str(0, "the calls of ");
     }
-    if names.len() == 1 {
-        names[0].insert_str(0, "the calls of ");
-    }
-    let (names, lost, frame) = (list(&names), sums.mean(turns.time), sums.mean(sums.time));
+    let (lost, frame) = (sums.mean(turns.time), sums.mean(sums.time));
     let advised = match data.map(|data| tag(capture, data)) {
         Some(data) => Advised::new(
             format!("{names} take turns at {data}, which costs {lost} of the {frame} frame"),
@@ -275,4 +284,14 @@ fn turns(capture: &Capture, sums: &Sums, longest: Nanos) -> Option<(Advised, Opt
         on_gpu: false,
     };
     Some((advised, Some(name)))
+}
+
+/// "A, B, C and 4 more".
+fn first_few(items: impl ExactSizeIterator<Item = String>) -> String {
+    let count = items.len();
+    let mut few: Vec<String> = items.take(MAX_NAMES).collect();
+    if count > MAX_NAMES {
+        few.push(format!("{} more", count - MAX_NAMES));
+    }
+    list(&few)
 }

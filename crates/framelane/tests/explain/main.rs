@@ -1,0 +1,11 @@
+//! The critical path and what is said from it, on games whose right answer is known.
+
+#[path = "../common/mod.rs"]
+mod common;
+mod game;
+mod hitches;
+mod markers;
+mod paths;
+mod simulator;
+mod trends;
+mod verdicts;
