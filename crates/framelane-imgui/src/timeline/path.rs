@@ -9,7 +9,7 @@ use crate::paint::{Painter, Rect};
 use crate::state::Cx;
 use crate::theme::{self, Color};
 
-const VEIL: Color = theme::alpha(theme::CANVAS, 175);
+const VEIL: Color = theme::alpha(theme::CANVAS, 155);
 /// A step must be this wide for its crossing to get a label.
 const LABELLED_EMS: f32 = 2.0;
 const MAX_LABELS: usize = 24;
@@ -233,19 +233,18 @@ impl Lit<'_> {
         let [left, right] = self.layout.scale.xs_from_span(step.span);
         let half_width = self.painter.width(&text) / 2.0 + self.cx.em * 0.7;
         let row = self.layout.metrics.row;
-        // A range's own label begins at its left, so this goes before the step or at its end.
+        // A range's own label begins at its left. A reason goes near the step's start, and what
+        // the step is goes at its end.
         let beside = [left - half_width, y + row * 0.6];
         let at_end = [right - half_width, y + row * 0.6];
         let above = [left + half_width, y - row * 0.6];
-        let places = match step.kind {
-            StepKind::Work | StepKind::Handover
-                if step.after.is_some_and(|it| it.from != step.track) =>
-            {
-                [beside, at_end, above]
-            }
-            _ => [at_end, above, beside],
+        let below = [left + half_width, y + row * 1.8];
+        let places: &[_] = match step.after {
+            _ if !matches!(step.kind, StepKind::Work | StepKind::Handover) => &[at_end, below],
+            Some(crossing) if crossing.from != step.track => &[beside, above, below],
+            _ => &[above, below],
         };
-        for centre in places {
+        for &centre in places {
             let rect = self.painter.tag_box(centre, [f32::MIN, f32::MAX], &text);
             let fits = self.area.contains([rect.left, rect.top])
                 && self.area.contains([rect.right, rect.bottom]);

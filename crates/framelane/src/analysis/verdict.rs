@@ -7,7 +7,7 @@ use super::frame_costs::FrameCosts;
 use super::path::pacing::Pacer;
 use super::tally::{Sums, Tally};
 use super::{Bottleneck, Pace, usual, words};
-use crate::{Capture, Frame, Nanos, Printable, TrackId, TrackKind, Wait};
+use crate::{Capture, Frame, Nanos, Printable, TagSet, TrackId, TrackKind, Wait};
 
 /// A game that misses more of its frames than this is not held by the display.
 const MISSED_SHARE: f64 = 0.02;
@@ -183,6 +183,9 @@ fn holder(capture: &Capture, pace: &Pace, tally: &Tally) -> (Bound, Option<Track
     if on_cpu + on_gpu + late.unknown == Nanos::ZERO {
         return holder_with_no_path(pace);
     }
+    if has_only_presents(capture, pace) && late.unknown <= on_cpu {
+        return (Bound::Unknown, None);
+    }
     // A driver may block in any call. If no wait is marked, the path cannot see that.
     let is_gpu_full =
         pace.gpu_time.unwrap_or_default().0 as f64 >= pace.frame_time.0 as f64 * SATURATED;
@@ -210,6 +213,18 @@ fn holder_with_no_path(pace: &Pace) -> (Bound, Option<TrackId>) {
         None => Bound::Unknown,
     };
     (bound, None)
+}
+
+/// A frame log from outside a game may have only its presents. Between them the game may have
+/// worked, or waited for a GPU that nothing timed.
+pub(super) fn has_only_presents(capture: &Capture, pace: &Pace) -> bool {
+    let threads = capture.tracks().iter();
+    let mut rows = threads.flat_map(|track| track.rows());
+    let mut tags = capture.tags().iter();
+    let work = TagSet::select(capture, |tag| !tag.is_wait());
+    pace.gpu_time.is_none()
+        && tags.all(|tag| tag.location().is_none())
+        && rows.all(|row| row.find(0..row.len(), &work).is_none())
 }
 
 fn marks_gpu_waits(capture: &Capture) -> bool {

@@ -29,6 +29,7 @@ const NEIGHBOURS: usize = 8;
 const PRIOR: f64 = 0.3;
 /// A name that explains a wait this often is one that it waits for.
 const AWAITED: f64 = 0.2;
+const MIN_WINS: f64 = 2.0;
 const ROUNDS: usize = 4;
 
 /// The end of a range that may have ended a wait.
@@ -139,6 +140,8 @@ struct Score {
 pub(super) struct Odds {
     /// With no waiter, it is over all waits.
     scores: HashMap<(Option<TagId>, TagId), Score, ahash::RandomState>,
+    /// How many of each wait the ranges of a track explain.
+    track_wins: HashMap<(TagId, TrackId), f64, ahash::RandomState>,
 }
 
 impl Odds {
@@ -158,6 +161,10 @@ impl Odds {
     fn count(&mut self, question: &Question, earlier: &Odds) {
         let weight = |candidate: &Candidate| earlier.weight(question.waiter, candidate);
         let total = question.none + question.candidates.iter().map(weight).sum::<f64>();
+        for candidate in &question.candidates {
+            let wins = self.track_wins.entry((question.waiter, candidate.track));
+            *wins.or_default() += weight(candidate) / total;
+        }
         // A name that runs on eight workers has one chance, and not eight.
         let mut candidates = question.candidates.clone();
         candidates.sort_by_key(|candidate| candidate.tag);
@@ -196,9 +203,12 @@ impl Odds {
         let likely = weighed.filter(|&(weight, _)| weight > question.none);
         let (_, best) = likely.clone().max_by(|a, b| a.0.total_cmp(&b.0))?;
         // Of the jobs that a wait is known to be for, the last to end is the one that ended it.
+        // A job that is seldom the last still counts, if its thread runs the others.
         let is_awaited = |candidate: &Candidate| {
             let score = self.score(Some(waiter), candidate.tag);
-            score.wins >= 2.0 && score.wins >= AWAITED * score.chances
+            let track_wins = self.track_wins.get(&(waiter, candidate.track));
+            (score.wins >= MIN_WINS && score.wins >= AWAITED * score.chances)
+                || track_wins.is_some_and(|&wins| wins >= MIN_WINS)
         };
         let later = likely
             .map(|(_, candidate)| candidate)

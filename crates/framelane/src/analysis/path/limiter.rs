@@ -20,6 +20,8 @@ const MIN_FRAMES: usize = 8;
 const MIN_SHARE: f64 = 0.05;
 /// With the limiter, the frame varies at most this much of what the rest does.
 const MAX_VARIATION: f64 = 0.35;
+/// Work that varies by less than this share of the frame leaves nothing to make up for.
+const MIN_VARIATION: f64 = 0.0005;
 /// A name that says what it is needs less proof, since a real sleep is not exact.
 const MAX_VARIATION_IF_NAMED: f64 = 1.0;
 
@@ -61,10 +63,14 @@ pub(super) fn find(
         }
     }
     let length = median(&lengths);
+    // A wait for the GPU or another thread also shrinks as the rest grows, and is known to be one.
+    let is_wait = |tag: Option<TagId>| tag.is_some_and(|tag| capture.tag(tag).is_wait());
+    let waits = times.iter().filter(|&(&tag, _)| is_wait(tag));
+    let wait_variation = waits.map(|(_, own)| deviation(own)).fold(0.0, f64::max);
     let mut best: Option<(f64, Option<TagId>)> = None;
     for (&tag, own) in &times {
         let info = tag.map(|tag| capture.tag(tag));
-        if median(own) < length * MIN_SHARE || info.is_some_and(|info| info.is_wait()) {
+        if median(own) < length * MIN_SHARE || is_wait(tag) {
             continue;
         }
         let is_named = info.is_some_and(|info| is_named_like_one(info.short_name()));
@@ -85,7 +91,9 @@ pub(super) fn find(
         let is_limiter = if is_named {
             variation <= (deviation(&rest) * MAX_VARIATION_IF_NAMED).max(length * 0.002)
         } else {
-            variation < deviation(&rest) * MAX_VARIATION && deviation(&rest) > length * 0.0005
+            variation < deviation(&rest) * MAX_VARIATION
+                && deviation(&rest) > length * MIN_VARIATION
+                && deviation(own) > wait_variation
         };
         // If the frame is constant, every range passes that test. The limiter takes up what all
         // the others do, so it varies most, and it comes after them.

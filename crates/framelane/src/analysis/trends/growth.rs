@@ -8,6 +8,8 @@ const MIN_FRAMES: usize = 100;
 const BLOCKS: usize = 10;
 /// One that never falls must rise in this many blocks, so that loading a level is no leak.
 const MIN_RISES: usize = 6;
+/// One that also falls may just be on its way up and down, unless it is watched for this long.
+const MIN_TIME_WITH_FALLS: Nanos = Nanos::from_millis(4_000);
 
 /// The trend, with how much the counter grew against its size.
 pub(super) fn find(
@@ -46,7 +48,8 @@ pub(super) fn find(
     } else {
         // A random walk can rise nine times too, but not by even steps.
         let is_even = lows.windows(2).all(|pair| pair[1] - pair[0] >= rise / 30.0);
-        rises == BLOCKS - 1 && is_even && rise >= deepest_fall.max(lows[0].abs() * 0.02)
+        let is_long = span.duration() >= MIN_TIME_WITH_FALLS;
+        rises == BLOCKS - 1 && is_even && is_long && rise >= deepest_fall.max(lows[0].abs() * 0.02)
     };
     if !grows || counts_frames_or_time(capture.tag(counter.tag).name()) {
         return None;

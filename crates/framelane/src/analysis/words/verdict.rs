@@ -4,6 +4,7 @@ use super::{Advised, for_unmarked_code, list, name, on, rate, tag, track, what_t
 use crate::analysis::path::own_time::Name;
 use crate::analysis::path::pacing::Pacer;
 use crate::analysis::tally::{NameSum, Sums, Tally};
+use crate::analysis::verdict::has_only_presents;
 use crate::analysis::{Bound, Pace, Verdict};
 use crate::{Capture, Nanos, TagId, TrackId, Wait};
 
@@ -28,7 +29,7 @@ pub(in crate::analysis) fn reason(
     let frame = late.mean(late.time);
     let mut reason = match bound {
         Bound::Display | Bound::Limiter => paced(capture, tally, bound).fact + ".",
-        Bound::Unknown => unknown(capture, late).sentence(),
+        Bound::Unknown => unknown(capture, pace, late).sentence(),
         Bound::Gpu if late.queues.is_empty() && late.untimed_gpu == Nanos::ZERO => pace.reason(),
         Bound::Gpu => {
             let on_gpu = late.mean(side(late, bound));
@@ -94,7 +95,10 @@ pub(in crate::analysis) fn steady(
     }
     let (advised, name) = match bound {
         Bound::Display | Bound::Limiter => return (paced(capture, tally, bound).sentence(), None),
-        Bound::Unknown => (unknown(capture, late), longest_unknown(late).map(|it| it.0)),
+        Bound::Unknown => (
+            unknown(capture, &verdict.pace, late),
+            longest_unknown(late).map(|it| it.0),
+        ),
         Bound::Cpu | Bound::Gpu => held(capture, late, bound),
     };
     let mut lead = bound.to_string();
@@ -161,8 +165,16 @@ fn longest_unknown(sums: &Sums) -> Option<(Name, &NameSum)> {
     names.max_by_key(|(_, sum)| sum.unknown)
 }
 
-fn unknown(capture: &Capture, sums: &Sums) -> Advised {
+fn unknown(capture: &Capture, pace: &Pace, sums: &Sums) -> Advised {
     let frame = sums.mean(sums.time);
+    let between = side(sums, Bound::Cpu);
+    if has_only_presents(capture, pace) && sums.unknown <= between {
+        let between = sums.mean(between);
+        let fact = format!(
+            "Only the presents are known, and {between} of the {frame} frame lies between them"
+        );
+        return Advised::new(fact, "a log with GPU times would tell the CPU from the GPU");
+    }
     let longest = longest_unknown(sums);
     let wait = longest.and_then(|(name, _)| name.tag);
     let subject = wait.map_or("a thread".to_owned(), |wait| tag(capture, wait));
