@@ -2,7 +2,7 @@
 
 use framelane::Capture;
 use framelane::analysis::{
-    Costs, Extent, FoldedStacks, Gate, GpuTable, Profile, Report, advice, causes,
+    Costs, Explanation, Extent, FoldedStacks, Gate, GpuTable, Profile, Report, advice, causes,
 };
 use framelane_io::{Format, Loader};
 
@@ -13,6 +13,9 @@ pub fn check(bytes: &[u8]) {
     };
     let capture = &loaded.capture;
     Report::new(capture).to_string();
+    if let Some(explanation) = Explanation::of(capture, Extent::All) {
+        Report::new(capture).explanation(&explanation).to_string();
+    }
     GpuTable::of(capture, Extent::All);
     advice(capture);
     FoldedStacks::new(capture, capture.span()).to_string();

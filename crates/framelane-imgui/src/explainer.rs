@@ -8,53 +8,11 @@ use framelane::analysis::{
 use framelane::{Capture, Nanos};
 
 use crate::background::Background;
+use crate::computed::{Computed, all_ranges};
+use crate::state::Cx;
 
 /// Freezing keeps the live explanation if it is no older than this.
 const FRESH: Nanos = Nanos::from_millis(1_000);
-
-/// The result of a job, which is run again when its key changes.
-#[derive(Debug)]
-pub struct Asked<K, T> {
-    background: Background<T>,
-    /// The key of the job that is running, or that ran last.
-    started: Option<K>,
-    result: Option<(K, T)>,
-}
-
-impl<K, T> Default for Asked<K, T> {
-    fn default() -> Self {
-        Self {
-            background: Background::default(),
-            started: None,
-            result: None,
-        }
-    }
-}
-
-impl<K: Copy + PartialEq, T: Send + 'static> Asked<K, T> {
-    /// Calls `start` unless the job for `key` has run, or another is still running. Says whether
-    /// the result is still to come.
-    pub fn ask(&mut self, key: K, start: impl FnOnce(&mut Background<T>)) -> bool {
-        self.poll();
-        if self.started != Some(key) && !self.background.is_busy() {
-            self.started = Some(key);
-            start(&mut self.background);
-            self.poll();
-        }
-        self.background.is_busy()
-    }
-
-    fn poll(&mut self) {
-        if let Some(result) = self.background.poll() {
-            self.result = self.started.map(|key| (key, result));
-        }
-    }
-
-    pub fn get(&self, key: K) -> Option<&T> {
-        let (known, result) = self.result.as_ref()?;
-        (*known == key).then_some(result)
-    }
-}
 
 /// All that is said about one frame.
 #[derive(Debug)]
@@ -86,7 +44,7 @@ pub struct Explainer {
     live: Option<LiveExplanation>,
     background: Background<(LiveExplanation, Option<Explanation>)>,
     /// By the generation of the capture, and the frame's index.
-    frame: Asked<(u64, u64), Option<Arc<ExplainedFrame>>>,
+    frame: Computed<(u64, u64), Option<Arc<ExplainedFrame>>>,
 }
 
 impl Explainer {
@@ -145,13 +103,16 @@ impl Explainer {
     }
 
     /// Starts on a frame, if that is not done. Says whether its explanation is still to come.
-    pub fn read_frame(&mut self, capture: &Capture, generation: u64, index: u64) -> bool {
-        self.frame.ask((generation, index), |background| {
-            background.start(capture, move |capture| ExplainedFrame::of(capture, index));
-        })
+    pub fn read_frame(&mut self, cx: &Cx<'_>, index: u64) -> bool {
+        let key = (cx.generation, index);
+        self.frame
+            .get(cx, key, all_ranges(cx.capture), |capture, &(_, index)| {
+                ExplainedFrame::of(capture, index)
+            });
+        self.frame.is_pending()
     }
 
     pub fn frame(&self, generation: u64, index: u64) -> Option<&Arc<ExplainedFrame>> {
-        self.frame.get((generation, index))?.as_ref()
+        self.frame.value_for(&(generation, index))?.as_ref()
     }
 }

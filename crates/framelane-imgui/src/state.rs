@@ -147,8 +147,10 @@ impl State {
             // An answer that was clicked stays as it was read.
             self.working |= self.explainer.follow(cx.capture, cx.live && cx.tick);
         }
-        if let Some((shown, frame)) = self.frozen.as_ref().zip(self.frame) {
-            self.working |= self.explainer.read_frame(shown, self.generation, frame);
+        if !cx.live
+            && let Some(frame) = self.frame
+        {
+            self.working |= self.explainer.read_frame(cx, frame);
         }
     }
 

@@ -9,7 +9,7 @@ use framelane::{Capture, Nanos};
 
 use super::scope::Scope;
 use super::{aside, column, filter_box, swatch};
-use crate::explainer::Asked;
+use crate::computed::Computed;
 use crate::feed::{Cached, Want};
 use crate::format::{self, Name};
 use crate::lighting::Blame;
@@ -24,7 +24,7 @@ pub struct PathPanel {
     scope: Scope,
     filter: String,
     sort: Sort,
-    asked: Asked<(u64, Want), Option<Arc<Explanation>>>,
+    frozen: Computed<(u64, Want), Option<Arc<Explanation>>>,
     /// Holding the explanation keeps its address from being used for the next.
     shown: Option<Arc<Explanation>>,
     pub crates: Cached<usize, Vec<CrateCost>>,
@@ -41,7 +41,7 @@ impl Default for PathPanel {
                 column: 1,
                 descending: true,
             },
-            asked: Asked::default(),
+            frozen: Computed::default(),
             shown: None,
             crates: Cached::default(),
             rows: Cached::default(),
@@ -92,12 +92,13 @@ impl PathPanel {
             return state.explainer.overview().cloned();
         }
         let key = (cx.generation, want);
-        state.working |= self.asked.ask(key, |background| {
-            background.start_on_thread(cx.capture, move |capture| {
-                Explanation::of(capture, want.extent()).map(Arc::new)
-            });
+        // Its cost follows the frames as much as the ranges, so it never runs on the game's thread.
+        let explanation = self.frozen.get(cx, key, usize::MAX, |capture, (_, want)| {
+            Explanation::of(capture, want.extent()).map(Arc::new)
         });
-        self.asked.get(key)?.clone()
+        let explanation = explanation.cloned().flatten();
+        state.working |= self.frozen.is_pending();
+        explanation
     }
 
     fn list_names(&mut self, cx: &Cx<'_>, state: &mut State, shown: &Explanation, id: usize) {

@@ -287,7 +287,7 @@ fn a_failed_save_says_why_and_a_good_one_can_be_read() {
         (directory.path().to_owned(), false),
     ] {
         host.widget.state.settings.save_directory = place;
-        host.click([1280.0 - 50.0, host.widget.strip.area.top - 12.0]);
+        host.click([1280.0 - 50.0, host.widget.answer.rect.top - 12.0]);
         while host.widget.is_working() {
             host.frames(1);
         }

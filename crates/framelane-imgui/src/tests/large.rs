@@ -1,6 +1,6 @@
 //! With a large history no frame does much of the reading, and the results are those of reading it at once.
 
-use std::sync::{RwLock, RwLockWriteGuard};
+use std::sync::{RwLock, RwLockWriteGuard, TryLockError};
 
 use framelane::analysis::{Extent, Statistics, Subject};
 use framelane::{
@@ -21,6 +21,10 @@ static OTHER_THREADS: RwLock<()> = RwLock::new(());
 /// The widget's threads call this before each job.
 pub fn wait_while_held_up() {
     drop(OTHER_THREADS.read());
+}
+
+pub fn is_held_up() -> bool {
+    matches!(OTHER_THREADS.try_read(), Err(TryLockError::WouldBlock))
 }
 
 /// Until it is dropped, all that gets done is done by the game's thread.

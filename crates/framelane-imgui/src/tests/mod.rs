@@ -125,7 +125,9 @@ impl Host {
                 Some(capture) => self.widget.draw_capture(ui, capture),
                 None => self.widget.draw(ui, &mut self.profiler),
             }
-            self.widget.state.explainer.finish();
+            if !large::is_held_up() {
+                self.widget.state.explainer.finish();
+            }
             let data = self.context.render();
             self.vertices = data.total_vtx_count as usize;
             // The bindings make a slice from a null pointer when nothing was drawn.

@@ -2,14 +2,15 @@
 
 use std::fmt;
 
+use super::causes::Analyst;
 use super::growth::{Growth, growth, median, times_of};
-use super::{AllocationTable, HotSpot, usual};
+use super::verdict::causes_if_slow;
+use super::{AllocationTable, HotSpot, sampled, usual};
 use crate::{
-    Bytes, Capture, Frame, FunctionKind, Nanos, Printable, ThreadState, ThreadTimes, Track, TrackId,
+    Bytes, Capture, Frame, FunctionKind, Nanos, Printable, Span, ThreadState, ThreadTimes, Track,
+    TrackId,
 };
 
-/// A usual frame has only a few samples, so they are taken from this many.
-const SAMPLED_FRAMES: usize = 32;
 const MAX_OTHER_THREADS: usize = 3;
 /// Fewer than this many more page faults or allocations than usual take no time worth naming.
 const MANY: u64 = 1_000;
@@ -83,27 +84,82 @@ pub fn findings(capture: &Capture, frame: u64) -> Vec<Finding> {
     }
 
     let usual = usual::frames(capture, frame);
-    let sampled = usual::frames_up_to(capture, frame, SAMPLED_FRAMES);
+    let sampled = usual::frames_up_to(capture, frame, sampled::USUAL_FRAMES);
     let whole = [frame.span];
+    let own_growth = own.map(|track| (track, growth(track, frame, &whole, &sampled)));
     let mut threads: Vec<(&Track, Growth)> = Vec::new();
-    threads.extend(own.map(|track| (track, growth(track, frame, &whole, &sampled))));
-    threads.extend(work_elsewhere(capture, frame, &sampled));
+    let holder = holder(capture, frame);
+    if let Holder::Other(track, spans) = &holder {
+        threads.push((track, growth(track, frame, spans, &sampled)));
+    }
+    let own_position = threads.len();
+    threads.extend(own_growth);
+    let mut elsewhere = work_elsewhere(capture, frame, &sampled);
+    elsewhere.retain(|(track, _)| !holder.is(track));
+    threads.extend(elsewhere);
+
     let first = findings.len();
     for (track, growth) in &threads {
-        findings.extend(grown_functions(capture, frame, track, growth));
+        findings.extend(grown_functions(capture, frame, track, growth, &holder));
     }
     let spots = || threads.iter().flat_map(|(_, growth)| &growth.spots);
     if let Some((finding, spot)) = findings.get_mut(first).zip(spots().next()) {
-        finding.is_notable = preempted.is_none() && explains(spot, own, frame, &usual);
+        let may_be_cause = match &holder {
+            Holder::Unseen => true,
+            Holder::Own => finding.kind == FindingKind::Sampled,
+            Holder::Other(track, _) => finding.track == Some(track.id()),
+            Holder::Gpu => false,
+        };
+        finding.is_notable =
+            may_be_cause && preempted.is_none() && explains(spot, own, frame, &usual);
     }
 
     findings.extend(allocations(capture, frame, &usual));
-    if let Some((track, growth)) = own.zip(threads.first().map(|(_, growth)| growth)) {
+    if let Some((track, growth)) = own.and(threads.get(own_position)) {
         findings.extend(coverage(track, frame, growth));
         findings.extend(thread_times(track, frame, &usual));
     }
     findings.extend(missing_names(spots()));
     findings
+}
+
+/// Where the critical path puts the cause of a frame.
+enum Holder<'a> {
+    /// In unmarked code or a wait that nothing explains, so any thread's samples may tell.
+    Unseen,
+    /// In a range of the frame's own thread.
+    Own,
+    /// On another thread, which held the frame in these spans.
+    Other(&'a Track, Vec<Span>),
+    Gpu,
+}
+
+impl Holder<'_> {
+    fn is(&self, track: &Track) -> bool {
+        matches!(self, Self::Other(holder, _) if holder.id() == track.id())
+    }
+}
+
+fn holder<'a>(capture: &'a Capture, frame: &Frame) -> Holder<'a> {
+    let mut tracks = capture.tracks().iter();
+    if tracks.all(|track| track.samples().is_empty()) {
+        return Holder::Unseen;
+    }
+    let mut analyst = Analyst::new(capture);
+    let causes = causes_if_slow(&mut analyst, frame);
+    let cause = causes.first().filter(|cause| !cause.unexplained);
+    let Some((cause, track)) = cause.and_then(|it| Some((it, capture.track(it.track?)?))) else {
+        return Holder::Unseen;
+    };
+    if track.queue().is_some() {
+        Holder::Gpu
+    } else if cause.track != capture.frame_track() {
+        Holder::Other(track, sampled::spans_on(&analyst.costs(frame).path, track))
+    } else if cause.tag.is_some() {
+        Holder::Own
+    } else {
+        Holder::Unseen
+    }
 }
 
 /// A finding for each function that grew on `track`.
@@ -112,9 +168,12 @@ fn grown_functions(
     frame: &Frame,
     track: &Track,
     growth: &Growth,
+    holder: &Holder<'_>,
 ) -> Vec<Finding> {
     let (kind, lead) = if Some(track.id()) == capture.frame_track() {
         (FindingKind::Sampled, "")
+    } else if holder.is(track) {
+        (FindingKind::SampledElsewhere, "On the path, on ")
     } else {
         (FindingKind::SampledElsewhere, "Meanwhile on ")
     };

@@ -4,7 +4,7 @@ use std::fmt;
 
 use super::call_tree::{CallTree, Sum};
 use super::profile::group_by_stack;
-use crate::{Nanos, Printable, Span, Stack, ThreadState, Track};
+use crate::{Nanos, Printable, Span, Stack, StackSample, ThreadState, Track};
 
 /// A hot spot has at least this share of the thread's sampled time.
 const LEAST_SHARE: f64 = 0.05;
@@ -39,7 +39,11 @@ impl HotSpot {
 /// Where a thread worked or was blocked in `span`, longest first. The longest need not be why a frame
 /// was slow: [`findings`](super::findings) names what grew.
 pub fn hot_spots(track: &Track, span: Span) -> Vec<HotSpot> {
-    let groups = group_by_stack(track.samples_in(span));
+    hot_spots_of(track.samples_in(span))
+}
+
+pub(super) fn hot_spots_of<'a>(samples: impl Iterator<Item = &'a StackSample>) -> Vec<HotSpot> {
+    let groups = group_by_stack(samples);
     let mut spots = Vec::new();
     for state in [ThreadState::Working, ThreadState::Blocked] {
         let in_state = groups.iter().filter(|group| group.state == state);

@@ -39,6 +39,7 @@ mod path;
 mod profile;
 mod report;
 mod robust;
+mod sampled;
 mod statistics;
 mod survey;
 mod tally;

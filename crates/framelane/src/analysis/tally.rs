@@ -1,15 +1,16 @@
 //! Adding up the paths of many frames.
 
-use std::collections::{BTreeMap, HashMap};
+use std::collections::{BTreeMap, HashMap, VecDeque};
 
 use super::frame_costs::FrameCosts;
 use super::path::own_time::Name;
 use super::path::pacing::{Pacer, Pacing};
 use super::path::{Crossing, StepKind};
-use crate::{Capture, FlowKind, Nanos, TagId, TrackId, TrackKind};
+use crate::{Capture, FlowKind, Nanos, Span, TagId, TrackId, TrackKind};
 
 /// A crossing is told of a name if it came before this share of the name's steps.
 const USUALLY: f64 = 0.25;
+const LATEST_FRAMES: usize = 128;
 
 /// What some crossings into one name have in common, and how often that was.
 #[derive(Clone, Copy, Debug)]
@@ -93,6 +94,8 @@ pub(super) struct Sums {
     pub frames: i64,
     pub time: Nanos,
     pub slack: Nanos,
+    /// The latest of the frames, to look at their samples.
+    pub latest: VecDeque<Span>,
     /// The path's time on each thread, and on each queue.
     pub threads: BTreeMap<TrackId, Nanos>,
     pub queues: BTreeMap<TrackId, Nanos>,
@@ -130,6 +133,10 @@ impl Sums {
     fn add(&mut self, capture: &Capture, costs: &FrameCosts) {
         self.frames += 1;
         self.time += costs.frame.duration();
+        if self.latest.len() == LATEST_FRAMES {
+            self.latest.pop_front();
+        }
+        self.latest.push_back(costs.frame.span);
         let pacing = self.pacings.entry(costs.pacing.pacer);
         let pacing = pacing.or_insert((0, costs.pacing));
         *pacing = (pacing.0 + 1, costs.pacing);

@@ -7,7 +7,7 @@ use super::frame_costs::FrameCosts;
 use super::path::pacing::Pacer;
 use super::tally::{Sums, Tally};
 use super::{Bottleneck, Pace, usual, words};
-use crate::{Capture, Frame, Nanos, Printable, TagSet, TrackId, TrackKind, Wait};
+use crate::{Capture, Frame, Nanos, Printable, TagInfo, TagSet, TrackId, TrackKind, Wait};
 
 /// A game that misses more of its frames than this is not held by the display.
 const MISSED_SHARE: f64 = 0.02;
@@ -115,7 +115,7 @@ impl Verdict {
             _ if waits_for == Some(Wait::Gpu) => (Bound::Gpu, None),
             _ => (Bound::Cpu, cause.track),
         };
-        let reason = words::cause(capture, costs, cause).fact + ".";
+        let reason = words::cause(capture, costs, cause).fact_alone();
         Some(Self::new(capture, pace, bound, track, reason))
     }
 
@@ -136,7 +136,8 @@ impl Verdict {
         reason: String,
     ) -> Self {
         let waits_for_threads = pace.thread_wait > Nanos::ZERO;
-        let is_other_thread = track.is_some() && track != capture.frame_track();
+        let main = capture.frame_track();
+        let is_other_thread = track.is_some() && main.is_some() && track != main;
         let bottleneck = match bound {
             Bound::Cpu if waits_for_threads && is_other_thread => Some(Bottleneck::Thread),
             Bound::Cpu if !pace.tells_work_from_waiting() && !is_other_thread => None,
@@ -218,13 +219,15 @@ fn holder_with_no_path(pace: &Pace) -> (Bound, Option<TrackId>) {
 /// A frame log from outside a game may have only its presents. Between them the game may have
 /// worked, or waited for a GPU that nothing timed.
 pub(super) fn has_only_presents(capture: &Capture, pace: &Pace) -> bool {
-    let threads = capture.tracks().iter();
-    let mut rows = threads.flat_map(|track| track.rows());
-    let mut tags = capture.tags().iter();
+    let has_location = |tag: &TagInfo| tag.location().is_some();
+    if pace.gpu_time.is_some() || capture.tags().iter().any(has_location) {
+        return false;
+    }
     let work = TagSet::select(capture, |tag| !tag.is_wait());
-    pace.gpu_time.is_none()
-        && tags.all(|tag| tag.location().is_none())
-        && rows.all(|row| row.find(0..row.len(), &work).is_none())
+    capture.tracks().iter().all(|track| {
+        let mut rows = track.rows();
+        track.samples().is_empty() && rows.all(|row| row.find(0..row.len(), &work).is_none())
+    })
 }
 
 fn marks_gpu_waits(capture: &Capture) -> bool {

@@ -8,8 +8,11 @@ pub(super) use cause::cause;
 pub(super) use trend::trend;
 pub(super) use verdict::{reason, steady};
 
+use super::HotSpot;
 use super::path::Crossing;
-use crate::{Capture, FlowKind, Nanos, Printable, TagId, TrackId, TrackKind, Wait};
+use crate::{Capture, FlowKind, Nanos, Printable, TagId, ThreadState, TrackId, TrackKind, Wait};
+
+const UNMARKED: &str = "unmarked code";
 
 /// What was found, and what to do about it. Neither ends in a full stop.
 pub(super) struct Advised {
@@ -28,6 +31,18 @@ impl Advised {
     pub fn sentence(&self) -> String {
         format!("{}; {}.", self.fact, self.advice)
     }
+
+    pub fn fact_alone(&self) -> String {
+        capitalised(format!("{}.", self.fact))
+    }
+}
+
+/// A user's name keeps its case, also at the start of a sentence. Our own words do not.
+fn capitalised(mut sentence: String) -> String {
+    if sentence.starts_with("the ") || sentence.starts_with(UNMARKED) {
+        sentence[..1].make_ascii_uppercase();
+    }
+    sentence
 }
 
 /// What time in no range is listed under.
@@ -48,7 +63,7 @@ fn name(capture: &Capture, name: Option<TagId>, kind: TrackKind) -> String {
     match name {
         Some(name) => tag(capture, name),
         None if kind == TrackKind::Queue => "the time between timed passes".to_owned(),
-        None => "unmarked code".to_owned(),
+        None => UNMARKED.to_owned(),
     }
 }
 
@@ -78,6 +93,29 @@ fn rate(period: Nanos) -> String {
         format!("{rate:.0}")
     } else {
         format!("{rate:.1}")
+    }
+}
+
+/// As in ", about 80.0 ms of it in `load` (sampled)".
+fn in_function(spot: &HotSpot) -> String {
+    let function = Printable(spot.call.function().short_name());
+    let blocked = if spot.state == ThreadState::Blocked {
+        "blocked "
+    } else {
+        ""
+    };
+    format!(
+        ", about {} of it {blocked}in `{function}` (sampled)",
+        spot.time
+    )
+}
+
+/// What to do about a function that samples found.
+fn for_function(spot: &HotSpot, is_spike: bool) -> &'static str {
+    match spot.state {
+        ThreadState::Blocked => "do not block there, or mark the wait to see what it is for",
+        _ if is_spike => "spread it over several frames, or take it off the path",
+        _ => "make that function cheaper",
     }
 }
 

@@ -6,6 +6,9 @@ mod game;
 mod hitches;
 mod markers;
 mod paths;
+mod samples;
 mod simulator;
+#[path = "../common/stacks.rs"]
+mod stacks;
 mod trends;
 mod verdicts;

@@ -90,7 +90,10 @@ impl Report<'_> {
         let capture = self.capture;
         let item = |cost: &NameCost| {
             let mut line = format!("{:>11}  {}", cost.on_path, cost.short_name(capture));
-            if let Some(track) = cost.track.and_then(|id| capture.track(id)) {
+            let is_handover = cost.is_wait && cost.after.is_none();
+            if is_handover {
+                line += ", beyond the work that it waits for";
+            } else if let Some(track) = cost.track.and_then(|id| capture.track(id)) {
                 line += &format!(" on {}", track.name());
             }
             match &cost.after {

@@ -1,9 +1,11 @@
 //! The sentence for a slow frame.
 
-use super::{Advised, for_unmarked_code, name, on, tag, track, what_to_mark};
+use super::{
+    Advised, for_function, for_unmarked_code, in_function, name, on, tag, track, what_to_mark,
+};
 use crate::analysis::causes::Cause;
 use crate::analysis::frame_costs::FrameCosts;
-use crate::analysis::{Step, StepKind};
+use crate::analysis::{Step, StepKind, sampled};
 use crate::{Capture, FlowKind, Nanos, TrackKind, Wait};
 
 pub(in crate::analysis) fn cause(capture: &Capture, costs: &FrameCosts, cause: &Cause) -> Advised {
@@ -54,6 +56,8 @@ pub(in crate::analysis) fn cause(capture: &Capture, costs: &FrameCosts, cause: &
         fact += " and could not run beside other work as it usually does";
         return Advised::new(fact, "see on the path what it waited for");
     }
+    let function = sampled::in_cause(capture, costs, cause);
+    fact.extend(function.as_ref().map(in_function));
     let exit = way_out(costs, cause);
     let crossing = exit.and_then(|step| step.after);
     let waiter = exit.and_then(|step| track(capture, Some(step.track)));
@@ -68,6 +72,9 @@ pub(in crate::analysis) fn cause(capture: &Capture, costs: &FrameCosts, cause: &
             ""
         };
         fact += &format!(", and {waiter} waited for it{certainty}");
+    }
+    if let Some(function) = function.filter(|_| !cause.catching_up) {
+        return Advised::new(fact, for_function(&function, true));
     }
     let advice = match cause {
         _ if cause.catching_up => "it is catching up, so cap the steps in a frame",

@@ -1,11 +1,14 @@
 //! The sentences for what holds many frames.
 
-use super::{Advised, for_unmarked_code, list, name, on, rate, tag, track, what_to_mark};
+use super::{
+    Advised, capitalised, for_function, for_unmarked_code, in_function, list, name, on, rate, tag,
+    track, what_to_mark,
+};
 use crate::analysis::path::own_time::Name;
 use crate::analysis::path::pacing::Pacer;
 use crate::analysis::tally::{NameSum, Sums, Tally};
 use crate::analysis::verdict::has_only_presents;
-use crate::analysis::{Bound, Pace, Verdict};
+use crate::analysis::{Bound, Pace, Verdict, sampled};
 use crate::{Capture, Nanos, TagId, TrackId, Wait};
 
 /// The longest name is named alone if it has this share of its side's time.
@@ -29,7 +32,7 @@ pub(in crate::analysis) fn reason(
     let frame = late.mean(late.time);
     let mut reason = match bound {
         Bound::Display | Bound::Limiter => paced(capture, tally, bound).fact + ".",
-        Bound::Unknown => unknown(capture, pace, late).sentence(),
+        Bound::Unknown => capitalised(unknown(capture, pace, late).sentence()),
         Bound::Gpu if late.queues.is_empty() && late.untimed_gpu == Nanos::ZERO => pace.reason(),
         Bound::Gpu => {
             let on_gpu = late.mean(side(late, bound));
@@ -169,11 +172,14 @@ fn unknown(capture: &Capture, pace: &Pace, sums: &Sums) -> Advised {
     let frame = sums.mean(sums.time);
     let between = side(sums, Bound::Cpu);
     if has_only_presents(capture, pace) && sums.unknown <= between {
+        if capture.range_count() == 0 {
+            let fact = format!("the frame takes {frame}, and nothing in it is marked");
+            return Advised::new(fact, "mark the work with scope!");
+        }
         let between = sums.mean(between);
-        let fact = format!(
-            "Only the presents are known, and {between} of the {frame} frame lies between them"
-        );
-        return Advised::new(fact, "a log with GPU times would tell the CPU from the GPU");
+        let fact =
+            format!("the log has only presents, with {between} of the {frame} frame between them");
+        return Advised::new(fact, "one with GPU times would tell the CPU from the GPU");
     }
     let longest = longest_unknown(sums);
     let wait = longest.and_then(|(name, _)| name.tag);
@@ -247,12 +253,18 @@ fn held(capture: &Capture, sums: &Sums, bound: Bound) -> (Advised, Option<Name>)
             format!("the path of the {frame} frame is mostly {items}")
         }
     };
+    let function = sampled::in_name(capture, sums, first, first_sum);
+    if let Some(function) = function.filter(|_| is_dominant || names.len() == 1) {
+        let fact = fact + &in_function(&function);
+        let advice = match excess(sums, bound) {
+            Some(excess) => less_work(sums, excess),
+            None => for_function(&function, false).to_owned(),
+        };
+        return (Advised::new(fact, advice), Some(first));
+    }
     let advice = match excess(sums, bound) {
         _ if waits_for(first) == Some(Wait::Gpu) => "time the GPU's passes to see which".to_owned(),
-        Some(excess) => format!(
-            "about {excess} less would give {} fps",
-            rate(sums.pacing().aim)
-        ),
+        Some(excess) => less_work(sums, excess),
         None if first.tag.is_none() && first.on_gpu => "time the rest of the GPU's work".to_owned(),
         None if first.tag.is_none() => for_unmarked_code(capture).to_owned(),
         None if bound == Bound::Gpu => "make that cheaper, or draw fewer pixels".to_owned(),
@@ -262,6 +274,11 @@ fn held(capture: &Capture, sums: &Sums, bound: Bound) -> (Advised, Option<Name>)
         None => "make them cheaper, or run them side by side".to_owned(),
     };
     (Advised::new(fact, advice), Some(first))
+}
+
+fn less_work(sums: &Sums, excess: Nanos) -> String {
+    let rate = rate(sums.pacing().aim);
+    format!("about {excess} less would give {rate} fps")
 }
 
 /// Jobs that take turns are the answer if running them at once would save about as much as doing
