@@ -7,12 +7,12 @@ use std::alloc::{GlobalAlloc, Layout, System};
 use std::hint::black_box;
 use std::process::ExitCode;
 use std::sync::mpsc;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use bench_common::table::{Limit, Table, Target, digits};
 use bench_common::timing::{Times, interleave, race, time};
 use framelane::analysis::{AllocationTable, Profile};
-use framelane::{Config, CountingAllocator, Profiler, scope};
+use framelane::{Config, CountingAllocator, Profiler, ThreadState, scope};
 use framelane_sampler::{Sampler, Sampling};
 use game::World;
 
@@ -21,7 +21,7 @@ static ALLOCATOR: CountingAllocator = CountingAllocator::new(System);
 
 const FRAME_NANOS: f64 = 1e9 / 120.0;
 /// A sampler cannot start and stop in a frame, so each turn is this many.
-const FRAMES_IN_A_TURN: usize = 24;
+const FRAMES_IN_A_TURN: usize = 60;
 const WORKERS: usize = 4;
 
 #[derive(Clone, Copy, PartialEq)]
@@ -45,12 +45,12 @@ const CONTESTANTS: [Contestant; 5] = [
 
 #[derive(Default)]
 struct Results {
-    /// The median frame of each turn.
+    /// The median frame of each turn. All times are on a core, so that other programs hardly count.
     frames: Times,
     /// The median of what each frame took beyond its steps at their median speed. That holds every
     /// interruption and `end_frame`, and not the slow changes in the machine's speed, which are far larger.
     lost: Times,
-    /// The time of all other threads, in a frame.
+    /// The share of a core that all other threads took in each turn.
     elsewhere: Times,
     samples: usize,
     seconds: f64,
@@ -64,10 +64,10 @@ struct Game {
 
 impl Game {
     fn frame(&mut self) -> f64 {
-        time(|| {
-            self.world.frame(self.steps);
-            self.profiler.end_frame();
-        })
+        let before = system::own_nanos();
+        self.world.frame(self.steps);
+        self.profiler.end_frame();
+        system::own_nanos() - before
     }
 
     fn turn(&mut self, contestant: Contestant, results: &mut Results) {
@@ -79,25 +79,31 @@ impl Game {
         }
         let pprof = is_theirs.then(|| pprof::ProfilerGuard::new(1_000).expect("pprof"));
         let began = self.profiler.now();
-        // The sampler reads the program's symbols as it starts.
+        let own = system::own_nanos();
+        // The sampler reads the program's symbols as it starts, before it names a sample.
+        let known = self.profiler.capture().sample_count();
+        while is_ours && self.profiler.capture().sample_count() == known {
+            self.frame();
+        }
         for _ in 0..8 {
             self.frame();
         }
         let mut frames = Times::default();
         let mut lost = Times::default();
         let elsewhere = system::other_threads_nanos();
+        let turn_began = Instant::now();
         for _ in 0..FRAMES_IN_A_TURN {
             let frame = self.frame();
             frames.push(frame);
             lost.push(frame - self.world.steps.median() * self.steps as f64);
         }
-        results
-            .elsewhere
-            .push((system::other_threads_nanos() - elsewhere) / FRAMES_IN_A_TURN as f64);
+        results.elsewhere.push(
+            (system::other_threads_nanos() - elsewhere) / turn_began.elapsed().as_nanos() as f64,
+        );
         results.frames.push(frames.median());
         results.lost.push(lost.median());
         let span = framelane::Span::new(began, self.profiler.now());
-        results.seconds += span.duration().0 as f64 / 1e9;
+        results.seconds += (system::own_nanos() - own) / 1e9;
         drop(sampler);
         if let Some(pprof) = pprof {
             results.samples += pprof
@@ -113,13 +119,18 @@ impl Game {
         results.samples += capture
             .frame_track()
             .and_then(|id| capture.track(id))
-            .map_or(0, |track| track.samples_in(span).len());
+            .map_or(0, |track| {
+                let samples = track.samples_in(span);
+                samples
+                    .filter(|sample| sample.state == ThreadState::Working)
+                    .count()
+            });
     }
 }
 
 fn costs(table: &mut Table, game: &mut Game) {
     let mut results: [Results; 5] = Default::default();
-    interleave(50, CONTESTANTS.len(), |at| {
+    interleave(20, CONTESTANTS.len(), |at| {
         game.turn(CONTESTANTS[at], &mut results[at])
     });
     let [nobody, default, always, pprof, control] = &results;
@@ -127,7 +138,7 @@ fn costs(table: &mut Table, game: &mut Game) {
     let added = |results: &Results| results.lost.minus(&nobody.lost).median() / frame * 100.0;
     let rate = |results: &Results| results.samples as f64 / results.seconds;
     let own_threads =
-        |results: &Results| results.elsewhere.minus(&nobody.elsewhere).median() / frame * 100.0;
+        |results: &Results| results.elsewhere.minus(&nobody.elsewhere).median() * 100.0;
     assert!(
         rate(default) > 70.0 && rate(pprof) > 70.0,
         "they took {} and {} samples a second",
@@ -160,9 +171,16 @@ fn costs(table: &mut Table, game: &mut Game) {
         );
     }
     table.ratio(
-        &format!("on the game's thread, {:.0} samples a second", rate(default)),
+        &format!(
+            "on the game's thread, {:.0} samples a second",
+            rate(default)
+        ),
         format!("{} %", digits(added(default))),
-        format!("pprof-rs, {:.0} a second: {} %", rate(pprof), digits(added(pprof))),
+        format!(
+            "pprof-rs, {:.0} a second: {} %",
+            rate(pprof),
+            digits(added(pprof))
+        ),
         added(default) / added(pprof),
         Target::must(Limit::AtMost(1.0)),
     );
