@@ -6,7 +6,7 @@ pub(crate) fn shorten(name: &str, modules: usize) -> Option<Box<str>> {
     if !name.contains("::") {
         return None;
     }
-    let in_path = |c: char| c.is_alphanumeric() || matches!(c, '_' | ':' | '{' | '}');
+    let in_path = |c: char| c.is_alphanumeric() || matches!(c, '_' | ':' | '{' | '}' | '#' | '$');
     let mut short = String::new();
     let mut rest = name;
     while !rest.is_empty() {
@@ -24,9 +24,7 @@ pub(crate) fn shorten(name: &str, modules: usize) -> Option<Box<str>> {
 fn shorten_path(path: &str, modules: usize) -> &str {
     let segments: Vec<&str> = path.split("::").collect();
     // What follows a `>`, as in `Pool<T>::run`, has no modules. A closure is known by its function.
-    let named = segments
-        .iter()
-        .rposition(|segment| !segment.starts_with('{'));
+    let named = segments.iter().rposition(|segment| !is_generated(segment));
     let Some(mut first) = named.filter(|_| !segments.contains(&"")) else {
         return path;
     };
@@ -36,6 +34,12 @@ fn shorten_path(path: &str, modules: usize) -> &str {
     }
     let left_out = &segments[..first.saturating_sub(modules)];
     &path[left_out.iter().map(|segment| segment.len() + 2).sum()..]
+}
+
+/// Whether the compiler made up this part of a path: `{{closure}}`, or with MSVC `closure$0`.
+fn is_generated(segment: &str) -> bool {
+    let is_numbered = |(_, number): (&str, &str)| number.parse::<u32>().is_ok();
+    segment.starts_with('{') || segment.split_once('$').is_some_and(is_numbered)
 }
 
 #[cfg(test)]
@@ -55,6 +59,11 @@ mod tests {
             ("a::Assets<b::Image>::track", "Assets<Image>::track"),
             ("app::main_schedule::Main::run_main", "Main::run_main"),
             ("game::setup::{{closure}}", "setup::{{closure}}"),
+            ("game::{impl#3}::step::{closure#0}", "step::{closure#0}"),
+            ("game::world::impl$3::step", "step"),
+            ("game::impl$3::step::closure$0", "step::closure$0"),
+            ("a::run<a::main::closure_env$1>", "run<main::closure_env$1>"),
+            ("enum2$<game::Mood>::change", "enum2$<Mood>::change"),
             ("<a::B as c::D>::run", "<B as D>::run"),
             ("игра::мир::шаг", "шаг"),
         ] {
