@@ -19,6 +19,9 @@ pub enum Error {
 impl fmt::Display for Error {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
+            Self::Unsupported if cfg!(target_os = "macos") => f.write_str(
+                "stacks cannot be sampled on macos without framelane-sampler's feature `macos`, which has never run on a Mac; the rest of the profiler works",
+            ),
             Self::Unsupported => write!(
                 f,
                 "stacks cannot be sampled on {} {}, only on Linux (x86-64, aarch64) and Windows (x86-64); the rest of the profiler works",

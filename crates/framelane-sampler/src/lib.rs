@@ -12,7 +12,8 @@
 //! ```
 //!
 //! It needs no frame pointers, no debug info and no privileges. It runs on Linux, on x86-64 and
-//! aarch64, and on Windows on x86-64. `docs/sampling.md` says what it does to the game.
+//! aarch64, and on Windows on x86-64. The feature `macos` adds a sampler for macOS, **which has
+//! never run on a Mac**. `docs/sampling.md` says what it does to the game.
 
 mod error;
 
@@ -20,6 +21,7 @@ std::cfg_select! {
     any(
         all(target_os = "linux", any(target_arch = "x86_64", target_arch = "aarch64")),
         all(windows, target_arch = "x86_64"),
+        all(target_os = "macos", feature = "macos"),
     ) => {
         use sampling::Running;
     }
@@ -34,6 +36,7 @@ std::cfg_select! {
         any(target_arch = "x86_64", target_arch = "aarch64")
     ),
     all(windows, target_arch = "x86_64"),
+    all(target_os = "macos", feature = "macos"),
 ))]
 mod sampling;
 #[allow(dead_code, reason = "it is compiled everywhere, so that it cannot rot")]

@@ -1,5 +1,9 @@
 //! From a hitch in code that nobody marked to its function.
-#![cfg(any(target_os = "linux", windows))]
+#![cfg(any(
+    target_os = "linux",
+    windows,
+    all(target_os = "macos", feature = "macos")
+))]
 
 mod common;
 
@@ -57,7 +61,8 @@ fn a_game_with_no_scope_gets_the_function_of_each_hitch_and_of_no_other() {
         .contains("hitches.rs:");
     assert_eq!(
         sentences(&history, first)[0].contains(".rs:"),
-        has_debug_info
+        // Wine's own backtraces cannot read a PDB.
+        (has_debug_info || cfg!(target_env = "msvc")) && !cfg!(target_os = "macos")
     );
     assert!(
         !sentences(&history, second)

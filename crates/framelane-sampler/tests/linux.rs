@@ -4,6 +4,7 @@
 
 mod common;
 
+use std::os::unix::fs::OpenOptionsExt;
 use std::process::Command;
 use std::sync::atomic::{AtomicUsize, Ordering};
 
@@ -215,6 +216,47 @@ fn one_long_system_call_is_named_although_no_signal_comes_in_it() {
     if running > Nanos::from_millis(60) && !is_emulated() {
         assert_finds(&history, frame, &["in `map_level`", "working"]);
     }
+}
+
+#[test]
+fn a_library_that_is_slow_to_read_holds_up_no_sample() {
+    if is_emulated() {
+        return;
+    }
+    let folder = tempfile::tempdir().unwrap();
+    let path = folder.path().join("liborcs.so");
+    // SAFETY: the C library's mathematics does nothing to this program as it starts and ends.
+    let load = |path: &std::path::Path| unsafe { libloading::Library::new(path) }.unwrap();
+    let _original = load("libm.so.6".as_ref());
+    let maps = std::fs::read_to_string("/proc/self/maps").unwrap();
+    let mut files = maps.split_whitespace();
+    std::fs::copy(files.find(|file| file.contains("/libm.so")).unwrap(), &path).unwrap();
+
+    let mut game = Game::start();
+    let library = load(&path);
+    // SAFETY: that is its type.
+    let cos = *unsafe { library.get::<extern "C" fn(f64) -> f64>(b"cos") }.unwrap();
+    // Whoever opens the library now waits until this thread opens it too.
+    std::fs::remove_file(&path).unwrap();
+    assert!(
+        Command::new("mkfifo")
+            .arg(&path)
+            .status()
+            .unwrap()
+            .success()
+    );
+    for turn in 0..3_000_000 {
+        std::hint::black_box(cos(f64::from(turn) * 1e100));
+    }
+    game.play(20);
+    let frame = game.frame(|| std::thread::sleep(common::millis(400)));
+    let mut pipe = std::fs::File::options();
+    pipe.write(true).custom_flags(libc::O_NONBLOCK);
+    game.wait_until(|_| pipe.open(&path).is_ok());
+
+    let history = game.settled();
+    let samples = main_thread(&history).samples_in(history.frame(frame).unwrap().span);
+    assert!(samples.len() >= 10, "{}", samples.len());
 }
 
 fn own_threads() -> usize {

@@ -1,5 +1,9 @@
 //! Where there is no sampler.
-#![cfg(not(any(target_os = "linux", windows)))]
+#![cfg(not(any(
+    target_os = "linux",
+    windows,
+    all(target_os = "macos", feature = "macos")
+)))]
 
 #[test]
 fn start_says_so_and_the_profiler_works() {

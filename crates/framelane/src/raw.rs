@@ -74,7 +74,7 @@ pub fn zeroed_words(count: usize) -> Box<[std::sync::atomic::AtomicU64]> {
     unsafe { Box::new_zeroed_slice(count).assume_init() }
 }
 
-/// The system's number for this thread, and on Linux its `pthread_t`. Zeros where no sampler can run.
+/// The system's number for this thread, and but for Windows its `pthread_t`. Zeros where no sampler can run.
 pub fn os_thread() -> (u32, usize) {
     #[cfg(all(
         target_os = "linux",
@@ -105,8 +105,18 @@ pub fn os_thread() -> (u32, usize) {
         // SAFETY: it takes nothing and cannot fail.
         (unsafe { GetCurrentThreadId() }, 0)
     }
+    #[cfg(all(target_os = "macos", not(miri)))]
+    {
+        unsafe extern "C" {
+            fn pthread_self() -> usize;
+            fn pthread_mach_thread_np(thread: usize) -> u32;
+        }
+        // SAFETY: this thread's `pthread_t` is valid. The port is only borrowed from it.
+        unsafe { (pthread_mach_thread_np(pthread_self()), pthread_self()) }
+    }
     #[cfg(not(any(
         windows,
+        all(target_os = "macos", not(miri)),
         all(
             target_os = "linux",
             any(target_arch = "x86_64", target_arch = "aarch64"),

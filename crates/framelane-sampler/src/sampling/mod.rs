@@ -10,17 +10,25 @@
 //! keep its pace, so all of that is the namer's.
 
 mod fork;
+#[cfg(target_os = "linux")]
+mod linux;
+#[cfg(any(target_os = "macos", all(test, unix)))]
+#[cfg_attr(
+    not(target_os = "macos"),
+    allow(unused, reason = "only tests use it here")
+)]
+mod macos;
 mod meter;
 mod module;
 mod naming;
-#[cfg_attr(windows, path = "windows/mod.rs")]
-#[cfg_attr(target_os = "linux", path = "linux/mod.rs")]
-mod os;
+mod signals;
 mod snapshot;
 #[cfg(any(test, not(target_os = "linux")))]
 mod suspending;
 mod unwinder;
 mod watcher;
+#[cfg(windows)]
+mod windows;
 
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, mpsc};
@@ -29,8 +37,14 @@ use std::thread::JoinHandle;
 use framelane::probe::{self, Probe};
 
 use crate::Error;
+#[cfg(target_os = "linux")]
+use linux as os;
+#[cfg(target_os = "macos")]
+use macos as os;
 use meter::Meter;
 use watcher::Watcher;
+#[cfg(windows)]
+use windows as os;
 
 /// The batches that may wait for the namer: some twenty seconds of them.
 const WAITING_BATCHES: usize = 1_024;
@@ -78,7 +92,7 @@ impl Running {
 
     fn spawn(&mut self, name: &str, work: impl FnOnce() + Send + 'static) -> Result<(), Error> {
         let builder = std::thread::Builder::new().name(name.into());
-        let thread = os::without_signals(|| builder.spawn(|| probe::ignore_allocations(work)));
+        let thread = signals::without_signals(|| builder.spawn(|| probe::ignore_allocations(work)));
         self.threads.push(thread.map_err(Error::System)?);
         Ok(())
     }

@@ -7,6 +7,7 @@ use std::path::PathBuf;
 use std::sync::{Arc, OnceLock};
 
 use memmap2::Mmap;
+use object::read::macho::{FatArch, MachOFatFile32};
 
 /// A larger library is not copied, and so has no names.
 const LARGEST_COPY: u64 = 2 << 30;
@@ -40,12 +41,20 @@ pub struct Module {
 }
 
 pub struct Image {
-    pub bytes: Mmap,
+    mapping: Mmap,
+    /// The part of the file that was loaded. A universal one has a part for each processor.
+    part: Range<usize>,
     #[cfg_attr(
         windows,
         allow(dead_code, reason = "only Linux can open it again by its number")
     )]
     pub file: File,
+}
+
+impl Image {
+    pub fn bytes(&self) -> &[u8] {
+        &self.mapping[self.part.clone()]
+    }
 }
 
 impl Module {
@@ -73,11 +82,29 @@ impl Module {
             file = copy;
         }
         // SAFETY: the file does not change while it is mapped. It is our own copy, which has no name;
-        // or the running program, which the system will not write to; or an installed library, which an
-        // update replaces by another file, since every program that has it loaded would crash otherwise.
-        let bytes = unsafe { Mmap::map(&file) }.ok()?;
-        bytes
-            .starts_with(&self.placement.header)
-            .then_some(Image { bytes, file })
+        // or the running program or an installed library, which a build or an update replaces by
+        // another file, since every process that has it loaded would crash otherwise.
+        let mapping = unsafe { Mmap::map(&file) }.ok()?;
+        let part = parts(&mapping).into_iter().find(|part| {
+            let bytes = mapping.get(part.clone());
+            bytes.is_some_and(|bytes| bytes.starts_with(&self.placement.header))
+        })?;
+        Some(Image {
+            mapping,
+            part,
+            file,
+        })
+    }
+}
+
+fn parts(file: &[u8]) -> Vec<Range<usize>> {
+    let range = |(start, len): (u64, u64)| start as usize..(start + len) as usize;
+    match MachOFatFile32::parse(file) {
+        Ok(universal) => universal
+            .arches()
+            .iter()
+            .map(|part| range(part.file_range()))
+            .collect(),
+        Err(_) => vec![range((0, file.len() as u64))],
     }
 }

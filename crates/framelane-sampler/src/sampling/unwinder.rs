@@ -16,18 +16,21 @@
 mod frame_pointer;
 #[cfg(all(target_os = "linux", target_arch = "aarch64"))]
 mod frame_record;
+#[cfg(any(windows, test))]
+mod pe;
+#[cfg(unix)]
+mod tables;
 
-use std::ops::Range;
 use std::sync::Arc;
 
-use framehop::{
-    CacheNative, FrameAddress, MayAllocateDuringUnwind, UnwindRegsNative, Unwinder as _,
-    UnwinderNative,
-};
-use object::{Object, ObjectSection};
-
 use super::module::{Module, Placement, Role};
-use super::snapshot::{Registers, Snapshot};
+use super::snapshot::Snapshot;
+#[cfg(windows)]
+use pe::{Step, Tables};
+#[cfg(any(target_os = "macos", all(test, unix)))]
+pub use tables::SectionBytes;
+#[cfg(unix)]
+use tables::{Step, Tables};
 
 const MAX_CALLS: usize = 192;
 
@@ -45,11 +48,13 @@ pub struct Trace {
     pub is_whole: bool,
 }
 
-/// A place that a walk has reached.
-#[derive(Clone, Copy)]
-struct Step {
-    address: FrameAddress,
-    registers: UnwindRegsNative,
+/// Why a step found no caller.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+enum Stop {
+    Root,
+    /// It needed the word at this address.
+    NotCopied(u64),
+    Lost,
 }
 
 /// Why a walk ended.
@@ -69,8 +74,7 @@ struct Known {
 pub struct Unwinder {
     /// By address.
     modules: Vec<Known>,
-    tables: UnwinderNative<Vec<u8>, MayAllocateDuringUnwind>,
-    cache: CacheNative<MayAllocateDuringUnwind>,
+    tables: Tables,
     #[cfg(all(target_os = "linux", target_arch = "x86_64"))]
     frame_sizes: frame_pointer::FrameSizes,
 }
@@ -79,8 +83,7 @@ impl Unwinder {
     pub fn new() -> Self {
         Self {
             modules: Vec::new(),
-            tables: UnwinderNative::new(),
-            cache: CacheNative::new(),
+            tables: Tables::default(),
             #[cfg(all(target_os = "linux", target_arch = "x86_64"))]
             frame_sizes: frame_pointer::FrameSizes::default(),
         }
@@ -103,7 +106,7 @@ impl Unwinder {
             .modules
             .extract_if(.., |known| !loaded.contains(&known.module.placement))
         {
-            self.tables.remove_module(gone.module.placement.code.start);
+            self.tables.remove(&gone.module.placement);
         }
         loaded.retain(|placement| {
             self.modules
@@ -121,10 +124,7 @@ impl Unwinder {
     }
 
     pub fn unwind(&mut self, snapshot: &Snapshot) -> Trace {
-        let first = Step {
-            address: FrameAddress::from_instruction_pointer(snapshot.registers.pc),
-            registers: native(snapshot.registers),
-        };
+        let first = Step::first(snapshot.registers);
         let mut calls = Vec::new();
         let end = self.walk(snapshot, first, &mut calls);
         #[cfg(all(target_os = "linux", target_arch = "x86_64"))]
@@ -147,29 +147,19 @@ impl Unwinder {
 
     /// Adds `step` and its callers to `calls`.
     fn walk(&mut self, snapshot: &Snapshot, mut step: Step, calls: &mut Vec<Address>) -> End {
-        let copy_end = snapshot.end();
+        let past_the_copy = snapshot.end()..snapshot.end().saturating_add(1 << 20);
         while calls.len() < MAX_CALLS {
-            // A return address is just past its call, which may be in the next line or function.
-            let address = step.address.address_for_lookup();
+            let address = step.place();
             let module = self.load_module_at(address);
             let offset = module
                 .as_ref()
                 .map_or(0, |module| address - module.placement.base);
+            let caller = self.tables.caller(step, module.as_deref(), snapshot);
             calls.push(Address { module, offset });
-
-            let mut registers = step.registers;
-            let mut read = |address| snapshot.word_at(address).ok_or(());
-            let caller =
-                self.tables
-                    .unwind_frame(step.address, &mut registers, &mut self.cache, &mut read);
-            match caller.map(|caller| caller.and_then(FrameAddress::from_return_address)) {
-                Ok(Some(address)) => step = Step { address, registers },
-                Ok(None) => return End::Root,
-                Err(framehop::Error::CouldNotReadStack(at))
-                    if (copy_end..copy_end.saturating_add(1 << 20)).contains(&at) =>
-                {
-                    break;
-                }
+            match caller {
+                Ok(caller) => step = caller,
+                Err(Stop::Root) => return End::Root,
+                Err(Stop::NotCopied(at)) if past_the_copy.contains(&at) => break,
                 Err(_) => return End::Lost(step),
             }
         }
@@ -193,48 +183,9 @@ impl Unwinder {
     fn load_module_at(&mut self, address: u64) -> Option<Arc<Module>> {
         let index = self.position_of(address)?;
         let Known { module, has_tables } = &mut self.modules[index];
-        if !std::mem::replace(has_tables, true)
-            && let Some(file) = module
-                .image()
-                .and_then(|image| object::File::parse(&image.bytes[..]).ok())
-        {
-            let placement = &module.placement;
-            self.tables.add_module(framehop::Module::new(
-                String::new(),
-                placement.code.clone(),
-                placement.base,
-                Sections(file),
-            ));
+        if !std::mem::replace(has_tables, true) {
+            self.tables.add(module);
         }
         Some(module.clone())
-    }
-}
-
-#[cfg(target_arch = "x86_64")]
-fn native(registers: Registers) -> UnwindRegsNative {
-    UnwindRegsNative::new(registers.pc, registers.sp, registers.fp)
-}
-
-#[cfg(target_arch = "aarch64")]
-fn native(registers: Registers) -> UnwindRegsNative {
-    // A signed return address has its signature above the 48 bits that Linux gives a program.
-    let mask = framehop::aarch64::PtrAuthMask(u64::MAX >> 16);
-    UnwindRegsNative::new_with_ptr_auth_mask(mask, registers.lr, registers.sp, registers.fp)
-}
-
-struct Sections<'a>(object::File<'a>);
-
-impl framehop::ModuleSectionInfo<Vec<u8>> for Sections<'_> {
-    fn base_svma(&self) -> u64 {
-        self.0.relative_address_base()
-    }
-
-    fn section_svma_range(&mut self, name: &[u8]) -> Option<Range<u64>> {
-        let section = self.0.section_by_name_bytes(name)?;
-        Some(section.address()..section.address() + section.size())
-    }
-
-    fn section_data(&mut self, name: &[u8]) -> Option<Vec<u8>> {
-        Some(self.0.section_by_name_bytes(name)?.data().ok()?.to_vec())
     }
 }

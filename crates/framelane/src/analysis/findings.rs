@@ -388,7 +388,7 @@ fn missing_names<'a>(mut spots: impl Iterator<Item = &'a HotSpot>) -> Option<Fin
         spot.call.function().is_unnamed && spot.call.function().kind == FunctionKind::Game
     })?;
     let sentence = format!(
-        "{} has no symbols, so its functions show as offsets. For names, build it with strip = false or strip = \"debuginfo\" (on Windows, keep its .pdb beside it), or give the offsets to addr2line with an unstripped copy.",
+        "{} has no symbols, so its functions show as offsets. For names, build it with strip = false or strip = \"debuginfo\" (with MSVC, set debug = \"line-tables-only\" and keep its .pdb beside it), or give the offsets to addr2line with an unstripped copy.",
         Printable(&spot.call.function().module),
     );
     Some(Finding::new(

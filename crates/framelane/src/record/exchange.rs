@@ -27,7 +27,7 @@ pub struct OsThread {
     pub id: u32,
     /// The system's number for it.
     pub os_id: u32,
-    /// Its `pthread_t`, on Linux.
+    /// Its `pthread_t`, on Linux and macOS.
     pub handle: usize,
     /// The size of its alternate stack for signal handlers, on Linux, or zero if it has none.
     pub signal_stack_bytes: usize,

@@ -24,7 +24,6 @@ use framelane::Nanos;
 use framelane::probe::{OsThread, Probe};
 
 use super::snapshot::{Found, Look, STACK_BYTES};
-pub use calls::without_signals;
 use claim::Claim;
 pub use clocks::Clocks;
 use handler::Key;

@@ -24,11 +24,13 @@ impl DebugInfo {
     }
 
     /// The function at `offset`, and then those inlined into it.
-    pub fn sources_at(&self, offset: u64) -> Vec<Source> {
+    /// No function that reaches to `offset` starts before `start`.
+    #[cfg_attr(not(windows), allow(unused_variables))]
+    pub fn sources_at(&self, offset: u64, start: Option<u64>) -> Vec<Source> {
         let mut sources = match self {
             Self::Dwarf(loader) => from_dwarf(loader, offset),
             #[cfg(windows)]
-            Self::Pdb(pdb) => pdb.sources_at(offset),
+            Self::Pdb(pdb) => pdb.sources_at(offset, start),
         };
         sources.reverse();
         sources

@@ -32,7 +32,7 @@ const OWN_CRATES: [&str; 10] = [
     "_wgpu_any",
 ];
 /// The starts of the names of the libraries that every program has.
-const SYSTEM_LIBRARIES: [&str; 16] = [
+const SYSTEM_LIBRARIES: [&str; 21] = [
     "libc.",
     "libc-",
     "libm.",
@@ -42,6 +42,11 @@ const SYSTEM_LIBRARIES: [&str; 16] = [
     "libdl.",
     "libstdc++",
     "linux-vdso",
+    "libsystem",
+    "libdyld",
+    "libc++",
+    "libobjc",
+    "dyld",
     "ntdll",
     "kernel32",
     "kernelbase",
@@ -70,16 +75,20 @@ impl Kinds {
             Role::Installed => Some(FunctionKind::Dependency),
             Role::Library => None,
         };
-        let constants = file.filter(|_| of_module.is_none()).and_then(|file| {
-            file.section_by_name(".rodata")
-                .or_else(|| file.section_by_name(".rdata"))?
-                .data()
-                .ok()
-        });
+        let mut found = HashSet::default();
+        if let (None, Some(file)) = (of_module, file) {
+            for name in [".rodata", ".rdata", "__const", "__cstring"] {
+                if let Some(Ok(constants)) =
+                    file.section_by_name(name).map(|section| section.data())
+                {
+                    found.extend(dependencies(constants));
+                }
+            }
+        }
         Self {
             of_module,
             is_program: placement.role == Role::Program,
-            dependencies: dependencies(constants.unwrap_or_default()),
+            dependencies: found,
         }
     }
 
@@ -161,7 +170,8 @@ fn kind_of_file(file: &str) -> Option<FunctionKind> {
 /// The crate that a path begins with. A type parameter or a primitive has none.
 fn first_crate(path: &str) -> Option<&str> {
     let mut path = path.trim_start_matches(['<', '&', '*', '[', '(']);
-    for word in ["mut ", "const ", "dyn "] {
+    // The last is how a PDB writes an enum.
+    for word in ["mut ", "const ", "dyn ", "enum2$<"] {
         path = path.strip_prefix(word).unwrap_or(path);
     }
     let end = path.find(|c: char| !c.is_alphanumeric() && c != '_')?;
@@ -220,6 +230,12 @@ mod tests {
             ),
             ("core::ptr::drop_in_place<orcs::Orc>", FunctionKind::System),
             ("<F as core::future::Future>::poll", FunctionKind::System),
+            ("orcs::world::impl$3::update", FunctionKind::Game),
+            ("enum2$<orcs::Mood>::change", FunctionKind::Game),
+            (
+                "enum2$<core::option::Option<u8> >::map",
+                FunctionKind::System,
+            ),
             ("main", FunctionKind::System),
             ("roundf", FunctionKind::Dependency),
         ] {

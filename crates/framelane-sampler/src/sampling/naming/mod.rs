@@ -207,3 +207,11 @@ pub struct Source {
     /// Zero if it is not known.
     pub line: u32,
 }
+
+/// What the namer makes of one sample.
+#[cfg(all(test, target_os = "linux", target_arch = "x86_64"))]
+pub fn stack_of(modules: Vec<Placement>, sample: &RawSample) -> Option<Stack> {
+    let mut unwinder = Unwinder::new();
+    unwinder.set_modules(modules);
+    Namer::default().stack_of_sample(sample, &mut unwinder)
+}

@@ -35,9 +35,15 @@ impl Pdb {
     }
 
     /// Innermost first.
-    pub fn sources_at(&self, offset: u64) -> Vec<Source> {
+    pub fn sources_at(&self, offset: u64, start: Option<u64>) -> Vec<Source> {
         self.with_dependent(|_, lookup| {
             let found = lookup.find_frames(offset as u32).ok().flatten();
+            // Without debug info, a PDB has only the functions that other files call, and no sizes.
+            // The one that comes before an address may then be a neighbour.
+            let found = found.filter(|function| {
+                let has_lines = function.frames.iter().any(|frame| frame.line.is_some());
+                has_lines || start.is_none_or(|start| start <= function.start_rva.into())
+            });
             let frames = found.into_iter().flat_map(|function| function.frames);
             let source = |frame: pdb_addr2line::Frame<'_>| Source {
                 name: frame

@@ -4,7 +4,7 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use framelane::Function;
-use object::{Object, ObjectSection, ObjectSymbol, SymbolKind};
+use object::{BinaryFormat, Object, ObjectSection, ObjectSegment, ObjectSymbol, SymbolKind};
 
 use super::Source;
 use super::debug_info::DebugInfo;
@@ -26,7 +26,7 @@ pub struct Symbols {
     module: Arc<Module>,
     /// By offset.
     symbols: Vec<Symbol>,
-    /// The offsets at which functions start, by the unwind tables, which stripping leaves.
+    /// The offsets at which functions start, by tables that stripping leaves.
     starts: Vec<u32>,
     debug_info: Option<DebugInfo>,
     kinds: Kinds,
@@ -34,7 +34,7 @@ pub struct Symbols {
 
 impl Symbols {
     pub fn read(module: Arc<Module>) -> Self {
-        let bytes = module.image().map_or(&[][..], |image| &image.bytes);
+        let bytes = module.image().map_or(&[][..], |image| image.bytes());
         let file = object::File::parse(bytes).ok();
         let file = file.as_ref();
         Self {
@@ -66,7 +66,7 @@ impl Symbols {
         let mut sources = self
             .debug_info
             .as_ref()
-            .map(|info| info.sources_at(offset))
+            .map(|info| info.sources_at(offset, start))
             .unwrap_or_default();
         if sources.is_empty() {
             sources.push(Source::default());
@@ -110,7 +110,7 @@ impl Symbols {
         let name = self
             .module
             .image()?
-            .bytes
+            .bytes()
             .get(symbol.name.clone())
             .filter(|_| reaches)?;
         Some(addr2line::demangle_auto(String::from_utf8_lossy(name), None).into_owned())
@@ -118,8 +118,17 @@ impl Symbols {
 }
 
 fn symbols(file: &object::File<'_>, bytes: &[u8]) -> Vec<Symbol> {
-    let base = file.relative_address_base();
-    let symbol = |address: u64, size: u64, name: &[u8]| {
+    let is_mach_o = file.format() == BinaryFormat::MachO;
+    let mut segments = file.segments();
+    let base = match segments.find(|segment| segment.name() == Ok(Some("__TEXT"))) {
+        Some(text) if is_mach_o => text.address(),
+        _ => file.relative_address_base(),
+    };
+    let symbol = |address: u64, size: u64, mut name: &[u8]| {
+        // Apple's compilers put this before every name.
+        if is_mach_o && let [b'_', rest @ ..] = name {
+            name = rest;
+        }
         let start = name.as_ptr().addr().checked_sub(bytes.as_ptr().addr())?;
         // Names with a dot are those of sections and labels.
         let is_function = !name.is_empty() && !name.starts_with(b".");
@@ -156,15 +165,14 @@ fn symbols(file: &object::File<'_>, bytes: &[u8]) -> Vec<Symbol> {
 
 fn function_starts(file: &object::File<'_>) -> Option<Vec<u32>> {
     let first_word = |entry: &[u8]| u32::from_le_bytes([entry[0], entry[1], entry[2], entry[3]]);
+    if let object::File::MachO64(file) = file {
+        return mach_o_starts(file);
+    }
     if let Some(section) = file.section_by_name(".pdata") {
-        return Some(
-            section
-                .data()
-                .ok()?
-                .chunks_exact(12)
-                .map(first_word)
-                .collect(),
-        );
+        // A function that takes no stack has no entry, and may start where any other ends.
+        let entries = section.data().ok()?.chunks_exact(12);
+        let edges = entries.flat_map(|entry| [first_word(entry), first_word(&entry[4..])]);
+        return Some(edges.collect());
     }
     // Every linker writes this version and these encodings: sorted pairs, counted from the section.
     let section = file.section_by_name(".eh_frame_hdr")?;
@@ -180,4 +188,16 @@ fn function_starts(file: &object::File<'_>) -> Option<Vec<u32>> {
             .map(|entry| address.wrapping_add(first_word(entry)))
             .collect(),
     )
+}
+
+fn mach_o_starts(file: &object::read::macho::MachOFile64<'_>) -> Option<Vec<u32>> {
+    let mut commands = file.macho_load_commands().ok()?;
+    while let Ok(Some(command)) = commands.next() {
+        if command.cmd() == object::macho::LC_FUNCTION_STARTS {
+            let table: &object::macho::LinkeditDataCommand<_> = command.data().ok()?;
+            let starts = table.function_starts(file.endian(), file.data(), 0).ok()?;
+            return Some(starts.map_while(|start| Some(start.ok()? as u32)).collect());
+        }
+    }
+    None
 }

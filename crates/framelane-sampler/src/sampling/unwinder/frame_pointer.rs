@@ -65,7 +65,7 @@ pub(super) fn resume(
 
 /// The distance from `rsp` up to `rbp` in the function of `step`.
 fn frame_size(unwinder: &mut Unwinder, step: Step) -> Option<u64> {
-    let address = step.address.address_for_lookup();
+    let address = step.place();
     if let Some(&known) = unwinder.frame_sizes.get(&address) {
         return known;
     }

@@ -13,7 +13,8 @@
 
 use framehop::FrameAddress;
 
-use super::{Address, End, Step, Unwinder, native};
+use super::tables::native;
+use super::{Address, End, Step, Unwinder};
 use crate::sampling::snapshot::{Registers, Snapshot, UNKNOWN_REGISTER};
 
 /// Goes on with a walk that was lost for want of those registers.

@@ -18,10 +18,6 @@ pub const LOOKS_IN_A_ROUND: usize = usize::MAX;
 
 pub fn prepare_game_thread() {}
 
-pub fn without_signals<T>(spawn: impl FnOnce() -> T) -> T {
-    spawn()
-}
-
 pub struct Clocks(Handle);
 
 impl Clocks {

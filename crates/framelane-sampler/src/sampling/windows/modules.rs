@@ -100,6 +100,19 @@ fn placement(module: HMODULE, is_program: bool) -> Option<Placement> {
         role,
         base,
         code: base..base + u64::from(info.SizeOfImage),
-        header: Vec::new(),
+        header: header(base).unwrap_or_default(),
     })
+}
+
+/// A module's first bytes, with the time at which it was linked. The loader changes some that follow.
+fn header(base: u64) -> Option<Vec<u8>> {
+    /// Where the offset of the PE header is kept, and that header's size up to the part that changes.
+    const PE_OFFSET_AT: usize = 0x3c;
+    const PE_BYTES: usize = 24;
+    let mut bytes = vec![0; 1_024];
+    if !super::handle::read_memory(base, &mut bytes) {
+        return None;
+    }
+    let offset = u32::from_le_bytes(*bytes[PE_OFFSET_AT..].first_chunk()?);
+    Some(bytes.get(..offset as usize + PE_BYTES)?.to_vec())
 }
