@@ -4,7 +4,7 @@ use std::hint::black_box;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError, mpsc};
 use std::time::{Duration, Instant};
 
-use framelane::{Held, lock, scope};
+use framelane::{Held, job, lock};
 
 use crate::island::{CELLS, Island, center};
 
@@ -44,12 +44,11 @@ impl TextureCache {
         let (sender, has_lock) = mpsc::channel();
         std::thread::Builder::new()
             .name("Streamer".into())
-            .spawn(move || {
-                scope!("Stream textures");
+            .spawn(job!("Stream textures", move || {
                 let mut texels = take_lock(&texels);
                 _ = sender.send(());
                 decompress_textures(&mut texels, budget);
-            })?;
+            }))?;
         _ = has_lock.recv();
         Ok(())
     }

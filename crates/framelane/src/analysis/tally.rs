@@ -6,7 +6,7 @@ use super::frame_costs::FrameCosts;
 use super::path::own_time::Name;
 use super::path::pacing::{Pacer, Pacing};
 use super::path::{Crossing, StepKind};
-use crate::{Capture, FlowKind, Nanos, Span, TagId, TrackId, TrackKind};
+use crate::{Capture, FlowKind, Nanos, Span, TagId, TrackId, TrackKind, Wait};
 
 /// A crossing is told of a name if it came before this share of the name's steps.
 const USUALLY: f64 = 0.25;
@@ -160,6 +160,7 @@ impl Sums {
         for step in &costs.path.steps {
             let time = step.span.duration();
             let on_gpu = capture.track(step.track).map(|it| it.kind()) == Some(TrackKind::Queue);
+            let waits_for = step.tag.and_then(|tag| capture.tag(tag).waits_for());
             match step.kind {
                 StepKind::Display | StepKind::Limiter => {
                     self.slack += time;
@@ -167,6 +168,9 @@ impl Sums {
                 }
                 StepKind::Unknown => self.unknown += time,
                 StepKind::UntimedGpu => self.untimed_gpu += time,
+                // What a thread waits on after the GPU is done is the driver's time, and no work.
+                StepKind::Handover if waits_for == Some(Wait::Gpu) => self.untimed_gpu += time,
+                StepKind::Handover if waits_for == Some(Wait::Present) => self.unknown += time,
                 _ if on_gpu => *self.queues.entry(step.track).or_default() += time,
                 _ => *self.threads.entry(step.track).or_default() += time,
             }
@@ -186,7 +190,12 @@ impl Sums {
                 tag: Some(tag),
                 on_gpu,
             };
-            self.names.entry(name).or_default().add_reason(crossing);
+            // A long job that queued behind a moment's work did not wait for want of a thread.
+            let is_trivial = crossing.why == FlowKind::NoFreeThread
+                && earlier.is_some_and(|(_, earlier)| earlier.0 < time.0 / 10);
+            if !is_trivial {
+                self.names.entry(name).or_default().add_reason(crossing);
+            }
             if let Some((other, other_time)) = earlier
                 && matches!(crossing.why, FlowKind::Conflict | FlowKind::NoFreeThread)
             {

@@ -195,13 +195,14 @@ fn holder(capture: &Capture, pace: &Pace, tally: &Tally) -> (Bound, Option<Track
     {
         return (Bound::Gpu, busiest_queue(capture, late));
     }
-    if late.unknown > on_cpu.max(on_gpu) {
-        (Bound::Unknown, None)
-    } else if on_gpu > on_cpu {
-        (Bound::Gpu, busiest_queue(capture, late))
-    } else {
+    // The CPU holds a frame only if it has more of it than all the rest.
+    if on_cpu >= on_gpu + late.unknown {
         let most = late.threads.iter().max_by_key(|&(_, time)| time);
         (Bound::Cpu, most.map(|(&track, _)| track))
+    } else if on_gpu >= late.unknown {
+        (Bound::Gpu, busiest_queue(capture, late))
+    } else {
+        (Bound::Unknown, None)
     }
 }
 

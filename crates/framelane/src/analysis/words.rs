@@ -1,6 +1,7 @@
 //! The one place where paths, verdicts and findings become sentences.
 
 mod cause;
+mod held;
 mod trend;
 mod verdict;
 

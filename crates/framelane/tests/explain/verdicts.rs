@@ -194,3 +194,25 @@ fn time_in_no_range_may_be_ranges_that_were_dropped() {
     });
     played.says(&["unmarked code", "dropped"]);
 }
+
+#[test]
+fn time_between_jobs_is_not_told_as_a_job() {
+    let played = play(50, |game| {
+        let mut last = (game.main, game.now);
+        for number in 0..20 {
+            let thread = ["A", "B"][number % 2];
+            let next = (game.thread(thread), last.1 + game.about(400));
+            game.flow(FlowKind::Order, "Order", last, next);
+            last = (
+                next.0,
+                game.job(thread, &format!("Job {number}"), next.1, 100),
+            );
+        }
+        game.flow(FlowKind::Order, "Order", last, (game.main, last.1 + 20));
+        game.wait_until(Wait::Jobs, "Update", last.1 + 20);
+    });
+    played.says(&[
+        "between jobs, most of all in Update",
+        "fewer and larger jobs",
+    ]);
+}

@@ -40,6 +40,8 @@ pub struct NamedCause {
     pub short_name: String,
     /// The name of its track.
     pub track: Option<String>,
+    /// Whether it is a wait, and not work.
+    pub is_wait: bool,
 }
 
 impl SlowFrame {
@@ -64,6 +66,7 @@ impl SlowFrame {
                 name: tag.map_or(unnamed, |tag| tag.name()).to_owned(),
                 short_name: tag.map_or(unnamed, |tag| tag.short_name()).to_owned(),
                 track: track_name(cause.track),
+                is_wait: tag.is_some_and(|tag| tag.is_wait()),
                 cause,
             }
         });

@@ -137,6 +137,7 @@ impl Report<'_> {
                 match named.cause {
                     cause if cause.catching_up => line += ", catching up",
                     cause if cause.unexplained => line += ", a wait for something unknown",
+                    _ if named.is_wait => line += ", beyond the work that it waits for",
                     cause if cause.frame != hitch.frame.index => {
                         line += &format!(" in frame {}", cause.frame)
                     }

@@ -1,21 +1,13 @@
 //! The sentences for what holds many frames.
 
-use super::{
-    Advised, capitalised, for_function, for_unmarked_code, in_function, list, name, on, rate, tag,
-    track, what_to_mark,
-};
+use super::held::held;
+use super::{Advised, capitalised, rate, tag, track, what_to_mark};
 use crate::analysis::path::own_time::Name;
 use crate::analysis::path::pacing::Pacer;
 use crate::analysis::tally::{NameSum, Sums, Tally};
 use crate::analysis::verdict::has_only_presents;
-use crate::analysis::{Bound, Pace, Verdict, sampled};
-use crate::{Capture, Nanos, TagId, TrackId, Wait};
-
-/// The longest name is named alone if it has this share of its side's time.
-const DOMINANT_SHARE: f64 = 0.5;
-const MAX_NAMES: usize = 3;
-/// A name that is on the path in this share of the frames is always there.
-const ALWAYS_SHARE: f64 = 0.75;
+use crate::analysis::{Bound, Pace, Verdict};
+use crate::{Capture, Nanos, TrackId, Wait};
 
 /// [`Verdict::reason`].
 pub(in crate::analysis) fn reason(
@@ -111,7 +103,7 @@ pub(in crate::analysis) fn steady(
     (format!("{lead}: {}", advised.sentence()), name)
 }
 
-fn side(sums: &Sums, bound: Bound) -> Nanos {
+pub(super) fn side(sums: &Sums, bound: Bound) -> Nanos {
     match bound {
         Bound::Gpu => sums.untimed_gpu + sums.queues.values().copied().sum(),
         _ => sums.threads.values().copied().sum(),
@@ -120,7 +112,7 @@ fn side(sums: &Sums, bound: Bound) -> Nanos {
 
 /// How much less work would make the refresh. The CPU and GPU can work side by side, so where one
 /// alone is too slow, it is that one's excess.
-fn excess(late: &Sums, bound: Bound) -> Option<Nanos> {
+pub(super) fn excess(late: &Sums, bound: Bound) -> Option<Nanos> {
     let pacing = late.pacing();
     if pacing.pacer == Pacer::Nothing || !matches!(bound, Bound::Cpu | Bound::Gpu) {
         return None;
@@ -193,134 +185,4 @@ fn unknown(capture: &Capture, pace: &Pace, sums: &Sums) -> Advised {
     };
     let fact = format!("{subject} waits for {time} of the {frame} frame, {why}");
     Advised::new(fact, what_to_mark(capture, wait))
-}
-
-fn held(capture: &Capture, sums: &Sums, bound: Bound) -> (Advised, Option<Name>) {
-    let frame = sums.mean(sums.time);
-    let waits_for = |name: Name| name.tag.and_then(|tag| capture.tag(tag).waits_for());
-    let is_gpu = |name: Name| name.on_gpu || waits_for(name) == Some(Wait::Gpu);
-    let mut names = sums.longest();
-    names.retain(|&(name, sum)| {
-        is_gpu(name) == (bound == Bound::Gpu) && sum.unknown.0 <= sum.on_path.0 / 2
-    });
-    let Some(&(first, first_sum)) = names.first() else {
-        let fact = format!("the GPU is busy all through the {frame} frame");
-        return (
-            Advised::new(
-                fact,
-                "see the GPU panel, and mark the present with wait_for_present!",
-            ),
-            None,
-        );
-    };
-    if let Some(turns) = turns(capture, sums, first_sum.on_path).filter(|_| bound == Bound::Cpu) {
-        return turns;
-    }
-
-    let subject = |name: Name| self::name(capture, name.tag, name.kind());
-    let is_dominant = first_sum.on_path.0 as f64 >= side(sums, bound).0 as f64 * DOMINANT_SHARE;
-    names.retain(|(_, sum)| sum.on_path.0 >= first_sum.on_path.0 / 4);
-    // Of jobs that run side by side, each is on the path only in the frames in which it ends last.
-    let is_always = |sum: &NameSum| sum.frames as f64 >= sums.frames as f64 * ALWAYS_SHARE;
-    let rivals = names.iter().filter(|(_, sum)| !is_always(sum));
-    let rivals: Vec<_> = rivals
-        .filter(|(_, sum)| sum.own.0 / 3 * 2 > sum.on_path.0)
-        .collect();
-    if rivals.len() > 1 && rivals[0].0 == first {
-        let timed = |(name, sum): &&(Name, &NameSum)| {
-            format!("{} ({})", subject(*name), sums.mean(sum.own))
-        };
-        let fact = format!(
-            "the {frame} frame waits for whichever of {} ends last",
-            first_few(rivals.iter().map(timed))
-        );
-        return (Advised::new(fact, "make all of them cheaper"), Some(first));
-    }
-    let fact = if is_dominant || names.len() == 1 {
-        let (time, place) = (sums.mean(first_sum.on_path), on(capture, first_sum.track()));
-        format!(
-            "{} takes {time} of the {frame} frame{place}",
-            subject(first)
-        )
-    } else {
-        let timed = |&(name, sum): &(Name, &NameSum)| {
-            format!("{} ({})", subject(name), sums.mean(sum.on_path))
-        };
-        let items = first_few(names.iter().map(timed));
-        if names.iter().take(MAX_NAMES).all(|(_, sum)| is_always(sum)) {
-            format!("{items} run one after another in the {frame} frame")
-        } else {
-            format!("the path of the {frame} frame is mostly {items}")
-        }
-    };
-    let function = sampled::in_name(capture, sums, first, first_sum);
-    if let Some(function) = function.filter(|_| is_dominant || names.len() == 1) {
-        let fact = fact + &in_function(&function);
-        let advice = match excess(sums, bound) {
-            Some(excess) => less_work(sums, excess),
-            None => for_function(&function, false).to_owned(),
-        };
-        return (Advised::new(fact, advice), Some(first));
-    }
-    let advice = match excess(sums, bound) {
-        _ if waits_for(first) == Some(Wait::Gpu) => "time the GPU's passes to see which".to_owned(),
-        Some(excess) => less_work(sums, excess),
-        None if first.tag.is_none() && first.on_gpu => "time the rest of the GPU's work".to_owned(),
-        None if first.tag.is_none() => for_unmarked_code(capture).to_owned(),
-        None if bound == Bound::Gpu => "make that cheaper, or draw fewer pixels".to_owned(),
-        None if is_dominant || names.len() == 1 => {
-            "make it cheaper, or split it over threads".to_owned()
-        }
-        None => "make them cheaper, or run them side by side".to_owned(),
-    };
-    (Advised::new(fact, advice), Some(first))
-}
-
-fn less_work(sums: &Sums, excess: Nanos) -> String {
-    let rate = rate(sums.pacing().aim);
-    format!("about {excess} less would give {rate} fps")
-}
-
-/// Jobs that take turns are the answer if running them at once would save about as much as doing
-/// away with the `longest` name.
-fn turns(capture: &Capture, sums: &Sums, longest: Nanos) -> Option<(Advised, Option<Name>)> {
-    let (&data, turns) = sums.turns.iter().max_by_key(|(_, turns)| turns.time)?;
-    if turns.time.0 < longest.0 / 4 * 3 || turns.time.0 < sums.time.0 / 10 {
-        return None;
-    }
-    let mut jobs: Vec<(TagId, Nanos)> =
-        turns.jobs.iter().map(|(&tag, &time)| (tag, time)).collect();
-    jobs.sort_by_key(|&(_, time)| std::cmp::Reverse(time));
-    let &(first, most) = jobs.first()?;
-    jobs.retain(|&(_, time)| time.0 >= most.0 / 4);
-    let mut names = first_few(jobs.iter().map(|&(job, _)| tag(capture, job)));
-    if jobs.len() == 1 {
-        names.insert_str(0, "the calls of ");
-    }
-    let (lost, frame) = (sums.mean(turns.time), sums.mean(sums.time));
-    let advised = match data.map(|data| tag(capture, data)) {
-        Some(data) => Advised::new(
-            format!("{names} take turns at {data}, which costs {lost} of the {frame} frame"),
-            format!("split {data}, or only read it"),
-        ),
-        None => Advised::new(
-            format!("{names} wait for a free thread, which costs {lost} of the {frame} frame"),
-            "make them cheaper, or add threads",
-        ),
-    };
-    let name = Name {
-        tag: Some(first),
-        on_gpu: false,
-    };
-    Some((advised, Some(name)))
-}
-
-/// "A, B, C and 4 more".
-fn first_few(items: impl ExactSizeIterator<Item = String>) -> String {
-    let count = items.len();
-    let mut few: Vec<String> = items.take(MAX_NAMES).collect();
-    if count > MAX_NAMES {
-        few.push(format!("{} more", count - MAX_NAMES));
-    }
-    list(&few)
 }
