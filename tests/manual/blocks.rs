@@ -58,6 +58,30 @@ fn update() {
     framelane::scope!("Update");
 }
 
+fn step_physics() {}
+
+fn crossings(world: std::sync::Mutex<Vec<u8>>) -> Result<(), Box<dyn Error>> {
+    let (sender, receiver) = std::sync::mpsc::channel();
+    // Wherever the lock is taken. It can be a Mutex or RwLock of std or parking_lot.
+    let mut chunks = framelane::lock!("World", world.lock().unwrap());
+
+    // A closure for another thread. It runs in a scope of this name.
+    let worker = std::thread::spawn(framelane::job!("Physics", || step_physics()));
+
+    // Anything else: send a hand-off along, and receive it as the work starts or the wait ends.
+    sender.send(framelane::Handoff::now())?;
+    receiver.recv()?.receive();
+    Ok(())
+}
+
+fn explanation(profiler: Profiler) {
+    use framelane::analysis::{Explanation, Extent};
+
+    if let Some(explanation) = Explanation::of(profiler.capture(), Extent::All) {
+        println!("{}", explanation.answer.text);
+    }
+}
+
 fn report(profiler: Profiler) {
     use framelane::analysis::{Column, Extent, Report};
 

@@ -97,7 +97,7 @@ fn the_verdict_names_what_bounds_a_pipelined_frame() {
     assert_eq!(render.bottleneck, Some(Bottleneck::Thread));
     assert_eq!(
         render.reason,
-        "The CPU holds 907 ns of the 912 ns frame, 904 ns of it on Render. Some crossings of the path are inferred."
+        "The CPU holds 902 ns of the 912 ns frame, 899 ns of it on Render. Some crossings of the path are inferred."
     );
 }
 

@@ -192,6 +192,9 @@ impl Timeline {
         let focus = Focus::new(cx.capture, &frame.path, blame);
         if let Some(track) = focus.culprit_track {
             self.entries.reveal(cx.capture, track, &mut state.settings);
+            // The flame graph should be of the thread to blame.
+            let samples = cx.capture.track(track).map(|track| track.samples());
+            state.sampled_thread = samples.is_some_and(|it| !it.is_empty()).then_some(track);
         }
         self.entries.fold(cx.capture, Some(&focus));
         if self.focus.replace(focus).is_none() {

@@ -68,7 +68,7 @@ impl Game {
             queue,
             window,
             is_occluded: false,
-            world: World::new(),
+            world: World::new()?,
         })
     }
 

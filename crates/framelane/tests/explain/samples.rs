@@ -111,3 +111,15 @@ fn the_thread_that_held_the_frame_comes_before_a_busier_one() {
         "{first}"
     );
 }
+
+#[test]
+fn a_recurring_cost_in_unmarked_code_is_told_with_its_function() {
+    let played = play(300, |game| {
+        if game.index() % 40 == 30 {
+            run(game, 30, "main update write_save");
+        }
+        run(game, 6, "main update think");
+        game.vsync(60);
+    });
+    played.says(&["Unmarked code, in `write_save` (sampled), adds 30.0 ms"]);
+}

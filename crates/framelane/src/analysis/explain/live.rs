@@ -61,7 +61,7 @@ impl LiveExplanation {
         }
         self.history.settle(TREND_FRAMES);
 
-        let (mut trends, spiral) = trends::find(capture, &self.history);
+        let (mut trends, spiral) = trends::find(&mut analyst, &self.history);
         trends.retain(|trend| is_current(capture, trend, last));
         let frames: Vec<&Frame> = all.slice(first_recent..end).collect();
         let hitches = hitches::find(capture, &frames, spiral);

@@ -95,7 +95,7 @@ impl Explanation {
             history.push(&costs);
         }
         history.settle(usize::MAX);
-        let (trends, spiral) = trends::find(capture, &history);
+        let (trends, spiral) = trends::find(&mut analyst, &history);
         let mut hitches = hitches::find(capture, &frames, spiral);
         if extent == Extent::All {
             hitches::add_kept(capture, spiral, &mut hitches);

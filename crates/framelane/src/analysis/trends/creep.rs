@@ -82,6 +82,7 @@ pub(super) fn find(capture: &Capture, history: &History, series: &Series) -> Opt
         tag: series.name.tag,
         first_frame: history.frames.front()?.index,
         example_frame: history.frames.back()?.index,
+        function: None,
     };
     Some((rise, trend))
 }

@@ -63,6 +63,7 @@ pub(super) fn find(
         tag: Some(counter.tag),
         first_frame: history.frames.front()?.index,
         example_frame: history.frames.back()?.index,
+        function: None,
     };
     Some((rise / from.abs().max(1.0), trend))
 }

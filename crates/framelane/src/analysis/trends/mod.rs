@@ -8,14 +8,15 @@ mod spiral;
 
 pub(super) use history::History;
 
-use super::{Answer, words};
+use super::causes::Analyst;
+use super::{Answer, HotSpot, sampled, words};
 use crate::{Capture, Nanos, Span, TagId};
 
 /// The most that are told of one kind.
 const MAX_OF_A_KIND: usize = 3;
 
 /// A pattern over many frames, which a report lists among its findings.
-#[derive(Clone, Copy, Debug, PartialEq)]
+#[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct Trend {
     /// What it is, with its figures.
@@ -26,12 +27,14 @@ pub struct Trend {
     pub first_frame: u64,
     /// A late frame that shows it well.
     pub example_frame: u64,
+    /// The function that samples found in that frame, for a cost that recurs.
+    pub function: Option<HotSpot>,
 }
 
 impl Trend {
     /// It in a sentence, with what to do.
     pub fn describe(&self, capture: &Capture) -> String {
-        words::trend(capture, self).sentence()
+        words::trend(capture, self)
     }
 
     /// The same, with where to look.
@@ -113,10 +116,11 @@ impl TrendKind {
 }
 
 /// The trends in `history`, the most pressing first, and the frames that a spiral takes.
-pub(super) fn find(capture: &Capture, history: &History) -> (Vec<Trend>, Option<Span>) {
+pub(super) fn find(analyst: &mut Analyst<'_>, history: &History) -> (Vec<Trend>, Option<Span>) {
+    let capture = analyst.capture();
     let series = history.series(capture);
     let spiral = spiral::find(history, &series);
-    let mut trends: Vec<Trend> = spiral.iter().map(|&(trend, _)| trend).collect();
+    let mut trends: Vec<Trend> = spiral.iter().map(|(trend, _)| trend.clone()).collect();
     let mut add_worst = |mut found: Vec<(f64, Trend)>| {
         found.sort_by(|a, b| b.0.total_cmp(&a.0));
         trends.extend(
@@ -141,5 +145,22 @@ pub(super) fn find(capture: &Capture, history: &History) -> (Vec<Trend>, Option<
             .filter_map(|it| growth::find(capture, history, it))
             .collect(),
     );
+    for trend in &mut trends {
+        if matches!(trend.kind, TrendKind::Periodic { .. }) {
+            trend.function = function_of(analyst, trend);
+        }
+    }
     (trends, spiral.map(|(_, span)| span))
+}
+
+fn function_of(analyst: &mut Analyst<'_>, trend: &Trend) -> Option<HotSpot> {
+    let capture = analyst.capture();
+    let frame = capture.frame(trend.example_frame)?;
+    let mut tracks = capture.tracks().iter();
+    if tracks.all(|track| track.samples().is_empty()) {
+        return None;
+    }
+    let causes = analyst.causes(frame);
+    let cause = causes.iter().find(|cause| cause.tag == trend.tag)?;
+    sampled::in_cause(capture, &analyst.costs(frame), cause)
 }

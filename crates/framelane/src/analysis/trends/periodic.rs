@@ -52,6 +52,7 @@ pub(super) fn find(history: &History, series: &Series) -> Option<(f64, Trend)> {
         tag: series.name.tag,
         first_frame: history.frames[spikes[0].position].index,
         example_frame: history.frames[spikes.last()?.position].index,
+        function: None,
     };
     Some((median(&costs), trend))
 }

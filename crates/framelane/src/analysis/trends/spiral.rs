@@ -118,6 +118,7 @@ fn check(
         tag: series.name.tag,
         first_frame: first.index,
         example_frame: last.index,
+        function: None,
     };
     Some((trend, first.span.hull(last.span)))
 }

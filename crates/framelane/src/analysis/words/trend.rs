@@ -1,10 +1,14 @@
 //! The sentence for a pattern over many frames.
 
-use super::{Advised, name, tag};
+use super::{Advised, capitalised, name, tag};
 use crate::analysis::{Trend, TrendKind};
-use crate::{Capture, TrackKind};
+use crate::{Capture, Printable, TrackKind};
 
-pub(in crate::analysis) fn trend(capture: &Capture, trend: &Trend) -> Advised {
+pub(in crate::analysis) fn trend(capture: &Capture, trend: &Trend) -> String {
+    capitalised(advised(capture, trend).sentence())
+}
+
+fn advised(capture: &Capture, trend: &Trend) -> Advised {
     let subject = match trend.tag {
         Some(name) => tag(capture, name),
         None if capture.range_count() == 0 => "Something".to_owned(),
@@ -28,7 +32,12 @@ pub(in crate::analysis) fn trend(capture: &Capture, trend: &Trend) -> Advised {
             } else {
                 ""
             };
-            let fact = format!("{subject} adds {cost} {pace}{miss}, {times} times so far");
+            let function = trend.function.as_ref().map_or(String::new(), |spot| {
+                let name = Printable(spot.call.function().short_name());
+                format!(", in `{name}` (sampled),")
+            });
+            let fact =
+                format!("{subject}{function} adds {cost} {pace}{miss}, {times} times so far");
             Advised::new(
                 fact,
                 "spread it over the frames between, or take it off the path",
