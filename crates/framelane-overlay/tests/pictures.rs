@@ -183,7 +183,16 @@ impl Session {
         for _ in 0..frames {
             self.game.play();
         }
+        self.settle();
+    }
+
+    /// Draws until what is worked out on other threads has arrived.
+    fn settle(&mut self) {
         self.frames(2);
+        while self.widget().is_working() {
+            std::thread::sleep(std::time::Duration::from_millis(10));
+            self.frames(1);
+        }
     }
 
     fn drag(&mut self, from: [f32; 2], to: [f32; 2]) {
@@ -203,7 +212,8 @@ impl Session {
     }
 
     fn check(&mut self, name: &str) {
-        self.frames(4);
+        self.settle();
+        self.frames(3);
         let image = self.screen.image().unwrap();
         let path = Path::new(env!("CARGO_MANIFEST_DIR")).join(format!("tests/pictures/{name}.png"));
         if std::env::var_os("FRAMELANE_UPDATE_PICTURES").is_some() {
@@ -257,8 +267,11 @@ fn the_main_views_look_as_they_did() {
     session.change_settings(|settings| settings.height = 0.6401);
     session.frames(2);
 
-    session.click([640.0, 704.0]);
+    session.click([700.0, 704.0]);
     session.check("hitch");
+
+    session.widget().show_panel(Some(Panel::Path));
+    session.check("path");
 
     session.widget().unfreeze();
     session.widget().show_panel(Some(Panel::Compare));
@@ -281,19 +294,19 @@ fn the_main_views_look_as_they_did() {
 
     session.widget().show_panel(Some(Panel::Selection));
     session.frames(2);
-    session.click([1060.0, 349.0]);
+    session.click([1060.0, 374.0]);
     session.check("selection");
 
     // The Tracks button, "All queues" in its list, and away from the menu.
     session.widget().show_panel(None);
     session.frames(2);
-    for at in [[35.0, 360.0], [55.0, 510.0], [900.0, 100.0]] {
+    for at in [[35.0, 385.0], [55.0, 535.0], [900.0, 100.0]] {
         session.click(at);
     }
     session.widget().set_search("s*d");
     session.screen.io_mut().add_key_event(Key::ModShift, true);
     session.frames(2);
-    session.drag([300.0, 400.0], [520.0, 400.0]);
+    session.drag([300.0, 425.0], [520.0, 425.0]);
     session.check("search-and-ruler");
 
     session.screen.overlay_mut().set_scale(2.0);

@@ -5,7 +5,7 @@ use std::cmp::Reverse;
 use std::sync::Arc;
 
 use framelane::analysis::{CrateCost, Explanation, NameCost};
-use framelane::{Capture, Nanos};
+use framelane::{Capture, Nanos, TrackKind};
 
 use super::scope::Scope;
 use super::{aside, column, filter_box, swatch};
@@ -122,7 +122,10 @@ impl PathPanel {
             rows.len(),
             |row, cells| {
                 let cost = &shown.names[rows[row]];
-                let name = Name(cost.short_name(capture));
+                let mut name = Name(cost.short_name(capture)).to_string();
+                if cost.kind == TrackKind::Queue {
+                    name += " (GPU)";
+                }
                 let color = cost.tag.map(|tag| swatch(capture, tag));
                 if cells.name(RowName::new(&name).swatch(color)) {
                     let blame = Blame {
@@ -135,13 +138,8 @@ impl PathPanel {
                 cells.path_of(capture, cost.tag);
                 time_cell(cells, cost.on_path);
                 time_cell(cells, cost.own);
-                let place = cost.track.and_then(|id| capture.track(id));
-                match (&cost.after, place.filter(|track| track.queue().is_some())) {
-                    (Some(after), _) => cells.words(theme::MUTED, Name(after)),
-                    (None, Some(queue)) => {
-                        cells.words(theme::MUTED, format_args!("(on {})", Name(queue.name())));
-                    }
-                    (None, None) => {}
+                if let Some(after) = &cost.after {
+                    cells.words(theme::MUTED, Name(after));
                 }
             },
         );

@@ -38,50 +38,11 @@ fn wrong_frames(is_recorded: bool) -> (Vec<(u64, u64)>, usize) {
             assert_eq!(time, frame.span.end, "seed {seed}");
             count += 1;
             if !is_right(&path, truth) {
-                if std::env::var("SHOW").is_ok() {
-                    show(&capture, seed, &path, truth);
-                }
                 wrong.push((seed, frame.index));
             }
         }
     }
     (wrong, count)
-}
-
-fn show(capture: &framelane::Capture, seed: u64, path: &CriticalPath, truth: &[(TrackId, Span)]) {
-    let t0 = capture.frame(path.frame).unwrap().span.start.0;
-    let us = |t: Nanos| (t.0 - t0) / 1000;
-    let name = |t: TrackId| capture.track(t).unwrap().name().to_owned();
-    println!("--- seed {seed} frame {}", path.frame);
-    let mut line = String::new();
-    for (t, s) in truth.iter().rev() {
-        let tag = capture
-            .track(*t)
-            .unwrap()
-            .range_at(s.start)
-            .map_or("", |p| capture.tag(p.range.tag).name());
-        line += &format!("{}:{tag} {}-{} | ", name(*t), us(s.start), us(s.end));
-    }
-    println!("T {line}");
-    let mut line = String::new();
-    for s in &path.steps {
-        if s.kind == StepKind::Handover && s.span.duration().0 < 150_000 {
-            continue;
-        }
-        line += &format!(
-            "{}:{}{} {}-{} | ",
-            name(s.track),
-            s.tag.map_or("", |t| capture.tag(t).name()),
-            if s.kind == StepKind::Work {
-                String::new()
-            } else {
-                format!("({:?})", s.kind)
-            },
-            us(s.span.start),
-            us(s.span.end)
-        );
-    }
-    println!("F {line}");
 }
 
 #[test]
