@@ -10,8 +10,10 @@ pub(super) use trend::trend;
 pub(super) use verdict::{reason, steady};
 
 use super::HotSpot;
-use super::path::Crossing;
-use crate::{Capture, FlowKind, Nanos, Printable, TagId, ThreadState, TrackId, TrackKind, Wait};
+use super::path::{Crossing, unmarked_wait};
+use crate::{
+    Capture, FlowKind, Nanos, Printable, Span, TagId, ThreadState, TrackId, TrackKind, Wait,
+};
 
 const UNMARKED: &str = "unmarked code";
 
@@ -118,6 +120,28 @@ fn for_function(spot: &HotSpot, is_spike: bool) -> &'static str {
         _ if is_spike => "spread it over several frames, or take it off the path",
         _ => "make that function cheaper",
     }
+}
+
+/// What to do if, in most of `frames`, a range looks like a wait for another thread. One that
+/// samples found at work is none.
+fn for_unmarked_wait(
+    capture: &Capture,
+    (track, name): (Option<TrackId>, Option<TagId>),
+    frames: &[Span],
+    function: Option<&HotSpot>,
+) -> Option<String> {
+    let (track, name) = (track?, name?);
+    if function.is_some_and(|spot| spot.state == ThreadState::Working) {
+        return None;
+    }
+    let found = frames.iter();
+    let found = found.filter_map(|&frame| unmarked_wait::awaited(capture, track, name, frame));
+    let found: Vec<(TrackId, TagId)> = found.collect();
+    let &(thread, job) = found.last().filter(|_| found.len() > frames.len() / 2)?;
+    let (job, place) = (tag(capture, job), on(capture, Some(thread)));
+    Some(format!(
+        "it ends just after {job}{place}, so if it waits for that, mark it with wait_for_jobs! or lock!"
+    ))
 }
 
 /// What to do about time in no range.

@@ -173,3 +173,21 @@ fn the_live_answer_is_a_hitch_only_while_that_is_recent() {
     assert!(answer.is_problem && answer.frame == SLOW);
     assert!(!answer_after(SLOW + 300).is_problem);
 }
+
+#[test]
+fn a_range_that_may_be_an_unmarked_wait_says_what_to_mark() {
+    for (is_waiting, usual) in [(true, 2_000), (true, 60_000), (false, 2_000)] {
+        let played = play(100, |game| {
+            let micros = in_slow_frame(game, 60_000, usual);
+            let end = game.job("A", "Bake", game.now + 20, micros);
+            game.work_until("Finish", end + if is_waiting { 30 } else { micros / 4 });
+            if usual < 10_000 {
+                game.vsync(60);
+            }
+        });
+        let text = &played.explanation.answer.text;
+        let has_hint =
+            text.contains("ends just after Bake on A") && text.contains("wait_for_jobs!");
+        assert!(text.contains("Finish") && has_hint == is_waiting, "{text}");
+    }
+}

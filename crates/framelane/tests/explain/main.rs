@@ -5,6 +5,7 @@ mod common;
 mod game;
 mod hitches;
 mod markers;
+mod nonsense;
 mod paths;
 mod samples;
 mod simulator;

@@ -17,6 +17,7 @@ mod limiter;
 pub(super) mod own_time;
 pub(super) mod pacing;
 mod segments;
+pub(super) mod unmarked_wait;
 mod walk;
 
 pub(super) use finder::PathFinder;

@@ -1,7 +1,8 @@
 //! The sentence for a slow frame.
 
 use super::{
-    Advised, for_function, for_unmarked_code, in_function, name, on, tag, track, what_to_mark,
+    Advised, for_function, for_unmarked_code, for_unmarked_wait, in_function, name, on, tag, track,
+    what_to_mark,
 };
 use crate::analysis::causes::Cause;
 use crate::analysis::frame_costs::FrameCosts;
@@ -72,6 +73,14 @@ pub(in crate::analysis) fn cause(capture: &Capture, costs: &FrameCosts, cause: &
             ""
         };
         fact += &format!(", and {waiter} waited for it{certainty}");
+    }
+    let suspect = (cause.track, cause.tag);
+    if cause.kind == TrackKind::Thread
+        && crossing.is_none()
+        && let Some(advice) =
+            for_unmarked_wait(capture, suspect, &[costs.frame.span], function.as_ref())
+    {
+        return Advised::new(fact, advice);
     }
     if let Some(function) = function.filter(|_| !cause.catching_up) {
         return Advised::new(fact, for_function(&function, true));

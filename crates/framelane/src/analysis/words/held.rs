@@ -1,15 +1,19 @@
 //! The sentence for frames that the CPU or the GPU always holds: which names, and in what way.
 
 use super::verdict::{excess, side};
-use super::{Advised, for_function, for_unmarked_code, in_function, list, name, on, rate, tag};
+use super::{
+    Advised, for_function, for_unmarked_code, for_unmarked_wait, in_function, list, name, on, rate,
+    tag,
+};
 use crate::analysis::path::own_time::Name;
 use crate::analysis::tally::{NameSum, Sums};
 use crate::analysis::{Bound, sampled};
-use crate::{Capture, Nanos, TagId, Wait};
+use crate::{Capture, Nanos, Span, TagId, Wait};
 
 /// Names hold a frame if they have this share of their side's time.
 const DOMINANT_SHARE: f64 = 0.5;
 const MAX_NAMES: usize = 3;
+const FRAMES_FOR_A_WAIT: usize = 9;
 /// A name that is on the path in this share of the frames is always there.
 const ALWAYS_SHARE: f64 = 0.75;
 
@@ -83,6 +87,15 @@ fn one_name(capture: &Capture, sums: &Sums, (name, sum): Named<'_>) -> Advised {
     );
     let function = sampled::in_name(capture, sums, name, sum);
     fact.extend(function.as_ref().map(in_function));
+    // The frame's own thread does the waiting. Workers' jobs may well end together.
+    if sum.track() == capture.frame_track() && !name.on_gpu {
+        let latest = sums.latest.iter().rev().take(FRAMES_FOR_A_WAIT);
+        let frames: Vec<Span> = latest.copied().collect();
+        let suspect = (sum.track(), name.tag);
+        if let Some(advice) = for_unmarked_wait(capture, suspect, &frames, function.as_ref()) {
+            return Advised::new(fact, advice);
+        }
+    }
     let advice = match (name.tag, function) {
         _ if waits_for(capture, name) == Some(Wait::Gpu) => "time the GPU's passes to see which",
         (None, _) if name.on_gpu => "time the rest of the GPU's work",
