@@ -15,7 +15,7 @@ game_frame!(frame, scope);
 pub struct Game {
     pub profiler: Profiler,
     clock: Arc<GameClock>,
-    scopes: usize,
+    pub scopes: usize,
     /// With one, each frame has twenty GPU passes.
     pub queue: Option<Queue>,
 }
@@ -46,6 +46,12 @@ impl Game {
 
     /// Plays a frame, and gives the nanoseconds that `end_frame` took.
     pub fn play(&mut self) -> f64 {
+        self.record();
+        time(|| self.profiler.end_frame())
+    }
+
+    /// Plays a frame up to its `end_frame`.
+    pub fn record(&mut self) {
         if let Some(queue) = &self.queue {
             let root = queue.group("GPU frame", None);
             let mut batch = queue.hand_over();
@@ -63,7 +69,6 @@ impl Game {
         }
         frame(self.scopes);
         self.clock.present();
-        time(|| self.profiler.end_frame())
     }
 
     /// Makes the next frame this many frames late.

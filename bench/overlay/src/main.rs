@@ -1,7 +1,10 @@
 //! What it costs to build the overlay's draw lists: live, with each panel, and over a huge history.
 
+mod actions;
+mod histories;
 mod host;
 mod peer;
+mod user;
 
 use std::process::ExitCode;
 use std::sync::Arc;
@@ -20,11 +23,12 @@ const PEER: &str = "puffin-imgui";
 type Part = fn(&mut Host, &mut Table);
 
 fn main() -> ExitCode {
-    let parts: [(&str, Part); 4] = [
+    let parts: [(&str, Part); 5] = [
         ("live", live),
         ("panels", panels),
         ("zoomed-out", zoomed_out),
         ("freeze", freeze_and_search),
+        ("actions", actions::measure),
     ];
     let wanted = std::env::args().nth(1);
     let mut host = Host::new();
