@@ -74,7 +74,12 @@ pub fn measure(host: &mut Host, table: &mut Table) {
 }
 
 fn try_all(host: &mut Host, game: &mut Game, shows_file: bool) -> Vec<(String, f64)> {
-    let mut scripts: Vec<Script> = vec![Box::new(look_around), Box::new(search), Box::new(select)];
+    let mut scripts: Vec<Script> = vec![
+        Box::new(look_around),
+        Box::new(search),
+        Box::new(select),
+        Box::new(light_path),
+    ];
     for &panel in Panel::ALL {
         scripts.push(Box::new(move |user| use_panel(user, panel)));
     }
@@ -89,6 +94,7 @@ fn try_all(host: &mut Host, game: &mut Game, shows_file: bool) -> Vec<(String, f
     for script in scripts {
         if !shows_file {
             histories::renew(game);
+            assert!(game.profiler.capture().range_count() >= histories::RANGES);
         }
         let mut user = User::new(host, game, file);
         let opening = if shows_file {
@@ -197,6 +203,16 @@ fn select(user: &mut User<'_>) {
     user.find("Verdict");
 }
 
+fn light_path(user: &mut User<'_>) {
+    user.does("light the path", |user| user.click("Show path"));
+    user.does("step with the path lit", |user| {
+        user.tap(Key::LeftArrow);
+        user.tap(Key::Home);
+    });
+    user.does("hide the path", |user| user.click("Hide path"));
+    user.find("Show path");
+}
+
 fn use_panel(user: &mut User<'_>, panel: Panel) {
     let title = panel.title();
     user.does(&format!("open {title}"), |user| {
@@ -267,6 +283,10 @@ fn save_and_close(user: &mut User<'_>) {
         user.does("open a snapshot as a file", |user| {
             user.file = Some(user.shown().clone());
         });
-        user.file = None;
+        histories::renew(user.game);
+        user.does("drop the widget with a snapshot in it", |user| {
+            user.file = None;
+            user.counts(|user| user.widget = crate::host::widget());
+        });
     }
 }

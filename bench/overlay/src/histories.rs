@@ -31,7 +31,6 @@ pub fn renew(game: &mut Game) {
         }
         game.play();
     }
-    assert!(game.profiler.capture().range_count() >= RANGES);
 }
 
 /// A tool's file: one range with two million children, and 200,000 frames, samples and messages.

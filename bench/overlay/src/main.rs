@@ -17,14 +17,16 @@ use framelane_imgui::Panel;
 use host::{Game, Host, widget};
 use imgui::Key;
 use peer::PuffinImgui;
+use user::User;
 
 const PEER: &str = "puffin-imgui";
 
 type Part = fn(&mut Host, &mut Table);
 
 fn main() -> ExitCode {
-    let parts: [(&str, Part); 5] = [
+    let parts: [(&str, Part); 6] = [
         ("live", live),
+        ("path", path),
         ("panels", panels),
         ("zoomed-out", zoomed_out),
         ("freeze", freeze_and_search),
@@ -90,6 +92,27 @@ fn live(host: &mut Host, table: &mut Table) {
             let [hidden] = race(frames, [&mut || host.frame(&mut game, &mut widget)]);
             table.alone("hidden", &hidden);
         }
+    }
+}
+
+/// A frozen frame with its critical path lit, alone and with the Path panel.
+fn path(host: &mut Host, table: &mut Table) {
+    let mut game = Game::running(10_000, 64);
+    let mut peer = PuffinImgui::start(10_000);
+    game.queue = Some(game.profiler.add_gpu("GPU").queue("Graphics"));
+    histories::renew(&mut game);
+    let mut user = User::new(host, &mut game, None);
+    user.does("wait for the answer", |_| ());
+    user.does("light its path", |user| user.click("Show path"));
+    for (work, panel) in [
+        ("the path lit", None),
+        ("the path lit, with its panel", Some(Panel::Path)),
+    ] {
+        user.does(work, |user| user.widget.show_panel(panel));
+        user.find("Hide path");
+        let mut lit = || user.host.frame(user.game, &mut user.widget);
+        let [ours, theirs] = race(1_000, [&mut lit, &mut || peer.frame()]);
+        table.times(work, &ours, PEER, &theirs, Target::must(Under(0.3)));
     }
 }
 

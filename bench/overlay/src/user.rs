@@ -50,6 +50,13 @@ impl<'a> User<'a> {
         self.costs.push((name.to_owned(), self.worst));
     }
 
+    /// Counts a call that is made outside any frame as one.
+    pub fn counts(&mut self, call: impl FnOnce(&mut Self)) {
+        let start = thread_nanos();
+        call(self);
+        self.worst = self.worst.max(thread_nanos() - start);
+    }
+
     pub fn shown(&self) -> &Capture {
         self.file.as_ref().unwrap_or(self.game.profiler.capture())
     }

@@ -143,9 +143,12 @@ impl Search {
         }
     }
 
-    /// How many texts match so far.
-    pub fn text_hits(&self) -> usize {
-        self.texts.count()
+    /// The same, if no range among `indices` can be lit by its text.
+    pub fn only_tags(&self, row: Row<'_>, indices: Indices<usize>) -> Option<&TagSet> {
+        if self.texts.may_be_among(row, indices) {
+            return None;
+        }
+        self.tags()
     }
 
     pub fn bins(&self) -> Option<&Bins> {

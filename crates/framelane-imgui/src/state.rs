@@ -42,12 +42,13 @@ pub struct Cx<'a> {
 pub struct State {
     pub settings: Settings,
     pub frozen: Option<Arc<Capture>>,
-    /// The same capture. It comes after `frozen`, so that it is dropped last.
-    pub held: Option<Held>,
-    /// Those shown before, until the drawing that may still use them is over.
-    pub retired: Vec<Held>,
     /// In a viewer, the whole file. A hitch that was kept in it may be shown in its place.
     pub file: Option<Arc<Capture>>,
+    /// The same two. They come after those, so that they are dropped last.
+    pub held: Option<Held>,
+    pub held_file: Option<Held>,
+    /// Those shown before, until the drawing that may still use them is over.
+    pub retired: Vec<Held>,
     pub generation: u64,
     /// The frame budget that the game or the file gives, in place of that of the settings.
     pub budget: Option<Nanos>,
@@ -126,7 +127,13 @@ impl State {
             before.span.hull(last.full_span())
         }));
         self.show(Some(file.clone()));
+        self.held_file = Some(Held::new(file.clone()));
         self.file = Some(file);
+    }
+
+    pub fn close_file(&mut self) {
+        self.file = None;
+        self.held_file = None;
     }
 
     pub fn shows_whole_file(&self) -> bool {

@@ -152,7 +152,7 @@ impl Widget {
         self.state.rulers.clear();
         self.state.follow = Default::default();
         self.state.frame = None;
-        self.state.file = None;
+        self.state.close_file();
         self.state.explainer = Default::default();
         self.state.seen_hitch = None;
         self.state.unseen = Default::default();

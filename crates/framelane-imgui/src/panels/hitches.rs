@@ -4,17 +4,20 @@ use framelane::analysis::Explanation;
 use framelane::{Frame, HitchTrigger, Nanos, Profiler};
 
 use super::{aside, column, why};
-use crate::feed::Cached;
+use crate::computed::Computed;
 use crate::format::Name;
 use crate::help::milliseconds;
 use crate::state::{Cx, State};
 use crate::table::{self, Column, RowName, time};
 use crate::theme;
 
+/// Sorting a frame takes about as long as reading this many ranges.
+const RANGES_PER_FRAME: usize = 3;
+
 #[derive(Debug, Default)]
 pub struct HitchPanel {
     /// The slowest frames of a capture that is not live.
-    slowest: Cached<u64, Vec<Frame>>,
+    slowest: Computed<u64, Vec<Frame>>,
 }
 
 impl HitchPanel {
@@ -44,12 +47,16 @@ impl HitchPanel {
     }
 
     fn slowest(&mut self, cx: &Cx<'_>, state: &mut State) {
-        let frames = self.slowest.get(cx.generation, || {
-            let mut frames: Vec<_> = cx.capture.frames().iter().copied().collect();
+        let size = cx.capture.frames().len() * RANGES_PER_FRAME;
+        let frames = self.slowest.get(cx, cx.generation, size, |capture, _| {
+            let mut frames: Vec<_> = capture.frames().iter().collect();
             frames.sort_by_key(|frame| std::cmp::Reverse(frame.duration()));
-            frames.truncate(50);
-            frames
+            frames.into_iter().take(50).copied().collect()
         });
+        let Some(frames) = frames else {
+            state.working |= self.slowest.is_pending();
+            return aside(cx.ui, "Reading.");
+        };
         table::table(
             cx.ui,
             "##frames",

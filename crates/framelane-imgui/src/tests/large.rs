@@ -74,7 +74,8 @@ impl Host {
         let before = unread_pages(self.shown());
         self.frames(1);
         let read = before.saturating_sub(unread_pages(self.shown()));
-        assert!(read <= most, "{read} pages in one frame");
+        // The pages of the latest frames are read whatever the budget.
+        assert!(read <= most + 4, "{read} pages in one frame");
     }
 
     fn shows_unread(&self) -> bool {
@@ -232,4 +233,33 @@ fn a_large_capture_that_only_the_widget_holds_is_freed_elsewhere() {
         witness.strong_count() == 0
     };
     assert!((0..20_000).any(is_freed));
+}
+
+#[test]
+fn texts_are_lit_rightly_while_older_ones_are_evicted() {
+    let mut host = Host::new();
+    host.widget.set_search("odd");
+    let padding = "x".repeat(200);
+    for frame in 0..30 {
+        for number in 0..1_000 {
+            scope!("Load", number);
+            framelane::text!("{} {padding}", ["even", "odd"][number as usize % 2]);
+            host.clock.fetch_add(100, Ordering::SeqCst);
+        }
+        host.frames(1);
+        let capture = host.shown();
+        let rows = capture.tracks().iter().flat_map(Track::rows);
+        let all = rows.flat_map(|row| (0..row.len()).filter_map(move |index| row.placed(index)));
+        for placed in all.step_by(7) {
+            let is_odd = capture
+                .text_of(placed)
+                .is_some_and(|text| text.starts_with("odd"));
+            assert_eq!(
+                host.widget.state.search.lights(placed),
+                is_odd,
+                "in frame {frame}"
+            );
+        }
+    }
+    assert!(host.shown().texts_after(None).count() < 25_000);
 }

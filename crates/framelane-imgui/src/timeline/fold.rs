@@ -52,7 +52,7 @@ pub fn hits(
     search: &Search,
     mut mark: impl FnMut(Nanos),
 ) {
-    if let Some(tags) = search.tags().filter(|_| search.text_hits() == 0) {
+    if let Some(tags) = search.only_tags(row, indices.clone()) {
         return row.mark_starts(indices, tags, step, mark);
     }
     while let Some(hit) = search

@@ -48,19 +48,26 @@ fn columns<'a>(track: &'a Track, layout: &Layout) -> Vec<Column<'a>> {
     columns
 }
 
+/// The name that over half of them have, if one does, or else any. This is Boyer and Moore's vote.
+fn majority<'a>(names: impl Iterator<Item = &'a str>) -> Option<&'a str> {
+    let mut candidate = None;
+    let mut lead = 0;
+    for name in names {
+        if lead == 0 {
+            candidate = Some(name);
+        }
+        lead += if candidate == Some(name) { 1 } else { -1 };
+    }
+    candidate
+}
+
 fn top_depth(columns: &[Column<'_>]) -> usize {
     let mut middle = 0;
     for depth in 0.. {
-        let mut names: Vec<&str> = columns
+        let names = columns
             .iter()
-            .filter_map(|column| Some(column.path.get(depth)?.name()))
-            .collect();
-        names.sort_unstable();
-        let most = names
-            .chunk_by(|a, b| a == b)
-            .map(<[_]>::len)
-            .max()
-            .unwrap_or(0);
+            .filter_map(|column| Some(column.path.get(depth)?.name()));
+        let most = majority(names.clone()).map_or(0, |name| names.filter(|&it| it == name).count());
         if most == 0 || (most as f32) < columns.len() as f32 * SHARE_OF_MIDDLE {
             break;
         }

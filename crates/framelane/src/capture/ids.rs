@@ -19,3 +19,12 @@ impl TagId {
         self.0 as usize
     }
 }
+
+impl TextId {
+    /// It is one more than that of the text before, and wraps.
+    #[inline]
+    #[doc(hidden)] // For the widget, which is released in step with this crate.
+    pub fn number(self) -> u32 {
+        self.0
+    }
+}
