@@ -55,3 +55,29 @@ fn diff_judges_logs_and_folders_of_them() {
     assert_eq!(status("before", "after"), 1);
     assert_eq!(status("after", "before"), 0);
 }
+
+#[test]
+fn a_log_is_not_called_cpu_bound_where_it_cannot_tell() {
+    let verdict = |frame_ms: f64, gpu_column: &str| {
+        let mut log = format!(
+            "Application,ProcessID,SwapChainAddress,CPUStartTime,FrameTime,CPUBusy,CPUWait,GPULatency,GPUTime,{gpu_column}\n"
+        );
+        for frame in 0..200 {
+            let (start, busy) = (f64::from(frame) * frame_ms, frame_ms - 0.2);
+            let gpu = if gpu_column == "GPUBusy" {
+                "1,2,2"
+            } else {
+                "NA,NA,NA"
+            };
+            log += &format!("game.exe,7,0x1,{start},{frame_ms},{busy},0.2,{gpu}\n");
+        }
+        let folder = Folder::new();
+        folder.write("log.csv", log);
+        let report = folder.report("log.csv");
+        assert!(!report["answer"].as_str().unwrap().contains("sampler"));
+        report["verdict"]["bound"].clone()
+    };
+    assert_eq!(verdict(12.7, "GPUBusy"), "cpu");
+    assert_eq!(verdict(12.7, "Other"), "unknown");
+    assert_eq!(verdict(1_000.0 / 60.0, "GPUBusy"), "unknown");
+}

@@ -77,8 +77,7 @@ struct Crate {
     on_path_ns: i64,
 }
 
-pub const NO_FRAMES: &str =
-    "There are no frames to explain. In a trace, --frames-from NAME makes them from a range.";
+pub const NO_FRAMES: &str = "There are no frames to explain. A trace can get them from a range, with --frames-from NAME. A log needs a row for each frame.";
 
 impl<'a> Explained<'a> {
     pub fn of(capture: &'a Capture, explanation: Option<&'a Explanation>) -> Self {

@@ -12,6 +12,7 @@ mod gutter;
 mod input;
 pub(crate) mod layout;
 pub(crate) mod links;
+mod look_up;
 mod messages;
 pub(crate) mod path;
 mod plots;

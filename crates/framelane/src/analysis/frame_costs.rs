@@ -34,9 +34,30 @@ impl FrameCosts {
         let capture = finder.capture;
         let path = finder.path(frame);
         let on_path = finder.sums.on_path(capture, &path.steps);
-        let on_path = on_path.into_iter().filter(|share| !share.kind.is_slack());
         let main = finder.main.map(Track::id);
         let everywhere = finder.sums.everywhere(capture, main, frame.span);
+        Self::new(finder, frame, path, on_path, everywhere)
+    }
+
+    /// Enough for a verdict, and far cheaper: a step on a thread counts for the job that it begins
+    /// with, and the scopes inside are not read.
+    pub fn of_steps(finder: &mut PathFinder<'_>, frame: &Frame) -> Self {
+        let capture = finder.capture;
+        let path = finder.path(frame);
+        let steps = path.steps.iter();
+        let on_path = steps.filter_map(|step| Share::of(capture, step)).collect();
+        let on_queues = finder.sums.on_queues(capture, frame.span);
+        Self::new(finder, frame, path, on_path, on_queues)
+    }
+
+    fn new(
+        finder: &mut PathFinder<'_>,
+        frame: &Frame,
+        path: CriticalPath,
+        on_path: Vec<Share>,
+        everywhere: Vec<Share>,
+    ) -> Self {
+        let on_path = on_path.into_iter().filter(|share| !share.kind.is_slack());
         let mut shares: Vec<(Share, bool)> = on_path.map(|share| (share, true)).collect();
         shares.extend(everywhere.into_iter().map(|share| (share, false)));
         shares.sort_unstable_by_key(|(share, _)| (share.name, share.track));

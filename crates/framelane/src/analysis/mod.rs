@@ -26,6 +26,7 @@ mod explain;
 mod findings;
 mod fit;
 mod frame_costs;
+mod frame_log;
 mod gate;
 mod gpu_table;
 mod growth;

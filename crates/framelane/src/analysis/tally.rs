@@ -230,6 +230,14 @@ impl Tally {
         self.on_time.frames + self.late.frames
     }
 
+    /// There is none if no thread is known to end the frames.
+    pub fn has_path(&self) -> bool {
+        let late = &self.late;
+        let has_tracks = !late.threads.is_empty() || !late.queues.is_empty();
+        let waits = late.slack + late.untimed_gpu + late.unknown;
+        self.on_time.frames > 0 || has_tracks || waits > Nanos::ZERO
+    }
+
     /// Every name over all the frames.
     pub fn names(&self) -> HashMap<Name, NameSum, ahash::RandomState> {
         let mut names = self.on_time.names.clone();

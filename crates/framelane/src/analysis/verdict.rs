@@ -6,8 +6,8 @@ use super::causes::{Analyst, Cause};
 use super::frame_costs::FrameCosts;
 use super::path::pacing::Pacer;
 use super::tally::{Sums, Tally};
-use super::{Bottleneck, Pace, usual, words};
-use crate::{Capture, Frame, Nanos, Printable, TagInfo, TagSet, TrackId, TrackKind, Wait};
+use super::{Bottleneck, Pace, frame_log, usual, words};
+use crate::{Capture, Frame, Nanos, Printable, TrackId, TrackKind, Wait};
 
 /// A game that misses more of its frames than this is not held by the display.
 const MISSED_SHARE: f64 = 0.02;
@@ -76,7 +76,8 @@ pub struct Verdict {
 
 impl Verdict {
     /// The verdict on `frames` of `capture`, given oldest first, unless there are none.
-    /// One slow frame alone is judged by what grew in it.
+    /// One slow frame alone is judged by what grew in it. It finds each frame's path, so a game
+    /// that wants a figure in every frame is better off with [`Pace`].
     pub fn of<'a>(
         capture: &Capture,
         frames: impl IntoIterator<Item = &'a Frame, IntoIter: Clone>,
@@ -91,7 +92,7 @@ impl Verdict {
         }
         let mut tally = Tally::default();
         for frame in frames {
-            tally.add(capture, &FrameCosts::of(&mut analyst.finder, frame));
+            tally.add(capture, &FrameCosts::of_steps(&mut analyst.finder, frame));
         }
         Some(Self::of_tally(capture, pace, &tally))
     }
@@ -181,11 +182,8 @@ fn holder(capture: &Capture, pace: &Pace, tally: &Tally) -> (Bound, Option<Track
     }
     let on_cpu: Nanos = late.threads.values().copied().sum();
     let on_gpu = late.untimed_gpu + late.queues.values().copied().sum();
-    if on_cpu + on_gpu + late.unknown == Nanos::ZERO {
+    if !tally.has_path() {
         return holder_with_no_path(pace);
-    }
-    if has_only_presents(capture, pace) && late.unknown <= on_cpu {
-        return (Bound::Unknown, None);
     }
     // A driver may block in any call. If no wait is marked, the path cannot see that.
     let is_gpu_full =
@@ -197,6 +195,9 @@ fn holder(capture: &Capture, pace: &Pace, tally: &Tally) -> (Bound, Option<Track
     }
     // The CPU holds a frame only if it has more of it than all the rest.
     if on_cpu >= on_gpu + late.unknown {
+        if frame_log::doubt(capture, pace).is_some() {
+            return (Bound::Unknown, None);
+        }
         let most = late.threads.iter().max_by_key(|&(_, time)| time);
         (Bound::Cpu, most.map(|(&track, _)| track))
     } else if on_gpu >= late.unknown {
@@ -215,20 +216,6 @@ fn holder_with_no_path(pace: &Pace) -> (Bound, Option<TrackId>) {
         None => Bound::Unknown,
     };
     (bound, None)
-}
-
-/// A frame log from outside a game may have only its presents. Between them the game may have
-/// worked, or waited for a GPU that nothing timed.
-pub(super) fn has_only_presents(capture: &Capture, pace: &Pace) -> bool {
-    let has_location = |tag: &TagInfo| tag.location().is_some();
-    if pace.gpu_time.is_some() || capture.tags().iter().any(has_location) {
-        return false;
-    }
-    let work = TagSet::select(capture, |tag| !tag.is_wait());
-    capture.tracks().iter().all(|track| {
-        let mut rows = track.rows();
-        track.samples().is_empty() && rows.all(|row| row.find(0..row.len(), &work).is_none())
-    })
 }
 
 fn marks_gpu_waits(capture: &Capture) -> bool {

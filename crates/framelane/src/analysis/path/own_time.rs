@@ -33,6 +33,23 @@ pub(in crate::analysis) struct Share {
     pub calls: u32,
 }
 
+impl Share {
+    /// A whole step, under the name that it has.
+    pub fn of(capture: &Capture, step: &Step) -> Option<Self> {
+        let name = Name {
+            tag: step.tag.map(|tag| capture.tag(tag).primary()),
+            on_gpu: capture.track(step.track)?.kind() == TrackKind::Queue,
+        };
+        Some(Self {
+            name,
+            track: step.track,
+            kind: step.kind,
+            time: step.span.duration(),
+            calls: u32::from(step.kind == StepKind::Work),
+        })
+    }
+}
+
 /// Sums by tag. It is kept between frames, so that a sum costs no hashing and no clearing.
 #[derive(Debug, Default)]
 pub(in crate::analysis) struct Sums {
@@ -45,22 +62,13 @@ impl Sums {
     pub fn on_path(&mut self, capture: &Capture, steps: &[Step]) -> Vec<Share> {
         let mut shares = Vec::new();
         for step in steps {
-            let Some(track) = capture.track(step.track) else {
-                continue;
-            };
-            let on_gpu = track.kind() == TrackKind::Queue;
-            if step.kind == StepKind::Work && !on_gpu {
-                self.add_thread(capture, track, step.span, &mut shares);
-                continue;
+            let track = capture.track(step.track);
+            match track.filter(|track| track.kind() == TrackKind::Thread) {
+                Some(thread) if step.kind == StepKind::Work => {
+                    self.add_thread(capture, thread, step.span, &mut shares);
+                }
+                _ => shares.extend(Share::of(capture, step)),
             }
-            let tag = step.tag.map(|tag| capture.tag(tag).primary());
-            shares.push(Share {
-                name: Name { tag, on_gpu },
-                track: step.track,
-                kind: step.kind,
-                time: step.span.duration(),
-                calls: u32::from(step.kind == StepKind::Work),
-            });
         }
         shares
     }
@@ -72,15 +80,22 @@ impl Sums {
         main: Option<TrackId>,
         span: Span,
     ) -> Vec<Share> {
-        let mut shares = Vec::new();
+        let mut shares = self.on_queues(capture, span);
         for track in capture.tracks() {
-            match track.kind() {
-                TrackKind::Thread => self.add_thread(capture, track, span, &mut shares),
-                TrackKind::Queue => self.add_queue(capture, track, span, &mut shares),
-                TrackKind::Async => {}
+            if track.kind() == TrackKind::Thread {
+                self.add_thread(capture, track, span, &mut shares);
             }
         }
         shares.retain(|share| share.name.tag.is_some() || Some(share.track) == main);
+        shares
+    }
+
+    /// The shares of the passes that ran in `span`.
+    pub fn on_queues(&mut self, capture: &Capture, span: Span) -> Vec<Share> {
+        let mut shares = Vec::new();
+        for (track, _) in capture.queues() {
+            self.add_queue(capture, track, span, &mut shares);
+        }
         shares
     }
 

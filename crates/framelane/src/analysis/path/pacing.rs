@@ -12,7 +12,7 @@ use crate::{Capture, Frame, Nanos, TagId, Track, TrackKind};
 /// Unless the game tells its refresh rate, no display is taken to be slower than 48 Hz.
 pub(in crate::analysis) const SLOWEST_REFRESH: Nanos = Nanos(1_000_000_000 / 48 * 101 / 100);
 const SIXTY_HERTZ: Nanos = Nanos(16_666_667);
-const COMMON_RATES: [f64; 16] = [
+pub(in crate::analysis) const COMMON_RATES: [f64; 16] = [
     48.0, 50.0, 60.0, 72.0, 75.0, 85.0, 90.0, 100.0, 120.0, 144.0, 165.0, 170.0, 175.0, 180.0,
     240.0, 360.0,
 ];

@@ -46,6 +46,11 @@ impl Report<'_> {
         let verdict = &explanation.verdict;
         let line = format!("Verdict: {}. {}", verdict.bound.key(), verdict.reason);
         self.write_sentence(&mut head, &self.sentence(&line))?;
+        // It says why the GPU has no times, or what it was doing when it was lost.
+        let mut notes = self.capture.queues().filter_map(|(_, queue)| queue.note());
+        if let Some(note) = notes.next().and_then(|note| note.lines().next()) {
+            writeln!(head, "{}", self.row(&format!("GPU: {note}")))?;
+        }
         let dropped = self.capture.losses().dropped();
         if dropped > 0 {
             let line =
@@ -98,7 +103,7 @@ impl Report<'_> {
             }
             match &cost.after {
                 Some(after) if after.starts_with("unknown") => {
-                    line += ", a wait for something unknown"
+                    line += ", a wait that nothing explains"
                 }
                 Some(after) => line += &format!(", after {after}"),
                 None => {}
@@ -136,7 +141,7 @@ impl Report<'_> {
                 line += &format!("{lead} {} +{}", named.short_name, named.cause.on_path);
                 match named.cause {
                     cause if cause.catching_up => line += ", catching up",
-                    cause if cause.unexplained => line += ", a wait for something unknown",
+                    cause if cause.unexplained => line += ", a wait that nothing explains",
                     _ if named.is_wait => line += ", beyond the work that it waits for",
                     cause if cause.frame != hitch.frame.index => {
                         line += &format!(" in frame {}", cause.frame)

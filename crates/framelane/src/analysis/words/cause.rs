@@ -6,7 +6,7 @@ use super::{
 };
 use crate::analysis::causes::Cause;
 use crate::analysis::frame_costs::FrameCosts;
-use crate::analysis::{Step, StepKind, sampled};
+use crate::analysis::{Step, StepKind, frame_log, sampled};
 use crate::{Capture, FlowKind, Nanos, TrackKind, Wait};
 
 pub(in crate::analysis) fn cause(capture: &Capture, costs: &FrameCosts, cause: &Cause) -> Advised {
@@ -86,6 +86,9 @@ pub(in crate::analysis) fn cause(capture: &Capture, costs: &FrameCosts, cause: &
         return Advised::new(fact, for_function(&function, true));
     }
     let advice = match cause {
+        _ if cause.kind == TrackKind::Thread && frame_log::is_one(capture) => {
+            "only scopes inside the game can tell why"
+        }
         _ if cause.catching_up => "it is catching up, so cap the steps in a frame",
         _ if cause.kind == TrackKind::Queue && cause.tag.is_none() => {
             "time the rest of the GPU's work"

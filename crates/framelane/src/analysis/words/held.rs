@@ -7,7 +7,7 @@ use super::{
 };
 use crate::analysis::path::own_time::Name;
 use crate::analysis::tally::{NameSum, Sums};
-use crate::analysis::{Bound, sampled};
+use crate::analysis::{Bound, frame_log, sampled};
 use crate::{Capture, Nanos, Span, TagId, Wait};
 
 /// Names hold a frame if they have this share of their side's time.
@@ -78,6 +78,11 @@ fn subject(capture: &Capture, it: Name) -> String {
 }
 
 fn one_name(capture: &Capture, sums: &Sums, (name, sum): Named<'_>) -> Advised {
+    if !name.on_gpu && frame_log::is_one(capture) {
+        let (time, frame) = (sums.mean(sum.on_path), sums.mean(sums.time));
+        let fact = format!("the game spends {time} of the {frame} frame between presents");
+        return Advised::new(fact, "only scopes inside it can tell on what");
+    }
     let mut fact = format!(
         "{} takes {} of the {} frame{}",
         subject(capture, name),

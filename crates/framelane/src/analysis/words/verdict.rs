@@ -2,10 +2,10 @@
 
 use super::held::held;
 use super::{Advised, capitalised, rate, tag, track, what_to_mark};
+use crate::analysis::frame_log::{self, Doubt};
 use crate::analysis::path::own_time::Name;
 use crate::analysis::path::pacing::Pacer;
 use crate::analysis::tally::{NameSum, Sums, Tally};
-use crate::analysis::verdict::has_only_presents;
 use crate::analysis::{Bound, Pace, Verdict};
 use crate::{Capture, Nanos, TrackId, Wait};
 
@@ -18,7 +18,7 @@ pub(in crate::analysis) fn reason(
     holder: Option<TrackId>,
 ) -> String {
     let late = &tally.late;
-    if late.names.is_empty() && tally.on_time.frames == 0 {
+    if !tally.has_path() {
         return pace.reason();
     }
     let frame = late.mean(late.time);
@@ -64,7 +64,9 @@ pub(in crate::analysis) fn reason(
     if bound == Bound::Limiter && pacing.limiter.is_some() {
         reason += " It shrinks as the rest grows; wait_for_limiter! marks it.";
     }
-    if bound == Bound::Cpu && !pace.tells_work_from_waiting() {
+    if bound == Bound::Cpu && frame_log::is_one(capture) {
+        reason += " In a frame log, any sleep between presents counts as work.";
+    } else if bound == Bound::Cpu && !pace.tells_work_from_waiting() {
         reason += " With no wait_for_present!, any wait for vsync counts as work.";
     }
     if !is_paced && late.has_inferred_crossings {
@@ -81,9 +83,14 @@ pub(in crate::analysis) fn steady(
 ) -> (String, Option<Name>) {
     let late = &tally.late;
     let bound = verdict.bound;
-    if late.names.is_empty() && tally.on_time.frames == 0 {
+    if !tally.has_path() {
         let sentence = match bound {
-            Bound::Unknown => "only the frame times are known; mark the work with scope!.",
+            Bound::Unknown if capture.range_count() > 0 => {
+                "no thread is known to end the frames; make them from a range of the game's loop."
+            }
+            Bound::Unknown => {
+                "only the frame times are known; scopes inside the game would tell more."
+            }
             _ => &verdict.reason,
         };
         return (format!("{bound}: {sentence}"), None);
@@ -163,15 +170,28 @@ fn longest_unknown(sums: &Sums) -> Option<(Name, &NameSum)> {
 fn unknown(capture: &Capture, pace: &Pace, sums: &Sums) -> Advised {
     let frame = sums.mean(sums.time);
     let between = side(sums, Bound::Cpu);
-    if has_only_presents(capture, pace) && sums.unknown <= between {
-        if capture.range_count() == 0 {
-            let fact = format!("the frame takes {frame}, and nothing in it is marked");
-            return Advised::new(fact, "mark the work with scope!");
-        }
+    if let Some(doubt) = frame_log::doubt(capture, pace).filter(|_| sums.unknown <= between) {
         let between = sums.mean(between);
-        let fact =
-            format!("the log has only presents, with {between} of the {frame} frame between them");
-        return Advised::new(fact, "one with GPU times would tell the CPU from the GPU");
+        let (fact, advice) = match doubt {
+            Doubt::NoGpuTimes if capture.range_count() == 0 => (
+                format!("the frame takes {frame}, and nothing in it is timed"),
+                "only scopes inside the game can tell why",
+            ),
+            Doubt::NoGpuTimes => (
+                format!(
+                    "the log has only presents, with {between} of the {frame} frame between them"
+                ),
+                "one with GPU times would tell the CPU from the GPU",
+            ),
+            Doubt::MaySleep => (
+                format!(
+                    "the frames keep to {} fps, with {between} between presents",
+                    rate(frame)
+                ),
+                "a limiter probably holds them, but a log cannot tell sleep from work",
+            ),
+        };
+        return Advised::new(fact, advice);
     }
     let longest = longest_unknown(sums);
     let wait = longest.and_then(|(name, _)| name.tag);
