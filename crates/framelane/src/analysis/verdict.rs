@@ -188,9 +188,8 @@ fn holder(capture: &Capture, pace: &Pace, tally: &Tally) -> (Bound, Option<Track
     // A driver may block in any call. If no wait is marked, the path cannot see that.
     let is_gpu_full =
         pace.gpu_time.unwrap_or_default().0 as f64 >= pace.frame_time.0 as f64 * SATURATED;
-    if is_gpu_full && pace.gpu_time >= Some(pace.cpu_time)
-        || is_gpu_full && !marks_gpu_waits(capture)
-    {
+    let has_spare_cpu = pace.gpu_time >= Some(pace.cpu_time);
+    if is_gpu_full && (has_spare_cpu || !marks_gpu_waits(capture)) {
         return (Bound::Gpu, busiest_queue(capture, late));
     }
     // The CPU holds a frame only if it has more of it than all the rest.
