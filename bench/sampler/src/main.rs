@@ -204,9 +204,9 @@ fn shares(table: &mut Table, game: &mut Game) {
         .frame_track()
         .and_then(|id| capture.track(id))
         .expect("the frames' thread");
-    let profile = Profile::of(track.samples_in(span), |function| {
-        function.name().ends_with("_part")
-    });
+    let samples = track.samples_in(span);
+    let working = samples.filter(|sample| sample.state == ThreadState::Working);
+    let profile = Profile::of(working, |function| function.name().ends_with("_part"));
     let root = &profile.nodes()[0];
     let mut worst = 0.0_f64;
     let mut found = Vec::new();

@@ -9,11 +9,11 @@ mod common;
 
 use std::hint::black_box;
 use std::io::{Read, Write};
-use std::sync::{Barrier, Mutex};
+use std::sync::{Arc, Barrier, Mutex};
 
 use common::{Game, assert_finds, main_thread, millis, reads_waits, sentences};
 use framelane::analysis::{FoldedStacks, Profile, Report, hot_spots};
-use framelane::{Config, GapKind, Nanos, ThreadState, scope};
+use framelane::{Capture, Config, Function, GapKind, Nanos, ThreadState, scope};
 use framelane_sampler::{Error, Sampler, Sampling};
 
 #[inline(never)]
@@ -198,29 +198,26 @@ fn usual_frames_are_sampled_too_and_shares_follow_the_work() {
     let mut game = Game::start();
     game.profiler.set_sampling(Sampling::Always);
     assert_eq!(game.sampler.as_ref().unwrap().sampling(), Sampling::Always);
-    let before = game.profiler.capture().sample_count();
+    let counts = |capture: &Capture| {
+        let profile = Profile::of(main_thread(capture).samples().iter(), |_| true);
+        ["rebuild_visibility", "animate", "mix_sound"].map(|name| {
+            let is_it = |function: &Arc<Function>| function.short_name() == name;
+            let nodes = profile.nodes().iter();
+            let nodes = nodes.filter(|node| node.function.as_ref().is_some_and(is_it));
+            nodes.map(|node| node.samples).sum::<u64>()
+        })
+    };
     game.wait_until(|profiler| {
-        rebuild_visibility(7);
-        animate(2);
-        mix_sound(1);
-        profiler.capture().sample_count() > before + 500
+        for _ in 0..2 {
+            rebuild_visibility(28);
+            animate(8);
+            mix_sound(4);
+        }
+        counts(profiler.capture()).iter().sum::<u64>() > 400
     });
     game.sampler = None;
     assert_eq!(game.profiler.sampling(), None);
-    let history = game.settled();
-    let profile = Profile::of(main_thread(&history).samples().iter(), |_| true);
-    let samples_in = |name: &str| -> u64 {
-        let nodes = profile.nodes().iter();
-        nodes
-            .filter(|node| {
-                node.function
-                    .as_ref()
-                    .is_some_and(|function| function.short_name() == name)
-            })
-            .map(|node| node.samples)
-            .sum()
-    };
-    let [most, less, least] = ["rebuild_visibility", "animate", "mix_sound"].map(samples_in);
+    let [most, less, least] = counts(&game.settled());
     assert!(
         most > less && most > least && least > 0,
         "{most} {less} {least}"

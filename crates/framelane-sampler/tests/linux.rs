@@ -182,9 +182,16 @@ fn a_spike_is_named_wherever_it_lies_and_the_larger_steady_work_is_not() {
                 frame(&mut game, None);
             }
             let slow = frame(&mut game, Some(place));
-            frame(&mut game, None);
-            let history = game.settled();
-            let mut named = findings(&history, slow);
+            // Not `settled`, whose short frames would become the usual ones.
+            let end = game.profiler.now();
+            let has_samples = |game: &Game| {
+                let last = main_thread(game.profiler.capture()).samples().last();
+                last.is_some_and(|last| last.time > end)
+            };
+            while !has_samples(&game) {
+                frame(&mut game, None);
+            }
+            let mut named = findings(game.profiler.capture(), slow);
             named.retain(|finding| finding.kind == FindingKind::Sampled);
             !named.is_empty()
                 && named

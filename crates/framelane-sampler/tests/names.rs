@@ -79,9 +79,14 @@ fn a_function_has_its_own_name_or_none() {
         let own: Vec<_> = functions
             .filter(|function| function.kind == FunctionKind::Game)
             .collect();
+        // As Rust's two manglings and a PDB have them.
         let expected: [&[&str]; 4] = [
-            &["World::step::{{closure}}", "step::closure$0"],
-            &["World::step", "step"],
+            &[
+                "World::step::{{closure}}",
+                "<World>::step::{closure#0}",
+                "step::closure$0",
+            ],
+            &["World::step", "<World>::step", "step"],
             &["<World as Tick>::tick", "tick"],
             &["play"],
         ];

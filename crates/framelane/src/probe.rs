@@ -10,7 +10,7 @@ pub use crate::record::exchange::{FrameHook, OsThread};
 pub use crate::record::ledger::ignore_allocations;
 use crate::record::session::Session;
 use crate::record::{join_session, unrecorded};
-use crate::{Loss, Nanos, Profiler, Sampling, Span, StackSample, ThreadTimes, lock};
+use crate::{Loss, Nanos, Profiler, Sampling, StackSample, ThreadTimes, lock};
 
 pub const IS_COMPILED_IN: bool = cfg!(feature = "enable");
 
@@ -111,14 +111,9 @@ impl Probe {
         self.session.exchange.frames_ended.load(Ordering::Relaxed)
     }
 
-    /// The running frame, if it takes as long as the last few.
-    pub fn expected_frame(&self) -> Span {
-        let exchange = &self.session.exchange;
-        let start = Nanos(exchange.frame_start.load(Ordering::Relaxed));
-        Span::new(
-            start,
-            start + Nanos(exchange.recent_frame_time.load(Ordering::Relaxed)),
-        )
+    /// When the running frame began.
+    pub fn frame_start(&self) -> Nanos {
+        Nanos(self.session.exchange.frame_start.load(Ordering::Relaxed))
     }
 
     /// It changes whenever a thread joins or leaves.

@@ -100,7 +100,7 @@ impl StacksPanel {
                 _ => theme::paragraph(
                     ui,
                     theme::MUTED,
-                    "No samples here. About 250 are taken in a second, so look at a longer stretch.",
+                    "No samples here. About 200 are taken in a second, so look at a longer stretch.",
                 ),
             }
         });
@@ -189,7 +189,7 @@ impl StacksPanel {
             }
             theme::hint(
                 ui,
-                "Up to 1,000 times a second, in place of 250. It costs more.",
+                "Up to 1,000 times a second, in place of 200. It costs more.",
             );
             ui.same_line_with_spacing(0.0, cx.em);
         }

@@ -46,7 +46,7 @@ use watcher::Watcher;
 #[cfg(windows)]
 use windows as os;
 
-/// The batches that may wait for the namer: some twenty seconds of them.
+/// The batches that may wait for the namer: nearly a minute of them.
 const WAITING_BATCHES: usize = 1_024;
 
 pub struct Running {

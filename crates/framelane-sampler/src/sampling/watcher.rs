@@ -12,8 +12,9 @@ use super::naming::Batch;
 use super::snapshot::{Found, Look};
 use super::{fork, os};
 
-/// The default. A spike of 20 ms gets five samples, and it takes three to name a function.
-const SLOW_INTERVAL: Nanos = Nanos::from_millis(4);
+/// The default. A spike of 20 ms gets four samples, and it takes three to name a function. Waking is
+/// most of what this thread costs, so it wakes for nothing else.
+const SLOW_INTERVAL: Nanos = Nanos::from_millis(5);
 const FAST_INTERVAL: Nanos = Nanos::from_millis(1);
 /// A frame that goes on, as in a minimised game, is sampled at half the rate from twice this long,
 /// and so on down to `SLOWEST`.
@@ -25,7 +26,7 @@ const MOST_LATE: Nanos = Nanos::from_millis(20);
 const SHORT_IDLE: Duration = Duration::from_millis(100);
 const LONGEST_SLEEP: Duration = Duration::from_millis(100);
 /// Waking the namer for every round would cost more than the naming.
-const BATCH_EVERY: Duration = Duration::from_millis(24);
+const BATCH_EVERY: Duration = Duration::from_millis(48);
 /// Bounds the samples that wait for names.
 const MAX_BACKLOG: u64 = 32_768;
 
@@ -113,7 +114,7 @@ impl Watcher {
         if self.probe.sampling() == Sampling::Always {
             return FAST_INTERVAL;
         }
-        let age = now - self.probe.expected_frame().start;
+        let age = now - self.probe.frame_start();
         let halvings = (age.0 / FULL_RATE_FOR.0).max(1).ilog2().min(8);
         Nanos(SLOW_INTERVAL.0 << halvings).min(SLOWEST)
     }
@@ -122,7 +123,7 @@ impl Watcher {
         self.pace = None;
         self.system.collect(&self.probe, &mut self.found);
         // The pause restarted the frame.
-        let paused_at = self.probe.expected_frame().start;
+        let paused_at = self.probe.frame_start();
         self.found
             .samples
             .retain(|sample| sample.look.time <= paused_at);
@@ -156,8 +157,7 @@ impl Watcher {
         }
         self.pace = Some(pace);
         self.sampled_at = Instant::now();
-        let wake_at = self.next_reading(now).min(pace.due);
-        sleep((wake_at - self.probe.now()).min(interval + interval));
+        sleep((pace.due - self.probe.now()).min(interval + interval));
     }
 
     fn round(&mut self, now: Nanos, interval: Nanos, weight: Nanos) {
@@ -191,20 +191,6 @@ impl Watcher {
         self.keep_found();
         if self.batch_began.elapsed() >= BATCH_EVERY {
             self.send_batch();
-        }
-    }
-
-    /// When to read the other threads' times: soon after the frame ends. Waking this thread for that
-    /// would cost the game's more than all else together, so it goes by the usual frame time.
-    fn next_reading(&self, now: Nanos) -> Nanos {
-        let expected = self.probe.expected_frame();
-        let margin = Nanos(expected.duration().0 / 32).max(Nanos::from_micros(500));
-        let has_meters = self.threads.iter().any(|watched| watched.meter.is_some());
-        // Where frames are shorter than rounds, the times of several are read at once.
-        if has_meters && now < expected.end + margin && expected.duration() > SLOW_INTERVAL {
-            expected.end + margin
-        } else {
-            Nanos(i64::MAX)
         }
     }
 

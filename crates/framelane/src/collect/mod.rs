@@ -131,7 +131,7 @@ impl Collector {
         // Before the threads are read, so that each thread that a sample names is known by then.
         self.sampler.fetch(&self.session.exchange);
         if end_frame {
-            self.sampler.end_frame(&self.session.exchange, capture, now);
+            self.sampler.end_frame(&self.session.exchange, now);
         }
         self.pool.reclaim();
         capture.totals.age();

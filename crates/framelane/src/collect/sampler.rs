@@ -4,10 +4,7 @@ use std::sync::atomic::Ordering;
 
 use super::threads::{Context, Reader};
 use crate::record::exchange::{Exchange, Inbox};
-use crate::{Capture, Frame, Loss, Nanos};
-
-/// The frames that tell when the next will end.
-const RECENT_FRAMES: usize = 9;
+use crate::{Loss, Nanos};
 
 #[derive(Default)]
 pub(super) struct SamplerLink {
@@ -26,23 +23,20 @@ impl SamplerLink {
         }
     }
 
-    pub fn end_frame(&mut self, exchange: &Exchange, capture: &Capture, now: Nanos) {
+    pub fn end_frame(&mut self, exchange: &Exchange, now: Nanos) {
         if !exchange.is_attached.load(Ordering::Relaxed) {
             return;
-        }
-        if let Some(recent) = recent_frame_time(capture) {
-            exchange
-                .recent_frame_time
-                .store(recent.0, Ordering::Relaxed);
         }
         exchange.restart_frame(now);
         exchange.frames_ended.fetch_add(1, Ordering::Relaxed);
         if let Ok(mut hook) = exchange.hook.try_lock()
             && let Some(hook) = hook.as_mut()
         {
-            self.inbox
-                .times
-                .extend(hook(now).filter(|_| crate::is_enabled()));
+            // It is called also while recording is off, so that its next times start here.
+            let times = hook(now);
+            if crate::is_enabled() {
+                self.inbox.times.extend(times);
+            }
         }
     }
 
@@ -75,11 +69,4 @@ fn track_of(thread: u32, readers: &mut [Reader], context: &mut Context<'_>) -> O
         None => context.tracks.of_thread(thread)?,
     };
     context.capture.track_index(id)
-}
-
-fn recent_frame_time(capture: &Capture) -> Option<Nanos> {
-    let recent = capture.frames().iter().rev().take(RECENT_FRAMES);
-    let mut times: smallvec::SmallVec<[Nanos; 16]> = recent.map(Frame::duration).collect();
-    times.sort_unstable();
-    times.get(times.len().checked_sub(1)? / 2).copied()
 }

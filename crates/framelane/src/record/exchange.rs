@@ -10,7 +10,7 @@ use crate::{Nanos, StackSample, ThreadTimes};
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Sampling {
-    /// Often enough to explain a long frame: about 250 times a second, all the time, so that a spike
+    /// Often enough to explain a long frame: about 200 times a second, all the time, so that a spike
     /// is seen from its start and there are usual frames to compare it with.
     #[default]
     LongFrames,
@@ -52,7 +52,6 @@ pub(crate) struct Exchange {
     pub backlog: AtomicU64,
     pub frames_ended: AtomicU64,
     pub frame_start: AtomicI64,
-    pub recent_frame_time: AtomicI64,
     /// What a sampler needs each thread to do for itself, once.
     pub prepare_thread: OnceLock<fn()>,
     /// The sampler's thread, and whether it sleeps until recording goes on.

@@ -7,11 +7,16 @@ use super::calls;
 use super::proc::{ProcFile, stat_fields};
 use crate::sampling::snapshot::Totals;
 
+/// Another thread's page faults are dear to read, and it can have had few in less time on a core.
+const FAULTS_EVERY: Nanos = Nanos::from_micros(250);
+
 pub struct Clocks {
     thread: OsThread,
     schedstat: ProcFile,
     stat: ProcFile,
     last: Option<Totals>,
+    /// Its time on a core when they were last read.
+    faults_read_at: Nanos,
     /// How often it had lost its core for any reason, when it last read its own totals.
     switches: Option<i64>,
 }
@@ -23,6 +28,7 @@ impl Clocks {
             schedstat: ProcFile::often_read(thread.os_id, "schedstat"),
             stat: ProcFile::often_read(thread.os_id, "stat"),
             last: None,
+            faults_read_at: Nanos::ZERO,
             switches: None,
         })
     }
@@ -36,7 +42,7 @@ impl Clocks {
             _ => Totals {
                 running,
                 ready: self.ready(),
-                page_faults: self.page_faults(),
+                page_faults: self.page_faults_at(running),
                 waits: None,
             },
         };
@@ -49,12 +55,13 @@ impl Clocks {
         let usage = calls::own_usage()?;
         let switches = Some(usage.ru_nvcsw + usage.ru_nivcsw);
         let kept_its_core = std::mem::replace(&mut self.switches, switches) == switches;
+        let ready = match self.last {
+            Some(last) if kept_its_core => last.ready,
+            _ => self.ready(),
+        };
         Some(Totals {
             running,
-            ready: self
-                .last
-                .filter(|_| kept_its_core)
-                .map_or_else(|| self.ready(), |last| last.ready),
+            ready,
             page_faults: Some((usage.ru_minflt + usage.ru_majflt) as u64),
             waits: Some(usage.ru_nvcsw as u64),
         })
@@ -67,6 +74,16 @@ impl Clocks {
             // A kernel that keeps no such figures says that the thread never ran.
             (fields.next()? != "0").then_some(Nanos(ready))
         })
+    }
+
+    fn page_faults_at(&mut self, running: Nanos) -> Option<u64> {
+        if let Some(last) = self.last
+            && running - self.faults_read_at < FAULTS_EVERY
+        {
+            return last.page_faults;
+        }
+        self.faults_read_at = running;
+        self.page_faults()
     }
 
     fn page_faults(&self) -> Option<u64> {

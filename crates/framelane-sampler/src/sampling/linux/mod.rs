@@ -35,7 +35,7 @@ use timer::Rate;
 
 /// Looks find only waits, since threads sample their own work. So with many threads they take turns,
 /// and the cost does not grow with the number that sleep.
-pub const LOOKS_IN_A_ROUND: usize = 3;
+pub const LOOKS_IN_A_ROUND: usize = 1;
 /// Reading all the game's handlers takes sixty system calls.
 const CHECK_HANDLERS_EVERY: Duration = Duration::from_millis(20);
 

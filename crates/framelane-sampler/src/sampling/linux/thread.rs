@@ -13,6 +13,8 @@ use crate::sampling::snapshot::{Found, Look, Registers, Snapshot, UNKNOWN_REGIST
 
 /// A thread whose timer could not start is tried again when it has worked for this long.
 const RETRY_AFTER: Nanos = Nanos::from_millis(20);
+/// A thread that has worked this many steps with no sample may be blocking the signal.
+const SILENT_STEPS: i64 = 4;
 const MAX_PREEMPTED_LOOKS: usize = 1_024;
 /// One system call gives no more samples than this, however long it took.
 const MAX_REPEATS: i64 = 4_096;
@@ -40,6 +42,8 @@ struct Running {
     since: Nanos,
     /// The same when it last took a sample or was seen to wait.
     heard_at: Nanos,
+    /// The same when it was last found not to block the signal.
+    checked_at: Nanos,
     /// Its time in the kernel when it last took a sample.
     kernel: Nanos,
 }
@@ -111,6 +115,7 @@ impl Thread {
                 rate,
                 since: cpu,
                 heard_at: cpu,
+                checked_at: cpu,
                 kernel: calls::kernel_time(self.os.os_id),
             }),
             None => Timing::Refused(cpu),
@@ -155,9 +160,14 @@ impl Thread {
     pub fn look(&mut self, look: Look, bytes: &mut [u8], found: &mut Found) {
         let Some(before) = self.cpu else { return };
         self.cpu = calls::cpu_time(self.os.os_id);
-        let Some((cpu, schedule)) = self.cpu.zip(self.schedule()) else {
-            return;
+        let Some(cpu) = self.cpu else { return };
+        // One that has had a core all this while is not waiting, which saves asking.
+        let schedule = if (cpu - before).0 > look.weight.0 / 32 * 31 {
+            Some(Schedule::Runnable)
+        } else {
+            self.schedule()
         };
+        let Some(schedule) = schedule else { return };
         let unmoved = self.wait.as_ref().filter(|(at, _)| *at == cpu);
         match (schedule, unmoved.map(|(_, snapshot)| snapshot.clone())) {
             (Schedule::Blocked(_), Some(same)) => found.add(look, ThreadState::Blocked, Some(same)),
@@ -199,7 +209,7 @@ impl Thread {
 
     /// The thread samples its own work, so this only sees to what that leaves out.
     fn check_work(&mut self, look: Look, cpu: Nanos, used: Nanos, found: &mut Found) {
-        let running = match &self.timing {
+        let running = match &mut self.timing {
             Timing::Running(running) => running,
             Timing::Refused(_) => return found.lost += usize::from(used > Nanos::ZERO),
             Timing::New | Timing::Stopped => return,
@@ -209,11 +219,14 @@ impl Thread {
         if !has_core && self.preempted.len() < MAX_PREEMPTED_LOOKS {
             self.preempted.push((look, cpu));
         }
-        let missed = (cpu - running.heard_at).0 / running.rate.step.0;
-        if missed < 2 {
+        let step = running.rate.step;
+        let missed = (cpu - running.heard_at).0 / step.0;
+        if (cpu - running.heard_at.max(running.checked_at)).0 < step.0 * SILENT_STEPS {
             return;
         }
-        if self.blocked_signals() & claim::bit(running.rate.signal.number) != 0 {
+        running.checked_at = cpu;
+        let signal = claim::bit(running.rate.signal.number);
+        if self.blocked_signals() & signal != 0 {
             found.lost += missed as usize;
             self.preempted.clear();
             self.timing = Timing::Refused(cpu);
