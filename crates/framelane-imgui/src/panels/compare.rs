@@ -28,7 +28,7 @@ outweighs parts that got dearer. framelane diff gives the same verdicts for two 
 
 #[derive(Debug, Default)]
 pub struct ComparePanel {
-    sides: Sides,
+    pub sides: Sides,
     /// Where "after" begins, unless a ruler says.
     since: Nanos,
     pub outcome: Cached<(u64, String), Outcome>,
@@ -68,6 +68,16 @@ impl ComparePanel {
             before.describe(),
             after.describe()
         );
+        if before.costs.frames() > 0 && after.costs.frames() == 0 {
+            // Judged, that would read as if nothing had grown and every name were gone.
+            let hint = if cx.live {
+                ""
+            } else {
+                " Measure the other stretch with a ruler (Shift+drag)."
+            };
+            self.answer = None;
+            return aside(ui, status + hint);
+        }
         let outcome = self
             .outcome
             .get((self.sides.version, self.filter.clone()), || {

@@ -141,7 +141,7 @@ fn a_search_is_counted_elsewhere_and_a_step_waits_for_the_pages() {
     host.bounded_frame(PAGES_PER_FRAME);
     host.context.io_mut().add_key_event(Key::F3, false);
     assert!(host.widget.state.search.pending_step.is_some() && host.selected_name().is_none());
-    for _ in 0..10 {
+    for _ in 0..25 {
         host.bounded_frame(PAGES_PER_FRAME);
     }
     assert_eq!(host.selected_name(), Some("Physics"));
@@ -167,12 +167,18 @@ fn no_panel_reads_the_history_on_the_games_thread() {
     host.widget.show_panel(Some(Panel::Compare));
     host.frames(2);
     host.click([40.0, host.widget.timeline.areas.tracks.bottom + 18.0]);
-    assert!(host.widget.is_working() && host.widget.panels.compare.answer.is_none());
+    assert!(host.widget.is_working() && host.widget.panels.compare.sides.judged().is_none());
     assert_eq!(unread_pages(host.shown()), unread);
     drop(held_up);
 
     host.settle();
-    assert!(host.widget.panels.compare.answer.is_some());
+    let compare = &host.widget.panels.compare;
+    let ([before, after], _) = compare.sides.judged().unwrap();
+    assert!(before.costs.frames() > 400 && after.costs.frames() == 0);
+    assert!(
+        compare.answer.is_none(),
+        "there is nothing to compare it with"
+    );
     host.widget.show_panel(Some(Panel::Log));
     host.settle();
     assert_eq!(

@@ -143,8 +143,8 @@ pub struct Layout {
     sight: [f32; 2],
     y: f32,
     /// For the bars, and for the rows' heights, which look further and must not starve them.
-    pub bar_budget: Budget,
-    pub height_budget: Budget,
+    bar_budget: Budget,
+    height_budget: Budget,
     /// Of the line that is being added.
     unread_from: Option<Nanos>,
 }
@@ -168,7 +168,7 @@ impl Layout {
         self.scale = scale;
         self.sight = sight;
         self.metrics = metrics;
-        self.bar_budget = Budget::default();
+        self.bar_budget = Budget::for_view(capture, scale.view.span());
         self.height_budget = Budget::small();
         for _ in 0..8 {
             self.sections.clear();
