@@ -16,6 +16,10 @@ use super::{fork, os};
 /// most of what this thread costs, so it wakes for nothing else.
 const SLOW_INTERVAL: Nanos = Nanos::from_millis(5);
 const FAST_INTERVAL: Nanos = Nanos::from_millis(1);
+/// Other threads' waits matter most in a frame that has gone on for this long.
+const LONG_FRAME: Nanos = Nanos::from_millis(25);
+const LOOKS_IN_A_LONG_FRAME: usize = 3;
+const ROUNDS_FOR_A_LOOK: u32 = 3;
 /// A frame that goes on, as in a minimised game, is sampled at half the rate from twice this long,
 /// and so on down to `SLOWEST`.
 const FULL_RATE_FOR: Nanos = Nanos::from_millis(2_000);
@@ -167,11 +171,7 @@ impl Watcher {
         self.system.collect(&self.probe, &mut self.found);
         self.system.keep_sampling(interval);
 
-        let most = if interval == FAST_INTERVAL {
-            usize::MAX
-        } else {
-            os::LOOKS_IN_A_ROUND
-        };
+        let most = self.looks_in_this_round(now, interval);
         let count = self.threads.len();
         for (index, watched) in self.threads.iter_mut().enumerate() {
             let has_turn = (index + count - self.turn % count) % count < most;
@@ -191,6 +191,18 @@ impl Watcher {
         self.keep_found();
         if self.batch_began.elapsed() >= BATCH_EVERY {
             self.send_batch();
+        }
+    }
+
+    /// How many of the other threads get their turn.
+    fn looks_in_this_round(&self, now: Nanos, interval: Nanos) -> usize {
+        // Where looks find only waits, the cost need not grow with the number of threads that sleep.
+        if interval == FAST_INTERVAL || !os::THREADS_SAMPLE_THEIR_WORK {
+            usize::MAX
+        } else if now - self.probe.frame_start() > LONG_FRAME {
+            LOOKS_IN_A_LONG_FRAME
+        } else {
+            usize::from(self.rounds.is_multiple_of(ROUNDS_FOR_A_LOOK))
         }
     }
 

@@ -33,9 +33,7 @@ pub use signal_stack::prepare_game_thread;
 use thread::Thread;
 use timer::Rate;
 
-/// Looks find only waits, since threads sample their own work. So with many threads they take turns,
-/// and the cost does not grow with the number that sleep.
-pub const LOOKS_IN_A_ROUND: usize = 1;
+pub const THREADS_SAMPLE_THEIR_WORK: bool = true;
 /// Reading all the game's handlers takes sixty system calls.
 const CHECK_HANDLERS_EVERY: Duration = Duration::from_millis(20);
 

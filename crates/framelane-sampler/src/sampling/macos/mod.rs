@@ -21,8 +21,7 @@ pub use sections::Sections;
 
 pub type System = Suspending<Thread>;
 
-/// Looks find a thread's work too, so none is left out.
-pub const LOOKS_IN_A_ROUND: usize = usize::MAX;
+pub const THREADS_SAMPLE_THEIR_WORK: bool = false;
 /// No Mac has smaller pages.
 const PAGE_BYTES: usize = 4_096;
 

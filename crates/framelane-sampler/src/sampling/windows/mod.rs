@@ -13,8 +13,7 @@ pub use modules::ModuleWatch;
 
 pub type System = Suspending<Handle>;
 
-/// Looks find a thread's work too, so none is left out.
-pub const LOOKS_IN_A_ROUND: usize = usize::MAX;
+pub const THREADS_SAMPLE_THEIR_WORK: bool = false;
 
 pub fn prepare_game_thread() {}
 
