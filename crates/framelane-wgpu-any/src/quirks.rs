@@ -75,6 +75,9 @@ quirks! {
     FencesPassOnLoss, "fences_pass_on_loss", |driver| driver.direct3d12,
         "On a removed device all work seems complete, so it counts as finished only when its timestamps are read or the device has answered.",
         "wgpu-hal, dx12/device.rs; ID3D12Fence::GetCompletedValue";
+    UnorderedStamps, "unordered_stamps", |driver| driver.metal,
+        "Metal may run a timestamp at any time unless it is part of the pass that it times, so an engine's own passes have no GPU times.",
+        "wgpu-hal, metal/command.rs; bevy issue 22257";
 }
 
 #[cfg(test)]

@@ -2,13 +2,13 @@
 //!
 //! A render system leaves its command buffers in `PendingCommandBuffers` when its deferred work is
 //! applied. Two more buffers go round those, each with a timestamp. What a system submits straight
-//! to the queue is not timed.
+//! to the queue is not timed. On Metal nothing is, and no buffer is added: see `Stopwatch::can_time`.
 
 use bevy_ecs::change_detection::Tick;
 use bevy_ecs::prelude::*;
 use bevy_render::renderer::{PendingCommandBuffers, RenderDevice, RenderQueue};
 use framelane::{Tag, tag};
-use framelane_wgpu_any::wgpu29::{CommandBuffer, Group, Renderer, Stopwatch, TimedQueue};
+use framelane_wgpu_any::wgpu29::{CommandBuffer, Group, Quirk, Renderer, Stopwatch, TimedQueue};
 
 use crate::Profiler;
 
@@ -44,8 +44,17 @@ pub(super) fn begin_frame(main: &World, render: &mut World) {
         let timed = TimedQueue::new(profiler, device, queue);
         // Bevy's passes have their own labels, and a debug group cannot span its command buffers.
         timed.set_debug_markers(false);
+        let stopwatch = timed.stopwatch();
+        if !stopwatch.can_time() {
+            // The overlay's pass alone would pass for the frame's GPU time.
+            timed.set_timing(false);
+            timed.set_clock_checks(false);
+        }
+        if timed.quirks().contains(&Quirk::UnorderedStamps) {
+            log::info!("Framelane: {}", Quirk::UnorderedStamps.description());
+        }
         let gpu = Gpu {
-            stopwatch: timed.stopwatch(),
+            stopwatch,
             renderer: Renderer::new(device, queue),
             queue: timed,
             frame: None,
@@ -70,6 +79,9 @@ pub(super) fn time_commands(world: &mut World, tag: Tag, apply: &mut dyn FnMut(&
     let Some(mut gpu) = world.get_resource_mut::<Gpu>() else {
         return;
     };
+    if !gpu.stopwatch.can_time() {
+        return;
+    }
     let [mut begin, mut end] = [(); 2].map(|()| {
         gpu.queue
             .device()

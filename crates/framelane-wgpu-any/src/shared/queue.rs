@@ -22,6 +22,7 @@ use crate::simulation::{Simulation, Simulator};
 /// Whether the core has its `enable` feature. Recording that is merely off may be switched on.
 const COMPILED_IN: bool = framelane::__if_enabled!({ true } else { false });
 
+const NO_QUERIES: &str = "The device has no timestamp queries: either the adapter lacks them, or framelane_wgpu::FEATURES was not requested.";
 const UNSTEADY: &str = "This GPU's clock stops or resets. Durations are right, but each submission is placed only by when it was in flight.";
 
 pub(crate) struct Shared {
@@ -36,6 +37,7 @@ pub(crate) struct Shared {
     quirks: Vec<Quirk>,
     features: wgpu::Features,
     was_steady: AtomicBool,
+    has_untimed_stopwatch: AtomicBool,
     canary: Canary,
     lost: OnceLock<Breadcrumbs>,
     pub checker: Option<Checker>,
@@ -96,21 +98,13 @@ impl TimedQueue {
             quirks,
             features,
             was_steady: AtomicBool::new(true),
+            has_untimed_stopwatch: AtomicBool::new(false),
             canary: Canary::new(device),
             lost: OnceLock::new(),
             checker,
             watcher: OnceLock::new(),
         }));
-        timed.set_note(if timed.has(Quirk::CannotWait) {
-            Some(Quirk::CannotWait.description())
-        } else if features.is_empty() {
-            Some(
-                "The device has no timestamp queries: either the adapter lacks them, \
-                 or framelane_wgpu::FEATURES was not requested.",
-            )
-        } else {
-            None
-        });
+        timed.update_note();
         timed.report(&timed.calibration());
         timed
     }
@@ -245,20 +239,30 @@ impl TimedQueue {
         }
         let is_steady = calibration.is_steady();
         if self.0.was_steady.swap(is_steady, Relaxed) != is_steady {
-            self.set_note((!is_steady).then_some(UNSTEADY));
+            self.update_note();
         }
     }
 
-    fn set_note(&self, note: Option<&str>) {
-        let parts: Vec<&str> = note
-            .into_iter()
-            .chain(self.0.simulation.note.as_deref())
-            .collect();
-        self.core().set_note(
-            Some(parts.join(" "))
-                .as_deref()
-                .filter(|note| !note.is_empty()),
-        );
+    pub(crate) fn note_untimed_stopwatch(&self) {
+        self.0.has_untimed_stopwatch.store(true, Relaxed);
+        self.update_note();
+    }
+
+    fn update_note(&self) {
+        let mut parts = Vec::new();
+        if self.has(Quirk::CannotWait) {
+            parts.push(Quirk::CannotWait.description());
+        } else if self.0.features.is_empty() {
+            parts.push(NO_QUERIES);
+        } else if self.0.has_untimed_stopwatch.load(Relaxed) {
+            parts.push(Quirk::UnorderedStamps.description());
+        }
+        if !self.0.was_steady.load(Relaxed) {
+            parts.push(UNSTEADY);
+        }
+        parts.extend(self.0.simulation.note.as_deref());
+        let note = parts.join(" ");
+        self.core().set_note((!note.is_empty()).then_some(&note));
     }
 
     pub(crate) fn watcher(&self) -> &Watcher {

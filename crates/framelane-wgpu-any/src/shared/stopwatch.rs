@@ -7,7 +7,7 @@ use super::fetch::Tail;
 use super::flight::Flight;
 use super::recording::{Commands, Recording, Slot};
 use super::samples::SampleState;
-use super::{Group, TimedQueue, Verbosity, probe, wgpu};
+use super::{Group, Quirk, TimedQueue, Verbosity, probe, wgpu};
 
 /// Writes timestamps into an engine's encoders, and fetches them once it has submitted those.
 /// Get one from [`TimedQueue::stopwatch`], and keep it.
@@ -26,13 +26,15 @@ use super::{Group, TimedQueue, Verbosity, probe, wgpu};
 ///
 /// Ranges may nest, and may end in a later encoder than they began in. It needs only
 /// `TIMESTAMP_QUERY`: where encoders cannot hold timestamps, each is a tiny pass of its own.
+/// On Metal it records no commands and its ranges have no times: see [`Stopwatch::can_time`].
 pub struct Stopwatch {
     queue: TimedQueue,
     /// What has been recorded since the last submission.
     pending: Option<Pending>,
     parent: Option<Group>,
-    /// For timestamps that need a pass. Metal skips an empty one, so it dispatches this.
+    /// For timestamps that need a pass. A driver may skip an empty one, so it dispatches this.
     pipeline: Option<wgpu::ComputePipeline>,
+    can_time: bool,
 }
 
 struct Pending {
@@ -46,18 +48,32 @@ struct Pending {
 
 impl Stopwatch {
     pub(crate) fn new(queue: &TimedQueue) -> Self {
-        let needs_passes = queue.can_time(wgpu::Features::TIMESTAMP_QUERY)
-            && !queue.can_time(wgpu::Features::TIMESTAMP_QUERY_INSIDE_ENCODERS);
+        // Metal orders only passes that share a resource, and ours share none with the engine's.
+        let is_ordered = !queue.has(Quirk::UnorderedStamps);
+        if !is_ordered {
+            queue.note_untimed_stopwatch();
+        }
+        let has_stamps = is_ordered && queue.can_time(wgpu::Features::TIMESTAMP_QUERY);
+        let in_encoders = queue.can_time(wgpu::Features::TIMESTAMP_QUERY_INSIDE_ENCODERS);
         let mut pipeline = None;
-        if needs_passes {
+        if has_stamps && !in_encoders {
             pipeline = attempt(queue.device(), || probe::empty_pipeline(queue.device()));
         }
         Self {
             queue: queue.clone(),
             pending: None,
             parent: None,
+            can_time: has_stamps && (in_encoders || pipeline.is_some()),
             pipeline,
         }
+    }
+
+    /// Whether its ranges get GPU times on this device. If not, the queue's track says why.
+    ///
+    /// An engine that makes encoders only for the timestamps should then make none. Each costs
+    /// Metal two command buffers or more, and wgpu gives up the device at 4,096 unsubmitted ones.
+    pub fn can_time(&self) -> bool {
+        self.can_time
     }
 
     /// Hangs the next submission's ranges under `group`. Call it before the first of them.
@@ -68,8 +84,6 @@ impl Stopwatch {
     /// Begins a range at this point of `encoder`.
     pub fn begin(&mut self, label: impl Into<Label>, encoder: &mut wgpu::CommandEncoder) {
         let queue = &self.queue;
-        let possible = self.pipeline.is_some()
-            || queue.can_time(wgpu::Features::TIMESTAMP_QUERY_INSIDE_ENCODERS);
         let pending = self.pending.get_or_insert_with(|| Pending {
             recording: Recording::new(queue, self.parent.take()),
             open: Vec::new(),
@@ -79,7 +93,7 @@ impl Stopwatch {
         let recording = &mut pending.recording;
         let sample = recording.samples.list.len();
         let plan = queue.settings().plan(Verbosity::Passes);
-        let slot = recording.open_sample(label.into(), plan, possible);
+        let slot = recording.open_sample(label.into(), plan, self.can_time);
         if let Some(slot) = slot {
             stamp(
                 encoder,

@@ -76,11 +76,33 @@ fn no_timestamp_is_written_between_passes() {
     rig.end_frame();
     assert_eq!(STAMPS.get(), 0);
     assert_eq!(rig.spans("Simulated", "Pass").len(), 1);
-    assert_eq!(rig.spans("Simulated", "The engine's").len(), 1);
     assert_eq!(
         (rig.track("Simulated").range_count(), rig.losses()),
-        (2, vec![])
+        (1, vec![])
     );
+}
+
+#[test]
+fn a_stopwatch_shows_no_time_that_metal_could_reorder_and_the_track_says_why() {
+    for (ignored, is_timed) in [(&[Quirk::UnorderedStamps][..], true), (&[], false)] {
+        let mut rig = Rig::simulating("metal", ignored);
+        let mut stopwatch = rig.gpu.queue.stopwatch();
+        let device = rig.gpu.queue.device();
+        let mut encoder = device.create_command_encoder(&Default::default());
+        stopwatch.begin("The engine's", &mut encoder);
+        rig.gpu
+            .dispatch(&mut encoder.begin_compute_pass(&Default::default()), 1);
+        stopwatch.end(&mut encoder);
+        rig.gpu.queue.raw().submit([encoder.finish()]);
+        stopwatch.submitted();
+        rig.end_frame();
+
+        assert_eq!(stopwatch.can_time(), is_timed);
+        assert_eq!(rig.track("Simulated").range_count(), usize::from(is_timed));
+        let why = Quirk::UnorderedStamps.description();
+        assert_eq!(rig.note("Simulated").contains(why), !is_timed);
+        assert_eq!(rig.losses(), []);
+    }
 }
 
 #[test]
