@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 
 use crate::analysis::tally::Tally;
 use crate::analysis::words;
-use crate::{Capture, Nanos, TagId, TrackId, TrackKind};
+use crate::{Capture, Nanos, TagId, TagSet, TrackId, TrackKind};
 
 /// What a name costs in a frame, on average.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -85,12 +85,16 @@ pub(super) fn of(capture: &Capture, tally: &Tally) -> Vec<NameCost> {
 }
 
 pub(super) fn by_crate(capture: &Capture, names: &[NameCost]) -> Vec<CrateCost> {
+    if !names.iter().any(|it| crate_of(it.name(capture)).is_some()) {
+        return Vec::new();
+    }
     let mut crates = BTreeMap::<&str, CrateCost>::new();
     let work = names
         .iter()
         .filter(|cost| cost.kind == TrackKind::Thread && !cost.is_wait);
     for cost in work {
-        let Some(name) = crate_of(cost.name(capture)) else {
+        let Some(name) = crate_of(cost.name(capture)).or_else(|| crate_around(capture, cost))
+        else {
             continue;
         };
         let sum = crates.entry(name).or_insert_with(|| CrateCost {
@@ -106,6 +110,19 @@ pub(super) fn by_crate(capture: &Capture, names: &[NameCost]) -> Vec<CrateCost> 
     let mut crates: Vec<CrateCost> = crates.into_values().collect();
     crates.sort_by_key(|sum| Reverse(sum.own));
     crates
+}
+
+/// A scope inside a system belongs to that system's crate, or marking code would take it out of the
+/// total. One range of the name decides. What runs inside a wait is not the waiting code's work.
+fn crate_around<'a>(capture: &'a Capture, cost: &NameCost) -> Option<&'a str> {
+    let name = cost.tag?;
+    let tags = TagSet::select(capture, |tag| tag.primary() == name);
+    let mut rows = capture.track(cost.track?)?.rows();
+    let range = rows.find_map(|row| row.placed(row.rfind(0..row.len(), &tags)?))?;
+    std::iter::successors(range.parent(), |inner| inner.parent())
+        .map(|outer| capture.tag(outer.range.tag))
+        .take_while(|tag| !tag.is_wait())
+        .find_map(|tag| crate_of(tag.name()))
 }
 
 /// `game` for `game::ai::think` and `<game::Orc as Think>::run`. `World::step` begins with a type.

@@ -57,6 +57,8 @@ pub(super) struct Walk<'a> {
     arrivals_until: Nanos,
     /// The job that begins at `time`, if the walk has just come back through one.
     job: Option<TagId>,
+    /// The walk has just come here by a recorded order, so this thread was running at `time`.
+    gave_order: bool,
     waiters: Vec<Waiter<'a>>,
     /// The tracks that were left without time passing. Crossing back to one would never end.
     left_just_now: Vec<TrackId>,
@@ -87,6 +89,7 @@ impl<'a> Walk<'a> {
             time: end,
             arrivals_until: end,
             job: None,
+            gave_order: false,
             waiters: Vec::new(),
             left_just_now: Vec::new(),
             cuts: Vec::new(),
@@ -170,7 +173,9 @@ impl<'a> Walk<'a> {
         if self.follow_flow(gap, Some(tag)) {
             return;
         }
-        if self.is_no_gap(gap) {
+        // A scheduler gives its first order from inside its wait for the jobs, before it blocks.
+        let is_scheduling = self.gave_order && info.waits_for() == Some(Wait::Jobs);
+        if self.is_no_gap(gap) || is_scheduling {
             return self.pass(gap.start, StepKind::Work, Some(tag));
         }
         match info.waits_for() {
@@ -297,6 +302,7 @@ impl<'a> Walk<'a> {
         };
         self.note_waiter(gap, wait);
         self.cross(from, crossing, wait, StepKind::Handover);
+        self.gave_order = flow.kind == FlowKind::Order;
         true
     }
 
@@ -420,6 +426,7 @@ impl<'a> Walk<'a> {
         self.track = to;
         self.arrivals_until = self.time;
         self.job = None;
+        self.gave_order = false;
     }
 
     /// Gives `crossing` to the earliest step so far, unless that has one.
@@ -436,6 +443,7 @@ impl<'a> Walk<'a> {
         }
         self.time = span.start;
         self.left_just_now.clear();
+        self.gave_order = false;
         self.job = None;
         let track = self.track.id();
         let is_thread = self.track.kind() == TrackKind::Thread;
