@@ -7,24 +7,41 @@
 //! |[ Main ][ Wait for the render thread ][ Extract ][ Between updates ]|[ Main ]
 //! ```
 
-use bevy_app::{App, AppExit};
+use bevy_app::{App, AppExit, SubApp};
 use bevy_ecs::archetype::Archetype;
 use bevy_ecs::message::Messages;
 use bevy_ecs::prelude::*;
 
-use crate::Profiler;
 use crate::ecs::{self, Hooks};
+use crate::{Profiler, runner};
 
 pub(crate) fn install(app: &mut App) {
     ecs::forget_ends();
     let hooks = Hooks {
+        before_update: runner::before_update,
         after_update: |world| {
             end_frame(world);
             save_if_exiting(world);
+            runner::after_update(world);
+            runner::begin_sleep();
         },
         ..Hooks::default()
     };
     ecs::install(app.main_mut(), hooks);
+}
+
+/// With no renderer, any sub-app may be the last to run before the runner sleeps, so each interrupts that wait.
+pub(crate) fn install_in_sub_app(app: &mut SubApp) {
+    let hooks = Hooks {
+        after_update: |_| _ = runner::begin_sleep(),
+        ..Hooks::default()
+    };
+    ecs::install(app, hooks);
+    ecs::wrap_extract(app, |extract, main, own| {
+        ecs::end_finished();
+        extract(main, own);
+        runner::begin_sleep();
+    });
 }
 
 pub(crate) fn end_frame(world: &mut World) {

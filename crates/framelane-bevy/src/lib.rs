@@ -30,6 +30,8 @@ mod plugin;
 mod profiler;
 #[cfg(all(feature = "render", not(target_family = "wasm")))]
 mod render;
+#[cfg(feature = "enable")]
+mod runner;
 
 /// The capture core, for its configuration and analysis.
 pub use framelane;

@@ -76,6 +76,7 @@ impl Plugin for FramelanePlugin {
         if !app.world().contains_resource::<crate::Profiler>() {
             return;
         }
+        crate::runner::install(app);
         for sub_app in app.sub_apps_mut().sub_apps.values_mut() {
             crate::ecs::install(sub_app, Default::default());
         }
@@ -86,6 +87,9 @@ impl Plugin for FramelanePlugin {
                 self.settings_file.as_deref(),
                 self.visible,
             );
+        }
+        for sub_app in app.sub_apps_mut().sub_apps.values_mut() {
+            crate::frame::install_in_sub_app(sub_app);
         }
         if cfg!(target_family = "wasm") {
             log::info!(

@@ -23,13 +23,11 @@ use bevy_ecs::prelude::*;
 use bevy_ecs::schedule::InternedScheduleLabel;
 use framelane::{Tag, Wait};
 
-pub(crate) use cause::{Cause, forget_ends};
-pub(crate) use watch::Watch;
 #[cfg(all(feature = "render", not(target_family = "wasm")))]
-pub(crate) use {
-    cause::End,
-    open::{begin_wait, end_finished},
-};
+pub(crate) use cause::End;
+pub(crate) use cause::{Cause, forget_ends};
+pub(crate) use open::{begin_idle, begin_wait, end_finished};
+pub(crate) use watch::Watch;
 
 /// Runs `apply`, which applies the deferred work of the system with this tag.
 pub(crate) type Apply = fn(&mut World, Tag, &mut dyn FnMut(&mut World));
@@ -84,6 +82,18 @@ pub(crate) fn install(app: &mut SubApp, hooks: Hooks) {
         .insert_resource(UpdateSchedule(label));
     observers::install(app.world_mut());
     pass::add_to_new_schedules(app.world_mut());
+}
+
+type Extract<'a> = &'a mut dyn FnMut(&mut World, &mut World);
+
+/// Has `wrapper` called in place of the app's extraction, with that and the two worlds.
+pub(crate) fn wrap_extract(
+    app: &mut SubApp,
+    wrapper: impl Fn(Extract<'_>, &mut World, &mut World) + Send + 'static,
+) {
+    if let Some(mut extract) = app.take_extract() {
+        app.set_extract(move |main, own| wrapper(&mut extract, main, own));
+    }
 }
 
 fn hooks(world: &World) -> Hooks {

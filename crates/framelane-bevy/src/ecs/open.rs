@@ -5,7 +5,7 @@ use std::cell::{Cell, RefCell};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 
-use framelane::{Pause, Scope, Tag, Wait};
+use framelane::{Idle, Pause, Scope, Tag, Wait};
 
 thread_local! {
     /// The innermost system, unless a schedule has begun inside it.
@@ -29,6 +29,7 @@ struct Held {
     finished: bool,
     outer_system: Option<Tag>,
     _scope: Scope,
+    _idle: Option<Idle>,
 }
 
 /// A system that is running. The fields drop in order.
@@ -77,12 +78,13 @@ impl Drop for Running {
     }
 }
 
-fn hold(schedule: Option<Arc<Schedule>>, scope: Scope) {
+fn hold(schedule: Option<Arc<Schedule>>, scope: Scope, idle: Option<Idle>) {
     let held = Held {
         finished: schedule.is_none(),
         schedule,
         outer_system: SYSTEM.take(),
         _scope: scope,
+        _idle: idle,
     };
     HELD.with_borrow_mut(|all| all.push(held));
 }
@@ -114,10 +116,15 @@ pub(crate) fn end_finished() {
 }
 
 /// Begins a wait that lasts until the next schedule begins, or the system around it ends.
-#[cfg(all(feature = "render", not(target_family = "wasm")))]
 pub(crate) fn begin_wait(wait: Wait, tag: Tag) {
     end_finished();
-    hold(None, Scope::wait(wait, tag));
+    hold(None, Scope::wait(wait, tag), None);
+}
+
+/// The same for a wait that is part of no frame.
+pub(crate) fn begin_idle(tag: Tag) {
+    end_finished();
+    hold(None, Scope::wait(Wait::Limiter, tag), Some(Idle::begin()));
 }
 
 /// A schedule's thread mostly waits for the task pool, so a hitch is blamed on the systems instead.
@@ -127,6 +134,7 @@ pub(super) fn begin_schedule(schedule: &Arc<Schedule>) {
     hold(
         Some(schedule.clone()),
         Scope::wait(Wait::Jobs, schedule.tag),
+        None,
     );
 }
 

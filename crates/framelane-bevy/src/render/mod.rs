@@ -5,7 +5,7 @@ mod draw;
 mod gpu;
 mod pipelines;
 
-use bevy_app::{App, SubApp};
+use bevy_app::App;
 use bevy_ecs::prelude::*;
 use bevy_ecs::schedule::{MainThreadExecutor, ScheduleLabel};
 use bevy_render::RenderApp;
@@ -13,8 +13,8 @@ use bevy_render::pipelined_rendering::RenderExtractApp;
 use bevy_render::renderer::{RenderGraph, RenderGraphSystems};
 use framelane::{FlowKind, Wait, tag};
 
-use crate::ecs::{self, Cause, End, Hooks, Role};
-use crate::{frame, overlay};
+use crate::ecs::{self, Cause, End, Hooks, Role, wrap_extract};
+use crate::{frame, overlay, runner};
 
 /// The main world has been updated before, so there is a frame to end.
 #[derive(Resource)]
@@ -87,6 +87,7 @@ pub(crate) fn install(app: &mut App) -> bool {
 
     let hooks = Hooks {
         before_update: |world| {
+            runner::before_update(world);
             if world.contains_resource::<Started>() {
                 frame::end_frame(world);
             } else {
@@ -95,22 +96,14 @@ pub(crate) fn install(app: &mut App) -> bool {
             display::tell_refresh_rate(world);
             overlay::update(world);
         },
-        after_update: frame::save_if_exiting,
+        after_update: |world| {
+            runner::after_update(world);
+            frame::save_if_exiting(world);
+        },
         ..Hooks::default()
     };
     ecs::install(app.main_mut(), hooks);
     true
-}
-
-type Extract<'a> = &'a mut dyn FnMut(&mut World, &mut World);
-
-fn wrap_extract(
-    app: &mut SubApp,
-    wrapper: impl Fn(Extract<'_>, &mut World, &mut World) + Send + 'static,
-) {
-    if let Some(mut extract) = app.take_extract() {
-        app.set_extract(move |main, own| wrapper(&mut extract, main, own));
-    }
 }
 
 /// All that is left of Bevy's `render_system` after the graph is one more submission and the present.
@@ -123,9 +116,11 @@ fn present(render: &mut World) {
     gpu::submit(render, overlay);
 }
 
-/// The app's runner waits here for input, for a redraw or for its frame limit.
+/// Unless it sleeps on purpose, the app's runner takes input here, and may wait for a redraw.
 fn between_updates() {
-    ecs::begin_wait(Wait::Present, tag!("Between updates"));
+    if !runner::begin_sleep() {
+        ecs::begin_wait(Wait::Present, tag!("Between updates"));
+    }
 }
 
 fn name_thread(_: &mut World) {

@@ -1,7 +1,9 @@
 //! With `MinimalPlugins`: what is timed, and that the game behaves as it did without the plugin.
 
+mod explained;
 mod ranges;
 mod reasons;
+mod runner;
 
 use std::sync::atomic::{AtomicUsize, Ordering::SeqCst};
 use std::sync::{Arc, Barrier, Mutex, MutexGuard, PoisonError};

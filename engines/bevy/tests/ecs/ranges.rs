@@ -196,6 +196,53 @@ fn an_observer_that_takes_the_place_of_another_is_the_one_that_runs() {
 }
 
 #[test]
+fn a_load_with_a_scope_as_its_guard_has_a_range_round_its_loader() {
+    use bevy::asset::{AssetLoader, LoadContext, io::Reader};
+    use framelane_bevy::framelane::{AsyncScope, tag};
+
+    #[derive(Asset, TypePath)]
+    struct Level;
+    #[derive(TypePath)]
+    struct LevelLoader;
+    impl AssetLoader for LevelLoader {
+        type Asset = Level;
+        type Settings = ();
+        type Error = std::io::Error;
+
+        async fn load(
+            &self,
+            _: &mut dyn Reader,
+            _: &(),
+            _: &mut LoadContext<'_>,
+        ) -> std::io::Result<Level> {
+            framelane_bevy::scope!("Parse");
+            Ok(Level)
+        }
+    }
+    let _turn = turn();
+    let folder = tempfile::tempdir().unwrap();
+    std::fs::write(folder.path().join("castle.level"), "").unwrap();
+    let mut app = profiled();
+    app.add_plugins(AssetPlugin {
+        file_path: folder.path().to_str().unwrap().into(),
+        ..default()
+    });
+    app.init_asset::<Level>().register_asset_loader(LevelLoader);
+    let server = app.world().resource::<AssetServer>().clone();
+    let guard = AsyncScope::begin(tag!("Load level"));
+    let level: Handle<Level> = server.load_builder().with_guard(guard).load("castle.level");
+    for _ in 0..10_000 {
+        if server.is_loaded(&level) && !ranges(capture(&app), "Load level").is_empty() {
+            break;
+        }
+        app.update();
+        std::thread::sleep(std::time::Duration::from_millis(1));
+    }
+    let [load, parse] = ["Load level", "Parse"].map(|name| ranges(capture(&app), name)[0]);
+    assert!(load.range.span.encloses(parse.range.span));
+}
+
+#[test]
 fn entities_and_archetypes_are_counted_in_each_frame() {
     let _turn = turn();
     let mut app = profiled();
