@@ -436,10 +436,13 @@ fn a_second_app_in_the_process_runs_without_a_profiler() {
     assert!(!second.world().contains_resource::<Profiler>());
 }
 
+/// It is a fixed amount of work, so a busy machine gives it as many samples as a quiet one.
 #[inline(never)]
 fn flood_fill() {
-    let began = std::time::Instant::now();
-    while began.elapsed() < Duration::from_millis(100) {}
+    let mut cells = 0_u32;
+    while std::hint::black_box(cells) < 50_000_000 {
+        cells += 1;
+    }
 }
 
 #[test]
@@ -456,13 +459,15 @@ fn one_call_switches_the_sampler_on() {
     });
     let is_named = |app: &App| {
         let capture = app.world().resource::<Profiler>().capture();
-        let frames = capture.frames().iter();
+        // A sample's name comes a few frames late.
+        let frames = capture.frames().iter().rev().take(40);
         let mut findings = frames
+            .filter(|frame| frame.index % 10 == 9)
             .flat_map(|frame| framelane_bevy::framelane::analysis::findings(capture, frame.index));
         findings.any(|finding| finding.to_string().contains("in `flood_fill`"))
     };
-    for _ in 0..3_000 {
-        app.update();
+    for _ in 0..60 {
+        update(&mut app, 10);
         if is_named(&app) {
             return;
         }
