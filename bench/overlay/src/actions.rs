@@ -191,7 +191,7 @@ fn select(user: &mut User<'_>) {
         user.point(ON_TIMELINE);
         user.tap(Key::Home);
         user.key(Key::ModShift, true);
-        user.drag([300.0, 200.0], [1800.0, 200.0]);
+        user.drag([300.0, 200.0], [1400.0, 200.0]);
         user.key(Key::ModShift, false);
         user.widget.show_panel(Some(Panel::Statistics));
         user.click("Ruler A");

@@ -71,7 +71,7 @@ struct Request {
 /// What a job has made.
 #[derive(Debug)]
 enum Read {
-    Part(Survey),
+    Part(Box<Survey>),
     All(Statistics),
     Live(Box<LiveStatistics>, Statistics),
 }
@@ -121,7 +121,7 @@ impl Feed {
                 let is_done = (0..STEPS_PER_JOB).any(|_| survey.advance(capture, RANGES_PER_STEP));
                 match is_done {
                     true => (request, Read::All(survey.into_statistics())),
-                    false => (request, Read::Part(survey)),
+                    false => (request, Read::Part(Box::new(survey))),
                 }
             });
         } else if let Want::Since(start) = request.want
@@ -149,7 +149,7 @@ impl Feed {
             Read::Part(survey) => {
                 let all = request.want.span(cx.capture).duration().0.max(1);
                 self.progress = Some(survey.statistics().span().duration().0 as f64 / all as f64);
-                self.survey = Some(survey);
+                self.survey = Some(*survey);
                 return;
             }
             Read::All(figures) => figures,
