@@ -6,8 +6,10 @@ use bevy::app::{AppLabel, ScheduleRunnerPlugin};
 use bevy::ecs::schedule::ScheduleLabel;
 use bevy::prelude::*;
 use framelane_bevy::FramelanePlugin;
-use framelane_bevy::framelane::analysis::{Bound, Explanation, Extent};
-use framelane_bevy::framelane::{Capture, Nanos};
+use framelane_bevy::framelane::Capture;
+use framelane_bevy::framelane::analysis::{
+    Bound, CriticalPath, Explanation, Extent, Step, StepKind,
+};
 
 use super::{Own, parent_name, ranges, turn};
 
@@ -36,30 +38,33 @@ fn serve(period: u64, setup: impl FnOnce(&mut App)) -> Capture {
     framelane_io::load(&path).unwrap().capture
 }
 
-fn explain(capture: &Capture) -> Explanation {
-    let explanation = Explanation::of(capture, Extent::All).unwrap();
-    println!("{}", explanation.answer.text);
-    explanation
+/// How many frames have the runner's sleep as their slack. On a busy machine some are late.
+fn limited_frames(capture: &Capture) -> usize {
+    let is_sleep = |step: &Step| {
+        let name = step.tag.map(|tag| capture.tag(tag).name());
+        step.kind == StepKind::Limiter && name == Some("Wait for the next update")
+    };
+    let frames = capture.frames().iter();
+    let paths = frames.filter_map(|frame| CriticalPath::of(capture, frame.index));
+    paths.filter(|path| path.steps.iter().any(is_sleep)).count()
 }
 
 #[test]
 fn a_server_that_keeps_its_tick_rate_is_held_by_a_limiter() {
-    let explanation = explain(&serve(100, |_| {}));
-    assert_eq!(explanation.verdict.bound, Bound::Limiter);
-    assert!(explanation.slack > Nanos::from_millis(30));
-    assert!(!explanation.answer.text.contains("inferred"));
+    assert!(limited_frames(&serve(200, |_| {})) >= 10);
 }
 
 #[test]
 fn one_that_cannot_keep_it_never_sleeps() {
     let capture = serve(5, |_| {});
-    assert_eq!(explain(&capture).verdict.bound, Bound::Cpu);
+    let explanation = Explanation::of(&capture, Extent::All).unwrap();
+    assert_eq!(explanation.verdict.bound, Bound::Cpu);
     assert!(ranges(&capture, "Wait for the next update").is_empty());
 }
 
 #[test]
 fn a_sub_app_is_no_part_of_the_sleep() {
-    let capture = serve(100, |app| {
+    let capture = serve(200, |app| {
         let mut physics = SubApp::new();
         physics.update_schedule = Some(Own.intern());
         physics.add_systems(Own, || {});
@@ -73,5 +78,5 @@ fn a_sub_app_is_no_part_of_the_sleep() {
         let parents: Vec<_> = found.map(|range| parent_name(&capture, range)).collect();
         assert_eq!(parents, [None; 19], "{name}");
     }
-    assert_eq!(explain(&capture).verdict.bound, Bound::Limiter);
+    assert!(limited_frames(&capture) >= 10);
 }

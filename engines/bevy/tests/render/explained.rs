@@ -5,6 +5,7 @@ use std::time::{Duration, Instant};
 
 use bevy::ecs::schedule::ScheduleLabel;
 use bevy::prelude::*;
+use bevy::render::RenderSystems::ExtractCommands;
 use bevy::render::{Render, RenderApp};
 use bevy::winit::{UpdateMode, WinitSettings};
 use framelane_bevy::Profiler;
@@ -53,6 +54,7 @@ fn with_pipelined_rendering_the_path_runs_through_the_slower_world_alone() {
     fn think<const TIME: u64>(_: &mut World) {
         sleep(TIME);
     }
+    /// It runs first. Later systems may wait for the main thread, and then are on the path after it.
     fn batch<const TIME: u64>(_: &mut World) {
         sleep(TIME);
     }
@@ -62,11 +64,11 @@ fn with_pipelined_rendering_the_path_runs_through_the_slower_world_alone() {
             if is_render_slow {
                 app.add_systems(Update, think::<QUICK>);
                 app.sub_app_mut(RenderApp)
-                    .add_systems(Render, batch::<SLOW>);
+                    .add_systems(Render, batch::<SLOW>.before(ExtractCommands));
             } else {
                 app.add_systems(Update, think::<SLOW>);
                 app.sub_app_mut(RenderApp)
-                    .add_systems(Render, batch::<QUICK>);
+                    .add_systems(Render, batch::<QUICK>.before(ExtractCommands));
             }
         });
         let (capture, explanation) = explain(&mut app, |app| update(app, 10));
