@@ -17,7 +17,7 @@ use framelane_io::{Format, Loader};
 
 const SCOPES: usize = 10_000;
 /// Of jobs, and as many of locks.
-const CROSSINGS: usize = 100;
+const CROSSINGS: usize = 50;
 const ROUNDS: usize = 9;
 
 game_frame!(frame, scope);
@@ -61,7 +61,7 @@ fn markers(table: &mut Table) {
     );
     assert!(profiler.borrow().capture().flows().len() > CROSSINGS);
     table.times(
-        "`end_frame` with 100 `job!` and 100 `lock!` among 10,000 scopes",
+        "`end_frame` with 50 `job!` and 50 `lock!` among 10,000 scopes",
         &with,
         "scopes in their place",
         &without,
