@@ -1,7 +1,8 @@
 //! What can hold each system of a schedule back. It is worked out as the schedule is built, by the
 //! rules of Bevy's executor, and [`run`](super::run) then picks the one that did.
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
+use std::sync::Arc;
 
 use bevy_ecs::component::{ComponentId, Components};
 use bevy_ecs::query::{AccessConflicts, FilteredAccessSet};
@@ -14,8 +15,9 @@ use super::names;
 pub(super) struct Node {
     /// The nodes that must have run or been skipped before it, and the sets that it is in.
     pub after: Vec<usize>,
-    /// The systems that it cannot start beside, each with the data that both need.
-    pub conflicts: Vec<(usize, Tag)>,
+    /// The systems that it cannot start beside, each with the data that both need, in order.
+    /// A writer is among its own, so that all writers of one resource share a list that stays cached.
+    pub conflicts: Arc<[(usize, Tag)]>,
     pub is_exclusive: bool,
     pub is_set: bool,
     pub has_conditions: bool,
@@ -36,6 +38,7 @@ pub(super) struct Needs {
 pub(super) struct Conflicts<'a> {
     components: &'a Components,
     names: HashMap<Vec<ComponentId>, Tag>,
+    lists: HashSet<Arc<[(usize, Tag)]>>,
 }
 
 impl<'a> Conflicts<'a> {
@@ -43,22 +46,26 @@ impl<'a> Conflicts<'a> {
         Self {
             components,
             names: HashMap::new(),
+            lists: HashSet::new(),
         }
     }
 
     /// The systems that keep `node` from starting while they run.
-    pub fn of(&mut self, node: usize, all: &[Needs]) -> Vec<(usize, Tag)> {
+    pub fn of(&mut self, node: usize, all: &[Needs]) -> Arc<[(usize, Tag)]> {
         let needs = &all[node];
         let mut found = Vec::new();
         for (index, other) in all.iter().enumerate() {
             let mut own = std::iter::once(&needs.running).chain(&needs.conditions);
-            if index != node
-                && let Some(access) = own.find(|own| !own.is_compatible(&other.running))
-            {
+            if let Some(access) = own.find(|own| !own.is_compatible(&other.running)) {
                 found.push((index, self.name(access.get_conflicts(&other.running))));
             }
         }
-        found
+        if let Some(known) = self.lists.get(&found[..]) {
+            return known.clone();
+        }
+        let list: Arc<[_]> = found.into();
+        self.lists.insert(list.clone());
+        list
     }
 
     fn name(&mut self, conflicts: AccessConflicts) -> Tag {
@@ -82,10 +89,10 @@ impl<'a> Conflicts<'a> {
 /// holds those back may hold the set back, and the set holds back each of them.
 pub(super) fn join_set(nodes: &mut [Node], set: usize, members: &[usize]) {
     let mut after = Vec::new();
-    let mut conflicts = std::mem::take(&mut nodes[set].conflicts);
+    let mut conflicts = nodes[set].conflicts.to_vec();
     for &member in members {
         after.extend(&nodes[member].after);
-        conflicts.extend(&nodes[member].conflicts);
+        conflicts.extend(nodes[member].conflicts.iter());
         nodes[member].after.push(set);
     }
     after.sort_unstable();
@@ -95,10 +102,21 @@ pub(super) fn join_set(nodes: &mut [Node], set: usize, members: &[usize]) {
     conflicts.dedup_by_key(|&mut (system, _)| system);
     nodes[set] = Node {
         after,
-        conflicts,
+        conflicts: conflicts.into(),
         is_exclusive: members.iter().all(|&member| nodes[member].is_exclusive),
         is_set: true,
         has_conditions: true,
         position: members.iter().copied().min().unwrap_or_default(),
     };
+}
+
+/// For each node, the index of the first that is ordered after the same nodes.
+pub(super) fn first_with_same_orders(nodes: &[Node]) -> Vec<usize> {
+    let mut firsts = HashMap::new();
+    let first = |(index, node): (usize, &Node)| {
+        let mut after = node.after.clone();
+        after.sort_unstable();
+        *firsts.entry(after).or_insert(index)
+    };
+    nodes.iter().enumerate().map(first).collect()
 }

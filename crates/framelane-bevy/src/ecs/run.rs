@@ -28,6 +28,14 @@ const SLOW_CONDITION: Nanos = Nanos(100_000);
 
 const NO_SYSTEM: usize = usize::MAX;
 
+/// How many turns back it is known which system ended.
+const RECENT: u64 = 64;
+/// With up to this many conflicts or orders, looking at each is as quick as any shortcut.
+const FEW: usize = 8;
+
+/// The system that ended last, and the set or skipped system that had to wait longest.
+type Before = (Option<usize>, Option<Decision>);
+
 /// A value that is shared without ever waiting.
 struct Slot<T>(RwLock<Option<T>>);
 
@@ -82,6 +90,12 @@ pub(super) struct Run {
     is_parallel: AtomicBool,
     /// For each node, the turn of its latest end. These are apart from `ends` to be quick to scan.
     ended: Vec<AtomicU64>,
+    /// The systems of the latest turns, by turn modulo `RECENT`. An entry holds if `ended` agrees.
+    recent: Vec<AtomicUsize>,
+    /// For each node, the first that has the same orders, as the systems of an ordered set do.
+    alike: Vec<usize>,
+    /// What those found, with the turn at which that run began.
+    before: Vec<Slot<(u64, Before)>>,
     ends: Vec<Slot<End>>,
     decisions: Vec<Slot<Decision>>,
     /// The latest of what holds every system back: the start, an exclusive system or a sync point.
@@ -95,6 +109,9 @@ pub(super) struct Run {
 impl Run {
     pub fn new(nodes: Vec<Node>) -> Self {
         Self {
+            recent: (0..RECENT).map(|_| AtomicUsize::new(0)).collect(),
+            alike: super::plan::first_with_same_orders(&nodes),
+            before: nodes.iter().map(|_| Slot::new()).collect(),
             turns: AtomicU64::new(0),
             began: AtomicU64::new(0),
             is_open: AtomicBool::new(false),
@@ -149,6 +166,7 @@ impl Run {
         let ranked = self.rank(Cause::new(FlowKind::Exclusive, end));
         self.ends[node].set(end);
         self.ended[node].store(ranked.turn, Relaxed);
+        self.recent[(ranked.turn % RECENT) as usize].store(node, Relaxed);
         self.last_system.store(node, Relaxed);
         if self.nodes[node].is_exclusive && self.is_parallel.load(Relaxed) {
             self.barrier.set(ranked);
@@ -266,7 +284,7 @@ impl Run {
         let mut latest = self.barrier.get()?;
 
         // One system may hold another back in several ways. The first of these is then given.
-        let (ordered, decided) = self.latest_before(node);
+        let (ordered, decided) = self.latest_before(index);
         if let Some(system) = ordered
             && self.ended[system].load(Relaxed) >= latest.turn
         {
@@ -278,14 +296,10 @@ impl Run {
             if last != NO_SYSTEM && self.ended[last].load(Relaxed) > latest.turn {
                 latest = self.end_of(last, FlowKind::Exclusive)?;
             }
-        } else if is_parallel {
-            let turn = |&&(system, _): &&(usize, Tag)| self.ended[system].load(Relaxed);
-            if let Some(conflict) = node.conflicts.iter().max_by_key(turn)
-                && turn(&conflict) > latest.turn
-            {
-                latest = self.end_of(conflict.0, FlowKind::Conflict)?;
-                latest.cause.name = conflict.1;
-            }
+        } else if is_parallel && let Some((system, data)) = self.latest_conflict(node, latest.turn)
+        {
+            latest = self.end_of(system, FlowKind::Conflict)?;
+            latest.cause.name = data;
         }
         // A skipped system or a set had to wait for something that this node would not have. Its
         // condition's range says what for.
@@ -311,13 +325,56 @@ impl Run {
         Some(latest)
     }
 
-    /// Of all that the node is ordered after, also through skipped systems: the system that ended
-    /// last, and the set or skipped system that had to wait longest.
+    /// The node's conflict that ended last, if that was after the turn `since`.
     #[inline]
-    fn latest_before(&self, node: &Node) -> (Option<usize>, Option<Decision>) {
+    fn latest_conflict(&self, node: &Node, since: u64) -> Option<(usize, Tag)> {
+        let conflicts = &node.conflicts;
+        // Hundreds of systems may write one resource, and the last of them has usually just ended.
+        if conflicts.len() > FEW {
+            let now = self.turns.load(Relaxed);
+            let oldest = since.max(now.saturating_sub(RECENT / 2));
+            let found = (oldest + 1..=now).rev().find_map(|turn| {
+                let system = self.recent[(turn % RECENT) as usize].load(Relaxed);
+                if self.ended[system].load(Relaxed) != turn {
+                    return None;
+                }
+                conflicts.binary_search_by_key(&system, |it| it.0).ok()
+            });
+            let is_overwritten = self.turns.load(Relaxed) > oldest + RECENT;
+            if !is_overwritten && (found.is_some() || oldest == since) {
+                return found.map(|index| conflicts[index]);
+            }
+        }
+        let turn = |&(system, _): &(usize, Tag)| self.ended[system].load(Relaxed);
+        let latest = conflicts.iter().copied().max_by_key(turn)?;
+        (turn(&latest) > since).then_some(latest)
+    }
+
+    /// Of all that the node is ordered after, also through skipped systems.
+    #[inline]
+    fn latest_before(&self, index: usize) -> Before {
+        let node = &self.nodes[index];
         if node.after.is_empty() {
             return (None, None);
         }
+        // A set may start before all of those have ended, so what it finds holds for no other.
+        if node.after.len() <= FEW || node.is_set {
+            return self.walk_before(node);
+        }
+        let began = self.began.load(Relaxed);
+        let shared = &self.before[self.alike[index]];
+        if let Some((run, found)) = shared.get()
+            && run == began
+        {
+            return found;
+        }
+        let found = self.walk_before(node);
+        shared.set((began, found));
+        found
+    }
+
+    #[inline]
+    fn walk_before(&self, node: &Node) -> Before {
         let began = self.began.load(Relaxed);
         let (mut system, mut system_turn) = (None, began);
         let mut decided: Option<Decision> = None;

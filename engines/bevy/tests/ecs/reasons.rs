@@ -172,6 +172,26 @@ fn a_conflict_that_is_over_before_the_order_is_met_is_not_the_reason() {
 }
 
 #[test]
+fn among_many_orders_and_conflicts_the_last_is_still_the_reason() {
+    let capture = play(|app| {
+        for _ in 0..12 {
+            app.add_systems(Update, plain("quick", 0).in_set(Numbered(0)))
+                .add_systems(PreUpdate, writer::<Map>("early", 0).in_set(Numbered(0)));
+        }
+        let next = (plain("left", 30), plain("right", 30));
+        app.add_systems(Update, plain("slow", 40).in_set(Numbered(0)))
+            .add_systems(Update, next.after(Numbered(0)));
+        let late = (plain("first", 1), writer::<Map>("late", 1)).chain();
+        let rivals = (writer::<Map>("holder", 40), late);
+        app.add_systems(PreUpdate, rivals.after(Numbered(0)));
+    });
+    assert_eq!(reason(&capture, "left"), "after slow: order");
+    assert_eq!(reason(&capture, "right"), "after slow: order");
+    assert_eq!(reason(&capture, "holder"), "after early: order");
+    assert_eq!(reason(&capture, "late"), "after holder: conflict Map");
+}
+
+#[test]
 fn an_exclusive_system_waits_for_any_other_and_holds_any_other_back() {
     let capture = play(|app| {
         app.add_systems(Update, plain("unrelated", 30))
