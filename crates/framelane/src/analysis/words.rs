@@ -5,7 +5,7 @@ mod held;
 mod trend;
 mod verdict;
 
-pub(super) use cause::cause;
+pub(super) use cause::{cause, many_causes};
 pub(super) use trend::trend;
 pub(super) use verdict::{reason, steady};
 
@@ -122,7 +122,7 @@ fn for_function(spot: &HotSpot, is_spike: bool) -> &'static str {
     }
 }
 
-/// What to do if, in most of `frames`, a range looks like a wait for another thread. One that
+/// What to do if, in most of `frames`, a range looks like a wait for another track. One that
 /// samples found at work is none.
 fn for_unmarked_wait(
     capture: &Capture,
@@ -139,8 +139,12 @@ fn for_unmarked_wait(
     let found: Vec<(TrackId, TagId)> = found.collect();
     let &(thread, job) = found.last().filter(|_| found.len() > frames.len() / 2)?;
     let (job, place) = (tag(capture, job), on(capture, Some(thread)));
+    let markers = match capture.track(thread)?.kind() {
+        TrackKind::Queue => "wait_for_gpu!",
+        _ => "wait_for_jobs! or lock!",
+    };
     Some(format!(
-        "it ends just after {job}{place}, so if it waits for that, mark it with wait_for_jobs! or lock!"
+        "it ends just after {job}{place}, so if it waits for that, mark it with {markers}"
     ))
 }
 

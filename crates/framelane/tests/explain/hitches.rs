@@ -191,3 +191,30 @@ fn a_range_that_may_be_an_unmarked_wait_says_what_to_mark() {
         assert!(text.contains("Finish") && has_hint == is_waiting, "{text}");
     }
 }
+
+#[test]
+fn a_freeze_is_the_answer_before_a_small_recurring_cost_and_in_an_uncapped_game() {
+    for has_vsync in [true, false] {
+        let played = play(500, |game| {
+            game.work("Think", in_slow_frame(game, 700_000, 5_000));
+            if game.index() % 100 == 40 {
+                game.work("Save", 13_000);
+            }
+            if has_vsync {
+                game.vsync(60);
+            }
+        });
+        played.says(&["Frame 70 took", "Think"]);
+    }
+}
+
+#[test]
+fn names_that_all_grew_alike_are_told_together() {
+    let played = play(100, |game| {
+        for name in ["A", "B", "C", "D", "E"] {
+            game.work(name, in_slow_frame(game, 15_000, 1_000));
+        }
+        game.vsync(60);
+    });
+    played.says(&["and 2 more all grew"]);
+}

@@ -153,3 +153,20 @@ fn under_one_percent_of_steady_but_noisy_games_get_a_finding() {
     println!("{} of 1,000 games got a finding: {found:#?}", found.len());
     assert!(found.len() < 10);
 }
+
+#[test]
+fn a_fixed_step_that_beats_against_the_display_is_no_finding() {
+    for (step, hertz) in [(20_000, 144), (15_625, 60)] {
+        let mut owed = 0;
+        let played = play(600, |game| {
+            owed += game.last_frame;
+            while owed >= step {
+                owed -= step;
+                game.work("Tick", 3_000);
+            }
+            game.work("Paint", 2_000);
+            game.vsync(hertz);
+        });
+        assert_eq!(played.findings(), []);
+    }
+}

@@ -216,3 +216,76 @@ fn time_between_jobs_is_not_told_as_a_job() {
         "fewer and larger jobs",
     ]);
 }
+
+#[test]
+fn a_gpu_that_is_always_too_slow_under_vsync_is_no_periodic_cost() {
+    let mut gpu_free = 0;
+    let played = play(300, |game| {
+        game.builder.refresh_period(Nanos(16_666_667));
+        game.noise = 0.01;
+        game.work("Record", 3_000);
+        let frame_before = gpu_free.max(game.now);
+        let start = frame_before + 10;
+        gpu_free = start + game.about(22_200);
+        game.pass("Fog", game.main, game.now, start, gpu_free);
+        game.wait_until(Wait::Present, "Swap", next_refresh(frame_before, 60));
+    });
+    assert_eq!((bound(&played), played.findings()), (Bound::Gpu, vec![]));
+    played.says(&["Fog takes 2"]);
+}
+
+#[test]
+fn an_unmarked_swap_that_follows_the_gpu_is_taken_for_a_wait() {
+    let played = play(100, |game| {
+        game.work("Record", 5_000);
+        let end = game.now + game.about(20_000);
+        game.pass("Fog", game.main, game.now, game.now + 30, end);
+        game.work_until("SwapBuffers", end + 40);
+    });
+    assert_eq!(bound(&played), Bound::Gpu);
+    let reason = &played.explanation.verdict.reason;
+    assert!(reason.contains("SwapBuffers is taken to wait"), "{reason}");
+}
+
+#[test]
+fn a_read_back_makes_the_cpu_and_the_gpu_take_turns() {
+    let played = play(100, |game| {
+        game.work("Think", 12_000);
+        let end = game.now + game.about(11_000);
+        game.pass("Fog", game.main, game.now, game.now + 30, end);
+        game.wait_until(Wait::Gpu, "Read picking", end + 40);
+    });
+    played.says(&["take turns", "at Read picking"]);
+}
+
+#[test]
+fn a_limiter_that_oversleeps_still_holds_the_game() {
+    let played = play(200, |game| {
+        let end = game.now + 15_600 * game.random.between(1, 2);
+        game.work("Think", 4_000);
+        game.wait_until(Wait::Limiter, "Rest", end);
+    });
+    assert_eq!(bound(&played), Bound::Limiter);
+}
+
+#[test]
+fn a_few_frames_on_time_show_that_the_rest_miss_a_faster_display() {
+    let played = play(250, |game| {
+        let is_light = game.random.chance(0.05);
+        game.work("Think", if is_light { 6_000 } else { 8_000 });
+        game.vsync(144);
+    });
+    assert_eq!(bound(&played), Bound::Cpu);
+    played.says(&["144 fps"]);
+}
+
+#[test]
+fn a_few_missed_refreshes_are_told_with_what_grew() {
+    let played = play(600, |game| {
+        let is_heavy = [31, 90, 260, 283, 455, 570].contains(&game.index());
+        game.work("Think", 5_000);
+        game.work("Route", if is_heavy { 15_000 } else { 500 });
+        game.vsync(60);
+    });
+    played.says(&["6 of 600 frames, in which Route takes 14"]);
+}

@@ -52,7 +52,9 @@ impl SlowFrame {
         let verdict = Verdict::of_frame(capture, &costs, &causes)?;
         let track_name = |id| Some(capture.track(id?)?.name().to_owned());
         let why = match causes.first() {
-            Some(cause) => words::cause(capture, &costs, cause).sentence(),
+            Some(cause) => words::many_causes(capture, &causes)
+                .unwrap_or_else(|| words::cause(capture, &costs, cause))
+                .sentence(),
             None => verdict.reason.clone(),
         };
         let named = causes.iter().take(MAX_CAUSES).map(|&cause| {

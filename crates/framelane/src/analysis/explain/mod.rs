@@ -10,6 +10,7 @@ pub use names::{CrateCost, NameCost};
 
 use super::causes::Analyst;
 use super::frame_costs::FrameCosts;
+use super::path::pacing::{Pacer, SIXTY_HERTZ};
 use super::tally::Tally;
 use super::trends::{self, History};
 use super::{Bound, Extent, Lows, Pace, Trend, TrendKind, Verdict, words};
@@ -17,6 +18,8 @@ use crate::{Capture, Frame, Nanos, Span, TagId, TrackId};
 
 /// The most hitches that are explained.
 const MAX_HITCHES: usize = 100;
+/// A player feels a frame this long in any game.
+const FREEZE: Nanos = Nanos::from_millis(60);
 
 /// One sentence on what holds the frames and what to do, and where to look.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -180,13 +183,24 @@ fn answer(
         } => misses_refresh || (!is_paced && cost.0 >= frame_time.0 / 2),
         _ => false,
     };
+    let hitch = hitches.iter().find(|hitch| !hitch.causes.is_empty());
+    // With no display or limiter, a game that is within its budget has only its freezes to mend.
+    let is_fast = frame_time <= capture.frame_budget().unwrap_or(SIXTY_HERTZ);
+    let is_freeze = |hitch: &&SlowFrame| hitch.frame.duration() >= FREEZE;
+    let hitch = hitch.filter(|hitch| is_paced || (is_fast && is_freeze(hitch)));
     if let Some(trend) = trends.iter().find(is_felt) {
-        return Some(trend.answer(capture));
+        let worse = hitch.filter(|hitch| match trend.kind {
+            TrendKind::Periodic { cost, times, .. } => {
+                hitch.answer.tag != trend.tag && hitch.frame.duration().0 / times as i64 > cost.0
+            }
+            _ => false,
+        });
+        return Some(worse.map_or_else(|| trend.answer(capture), |it| it.answer.clone()));
+    }
+    if let Some(hitch) = hitch {
+        return Some(hitch.answer.clone());
     }
     if is_paced {
-        if let Some(hitch) = hitches.iter().find(|hitch| !hitch.causes.is_empty()) {
-            return Some(hitch.answer.clone());
-        }
         let is_slow_trend =
             |it: &&Trend| matches!(it.kind, TrendKind::Creep { .. } | TrendKind::Growth { .. });
         if let Some(trend) = trends.iter().find(is_slow_trend) {
@@ -210,7 +224,7 @@ fn answer(
     let example = frames.iter().rev().min_by_key(distance)?;
     Some(Answer {
         text,
-        is_problem: !is_paced,
+        is_problem: !is_paced && (!is_fast || tally.late.pacing().pacer != Pacer::Nothing),
         frame: example.index,
         tag: name.and_then(|name| name.tag),
         track: verdict

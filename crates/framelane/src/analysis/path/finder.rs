@@ -20,7 +20,7 @@ const RUN_FRAMES: usize = 8;
 struct Block {
     odds: Odds,
     pacing: Pacing,
-    /// Only if it has an inferred limiter.
+    /// Only if it has a limiter or a wait for the GPU that is inferred.
     waits: Option<TagSet>,
 }
 
@@ -114,11 +114,14 @@ impl<'a> PathFinder<'a> {
             .map(|(frame, steps)| Trial { frame, steps })
             .collect();
         let pacing = Pacing::learn(self.capture, self.main, &frames, &trials, &mut self.sums);
-        let waits = pacing.limiter.flatten().map(|limiter| {
-            TagSet::select(self.capture, |tag| {
-                tag.is_wait() || tag.primary() == limiter
-            })
-        });
+        let waits = pacing
+            .gpu_wait
+            .or(pacing.limiter.flatten())
+            .map(|inferred| {
+                TagSet::select(self.capture, |tag| {
+                    tag.is_wait() || tag.primary() == inferred
+                })
+            });
         self.blocks.insert(
             key,
             Block {

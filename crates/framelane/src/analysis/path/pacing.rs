@@ -4,14 +4,14 @@
 //! in the present, but no display is that slow.
 
 use super::own_time::Sums;
-use super::{Step, StepKind, limiter};
+use super::{Step, StepKind, limiter, unmarked_wait};
 use crate::analysis::robust::{deviation, mean};
 use crate::analysis::usual;
 use crate::{Capture, Frame, Nanos, TagId, Track, TrackKind};
 
 /// Unless the game tells its refresh rate, no display is taken to be slower than 48 Hz.
 pub(in crate::analysis) const SLOWEST_REFRESH: Nanos = Nanos(1_000_000_000 / 48 * 101 / 100);
-const SIXTY_HERTZ: Nanos = Nanos(16_666_667);
+pub(in crate::analysis) const SIXTY_HERTZ: Nanos = Nanos(16_666_667);
 pub(in crate::analysis) const COMMON_RATES: [f64; 16] = [
     48.0, 50.0, 60.0, 72.0, 75.0, 85.0, 90.0, 100.0, 120.0, 144.0, 165.0, 170.0, 175.0, 180.0,
     240.0, 360.0,
@@ -20,6 +20,8 @@ pub(in crate::analysis) const COMMON_RATES: [f64; 16] = [
 const MIN_SLACK: f64 = 0.03;
 /// Frames that vary by less than this share follow a clock.
 const STEADY: f64 = 0.004;
+/// This many frames of half the usual length show that the others miss a refresh.
+const MIN_HALVES: usize = 3;
 
 /// A frame and its path, found as if every wait to present were slack.
 pub(super) struct Trial<'a> {
@@ -62,6 +64,8 @@ pub(in crate::analysis) struct Pacing {
     pub refresh: Nanos,
     /// A limiter that is not marked: its tag, or `Some(None)` for time in no range.
     pub limiter: Option<Option<TagId>>,
+    /// A wait for the GPU that is not marked.
+    pub gpu_wait: Option<TagId>,
 }
 
 impl Pacing {
@@ -74,6 +78,7 @@ impl Pacing {
             aim,
             refresh: aim,
             limiter: None,
+            gpu_wait: None,
         }
     }
 
@@ -99,8 +104,19 @@ impl Pacing {
     pub fn is_met(&self, frame: &Frame, slack: Nanos) -> bool {
         let late = frame.duration() - self.aim;
         let had_time = slack.0 >= frame.duration().0 / 10;
-        self.pacer != Pacer::Nothing
-            && (late.0 <= self.aim.0 / 20 || (had_time && late.0 < self.refresh.0 / 2))
+        let is_in_time = |late: Nanos| late.0 <= self.aim.0 / 20;
+        // With frames in flight, one can be shown on time although the GPU is too slow for all.
+        let gpu_keeps_up = frame
+            .gpu_time
+            .is_none_or(|time| is_in_time(time - self.aim));
+        match self.pacer {
+            Pacer::Nothing => false,
+            // A limiter that sleeps too long is still what holds the frame.
+            Pacer::Limiter => is_in_time(late) || (had_time && is_in_time(late - slack)),
+            Pacer::Display => {
+                gpu_keeps_up && (is_in_time(late) || (had_time && late.0 < self.refresh.0 / 2))
+            }
+        }
     }
 
     pub(super) fn learn(
@@ -114,6 +130,8 @@ impl Pacing {
         let Some((main, usual)) = main.zip(usual::time_of(&mut times)) else {
             return Self::NONE;
         };
+        let is_half = |time: &&Nanos| (time.0 - usual.0 / 2).abs() <= usual.0 / 40;
+        let halves = times.iter().filter(is_half).count();
         let is_usual = |time: Nanos| (time - usual).0.abs() <= usual.0 / 4;
         let times = times.iter().filter(|&&time| is_usual(time));
         let times: Vec<f64> = times.map(|time| time.0 as f64).collect();
@@ -130,6 +148,7 @@ impl Pacing {
             jitter: deviation(&times) / mean(&times).max(1.0),
             present: mean_of(&|trial| trial.time_in(StepKind::Display)),
             gpu_idle: mean_of(&|trial| trial.gpu_idle(capture)),
+            has_halves: halves >= MIN_HALVES,
             is_gpu_timed: trials.iter().any(|trial| trial.frame.gpu_time.is_some()),
         };
         let limited = Self::new(Pacer::Limiter, Nanos(stretch.length as i64));
@@ -144,6 +163,12 @@ impl Pacing {
         });
         if named >= stretch.length * MIN_SLACK && named >= stretch.present / 2.0 {
             return limited;
+        }
+        if let Some(tag) = unmarked_wait::for_gpu(capture, main, &trials) {
+            return Self {
+                gpu_wait: Some(tag),
+                ..Self::NONE
+            };
         }
         if let Some(tag) = limiter::find(capture, main, &trials, sums) {
             return Self {
@@ -167,6 +192,8 @@ struct Stretch {
     present: f64,
     gpu_idle: f64,
     is_gpu_timed: bool,
+    /// Whether some frames took just half as long.
+    has_halves: bool,
 }
 
 impl Stretch {
@@ -188,6 +215,10 @@ impl Stretch {
         }
         let slowest = SLOWEST_REFRESH.0 as f64;
         let is_steady = self.jitter <= STEADY;
+        let is_near_half = |rate: &f64| self.multiple_of(1e9 / rate, 0.02) == Some(2.0);
+        if self.has_halves && COMMON_RATES.iter().any(is_near_half) {
+            return Some(self.length / 2.0);
+        }
         if self.length <= slowest {
             let is_near = |rate: &f64| self.multiple_of(1e9 / rate, 0.01) == Some(1.0);
             let is_common = COMMON_RATES.iter().any(is_near);

@@ -170,6 +170,9 @@ impl<'a> Walk<'a> {
         if self.cx.pacing.is_limiter(Some(info.primary())) {
             return self.pass_limiter(gap, Some(tag));
         }
+        if self.cx.pacing.gpu_wait == Some(info.primary()) {
+            return self.cross_unmarked_gpu_wait(gap, tag);
+        }
         if self.follow_flow(gap, Some(tag)) {
             return;
         }

@@ -2,6 +2,7 @@
 
 use super::history::{History, Point, Series};
 use super::{Trend, TrendKind};
+use crate::analysis::path::pacing::SIXTY_HERTZ;
 use crate::analysis::robust::median;
 use crate::{Capture, Nanos};
 
@@ -10,7 +11,6 @@ const BLOCKS: usize = 10;
 /// The rise is at least this share of the usual frame, and this share of where it began.
 const MIN_SHARE_OF_FRAME: f64 = 0.04;
 const MIN_SHARE_OF_START: f64 = 0.3;
-const SIXTY_FPS: Nanos = Nanos(16_666_667);
 
 /// The trend, with how much time it costs.
 pub(super) fn find(capture: &Capture, history: &History, series: &Series) -> Option<(f64, Trend)> {
@@ -63,7 +63,7 @@ pub(super) fn find(capture: &Capture, history: &History, series: &Series) -> Opt
     let from = first - slope(0, 2).max(0.0) * (middle(0) - span.start).0 as f64;
 
     let aim = history.frames.iter().find_map(|entry| entry.aim);
-    let budget = capture.frame_budget().or(aim).unwrap_or(SIXTY_FPS);
+    let budget = capture.frame_budget().or(aim).unwrap_or(SIXTY_HERTZ);
     let work = |index: usize| {
         let entries = history.frames.range(block(index));
         median(&entries.map(|entry| entry.work.0 as f64).collect::<Vec<_>>())

@@ -51,7 +51,7 @@ pub(super) fn find(
         let is_long = span.duration() >= MIN_TIME_WITH_FALLS;
         rises == BLOCKS - 1 && is_even && is_long && rise >= deepest_fall.max(lows[0].abs() * 0.02)
     };
-    if !grows || counts_frames_or_time(capture.tag(counter.tag).name()) {
+    if !grows || is_meant_to_grow(capture.tag(counter.tag).name()) {
         return None;
     }
     let trend = Trend {
@@ -68,15 +68,17 @@ pub(super) fn find(
     Some((rise / from.abs().max(1.0), trend))
 }
 
-/// Such a counter is meant to grow.
-fn counts_frames_or_time(name: &str) -> bool {
+/// Such as one of frames, time or traffic.
+fn is_meant_to_grow(name: &str) -> bool {
     let name = name.to_lowercase().replace('_', " ");
     let name = name
         .trim_end_matches(" number")
         .trim_end_matches(" index")
         .trim_end_matches(" count");
-    matches!(
-        name,
-        "frame" | "frames" | "tick" | "ticks" | "time" | "elapsed" | "uptime"
-    )
+    let last_word = name.rsplit(' ').next().unwrap_or(name);
+    matches!(last_word, "score" | "sent" | "received")
+        || matches!(
+            name,
+            "frame" | "frames" | "tick" | "ticks" | "time" | "elapsed" | "uptime"
+        )
 }

@@ -13,7 +13,7 @@ use super::{Answer, HotSpot, sampled, words};
 use crate::{Capture, Nanos, Span, TagId};
 
 /// The most that are told of one kind.
-const MAX_OF_A_KIND: usize = 3;
+const MAX_OF_A_KIND: usize = 8;
 
 /// A pattern over many frames, which a report lists among its findings.
 #[derive(Clone, Debug)]
@@ -132,7 +132,9 @@ pub(super) fn find(analyst: &mut Analyst<'_>, history: &History) -> (Vec<Trend>,
     };
     // In a spiral everything grows with the frame.
     if spiral.is_none() {
-        let recurring = series.iter().filter_map(|it| periodic::find(history, it));
+        let recurring = series
+            .iter()
+            .filter_map(|it| periodic::find(capture, history, it));
         add_worst(recurring.collect());
         let creeping = series
             .iter()

@@ -2,8 +2,9 @@
 
 use super::history::{History, Series};
 use super::{Trend, TrendKind};
-use crate::Nanos;
+use crate::analysis::path::pacing::SIXTY_HERTZ;
 use crate::analysis::robust::{deviation, mean, median, quantile};
+use crate::{Capture, Frame, Nanos};
 
 const MIN_TIMES: usize = 4;
 /// A spike adds at least this share of the usual frame.
@@ -20,7 +21,7 @@ struct Spike {
 }
 
 /// The trend, with how much time it costs.
-pub(super) fn find(history: &History, series: &Series) -> Option<(f64, Trend)> {
+pub(super) fn find(capture: &Capture, history: &History, series: &Series) -> Option<(f64, Trend)> {
     let spikes = spikes(history, series);
     if spikes.len() < MIN_TIMES || is_catching_up(history, series, &spikes) {
         return None;
@@ -39,6 +40,11 @@ pub(super) fn find(history: &History, series: &Series) -> Option<(f64, Trend)> {
         return None;
     }
     let costs: Vec<f64> = spikes.iter().map(|spike| spike.cost).collect();
+    if is_harmless_step(capture, history, series, &spikes)
+        || is_steady_on_gpu(capture, history, series, spikes.last()?)
+    {
+        return None;
+    }
     let entries = spikes.iter().map(|spike| &history.frames[spike.position]);
     let late = entries.filter(|entry| entry.aim.is_some() && !entry.is_on_time);
     let trend = Trend {
@@ -92,6 +98,59 @@ fn spikes(history: &History, series: &Series) -> Vec<Spike> {
         was_spike = is_spike;
     }
     spikes
+}
+
+/// A fixed step whose rate is not the frames' runs in only some frames, or once more in some. That
+/// is how it should be, as long as those frames are on time.
+fn is_harmless_step(
+    capture: &Capture,
+    history: &History,
+    series: &Series,
+    spikes: &[Spike],
+) -> bool {
+    const MAX_FRAMES_APART: usize = 6;
+    let budget = capture.frame_budget().unwrap_or(SIXTY_HERTZ);
+    let is_late = |spike: &&Spike| {
+        let entry = &history.frames[spike.position];
+        !entry.is_on_time && (entry.aim.is_some() || entry.span.duration() > budget)
+    };
+    if spikes.iter().filter(is_late).count() > spikes.len() / 10 {
+        return false;
+    }
+    let usual_calls = quantile(&series.values(|point| point.calls as f32), 0.25);
+    let usual_own = quantile(&series.values(|point| point.own), 0.25);
+    if usual_calls == 0.0 {
+        return history.frames.len() <= spikes.len() * MAX_FRAMES_APART;
+    }
+    let has_one_more = |spike: &&Spike| {
+        let calls = f64::from(series.points[spike.position].calls);
+        calls > usual_calls && calls <= usual_calls * 2.0 && spike.cost <= usual_own * 1.5
+    };
+    spikes.iter().filter(has_one_more).count() > spikes.len() / 2
+}
+
+/// A GPU that is always too slow makes every few frames miss a refresh. Those have more of each
+/// pass in them, although no pass grew.
+fn is_steady_on_gpu(capture: &Capture, history: &History, series: &Series, spike: &Spike) -> bool {
+    const FRAMES_IN_FLIGHT: u64 = 4;
+    if !series.name.on_gpu {
+        return false;
+    }
+    let recorded = |frame: &Frame| -> Nanos {
+        let markers = capture
+            .queues()
+            .flat_map(|(_, queue)| queue.markers_of(frame));
+        let own = markers.filter(|it| Some(capture.tag(it.tag).primary()) == series.name.tag);
+        own.map(|marker| marker.span.duration()).sum()
+    };
+    let last = history.frames[spike.position].index;
+    let frames = last.saturating_sub(FRAMES_IN_FLIGHT)..=last;
+    let times: Vec<Nanos> = frames
+        .filter_map(|index| capture.frame(index).map(recorded))
+        .collect();
+    let range = times.iter().min().zip(times.iter().max());
+    // Where the passes do not say which frame recorded them, nothing is known.
+    range.is_some_and(|(&least, &most)| most.0 > 0 && ((most - least).0 as f64) < spike.cost / 2.0)
 }
 
 /// After each stall a fixed step runs more often, at its usual cost. The stall is the finding.

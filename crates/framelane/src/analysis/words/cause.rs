@@ -1,13 +1,15 @@
 //! The sentence for a slow frame.
 
+use super::held::first_few;
 use super::{
     Advised, for_function, for_unmarked_code, for_unmarked_wait, in_function, name, on, tag, track,
     what_to_mark,
 };
 use crate::analysis::causes::Cause;
 use crate::analysis::frame_costs::FrameCosts;
+use crate::analysis::path::unmarked_wait;
 use crate::analysis::{Step, StepKind, frame_log, sampled};
-use crate::{Capture, FlowKind, Nanos, TrackKind, Wait};
+use crate::{Capture, FlowKind, Nanos, TagSet, TrackKind, Wait};
 
 pub(in crate::analysis) fn cause(capture: &Capture, costs: &FrameCosts, cause: &Cause) -> Advised {
     let place = on(capture, cause.track);
@@ -48,7 +50,12 @@ pub(in crate::analysis) fn cause(capture: &Capture, costs: &FrameCosts, cause: &
             "a thread woke late, so look for more busy threads than cores",
         );
     }
-    let mut fact = format!("{subject} took {actual}{place}{usually}");
+    let itself = if has_children(capture, costs, cause) {
+        " itself"
+    } else {
+        ""
+    };
+    let mut fact = format!("{subject}{itself} took {actual}{place}{usually}");
     if cause.frame != costs.frame.index {
         fact += &format!(" in frame {}, and this frame catches up", cause.frame);
         return Advised::new(fact, "fix that frame");
@@ -98,6 +105,38 @@ pub(in crate::analysis) fn cause(capture: &Capture, costs: &FrameCosts, cause: &
         _ => "spread it over several frames, or take it off the path",
     };
     Advised::new(fact, advice)
+}
+
+/// Then its figures are less than its range shows.
+fn has_children(capture: &Capture, costs: &FrameCosts, cause: &Cause) -> bool {
+    let track = cause.track.and_then(|id| capture.track(id));
+    let Some((track, tag)) = track.zip(cause.tag) else {
+        return false;
+    };
+    let frame = costs.frame.span;
+    let longest = unmarked_wait::longest(track, &TagSet::named_like(capture, tag), frame);
+    longest.is_some_and(|span| span.clip(frame).duration() > cause.actual)
+}
+
+/// The sentence for a slow frame in which no one name has much of the growth.
+pub(in crate::analysis) fn many_causes(capture: &Capture, causes: &[Cause]) -> Option<Advised> {
+    let all: Nanos = causes.iter().map(|cause| cause.on_path).sum();
+    let first = causes.first()?;
+    let is_alike = |cause: &&Cause| cause.on_path.0 >= first.on_path.0 / 2 && !cause.catching_up;
+    let alike: Vec<&Cause> = causes.iter().filter(is_alike).collect();
+    if first.preempted || alike.len() < 3 || first.on_path.0 > all.0 / 3 {
+        return None;
+    }
+    let grown = |cause: &&Cause| {
+        format!(
+            "{} (+{})",
+            name(capture, cause.tag, cause.kind),
+            cause.on_path
+        )
+    };
+    let fact = format!("{} all grew", first_few(alike.iter().map(grown)));
+    let advice = "look for what they share, such as more data or a busy machine";
+    Some(Advised::new(fact, advice))
 }
 
 /// The step at which the path leaves the cause's track, after its longest stay there.

@@ -1,9 +1,8 @@
 //! The sentence for frames that the CPU or the GPU always holds: which names, and in what way.
 
-use super::verdict::{excess, side};
+use super::verdict::{saving, side};
 use super::{
-    Advised, for_function, for_unmarked_code, for_unmarked_wait, in_function, list, name, on, rate,
-    tag,
+    Advised, for_function, for_unmarked_code, for_unmarked_wait, in_function, list, name, on, tag,
 };
 use crate::analysis::path::own_time::Name;
 use crate::analysis::tally::{NameSum, Sums};
@@ -21,6 +20,9 @@ type Named<'a> = (Name, &'a NameSum);
 
 /// What holds the frames, and the name to look at.
 pub(super) fn held(capture: &Capture, sums: &Sums, bound: Bound) -> (Advised, Option<Name>) {
+    if let Some(answer) = in_turn_with_gpu(capture, sums) {
+        return answer;
+    }
     let is_gpu = |name: Name| name.on_gpu || waits_for(capture, name) == Some(Wait::Gpu);
     let mut names = sums.longest();
     names.retain(|&(name, sum)| {
@@ -54,9 +56,8 @@ pub(super) fn held(capture: &Capture, sums: &Sums, bound: Bound) -> (Advised, Op
             several_names(capture, sums, bound, &names)
         }
     });
-    if let Some(excess) = excess(sums, bound) {
-        let rate = rate(sums.pacing().aim);
-        advised.advice = format!("about {excess} less would give {rate} fps");
+    if let Some(saving) = saving(sums, bound) {
+        advised.advice = format!("about {saving}");
     }
     (advised, Some(first))
 }
@@ -153,6 +154,34 @@ fn rivals(capture: &Capture, sums: &Sums, names: &[Named<'_>]) -> Option<Advised
     Some(Advised::new(fact, "make all of them cheaper"))
 }
 
+/// A wait for the frame's own GPU work, as for a read-back, keeps the two from working side by side.
+fn in_turn_with_gpu(capture: &Capture, sums: &Sums) -> Option<(Advised, Option<Name>)> {
+    let [cpu, gpu] = [Bound::Cpu, Bound::Gpu].map(|bound| side(sums, bound));
+    let names = sums.longest();
+    let is_always_on = |on_gpu: bool| {
+        let longest = names.iter().find(|(name, _)| name.on_gpu == on_gpu);
+        longest.is_some_and(|(_, sum)| is_always(sums, sum) && sum.on_path.0 >= sum.own.0 / 10 * 9)
+    };
+    if cpu.min(gpu).0 < (cpu + gpu).0 / 3 || !is_always_on(true) || !is_always_on(false) {
+        return None;
+    }
+    let waits = sums.names.iter();
+    let waits = waits.filter(|&(&name, _)| waits_for(capture, name) == Some(Wait::Gpu));
+    let (&wait, sum) = waits.max_by_key(|&(name, sum)| (sum.own, name))?;
+    if sum.own.0 < gpu.0 / 2 {
+        return None;
+    }
+    let fact = format!(
+        "the CPU ({}) and the GPU ({}) take turns in the {} frame, at {}",
+        sums.mean(cpu),
+        sums.mean(gpu),
+        sums.mean(sums.time),
+        subject(capture, wait)
+    );
+    let advice = "wait for an earlier frame there, so that both work at once";
+    Some((Advised::new(fact, advice), Some(wait)))
+}
+
 /// The time between jobs is the answer if it is a fair part of the frame, and more than any job.
 fn handovers(
     capture: &Capture,
@@ -210,7 +239,7 @@ fn turns(capture: &Capture, sums: &Sums, longest: Nanos) -> Option<(Advised, Opt
 }
 
 /// "A, B, C and 4 more".
-fn first_few(items: impl ExactSizeIterator<Item = String>) -> String {
+pub(super) fn first_few(items: impl ExactSizeIterator<Item = String>) -> String {
     let count = items.len();
     let mut few: Vec<String> = items.take(MAX_NAMES).collect();
     if count > MAX_NAMES {

@@ -63,7 +63,7 @@ fn advised(capture: &Capture, trend: &Trend) -> Advised {
         TrendKind::Growth { from, to, over } => {
             let (from, to) = (number(from), number(to));
             let fact = format!("The counter {subject} only grows, from {from} to {to} in {over}");
-            Advised::new(fact, "look for a leak")
+            Advised::new(fact, "unless it is meant to, look for a leak")
         }
         TrendKind::Spiral {
             step_cost,

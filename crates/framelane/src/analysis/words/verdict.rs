@@ -1,7 +1,7 @@
 //! The sentences for what holds many frames.
 
 use super::held::held;
-use super::{Advised, capitalised, rate, tag, track, what_to_mark};
+use super::{Advised, capitalised, name, rate, tag, track, what_to_mark};
 use crate::analysis::frame_log::{self, Doubt};
 use crate::analysis::path::own_time::Name;
 use crate::analysis::path::pacing::Pacer;
@@ -23,7 +23,7 @@ pub(in crate::analysis) fn reason(
     }
     let frame = late.mean(late.time);
     let mut reason = match bound {
-        Bound::Display | Bound::Limiter => paced(capture, tally, bound).fact + ".",
+        Bound::Display | Bound::Limiter => paced(capture, tally, bound).fact_alone(),
         Bound::Unknown => capitalised(unknown(capture, pace, late).sentence()),
         Bound::Gpu if late.queues.is_empty() && late.untimed_gpu == Nanos::ZERO => pace.reason(),
         Bound::Gpu => {
@@ -52,9 +52,12 @@ pub(in crate::analysis) fn reason(
     }
     let sums = if is_paced { &tally.on_time } else { late };
     let pacing = sums.pacing();
-    if let Some(excess) = excess(late, bound) {
-        let aim = rate(pacing.aim);
-        reason += &format!(" About {excess} less would give {aim} fps.");
+    if let Some(saving) = saving(late, bound) {
+        reason += &format!(" About {saving}.");
+    }
+    if let Some(wait) = late.pacing().gpu_wait.filter(|_| bound == Bound::Gpu) {
+        let wait = tag(capture, wait);
+        reason += &format!(" {wait} is taken to wait for it; wait_for_gpu! marks that.");
     }
     if pacing.pacer == Pacer::Display && capture.refresh_period().is_none() {
         let refresh = rate(pacing.refresh);
@@ -96,7 +99,15 @@ pub(in crate::analysis) fn steady(
         return (format!("{bound}: {sentence}"), None);
     }
     let (advised, name) = match bound {
-        Bound::Display | Bound::Limiter => return (paced(capture, tally, bound).sentence(), None),
+        Bound::Display | Bound::Limiter => {
+            let mut advised = paced(capture, tally, bound);
+            if let Some((culprit, growth)) = grown_in_late_frames(tally) {
+                let culprit = name(capture, culprit.tag, culprit.kind());
+                advised.fact += &format!(", in which {culprit} takes {growth} more");
+                advised.advice = "only that is worth making faster".to_owned();
+            }
+            return (advised.sentence(), None);
+        }
         Bound::Unknown => (
             unknown(capture, &verdict.pace, late),
             longest_unknown(late).map(|it| it.0),
@@ -118,15 +129,21 @@ pub(super) fn side(sums: &Sums, bound: Bound) -> Nanos {
 }
 
 /// How much less work would make the refresh. The CPU and GPU can work side by side, so where one
-/// alone is too slow, it is that one's excess.
-pub(super) fn excess(late: &Sums, bound: Bound) -> Option<Nanos> {
+/// alone is too slow, that one's excess comes first.
+pub(super) fn saving(late: &Sums, bound: Bound) -> Option<String> {
     let pacing = late.pacing();
     if pacing.pacer == Pacer::Nothing || !matches!(bound, Bound::Cpu | Bound::Gpu) {
         return None;
     }
     let times = [side(late, bound), late.time - late.slack];
-    let over = times.map(|time| late.mean(time) - pacing.aim);
-    over.into_iter().find(|&over| over > Nanos::ZERO)
+    let [alone, together] = times.map(|time| late.mean(time) - pacing.aim);
+    let excess = [alone, together].into_iter().find(|it| it.0 > 0)?;
+    let mut text = format!("{excess} less would give {} fps", rate(pacing.aim));
+    let both_sides = late.mean(side(late, Bound::Cpu) + side(late, Bound::Gpu)) - pacing.aim;
+    if both_sides.0 > excess.0 / 2 * 3 {
+        text += &format!(", or {both_sides} if the CPU and the GPU still take turns");
+    }
+    Some(text)
 }
 
 fn paced(capture: &Capture, tally: &Tally, bound: Bound) -> Advised {
@@ -134,7 +151,11 @@ fn paced(capture: &Capture, tally: &Tally, bound: Bound) -> Advised {
     let pacing = sums.pacing();
     let work = sums.mean(sums.time - sums.slack);
     let spare = sums.mean(sums.slack);
-    let fps = rate(pacing.aim);
+    // A limiter that oversleeps gives less than it aims for.
+    let fps = rate(match bound {
+        Bound::Limiter => sums.mean(sums.time),
+        _ => pacing.aim,
+    });
     let mut fact = if bound == Bound::Limiter {
         let longest = sums.slack_names.iter().max_by_key(|&(_, time)| time);
         let limiter = match longest.and_then(|(name, _)| *name) {
@@ -159,7 +180,29 @@ fn paced(capture: &Capture, tally: &Tally, bound: Bound) -> Advised {
             tally.frames()
         );
     }
+    if bound == Bound::Display && capture.refresh_period().is_none() {
+        return Advised::new(
+            fact,
+            "on such a display, less work would not make it faster",
+        );
+    }
     Advised::new(fact, "less work would not make it faster")
+}
+
+/// The name that explains most of what the late frames have more on their paths.
+fn grown_in_late_frames(tally: &Tally) -> Option<(Name, Nanos)> {
+    let Tally { late, on_time } = tally;
+    let growths = late.longest().into_iter().map(|(name, sum)| {
+        let usual = on_time.names.get(&name);
+        let growth = |time: fn(&NameSum) -> Nanos| {
+            late.mean(time(sum)) - usual.map_or(Nanos::ZERO, |it| on_time.mean(time(it)))
+        };
+        (name, growth(|it| it.on_path).min(growth(|it| it.own)))
+    });
+    let (name, growth) = growths.max_by_key(|&(_, growth)| growth)?;
+    let work = |sums: &Sums| sums.mean(sums.time - sums.slack);
+    let all = work(late) - work(on_time);
+    (growth.0 > all.0 / 2 && all.0 > work(on_time).0 / 4).then_some((name, growth))
 }
 
 fn longest_unknown(sums: &Sums) -> Option<(Name, &NameSum)> {
@@ -199,7 +242,7 @@ fn unknown(capture: &Capture, pace: &Pace, sums: &Sums) -> Advised {
     let time = sums.mean(longest.map_or(sums.unknown, |(_, sum)| sum.unknown));
     let is_present = wait.is_some_and(|tag| capture.tag(tag).waits_for() == Some(Wait::Present));
     let why = if is_present {
-        "which does not keep to a display's pace"
+        "and no wait for the next refresh explains that"
     } else {
         "and nothing marked ends that wait"
     };

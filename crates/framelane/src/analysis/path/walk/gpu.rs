@@ -2,7 +2,7 @@
 
 use super::Walk;
 use crate::analysis::path::segments::{self, Segment, State};
-use crate::analysis::path::{Crossing, StepKind};
+use crate::analysis::path::{Crossing, StepKind, unmarked_wait};
 use crate::{FlowKind, Marker, Nanos, Span, TagId, Track};
 
 /// A GPU that is busy for this share of the frame holds up whatever waits to present.
@@ -18,6 +18,17 @@ impl<'a> Walk<'a> {
             kind => kind,
         };
         self.enter_queue(queue, end, gap, wait, kind, false);
+    }
+
+    /// The range may also have worked, so only GPU work that ends with it explains it.
+    pub(super) fn cross_unmarked_gpu_wait(&mut self, gap: Span, range: TagId) {
+        let window = unmarked_wait::window(gap);
+        match self.last_gpu_work(gap) {
+            Some((queue, end)) if gap.end - end <= window => {
+                self.enter_queue(queue, end, gap, range, StepKind::Handover, true);
+            }
+            _ => self.pass(gap.start, StepKind::Work, Some(range)),
+        }
     }
 
     /// An image cannot be shown before it is drawn, so a present first waits for the GPU, and only
