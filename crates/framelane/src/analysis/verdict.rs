@@ -11,6 +11,8 @@ use crate::{Capture, Frame, Nanos, Printable, TrackId, TrackKind, Wait};
 
 /// A game that misses more of its frames than this is not held by the display.
 const MISSED_SHARE: f64 = 0.02;
+/// Nor does one late frame among this many change the verdict.
+const FRAMES_FOR_A_ONE_OFF: i64 = 10;
 /// With no wait for it marked, a GPU that works for this share of the frame still holds it.
 const SATURATED: f64 = 0.9;
 
@@ -174,7 +176,8 @@ pub(super) fn causes_if_slow(analyst: &mut Analyst<'_>, frame: &Frame) -> Vec<Ca
 
 fn holder(capture: &Capture, pace: &Pace, tally: &Tally) -> (Bound, Option<TrackId>) {
     let late = &tally.late;
-    if late.frames as f64 <= tally.frames() as f64 * MISSED_SHARE {
+    let is_one_off = late.frames == 1 && tally.frames() >= FRAMES_FOR_A_ONE_OFF;
+    if is_one_off || late.frames as f64 <= tally.frames() as f64 * MISSED_SHARE {
         return match tally.on_time.pacing().pacer {
             Pacer::Limiter => (Bound::Limiter, None),
             _ => (Bound::Display, None),

@@ -188,7 +188,7 @@ impl Simulator {
 
     /// Lets `actor` start what `giver` has just given it.
     fn give(&mut self, actor: &mut Actor, giver: Actor) {
-        if giver.free > actor.free {
+        if giver.free >= actor.free {
             actor.free = giver.free + self.wake_up();
             actor.last = giver.last;
         } else {
