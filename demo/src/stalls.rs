@@ -1,10 +1,10 @@
 //! Two hitches that no scope on the game's thread explains: unmarked code, and a lock.
 
 use std::hint::black_box;
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError, mpsc};
+use std::sync::{Arc, Mutex, PoisonError, mpsc};
 use std::time::{Duration, Instant};
 
-use framelane::{Held, job, lock};
+use framelane::{job, lock};
 
 use crate::island::{CELLS, Island, center};
 
@@ -45,7 +45,10 @@ impl TextureCache {
         std::thread::Builder::new()
             .name("Streamer".into())
             .spawn(job!("Stream textures", move || {
-                let mut texels = take_lock(&texels);
+                let mut texels = lock!(
+                    "Textures",
+                    texels.lock().unwrap_or_else(PoisonError::into_inner)
+                );
                 _ = sender.send(());
                 decompress_textures(&mut texels, budget);
             }))?;
@@ -56,15 +59,11 @@ impl TextureCache {
 
 #[inline(never)]
 pub fn look_up_texture(cache: &TextureCache, index: usize) -> Option<u32> {
-    take_lock(&cache.0).get(index).copied()
-}
-
-#[inline(always)]
-fn take_lock(texels: &Mutex<Vec<u32>>) -> Held<MutexGuard<'_, Vec<u32>>> {
-    lock!(
+    let texels = lock!(
         "Textures",
-        texels.lock().unwrap_or_else(PoisonError::into_inner)
-    )
+        cache.0.lock().unwrap_or_else(PoisonError::into_inner)
+    );
+    texels.get(index).copied()
 }
 
 #[inline(never)]

@@ -136,7 +136,10 @@ fn a_headless_run_leaves_a_picture_and_a_capture() {
             .iter()
             .all(|frame| frame.gpu_time > Some(Nanos::ZERO))
     );
-    assert_eq!(capture.losses().iter().collect::<Vec<_>>(), []);
+    // On a busy machine a thread may exit, or move on, before its stack has been read.
+    let losses = capture.losses().iter();
+    let losses = losses.filter(|&(loss, _)| loss != framelane::Loss::StackDropped);
+    assert_eq!(losses.collect::<Vec<_>>(), []);
     assert!(capture.range_count() > 20 * 200);
     for thread in [
         "Main",

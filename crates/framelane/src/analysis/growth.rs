@@ -181,6 +181,12 @@ impl Baseline {
         let in_state =
             |&span: &Span| Some(time_in(track.times_in(span)?, state).min(span.duration()));
         let measured: Option<Nanos> = self.spans.iter().map(in_state).sum();
+        // A thread that was started for this frame has nothing to hide in the others.
+        let has_ranges_in =
+            |&span: &Span| track.rows().any(|row| !row.overlapping(span).is_empty());
+        if measured.is_none() && track.range_count() > 0 && !self.spans.iter().any(has_ranges_in) {
+            return Nanos::ZERO;
+        }
         let count = self.spans.len().max(1) as i64;
         let whole = measured.unwrap_or(Nanos(self.mean.0.saturating_mul(count)));
         let seen: Nanos = self

@@ -115,7 +115,7 @@ fn has_children(capture: &Capture, costs: &FrameCosts, cause: &Cause) -> bool {
     };
     let frame = costs.frame.span;
     let longest = unmarked_wait::longest(track, &TagSet::named_like(capture, tag), frame);
-    longest.is_some_and(|span| span.clip(frame).duration() > cause.actual)
+    longest.is_some_and(|span| span.clip(frame).duration().0 / 50 * 49 > cause.actual.0)
 }
 
 /// The sentence for a slow frame in which no one name has much of the growth.
