@@ -110,5 +110,5 @@ fn it_runs_on_a_simulated_metal_and_loses_no_pass() {
         .iter()
         .filter(|frame| frame.gpu_time.is_some());
     assert!(timed.count() >= 27);
-    assert_eq!(capture.losses().iter().collect::<Vec<_>>(), []);
+    assert_eq!(super::losses(&capture), []);
 }

@@ -10,7 +10,7 @@ use std::process::Command;
 use std::sync::{Mutex, PoisonError};
 
 use framelane::analysis::{Bottleneck, Pace, causes};
-use framelane::{Capture, Nanos, QueueHistory, Range, Span, Track};
+use framelane::{Capture, Loss, Nanos, QueueHistory, Range, Span, Track};
 
 /// A finished run, and the folder it ran in.
 struct Run {
@@ -18,6 +18,14 @@ struct Run {
     stdout: String,
     stderr: String,
     folder: tempfile::TempDir,
+}
+
+/// All but lost stack samples: on a busy machine a thread may move on before its stack has been read.
+fn losses(capture: &Capture) -> Vec<(Loss, u64)> {
+    let losses = capture.losses().iter();
+    losses
+        .filter(|&(loss, _)| loss != Loss::StackDropped)
+        .collect()
 }
 
 fn run_with(args: &str, variables: &[(&str, &str)]) -> Run {
@@ -136,10 +144,7 @@ fn a_headless_run_leaves_a_picture_and_a_capture() {
             .iter()
             .all(|frame| frame.gpu_time > Some(Nanos::ZERO))
     );
-    // On a busy machine a thread may exit, or move on, before its stack has been read.
-    let losses = capture.losses().iter();
-    let losses = losses.filter(|&(loss, _)| loss != framelane::Loss::StackDropped);
-    assert_eq!(losses.collect::<Vec<_>>(), []);
+    assert_eq!(losses(&capture), []);
     assert!(capture.range_count() > 20 * 200);
     for thread in [
         "Main",

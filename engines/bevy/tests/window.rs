@@ -4,7 +4,7 @@
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
 use driver::{Desktop, PANEL, Screen};
-use framelane_bevy::framelane::analysis::{Extent, Statistics, Verdict};
+use framelane_bevy::framelane::analysis::{Explanation, Extent, Statistics, Verdict};
 use framelane_bevy::framelane::{Capture, Wait};
 
 /// One game at a time is enough for a software GPU.
@@ -48,7 +48,9 @@ fn check_what_both_modes_share(capture: &Capture) {
         );
     }
     let verdict = Verdict::of(capture, capture.frames().iter()).unwrap();
-    assert!(verdict.pace.gpu_time.is_some() && verdict.bottleneck.is_some());
+    assert!(verdict.pace.gpu_time.is_some());
+    let explanation = Explanation::of(capture, Extent::All).unwrap();
+    assert!(explanation.path().count() > 10, "{}", verdict.reason);
     // On a busy machine the sampler may fall behind.
     let losses = capture.losses().iter();
     let others: Vec<_> = losses
