@@ -22,6 +22,8 @@ static ALLOCATOR: CountingAllocator = CountingAllocator::new(System);
 const FRAME_NANOS: f64 = 1e9 / 120.0;
 /// A sampler cannot start and stop in a frame, so each turn is this many.
 const FRAMES_IN_A_TURN: usize = 60;
+/// One frame has a whole number of samples, so the median of single frames would round their cost.
+const FRAMES_IN_A_GROUP: usize = 5;
 const WORKERS: usize = 4;
 
 #[derive(Clone, Copy, PartialEq)]
@@ -47,7 +49,7 @@ const CONTESTANTS: [Contestant; 5] = [
 struct Results {
     /// The median frame of each turn. All times are on a core, so that other programs hardly count.
     frames: Times,
-    /// The median of what each frame took beyond its steps at their median speed. That holds every
+    /// What a frame took beyond its steps at their median speed, in the median group. That holds every
     /// interruption and `end_frame`, and not the slow changes in the machine's speed, which are far larger.
     lost: Times,
     /// The share of a core that all other threads took in each turn.
@@ -92,10 +94,14 @@ impl Game {
         let mut lost = Times::default();
         let elsewhere = system::other_threads_nanos();
         let turn_began = Instant::now();
-        for _ in 0..FRAMES_IN_A_TURN {
-            let frame = self.frame();
-            frames.push(frame);
-            lost.push(frame - self.world.steps.median() * self.steps as f64);
+        for _ in 0..FRAMES_IN_A_TURN / FRAMES_IN_A_GROUP {
+            let mut lost_in_group = 0.0;
+            for _ in 0..FRAMES_IN_A_GROUP {
+                let frame = self.frame();
+                frames.push(frame);
+                lost_in_group += frame - self.world.steps.median() * self.steps as f64;
+            }
+            lost.push(lost_in_group / FRAMES_IN_A_GROUP as f64);
         }
         results.elsewhere.push(
             (system::other_threads_nanos() - elsewhere) / turn_began.elapsed().as_nanos() as f64,

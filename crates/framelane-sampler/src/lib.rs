@@ -49,6 +49,9 @@ pub use error::Error;
 pub use framelane::Sampling;
 
 /// Samples the thread that started it and every thread that records, until it is dropped.
+///
+/// On Windows, drop it before [`std::process::exit`]. That ends the sampler's threads wherever they
+/// are, and one may have just suspended the thread that exits, which would then hang.
 #[must_use = "sampling ends when this is dropped"]
 pub struct Sampler {
     probe: Probe,

@@ -75,10 +75,11 @@ fn a_game_with_no_scope_gets_the_function_of_each_hitch_and_of_no_other() {
         .map(|sample| sample.weight)
         .sum();
     // The first may stand for a little of the frame before.
-    assert!(
-        sampled.0 <= span.duration().0 * 5 / 4
-            && hot_spots(main_thread(&history), span)[0].samples >= 10
-    );
+    assert!(sampled.0 <= span.duration().0 * 5 / 4);
+    // On a busy machine, little of the frame is on a core.
+    let times = main_thread(&history).times_in(span);
+    let running = times.map_or(span.duration(), |times| times.running);
+    assert!(hot_spots(main_thread(&history), span)[0].time.0 >= running.0 / 6);
 
     // Each was kept with its hitch, and reads the same from a file.
     let hitch = game

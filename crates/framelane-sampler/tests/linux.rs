@@ -157,13 +157,30 @@ fn ticks_often() -> bool {
 
 #[test]
 fn a_spike_is_named_wherever_it_lies_and_the_larger_steady_work_is_not() {
+    let millis = if ticks_often() { 20 } else { 50 };
+    assert_is_named_at_each_place("`save_game`", save_game, millis);
+}
+
+#[inline(never)]
+fn wait_for_disc(millis: i64) {
+    std::thread::sleep(common::millis(millis as u64));
+    std::hint::black_box(());
+}
+
+#[test]
+fn a_wait_of_20_ms_is_named_although_it_is_over_before_the_frame_is_late() {
+    if common::reads_waits() {
+        assert_is_named_at_each_place("blocked in `wait_for_disc`", wait_for_disc, 20);
+    }
+}
+
+fn assert_is_named_at_each_place(words: &str, spike: fn(i64), millis: i64) {
     let mut game = Game::start();
-    let spike = if ticks_often() { 20 } else { 50 };
     let frame = |game: &mut Game, place| {
         game.frame(|| {
             let mut parts: Vec<(fn(i64), i64)> = vec![(move_crowd, 24), (draw_crowd, 4)];
             if let Some(place) = place {
-                parts.insert(place, (save_game, spike));
+                parts.insert(place, (spike, millis));
             }
             for (part, millis) in parts {
                 part(millis);
@@ -193,10 +210,7 @@ fn a_spike_is_named_wherever_it_lies_and_the_larger_steady_work_is_not() {
             }
             let mut named = findings(game.profiler.capture(), slow);
             named.retain(|finding| finding.kind == FindingKind::Sampled);
-            !named.is_empty()
-                && named
-                    .iter()
-                    .all(|one| one.to_string().contains("`save_game`"))
+            !named.is_empty() && named.iter().all(|one| one.to_string().contains(words))
         });
         assert!(is_named, "place {place}");
     }

@@ -21,6 +21,7 @@ mod macos;
 mod meter;
 mod module;
 mod naming;
+mod pace;
 mod signals;
 mod snapshot;
 #[cfg(any(test, not(target_os = "linux")))]

@@ -72,6 +72,17 @@ pub struct Look {
     pub weight: Nanos,
 }
 
+/// What a look tells of a thread's wait, where looks may be too far apart to name a short one.
+#[cfg_attr(not(target_os = "linux"), allow(dead_code))]
+pub enum Wait {
+    /// It is in none, or the system does not say.
+    Unknown,
+    /// It began since the look before, at most this long ago.
+    New { longest: Nanos },
+    /// The thread has not run since the look before, and the last sample found is of this wait.
+    Same,
+}
+
 /// A sample that has no names yet.
 pub struct RawSample {
     pub look: Look,
@@ -98,6 +109,23 @@ impl Found {
                 snapshot,
             }),
             None => self.lost += 1,
+        }
+    }
+
+    /// Spreads the last sample evenly over the time that it stands for, all of which its thread
+    /// must have spent in that place.
+    pub fn divide_last(&mut self, parts: i64) {
+        let Some(whole) = self.samples.pop() else {
+            return;
+        };
+        let weight = Nanos(whole.look.weight.0 / parts);
+        for part in (0..parts).rev() {
+            let look = Look {
+                time: whole.look.time - Nanos(weight.0 * part),
+                weight,
+                ..whole.look
+            };
+            self.add(look, whole.state, Some(whole.snapshot.clone()));
         }
     }
 }

@@ -6,7 +6,7 @@ use ahash::HashMap;
 use framelane::probe::{OsThread, Probe};
 use framelane::{Nanos, ThreadState};
 
-use super::snapshot::{Found, Look, Registers, STACK_BYTES, Snapshot};
+use super::snapshot::{Found, Look, Registers, STACK_BYTES, Snapshot, Wait};
 
 /// A stack that seems unchanged is copied again after 1, 2, 4 and so on looks, and then this often.
 /// A thread may have gone from one wait to the next just as it was let go.
@@ -78,11 +78,12 @@ impl<S: Suspend> Suspending<S> {
     pub fn collect(&mut self, _: &Probe, _: &mut Found) {}
     pub fn rest(&mut self) {}
 
-    pub fn look(&mut self, look: Look, found: &mut Found) {
+    pub fn look(&mut self, look: Look, found: &mut Found) -> Wait {
         match self.threads.get_mut(&look.thread) {
             Some(thread) => thread.look(look, &mut self.bytes, found),
             None => found.lost += 1,
         }
+        Wait::Unknown
     }
 }
 

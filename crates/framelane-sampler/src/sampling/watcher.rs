@@ -9,28 +9,22 @@ use framelane::{Nanos, Sampling};
 
 use super::meter::Meter;
 use super::naming::Batch;
-use super::snapshot::{Found, Look};
+use super::pace::{self, FAST_INTERVAL, SLOW_INTERVAL, UsualFrame};
+use super::snapshot::{Found, Look, Wait};
 use super::{fork, os};
 
-/// The default. A spike of 20 ms gets four samples, and it takes three to name a function. Waking is
-/// most of what this thread costs, so it wakes for nothing else.
-const SLOW_INTERVAL: Nanos = Nanos::from_millis(5);
-const FAST_INTERVAL: Nanos = Nanos::from_millis(1);
-/// Other threads' waits matter most in a frame that has gone on for this long.
-const LONG_FRAME: Nanos = Nanos::from_millis(25);
-const LOOKS_IN_A_LONG_FRAME: usize = 3;
-const ROUNDS_FOR_A_LOOK: u32 = 3;
-/// A frame that goes on, as in a minimised game, is sampled at half the rate from twice this long,
-/// and so on down to `SLOWEST`.
-const FULL_RATE_FOR: Nanos = Nanos::from_millis(2_000);
-const SLOWEST: Nanos = Nanos::from_millis(64);
+/// Other threads' waits matter most in a frame that is late.
+const LOOKS_IN_A_LATE_FRAME: usize = 3;
+const ROUNDS_FOR_A_LOOK: u32 = 2;
+/// The samples that the time between two looks at one wait is divided into.
+const FOLLOW_UP_SAMPLES: i64 = 3;
 /// A sample that is later than this stands for no more: the whole process may have been stopped.
 const MOST_LATE: Nanos = Nanos::from_millis(20);
 /// A game that is idle between its frames would have its timers made anew for each.
 const SHORT_IDLE: Duration = Duration::from_millis(100);
 const LONGEST_SLEEP: Duration = Duration::from_millis(100);
 /// Waking the namer for every round would cost more than the naming.
-const BATCH_EVERY: Duration = Duration::from_millis(48);
+const BATCH_EVERY: Duration = Duration::from_millis(90);
 /// Bounds the samples that wait for names.
 const MAX_BACKLOG: u64 = 32_768;
 
@@ -55,18 +49,31 @@ pub struct Watcher {
     batch: Batch,
     batch_began: Instant,
     namer: SyncSender<Batch>,
-    /// While it samples: the time of the last round, and when the next is due.
-    pace: Option<Pace>,
+    /// It is `None` while nothing is sampled.
+    step: Option<Step>,
+    usual_frame: UsualFrame,
+    has_new_threads: bool,
     /// The time that all rounds so far stand for.
     watched_for: Nanos,
     rounds: u32,
     sampled_at: Instant,
 }
 
+/// The time from one round to the next.
 #[derive(Clone, Copy)]
-struct Pace {
-    last: Nanos,
-    due: Nanos,
+struct Step {
+    start: Nanos,
+    length: Nanos,
+    kind: StepKind,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum StepKind {
+    /// About one sample long.
+    Plain,
+    Relaxed,
+    /// To the second look at a wait that a longer step has found.
+    FollowUp,
 }
 
 impl Watcher {
@@ -89,7 +96,9 @@ impl Watcher {
             batch: Batch::default(),
             batch_began: Instant::now(),
             namer,
-            pace: None,
+            step: None,
+            usual_frame: UsualFrame::default(),
+            has_new_threads: false,
             watched_for: Nanos::ZERO,
             rounds: 0,
             sampled_at: Instant::now(),
@@ -114,17 +123,8 @@ impl Watcher {
         self.send_batch();
     }
 
-    fn interval_at(&self, now: Nanos) -> Nanos {
-        if self.probe.sampling() == Sampling::Always {
-            return FAST_INTERVAL;
-        }
-        let age = now - self.probe.frame_start();
-        let halvings = (age.0 / FULL_RATE_FOR.0).max(1).ilog2().min(8);
-        Nanos(SLOW_INTERVAL.0 << halvings).min(SLOWEST)
-    }
-
     fn rest(&mut self) {
-        self.pace = None;
+        self.step = None;
         self.system.collect(&self.probe, &mut self.found);
         // The pause restarted the frame.
         let paused_at = self.probe.frame_start();
@@ -144,66 +144,95 @@ impl Watcher {
     /// Takes a round of samples if one is due, and sleeps.
     fn sample(&mut self) {
         let now = self.probe.now();
-        let interval = self.interval_at(now);
-        let mut pace = self.pace.unwrap_or(Pace {
-            last: now - interval,
-            due: now,
+        let interval = match self.probe.sampling() {
+            Sampling::Always => FAST_INTERVAL,
+            _ => pace::interval_at(now - self.probe.frame_start()),
+        };
+        let mut step = self.step.unwrap_or(Step {
+            start: now - interval,
+            length: interval,
+            kind: StepKind::Plain,
         });
         // A clock that a test drives may stand still, or step back.
-        if now >= pace.due || now < pace.last {
-            let weight = (now - pace.last).clamp(Nanos::ZERO, interval + MOST_LATE);
-            self.round(now, interval, weight);
-            // Steps vary by a quarter either way, or they could fall in with a loop of the game's.
-            let spread = i64::from(self.rounds.wrapping_mul(0x9e37_79b9) >> 24) - 128;
-            let step = interval + Nanos(interval.0 * spread / 512);
-            let due = (pace.due + step).clamp(now + Nanos(step.0 / 2), now + step);
-            pace = Pace { last: now, due };
+        if now >= step.start + step.length || now < step.start {
+            step = self.round(now, interval, step);
         }
-        self.pace = Some(pace);
+        self.step = Some(step);
         self.sampled_at = Instant::now();
-        sleep((pace.due - self.probe.now()).min(interval + interval));
+        sleep((step.start + step.length - self.probe.now()).min(step.length));
     }
 
-    fn round(&mut self, now: Nanos, interval: Nanos, weight: Nanos) {
+    /// Ends the `last` step, and gives the next.
+    fn round(&mut self, now: Nanos, interval: Nanos, last: Step) -> Step {
         self.rounds = self.rounds.wrapping_add(1);
-        self.watched_for += weight;
+        self.watched_for += (now - last.start).clamp(Nanos::ZERO, last.length + MOST_LATE);
         self.update_modules();
         self.system.collect(&self.probe, &mut self.found);
         self.system.keep_sampling(interval);
 
-        let most = self.looks_in_this_round(now, interval);
-        let count = self.threads.len();
-        for (index, watched) in self.threads.iter_mut().enumerate() {
-            let has_turn = (index + count - self.turn % count) % count < most;
-            if has_turn || watched.thread.id == self.frame_thread {
-                let look = Look {
-                    thread: watched.thread.id,
-                    time: now,
-                    weight: self.watched_for - watched.looked_at,
-                };
-                watched.looked_at = self.watched_for;
-                if look.weight > Nanos::ZERO {
-                    self.system.look(look, &mut self.found);
-                }
-            }
-        }
-        self.turn = (self.turn + most.min(count)) % count.max(1);
+        // Where looks find only waits, the cost need not grow with the number of threads that sleep.
+        let looks_at_all = interval == FAST_INTERVAL || !os::THREADS_SAMPLE_THEIR_WORK;
+        let is_late = now - self.probe.frame_start() > self.usual_frame.late_from();
+        let turns = if looks_at_all {
+            usize::MAX
+        } else if is_late {
+            LOOKS_IN_A_LATE_FRAME
+        } else {
+            usize::from(self.rounds.is_multiple_of(ROUNDS_FOR_A_LOOK))
+        };
+        let new_wait = self.look_at_threads(now, turns, last.kind);
         self.keep_found();
         if self.batch_began.elapsed() >= BATCH_EVERY {
             self.send_batch();
         }
+
+        // A new thread's timer starts in its second round.
+        let has_new_threads = std::mem::take(&mut self.has_new_threads);
+        let can_relax = !(looks_at_all || is_late || has_new_threads);
+        let (kind, length) = match new_wait {
+            Some(age) if can_relax || last.kind != StepKind::Plain => {
+                (StepKind::FollowUp, pace::follow_up_step(age))
+            }
+            _ if !can_relax => (StepKind::Plain, pace::step(self.rounds, interval)),
+            _ => (StepKind::Relaxed, pace::relaxed_step(self.rounds)),
+        };
+        Step {
+            start: now,
+            length,
+            kind,
+        }
     }
 
-    /// How many of the other threads get their turn.
-    fn looks_in_this_round(&self, now: Nanos, interval: Nanos) -> usize {
-        // Where looks find only waits, the cost need not grow with the number of threads that sleep.
-        if interval == FAST_INTERVAL || !os::THREADS_SAMPLE_THEIR_WORK {
-            usize::MAX
-        } else if now - self.probe.frame_start() > LONG_FRAME {
-            LOOKS_IN_A_LONG_FRAME
-        } else {
-            usize::from(self.rounds.is_multiple_of(ROUNDS_FOR_A_LOOK))
+    /// Looks at the frames' thread, and at the next `turns` of all. If the frames' thread is in a
+    /// new wait, gives the longest that this can have lasted.
+    fn look_at_threads(&mut self, now: Nanos, turns: usize, last: StepKind) -> Option<Nanos> {
+        let mut new_wait = None;
+        let count = self.threads.len();
+        for (index, watched) in self.threads.iter_mut().enumerate() {
+            let has_turn = (index + count - self.turn % count) % count < turns;
+            let ends_frames = watched.thread.id == self.frame_thread;
+            if !has_turn && !ends_frames {
+                continue;
+            }
+            let look = Look {
+                thread: watched.thread.id,
+                time: now,
+                weight: self.watched_for - watched.looked_at,
+            };
+            watched.looked_at = self.watched_for;
+            if look.weight <= Nanos::ZERO {
+                continue;
+            }
+            match self.system.look(look, &mut self.found) {
+                Wait::New { longest } if ends_frames => new_wait = Some(longest),
+                Wait::Same if ends_frames && last == StepKind::FollowUp => {
+                    self.found.divide_last(FOLLOW_UP_SAMPLES);
+                }
+                _ => {}
+            }
         }
+        self.turn = (self.turn + turns.min(count)) % count.max(1);
+        new_wait
     }
 
     /// Moves what was found to the batch.
@@ -251,6 +280,7 @@ impl Watcher {
             if self.threads.iter().all(|known| known.thread != *thread) {
                 self.forget(|known| known.id == thread.id);
                 self.system.add(thread);
+                self.has_new_threads = true;
                 let is_read_here = thread.id != self.frame_thread;
                 self.threads.push(Watched {
                     thread: *thread,
@@ -276,9 +306,11 @@ impl Watcher {
     /// Reads the other threads' times, if a frame has ended.
     fn read_times(&mut self) {
         let frames_ended = self.probe.frames_ended();
-        if std::mem::replace(&mut self.frames_ended, frames_ended) == frames_ended {
+        let count = frames_ended - std::mem::replace(&mut self.frames_ended, frames_ended);
+        if count == 0 {
             return;
         }
+        self.usual_frame.add(count, self.probe.frame_start());
         for watched in &mut self.threads {
             if let Some(meter) = &mut watched.meter
                 && let Some(times) = meter.advance(self.probe.now())

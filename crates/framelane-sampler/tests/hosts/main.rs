@@ -241,6 +241,31 @@ fn a_thread_that_keeps_signals_blocked_finds_none_of_ours_waiting() {
 }
 
 #[test]
+fn a_thread_that_unblocks_signals_only_to_wait_is_soon_left_alone() {
+    in_own_process(|| {
+        let mut game = Game::with(Config::default());
+        let is_interrupted = || {
+            let mut status = 0;
+            acts::with_signals_blocked(|| {
+                burn(8_000);
+                // SAFETY: zeros are an empty set and no time, and the call has no descriptors.
+                status = unsafe {
+                    let (no_time, no_signals) = std::mem::zeroed();
+                    libc::ppoll(std::ptr::null_mut(), 0, &no_time, &no_signals)
+                };
+            });
+            status < 0
+        };
+        game.wait_until(|_| is_interrupted());
+        game.wait_until(|profiler| profiler.capture().losses().count(Loss::StackDropped) > 0);
+        // A new rate would start a timer that had only been stopped.
+        game.profiler.set_sampling(Sampling::Always);
+        game.play(30);
+        assert_eq!((0..50).filter(|_| is_interrupted()).count(), 0);
+    });
+}
+
+#[test]
 fn a_child_of_fork_goes_on_and_can_have_a_sampler_of_its_own() {
     in_own_process(|| {
         let mut game = Game::with(Config::default());

@@ -9,6 +9,8 @@ use crate::sampling::snapshot::Totals;
 
 /// Another thread's page faults are dear to read, and it can have had few in less time on a core.
 const FAULTS_EVERY: Nanos = Nanos::from_micros(250);
+/// A thread can have waited for a core no longer than it was off one.
+const OWN_READY_EVERY: Nanos = Nanos::from_micros(500);
 
 pub struct Clocks {
     thread: OsThread,
@@ -17,8 +19,8 @@ pub struct Clocks {
     last: Option<Totals>,
     /// Its time on a core when they were last read.
     faults_read_at: Nanos,
-    /// How often it had lost its core for any reason, when it last read its own totals.
-    switches: Option<i64>,
+    /// Its time off a core when it last read its own `schedstat`.
+    ready_read_at: Nanos,
 }
 
 impl Clocks {
@@ -29,7 +31,7 @@ impl Clocks {
             stat: ProcFile::often_read(thread.os_id, "stat"),
             last: None,
             faults_read_at: Nanos::ZERO,
-            switches: None,
+            ready_read_at: Nanos::ZERO,
         })
     }
 
@@ -53,11 +55,13 @@ impl Clocks {
     /// This is on the game's thread, so it reads no file that it can do without.
     fn read_own(&mut self, running: Nanos) -> Option<Totals> {
         let usage = calls::own_usage()?;
-        let switches = Some(usage.ru_nvcsw + usage.ru_nivcsw);
-        let kept_its_core = std::mem::replace(&mut self.switches, switches) == switches;
+        let off_core = calls::monotonic_time() - running;
         let ready = match self.last {
-            Some(last) if kept_its_core => last.ready,
-            _ => self.ready(),
+            Some(last) if off_core - self.ready_read_at < OWN_READY_EVERY => last.ready,
+            _ => {
+                self.ready_read_at = off_core;
+                self.ready()
+            }
         };
         Some(Totals {
             running,

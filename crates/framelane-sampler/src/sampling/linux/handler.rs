@@ -44,6 +44,7 @@ struct Contents {
     monotonic: Nanos,
     cpu: Nanos,
     kernel: Nanos,
+    has_ended_a_wait: bool,
     registers: Registers,
     len: usize,
     bytes: [u8; STACK_BYTES],
@@ -55,7 +56,7 @@ struct Slot(UnsafeCell<Contents>);
 // state again. That change is a release, which the next one to take the slot acquires.
 unsafe impl Sync for Slot {}
 
-/// Enough for 32 busy threads and four rounds. They are all zeros and are taken from the front, so
+/// Enough for 32 busy threads and two relaxed rounds. They are all zeros and are taken from the front, so
 /// the system gives memory only to the few that are used.
 const SLOT_COUNT: usize = 128;
 
@@ -65,6 +66,7 @@ static SLOTS: [Slot; SLOT_COUNT] = [const {
         monotonic: Nanos::ZERO,
         cpu: Nanos::ZERO,
         kernel: Nanos::ZERO,
+        has_ended_a_wait: false,
         registers: Registers {
             pc: 0,
             sp: 0,
@@ -87,7 +89,7 @@ pub fn address() -> libc::sighandler_t {
     HANDLER as libc::sighandler_t
 }
 
-extern "C" fn handler(_: c_int, info: *mut libc::siginfo_t, context: *mut c_void) {
+extern "C" fn handler(signal: c_int, info: *mut libc::siginfo_t, context: *mut c_void) {
     // A game that saves this handler and puts it back with `signal` drops SA_SIGINFO. Until the
     // watcher sees that, the arguments may be anything.
     let here = 0_u8;
@@ -99,22 +101,25 @@ extern "C" fn handler(_: c_int, info: *mut libc::siginfo_t, context: *mut c_void
         return;
     }
     // SAFETY: the kernel gives a handler with SA_SIGINFO these two, which are all integers. The
-    // value is read only for a timer's signal, which has one.
-    let (key, registers) = unsafe {
+    // value is read only for a timer's signal, which has one. `sigismember` may be called in a handler.
+    let (key, registers, has_ended_a_wait) = unsafe {
         if (*info).si_code != libc::SI_TIMER {
             return;
         }
-        let context = &(*context.cast::<libc::ucontext_t>()).uc_mcontext;
-        ((*info).si_value().sival_ptr.addr(), registers(context))
+        let context = context.cast::<libc::ucontext_t>();
+        // The mask to go back to blocks this signal only if a call such as `ppoll` let it in.
+        let was_blocked = libc::sigismember(&raw const (*context).uc_sigmask, signal) == 1;
+        let key = (*info).si_value().sival_ptr.addr();
+        (key, registers(&(*context).uc_mcontext), was_blocked)
     };
     // SAFETY: it gives the address of this thread's `errno`, which is valid while the thread lives.
     let (errno, saved) = unsafe { (libc::__errno_location(), *libc::__errno_location()) };
-    copy_own_stack(key, registers);
+    copy_own_stack(key, registers, has_ended_a_wait);
     // SAFETY: as above.
     unsafe { *errno = saved };
 }
 
-fn copy_own_stack(key: usize, registers: Registers) {
+fn copy_own_stack(key: usize, registers: Registers, has_ended_a_wait: bool) {
     let mut index = 0;
     while index < SLOT_COUNT && !take(index, FREE) {
         index += 1;
@@ -129,6 +134,7 @@ fn copy_own_stack(key: usize, registers: Registers) {
     contents.monotonic = calls::monotonic_time();
     contents.cpu = calls::own_cpu_time();
     contents.kernel = calls::kernel_time(0);
+    contents.has_ended_a_wait = has_ended_a_wait;
     contents.registers = registers;
     contents.len = memory::read_stack(registers.sp, calls::this_thread(), &mut contents.bytes);
     SAMPLERS[index].store((key >> 32) as u32, Ordering::Relaxed);
@@ -169,6 +175,8 @@ pub struct OwnCopy {
     pub cpu: Nanos,
     /// The part of that in the kernel.
     pub kernel: Nanos,
+    /// The signal was held back, and then came in a wait that unblocks it.
+    pub has_ended_a_wait: bool,
     pub snapshot: Option<Arc<Snapshot>>,
 }
 
@@ -188,6 +196,7 @@ pub fn take_copies(sampler: u32) -> (Vec<OwnCopy>, usize) {
                 monotonic: contents.monotonic,
                 cpu: contents.cpu,
                 kernel: contents.kernel,
+                has_ended_a_wait: contents.has_ended_a_wait,
                 snapshot: Snapshot::new(contents.registers, &contents.bytes[..contents.len]),
             });
         }

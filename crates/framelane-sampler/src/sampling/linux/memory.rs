@@ -7,7 +7,7 @@
 use std::ffi::c_void;
 use std::fs::File;
 use std::os::fd::IntoRawFd;
-use std::sync::atomic::{AtomicI32, AtomicU32, Ordering};
+use std::sync::atomic::{AtomicI32, AtomicU32, AtomicU64, Ordering};
 
 use crate::sampling::snapshot::STACK_BYTES;
 
@@ -20,8 +20,13 @@ const MAX_PIECES: usize = STACK_BYTES / PAGE_BYTES + 1;
 static FILE: AtomicI32 = AtomicI32::new(-1);
 /// The process that has chosen. In a child of `fork`, the file is still the parent's memory.
 static CHOSEN_BY: AtomicU32 = AtomicU32::new(0);
+/// An address between the first thread's outermost call and its arguments and environment.
+static FIRST_STACK_END: AtomicU64 = AtomicU64::new(0);
 
 pub fn choose_way() {
+    // SAFETY: it takes a number, and gives zero if there is no such entry.
+    let random_bytes = unsafe { libc::getauxval(libc::AT_RANDOM) };
+    FIRST_STACK_END.store(random_bytes, Ordering::Relaxed);
     if CHOSEN_BY.swap(std::process::id(), Ordering::Relaxed) == std::process::id() {
         return;
     }
@@ -55,13 +60,24 @@ pub fn read_memory(address: u64, bytes: &mut [u8]) -> usize {
 
 /// Copies the stack above `sp` of the thread whose `pthread_t` is `handle`.
 pub fn read_stack(sp: u64, handle: usize, bytes: &mut [u8]) -> usize {
-    // glibc and musl keep a thread's record just above its stack. That only saves copying more.
-    let len = (handle as u64).wrapping_sub(sp).min(bytes.len() as u64);
+    // glibc and musl keep a thread's record just above its stack. These only save copying more.
+    let to_record = (handle as u64).wrapping_sub(sp);
+    let to_first_end = FIRST_STACK_END.load(Ordering::Relaxed).wrapping_sub(sp);
+    let len = to_record.min(to_first_end).min(bytes.len() as u64);
     read_memory(sp, &mut bytes[..len as usize])
 }
 
 fn read_by_call(address: u64, bytes: &mut [u8]) -> usize {
-    // The call promises part of a read only in whole pieces, so each piece lies in one page.
+    // Each piece costs the kernel a search of the mappings, and most reads need only one.
+    let whole = libc::iovec {
+        iov_base: address as *mut c_void,
+        iov_len: bytes.len(),
+    };
+    let read = read_pieces(&[whole], bytes);
+    if read > 0 {
+        return read;
+    }
+    // The call promises part of a read only in whole pieces, so now each piece lies in one page.
     let mut pieces = [libc::iovec {
         iov_base: std::ptr::null_mut(),
         iov_len: 0,
@@ -75,9 +91,13 @@ fn read_by_call(address: u64, bytes: &mut [u8]) -> usize {
         len += pieces[count].iov_len;
         count += 1;
     }
+    read_pieces(&pieces[..count], bytes)
+}
+
+fn read_pieces(pieces: &[libc::iovec], bytes: &mut [u8]) -> usize {
     let into = libc::iovec {
         iov_base: bytes.as_mut_ptr().cast(),
-        iov_len: len,
+        iov_len: bytes.len(),
     };
     // SAFETY: the call writes no more than `bytes` holds, and checks each address that it reads. It
     // is given this thread's id, since the process's names a thread that may have exited.
@@ -88,7 +108,7 @@ fn read_by_call(address: u64, bytes: &mut [u8]) -> usize {
             &raw const into,
             1_usize,
             pieces.as_ptr(),
-            count,
+            pieces.len(),
             0_usize,
         )
     };

@@ -23,7 +23,7 @@ use ahash::HashMap;
 use framelane::Nanos;
 use framelane::probe::{OsThread, Probe};
 
-use super::snapshot::{Found, Look, STACK_BYTES};
+use super::snapshot::{Found, Look, STACK_BYTES, Wait};
 use claim::Claim;
 pub use clocks::Clocks;
 use handler::Key;
@@ -35,7 +35,7 @@ use timer::Rate;
 
 pub const THREADS_SAMPLE_THEIR_WORK: bool = true;
 /// Reading all the game's handlers takes sixty system calls.
-const CHECK_HANDLERS_EVERY: Duration = Duration::from_millis(20);
+const CHECK_HANDLERS_EVERY: Duration = Duration::from_millis(45);
 
 pub struct System {
     /// Dropped before `claim`, so that no timer outlives the handler.
@@ -134,9 +134,10 @@ impl System {
         }
     }
 
-    pub fn look(&mut self, look: Look, found: &mut Found) {
-        if let Some(thread) = self.threads.get_mut(&look.thread) {
-            thread.look(look, &mut self.bytes, found);
+    pub fn look(&mut self, look: Look, found: &mut Found) -> Wait {
+        match self.threads.get_mut(&look.thread) {
+            Some(thread) => thread.look(look, &mut self.bytes, found),
+            None => Wait::Unknown,
         }
     }
 }

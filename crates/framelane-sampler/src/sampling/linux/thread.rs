@@ -9,7 +9,7 @@ use super::handler::{Key, OwnCopy};
 use super::proc::{ProcFile, stat_fields};
 use super::timer::{Rate, Timer};
 use super::{calls, claim, memory, signal_stack};
-use crate::sampling::snapshot::{Found, Look, Registers, Snapshot, UNKNOWN_REGISTER};
+use crate::sampling::snapshot::{Found, Look, Registers, Snapshot, UNKNOWN_REGISTER, Wait};
 
 /// A thread whose timer could not start is tried again when it has worked for this long.
 const RETRY_AFTER: Nanos = Nanos::from_millis(20);
@@ -32,6 +32,8 @@ enum Timing {
     Stopped,
     /// Its timer cannot run. This is its time on a core when that was found.
     Refused(Nanos),
+    /// It unblocks signals only while it waits, so each of ours would end a wait.
+    Barred,
     Running(Running),
 }
 
@@ -85,6 +87,7 @@ impl Thread {
         let Some(cpu) = self.cpu else { return false };
         match &self.timing {
             Timing::Running(running) if Some(running.rate) == rate => false,
+            Timing::Barred => false,
             _ if rate.is_none() => {
                 self.timing = Timing::Refused(cpu);
                 false
@@ -107,7 +110,7 @@ impl Thread {
         };
         // A signal that is blocked would wait, and come to light in a `sigwait` or a `ppoll`.
         let is_safe = self.os.signal_stack_bytes >= signal_stack::least_bytes()
-            && self.blocked_signals() & unless_blocking == 0;
+            && !self.may_block(unless_blocking);
         let timer = is_safe.then(|| Timer::start(self.os.os_id, self.key, rate));
         self.timing = match timer.flatten() {
             Some(timer) => Timing::Running(Running {
@@ -131,6 +134,12 @@ impl Thread {
 
     /// Takes a copy that the thread made at `time`.
     pub fn accept(&mut self, copy: OwnCopy, time: Nanos, found: &mut Found) {
+        if copy.has_ended_a_wait {
+            self.timing = Timing::Barred;
+            self.preempted.clear();
+            found.lost += 1;
+            return;
+        }
         let running = match &mut self.timing {
             Timing::Running(running) if copy.cpu >= running.since => running,
             // It was held up while the signal was blocked, so it says nothing of where the time went.
@@ -157,25 +166,40 @@ impl Thread {
         }
     }
 
-    pub fn look(&mut self, look: Look, bytes: &mut [u8], found: &mut Found) {
-        let Some(before) = self.cpu else { return };
+    pub fn look(&mut self, look: Look, bytes: &mut [u8], found: &mut Found) -> Wait {
+        let Some(before) = self.cpu else {
+            return Wait::Unknown;
+        };
         self.cpu = calls::cpu_time(self.os.os_id);
-        let Some(cpu) = self.cpu else { return };
+        let Some(cpu) = self.cpu else {
+            return Wait::Unknown;
+        };
+        let used = cpu - before;
         // One that has had a core all this while is not waiting, which saves asking.
-        let schedule = if (cpu - before).0 > look.weight.0 / 32 * 31 {
+        let schedule = if used.0 > look.weight.0 / 32 * 31 {
             Some(Schedule::Runnable)
         } else {
             self.schedule()
         };
-        let Some(schedule) = schedule else { return };
         let unmoved = self.wait.as_ref().filter(|(at, _)| *at == cpu);
         match (schedule, unmoved.map(|(_, snapshot)| snapshot.clone())) {
-            (Schedule::Blocked(_), Some(same)) => found.add(look, ThreadState::Blocked, Some(same)),
+            (Some(Schedule::Blocked(_)), Some(same)) => {
+                found.add(look, ThreadState::Blocked, Some(same));
+                return Wait::Same;
+            }
+            (Some(Schedule::Blocked(place)), None) => {
+                self.copy_wait(look, cpu, place, bytes, found);
+                let longest = look.weight - used;
+                return Wait::New { longest };
+            }
             // It has been woken, and has had no core yet.
-            (Schedule::Runnable, Some(same)) => found.add(look, ThreadState::Preempted, Some(same)),
-            (Schedule::Blocked(place), None) => self.copy_wait(look, cpu, place, bytes, found),
-            (Schedule::Runnable, None) => self.check_work(look, cpu, cpu - before, found),
+            (Some(Schedule::Runnable), Some(same)) => {
+                found.add(look, ThreadState::Preempted, Some(same));
+            }
+            (Some(Schedule::Runnable), None) => self.check_work(look, cpu, used, found),
+            (None, _) => {}
         }
+        Wait::Unknown
     }
 
     fn copy_wait(
@@ -211,7 +235,10 @@ impl Thread {
     fn check_work(&mut self, look: Look, cpu: Nanos, used: Nanos, found: &mut Found) {
         let running = match &mut self.timing {
             Timing::Running(running) => running,
-            Timing::Refused(_) => return found.lost += usize::from(used > Nanos::ZERO),
+            Timing::Refused(_) | Timing::Barred => {
+                found.lost += usize::from(used > Nanos::ZERO);
+                return;
+            }
             Timing::New | Timing::Stopped => return,
         };
         // It may have lost its core only to us, a moment ago.
@@ -226,7 +253,7 @@ impl Thread {
         }
         running.checked_at = cpu;
         let signal = claim::bit(running.rate.signal.number);
-        if self.blocked_signals() & signal != 0 {
+        if self.may_block(signal) {
             found.lost += missed as usize;
             self.preempted.clear();
             self.timing = Timing::Refused(cpu);
@@ -255,11 +282,13 @@ impl Thread {
         })
     }
 
-    fn blocked_signals(&self) -> u64 {
-        let blocked = ProcFile::rarely_read(self.os.os_id, "status").read::<4_096, _>(|text| {
+    /// Whether it blocks any of `signals`, or that cannot be told.
+    fn may_block(&self, signals: u64) -> bool {
+        // The user's groups come before the mask, and can be many.
+        let blocked = ProcFile::rarely_read(self.os.os_id, "status").read::<16_384, _>(|text| {
             let mask = text.lines().find_map(|line| line.strip_prefix("SigBlk:"))?;
             u64::from_str_radix(mask.trim(), 16).ok()
         });
-        blocked.unwrap_or(0)
+        blocked.is_none_or(|blocked| blocked & signals != 0)
     }
 }

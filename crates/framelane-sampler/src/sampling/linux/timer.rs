@@ -28,7 +28,7 @@ pub struct Rate {
 impl Rate {
     pub fn new(signal: Signal, interval: Nanos, tick: Nanos) -> Self {
         // A period of about a tick would miss some ticks and not others.
-        let (period, step) = if interval < tick + tick {
+        let (period, step) = if interval.0 < tick.0 * 5 / 4 {
             (EVERY_TICK, tick)
         } else {
             (interval, interval)
