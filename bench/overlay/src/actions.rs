@@ -131,6 +131,7 @@ fn look_around(user: &mut User<'_>) {
         }
     });
     user.does("open the help", |user| user.types("?"));
+    user.find("Save into");
     user.tap(Key::Escape);
     if user.file.is_none() {
         user.does("go to the heads-up mode", |user| user.tap(Key::F4));
@@ -201,10 +202,13 @@ fn select(user: &mut User<'_>) {
         user.click("Pin ruler");
     });
     user.find("Verdict");
+    user.does("unpin a ruler", |user| user.click("Unpin"));
+    assert!(user.sees("Verdict").is_none());
 }
 
 fn light_path(user: &mut User<'_>) {
     user.does("light the path", |user| user.click("Show path"));
+    user.find("Hide path");
     user.does("step with the path lit", |user| {
         user.tap(Key::LeftArrow);
         user.tap(Key::Home);
@@ -223,7 +227,10 @@ fn use_panel(user: &mut User<'_>, panel: Panel) {
         user.find("Unpin");
     }
     if user.file.is_none() {
-        user.does("freeze with a panel open", |user| user.tap(Key::F2));
+        user.does(&format!("freeze with {title} open"), |user| {
+            user.tap(Key::F2)
+        });
+        assert!(user.widget.is_frozen());
     }
     match panel {
         Panel::Statistics => {
@@ -246,11 +253,17 @@ fn use_panel(user: &mut User<'_>, panel: Panel) {
         _ => {}
     }
     if user.sees("Filter").is_some() {
-        user.does("filter a panel", |user| {
+        user.does(&format!("filter {title}"), |user| {
             user.click("Filter");
             user.types("mesh");
             user.tap(Key::Enter);
         });
+    }
+    if user.file.is_none() {
+        user.does(&format!("unfreeze with {title} open"), |user| {
+            user.tap(Key::F2)
+        });
+        assert!(!user.widget.is_frozen());
     }
 }
 

@@ -153,15 +153,19 @@ impl Drop for Held {
         if let Some(capture) = self.0.take().and_then(Arc::into_inner)
             && capture.memory_bytes() + capture.text_bytes() > SMALL_BYTES
         {
-            // Without a thread, it is dropped here with the closure.
-            let thread = std::thread::Builder::new().name("Framelane free".into());
-            _ = thread.spawn(move || {
-                #[cfg(test)]
-                crate::tests::large::wait_while_held_up();
-                drop(capture);
-            });
+            free_elsewhere(capture);
         }
     }
+}
+
+/// Without a thread, `value` is dropped here with the closure.
+pub fn free_elsewhere(value: impl Send + 'static) {
+    let thread = std::thread::Builder::new().name("Framelane free".into());
+    _ = thread.spawn(move || {
+        #[cfg(test)]
+        crate::tests::large::wait_while_held_up();
+        drop(value);
+    });
 }
 
 #[cfg(test)]

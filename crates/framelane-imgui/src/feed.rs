@@ -6,6 +6,7 @@ use framelane::analysis::{Extent, LiveStatistics, Statistics, Survey};
 use framelane::{Capture, Nanos, Span};
 
 use crate::background::Background;
+use crate::bulky::Bulky;
 use crate::computed::ranges_in;
 use crate::state::Cx;
 
@@ -50,13 +51,13 @@ pub struct Feed {
     /// What is being, or has been, worked out.
     request: Option<Request>,
     /// For a fixed extent, between two jobs.
-    survey: Option<Survey>,
+    survey: Option<Bulky<Survey>>,
     /// The share of that extent that has been read, until all of it has.
     progress: Option<f64>,
     /// For the live history. It is in the background while it catches up, and here in between.
-    live: Option<LiveStatistics>,
+    live: Option<Bulky<LiveStatistics>>,
     background: Background<(Request, Read)>,
-    finished: Option<Arc<Statistics>>,
+    finished: Option<Arc<Bulky<Statistics>>>,
     /// Changes whenever there are new figures to show.
     pub version: u64,
 }
@@ -71,9 +72,9 @@ struct Request {
 /// What a job has made.
 #[derive(Debug)]
 enum Read {
-    Part(Box<Survey>),
-    All(Statistics),
-    Live(Box<LiveStatistics>, Statistics),
+    Part(Box<Bulky<Survey>>),
+    All(Bulky<Statistics>),
+    Live(Box<Bulky<LiveStatistics>>, Bulky<Statistics>),
 }
 
 impl Feed {
@@ -94,7 +95,7 @@ impl Feed {
             self.live = None;
             self.survey = match want {
                 Want::Since(_) if cx.live => None,
-                _ => Some(Survey::new(cx.capture, want.extent())),
+                _ => Some(Bulky::new(Survey::new(cx.capture, want.extent()))),
             };
             self.progress = self.survey.as_ref().map(|_| 0.0);
             if !is_next_live_frame {
@@ -119,10 +120,11 @@ impl Feed {
         if let Some(mut survey) = self.survey.take() {
             self.background.start_on(cx, size(), move |capture| {
                 let is_done = (0..STEPS_PER_JOB).any(|_| survey.advance(capture, RANGES_PER_STEP));
-                match is_done {
-                    true => (request, Read::All(survey.into_statistics())),
-                    false => (request, Read::Part(Box::new(survey))),
+                if !is_done {
+                    return (request, Read::Part(Box::new(survey)));
                 }
+                let figures = survey.into_inner().into_statistics();
+                (request, Read::All(Bulky::new(figures)))
             });
         } else if let Want::Since(start) = request.want
             && cx.live
@@ -130,9 +132,10 @@ impl Feed {
         {
             let live = self.live.take();
             self.background.start_on(cx, size(), move |capture| {
-                let mut live = live.unwrap_or_else(|| LiveStatistics::since(capture, start));
+                let mut live =
+                    live.unwrap_or_else(|| Bulky::new(LiveStatistics::since(capture, start)));
                 live.catch_up(capture);
-                let figures = live.statistics().clone();
+                let figures = Bulky::new(live.statistics().clone());
                 (request, Read::Live(Box::new(live), figures))
             });
         }
@@ -165,7 +168,7 @@ impl Feed {
     }
 
     /// The figures, unless they are still being worked out.
-    pub fn statistics(&self) -> Option<&Arc<Statistics>> {
+    pub fn statistics(&self) -> Option<&Arc<Bulky<Statistics>>> {
         self.finished.as_ref()
     }
 

@@ -11,6 +11,7 @@
 
 mod answer;
 mod background;
+mod bulky;
 mod computed;
 mod explainer;
 mod feed;

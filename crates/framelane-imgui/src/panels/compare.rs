@@ -141,7 +141,7 @@ impl ComparePanel {
                 let key = (self.sides.version, subject.clone(), Plot::bins_for(cx));
                 let sides = [before.clone(), after.clone()];
                 let plot = self.plot.get(cx, key, size, move |_, (_, subject, bins)| {
-                    let costs = sides.each_ref().map(|side| &side.costs);
+                    let costs = sides.each_ref().map(|side| &*side.costs);
                     overlaid([old.as_ref().unwrap_or(subject), subject], costs, *bins)
                 });
                 if let Some(Some(plot)) = plot {

@@ -13,7 +13,7 @@ use crate::table::{self, Column, NAME, RowName};
 use crate::theme;
 
 /// A marker takes about as long to add to the table as this many ranges take to read.
-const RANGES_PER_MARKER: usize = 12;
+const RANGES_PER_MARKER: usize = 48;
 /// The most that the live view adds in a frame.
 const MARKERS_PER_FRAME: usize = 1_500;
 

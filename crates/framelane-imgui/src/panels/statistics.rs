@@ -12,6 +12,7 @@ use imgui::MouseButton;
 
 use super::scope::Scope;
 use super::{aside, filter_box, swatch};
+use crate::bulky::Bulky;
 use crate::computed::all_ranges;
 use crate::feed::{Cached, Feed, Want};
 use crate::format::{self, Count, Maybe, Name};
@@ -171,7 +172,7 @@ impl StatisticsPanel {
         }
     }
 
-    fn copy_report(&self, cx: &Cx<'_>, state: &mut State, statistics: Arc<Statistics>) {
+    fn copy_report(&self, cx: &Cx<'_>, state: &mut State, statistics: Arc<Bulky<Statistics>>) {
         let root = self.filter.clone();
         let columns = self.report_columns.clone();
         let ascii = self.ascii;

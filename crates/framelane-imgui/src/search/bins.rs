@@ -8,6 +8,7 @@ use framelane::{Capture, Nanos, Row, TagSet, Total, Track, TrackId};
 
 use super::Spot;
 use super::hits::{MAX_NUMBERED, number};
+use crate::bulky::{Bulky, Values};
 use crate::computed::{Computed, all_ranges};
 use crate::state::Cx;
 
@@ -15,7 +16,7 @@ use crate::state::Cx;
 pub struct Bins {
     pub subject: Subject,
     pub durations: std::ops::Range<Nanos>,
-    members: Computed<(), Members>,
+    members: Computed<(), Bulky<Members>>,
 }
 
 #[derive(Debug, Default)]
@@ -45,7 +46,8 @@ impl Bins {
         let subject = self.subject.clone();
         let durations = self.durations.clone();
         let size = all_ranges(cx.capture) + cx.capture.frames().len();
-        let find = move |capture: &Capture, _: &()| Members::of(capture, &subject, &durations);
+        let find =
+            move |capture: &Capture, _: &()| Bulky::new(Members::of(capture, &subject, &durations));
         self.members.get(cx, (), size, find).is_some()
     }
 
@@ -54,7 +56,7 @@ impl Bins {
     }
 
     fn members(&self) -> Option<&Members> {
-        self.members.value_for(&())
+        self.members.value_for(&()).map(|members| &**members)
     }
 
     pub(super) fn total(&self) -> Option<Total> {
@@ -76,6 +78,12 @@ impl Bins {
             .map_or(&[][..], Vec::as_slice);
         let later = &all[all.partition_point(|&index| index < indices.start)..];
         &later[..later.partition_point(|&index| index < indices.end)]
+    }
+}
+
+impl Values for Members {
+    fn values(&self) -> u64 {
+        self.total.count
     }
 }
 

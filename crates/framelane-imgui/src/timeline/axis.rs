@@ -3,6 +3,7 @@
 use framelane::{Capture, Mark, Nanos, Span};
 
 use super::Areas;
+use super::stride::Stride;
 use crate::format::{self, Name};
 use crate::paint::{Painter, Rect};
 use crate::state::{Cx, State};
@@ -132,6 +133,7 @@ fn frames(
     let view = scale.view.span();
     let ys = [areas.frames.top + 1.0, areas.frames.bottom - 1.0];
     let mut position = frames.partition_point(|frame| frame.span.end <= view.start);
+    let mut stride = Stride::default();
     while let Some(frame) = frames
         .get(position)
         .filter(|frame| frame.span.start < view.end)
@@ -183,9 +185,7 @@ fn frames(
         position = if frame.span.end >= next {
             position + 1
         } else {
-            frames
-                .partition_point(|frame| frame.span.end <= next)
-                .max(position + 1)
+            stride.end(frames, position, |frame| frame.span.end <= next)
         };
     }
     labels
@@ -201,11 +201,10 @@ pub fn marks_in_view<'a>(
     let view = scale.view.span();
     let gap = scale.nanos_from_pixels(em * 0.6);
     let mut position = marks.partition_point(|mark| mark.time < view.start);
+    let mut stride = Stride::default();
     std::iter::from_fn(move || {
         let mark = marks.get(position).filter(|mark| mark.time <= view.end)?;
-        let next = marks
-            .partition_point(|later| later.time < mark.time + gap)
-            .max(position + 1);
+        let next = stride.end(marks, position, |later| later.time < mark.time + gap);
         Some((mark, next - std::mem::replace(&mut position, next)))
     })
 }

@@ -8,6 +8,11 @@ use crate::paint::{Painter, Rect};
 use crate::state::Cx;
 use crate::theme;
 
+/// With more markers than this to a column, nearly all columns are mixtures. Each of those takes six
+/// searches, so they are made wider.
+const CROWDED_MARKERS: f32 = 8.0;
+const CROWDED_WIDENING: f32 = 3.0;
+
 pub fn look(state: QueueState) -> (&'static str, theme::Color) {
     match state {
         QueueState::Busy => ("busy", theme::BUSY),
@@ -46,7 +51,7 @@ fn band(painter: &Painter<'_>, cx: &Cx<'_>, layout: &Layout, queue: &QueueHistor
         start: mut time,
         end,
     } = known.clip(cx.capture.span()).clip(scale.view.span());
-    let step = scale.nanos_from_pixels(layout.metrics.tiny);
+    let step = scale.nanos_from_pixels(column_width(layout, queue));
     // Whether `time` is where a state begins, so that the stretch from it has a true length.
     let mut at_change = false;
     let mut states = queue.states_from(time);
@@ -74,6 +79,20 @@ fn band(painter: &Painter<'_>, cx: &Cx<'_>, layout: &Layout, queue: &QueueHistor
         }
         time = span.end;
         at_change = until.is_change;
+    }
+}
+
+/// The pixels that a state needs to be painted alone.
+fn column_width(layout: &Layout, queue: &QueueHistory) -> f32 {
+    let view = layout.scale.view.span();
+    let before = |time| queue.markers().partition_point(|it| it.span.start < time);
+    let markers = before(view.end) - before(view.start);
+    let tiny = layout.metrics.tiny;
+    let columns = (layout.scale.right - layout.scale.left) / tiny;
+    if markers as f32 > columns * CROWDED_MARKERS {
+        tiny * CROWDED_WIDENING
+    } else {
+        tiny
     }
 }
 

@@ -3,6 +3,7 @@
 use framelane::{Capture, Message};
 
 use super::layout::{Content, Layout};
+use super::stride::Stride;
 use crate::format::{Count, Name};
 use crate::paint::{Painter, Rect};
 use crate::state::Cx;
@@ -28,14 +29,13 @@ fn clusters<'a>(
     let scale = layout.scale;
     let view = scale.view.span();
     let mut position = messages.partition_point(|message| message.time < view.start);
+    let mut stride = Stride::default();
     std::iter::from_fn(move || {
         let first = messages
             .get(position)
             .filter(|message| message.time <= view.end)?;
         let limit = first.time + scale.nanos_from_pixels(em * 0.5);
-        let end = messages
-            .partition_point(|message| message.time < limit)
-            .max(position + 1);
+        let end = stride.end(messages, position, |message| message.time < limit);
         let shown = messages
             .slice(position..end)
             .take(MAX_READ)
@@ -68,6 +68,10 @@ pub fn paint(painter: &Painter<'_>, cx: &Cx<'_>, layout: &Layout) {
         painter.fill(Rect::new([x, x + painter.hair() * 2.0], line.ys), color);
         let right = clusters.peek().map_or(layout.scale.right, |next| next.x);
         let room = Rect::new([x + cx.em * 0.4, right - cx.em * 0.3], line.ys);
+        // Zoomed out there are hundreds, and finding each one's text is a wait for memory.
+        if room.width() < cx.em * 0.5 {
+            continue;
+        }
         let more = if count > 1 {
             format!("(+{}) ", count - 1)
         } else {

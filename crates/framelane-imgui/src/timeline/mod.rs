@@ -20,6 +20,7 @@ mod pools;
 mod ranges;
 mod ruler_marks;
 mod samples;
+mod stride;
 pub mod tooltip;
 mod unread;
 

@@ -4,6 +4,7 @@
 use framelane::{Function, Nanos, Span, StackSample, ThreadState, Track};
 
 use super::layout::{Content, Layout, SAMPLE_ROWS};
+use super::stride::Stride;
 use crate::format::{self, Name};
 use crate::paint::{Painter, Rect};
 use crate::state::Cx;
@@ -26,14 +27,13 @@ fn columns<'a>(track: &'a Track, layout: &Layout) -> Vec<Column<'a>> {
     let step = layout.scale.nanos_from_pixels(layout.metrics.tiny);
     let mut position = samples.partition_point(|sample| sample.time <= view.start);
     let mut columns = Vec::new();
+    let mut stride = Stride::default();
     while let Some(first) = samples
         .get(position)
         .filter(|sample| sample.time - sample.weight < view.end)
     {
         let start = first.time - first.weight;
-        position = samples
-            .partition_point(|sample| sample.time <= start + step)
-            .max(position + 1);
+        position = stride.end(samples, position, |sample| sample.time <= start + step);
         let last = samples.get(position - 1).unwrap_or(first);
         let kind = last.stack.own_call().function().kind;
         let functions = last.stack.calls().map(|call| &**call.function());

@@ -8,6 +8,7 @@ use framelane::analysis::{Costs, Extent, Gate, Outcome};
 use framelane::{Capture, Nanos, Span};
 
 use crate::background::{Background, Held};
+use crate::bulky::Bulky;
 use crate::computed::all_ranges;
 use crate::format;
 use crate::state::Cx;
@@ -21,7 +22,7 @@ const RANGE_COST: usize = 2;
 #[derive(Clone, Debug)]
 pub struct Side {
     pub span: Span,
-    pub costs: Costs,
+    pub costs: Bulky<Costs>,
     /// Frames that start before this have been read.
     reached: Nanos,
 }
@@ -30,7 +31,7 @@ impl Side {
     fn new(span: Span) -> Self {
         Self {
             span,
-            costs: Costs::default(),
+            costs: Bulky::new(Costs::default()),
             reached: span.start,
         }
     }
@@ -38,7 +39,7 @@ impl Side {
     fn read(&mut self, capture: &Capture) {
         let frames = capture.frames();
         if frames.is_empty() && self.reached < self.span.end {
-            self.costs = Costs::of(capture, Extent::Span(self.span));
+            *self.costs = Costs::of(capture, Extent::Span(self.span));
             self.reached = self.span.end;
         }
         // A range that ends just before a frame mark may be collected only with the next frame.
@@ -160,7 +161,7 @@ impl Sides {
                 true => Arc::make_mut(&mut after).catch_up(capture),
                 false => Arc::make_mut(&mut after).read(capture),
             }
-            let sides = [&baseline.costs, &after.costs].map(std::slice::from_ref);
+            let sides = [&*baseline.costs, &*after.costs].map(std::slice::from_ref);
             let outcome = Gate::new().judge(sides[0], sides[1]);
             Refresh {
                 generation,
