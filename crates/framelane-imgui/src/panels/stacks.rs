@@ -189,7 +189,7 @@ impl StacksPanel {
             }
             theme::hint(
                 ui,
-                "Up to 1,000 times a second, in place of 200. It costs more.",
+                "Up to 1,000 times a second, in place of 170 to 200. It costs more.",
             );
             ui.same_line_with_spacing(0.0, cx.em);
         }
