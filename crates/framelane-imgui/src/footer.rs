@@ -86,8 +86,9 @@ fn reason(state: &State) -> String {
     let Some(explanation) = state.explanation() else {
         return String::new();
     };
-    let said = &explanation.answer.text;
+    let said = explanation.answer.text.to_lowercase();
     let sentences = explanation.verdict.reason.split_inclusive(". ");
-    let is_new = |sentence: &&str| !said.contains(sentence.trim_end_matches(['.', ' ']));
+    let is_new =
+        |sentence: &&str| !said.contains(sentence.to_lowercase().trim_end_matches(['.', ' ']));
     sentences.filter(is_new).collect()
 }

@@ -123,7 +123,7 @@ impl PathPanel {
             |row, cells| {
                 let cost = &shown.names[rows[row]];
                 let mut name = Name(cost.short_name(capture)).to_string();
-                if cost.kind == TrackKind::Queue {
+                if cost.kind == TrackKind::Queue && cost.tag.is_some() {
                     name += " (GPU)";
                 }
                 let color = cost.tag.map(|tag| swatch(capture, tag));

@@ -4,7 +4,7 @@
 
 use std::collections::{HashMap, HashSet};
 
-use framelane::{Capture, Nanos, TagId, Track, TrackId, TrackKind};
+use framelane::{Capture, TagId, Track, TrackId, TrackKind};
 
 use super::pools;
 use crate::Settings;
@@ -226,10 +226,10 @@ fn ordered_tracks(capture: &Capture) -> Vec<&Track> {
     let mut tracks: Vec<_> = capture.tracks().iter().collect();
     let mut families = HashMap::new();
     // A thread that the frame waits for, such as a render thread, matters more than any worker.
-    let pipelined = capture
-        .frames()
-        .last()
-        .is_some_and(|frame| frame.thread_wait > Nanos::ZERO);
+    // A moment's wait for a lock, or one hitch behind it, is no pipeline.
+    let mut latest = capture.frames().iter().rev().take(2);
+    let pipelined = !capture.frames().is_empty()
+        && latest.all(|frame| frame.thread_wait.0 > frame.duration().0 / 1_000);
     tracks.sort_by_cached_key(|track| match track.kind() {
         _ if Some(track.id()) == capture.frame_track() => (0, 0, 0),
         _ if capture

@@ -2,7 +2,7 @@
 
 use std::ops::Range as Indices;
 
-use framelane::{Capture, Nanos, Placed, Range, Row, Span, TagId, Track, TrackId};
+use framelane::{Capture, Nanos, Placed, Range, Row, Span, TagId, ThreadState, Track, TrackId};
 
 use super::entries::{Entry, Listed};
 use super::fold::{self, Fold};
@@ -266,7 +266,10 @@ impl Layout {
         let view = self.scale.view.span();
         // A sample is drawn over the time before it.
         let in_view = track.samples_in(Span::new(view.start, view.end + Nanos::from_millis(2)));
-        if in_view.len() > 0 && track.samples_in(around(view)).len() >= self.metrics.least_samples {
+        let is_shown = in_view.len() > 0
+            && track.samples_in(around(view)).len() >= self.metrics.least_samples
+            && has_telling_samples(track, view, ends_frames);
+        if is_shown {
             let rows = if ends_frames { SAMPLE_ROWS } else { 1 };
             self.add_line(
                 Content::Samples {
@@ -440,6 +443,25 @@ fn needs_room(row: Row<'_>, view: Span) -> bool {
         return !row.is_empty();
     }
     is_near(row, view)
+}
+
+/// Every thread has a few samples in every frame, and rows for those would crowd out the ranges.
+/// They tell something where there are many, and on other threads only if those are of work.
+fn has_telling_samples(track: &Track, view: Span, ends_frames: bool) -> bool {
+    const MANY: usize = 8;
+    const MOST_READ: usize = 256;
+    // So that zooming in on a hitch does not take its rows away.
+    let margin = Nanos(((60_000_000 - view.duration().0) / 2).max(0));
+    let near = Span::new(view.start - margin, view.end + margin);
+    let samples = track.samples_in(near);
+    let step = samples.len() / MOST_READ + 1;
+    let mut read = samples.step_by(step);
+    if ends_frames {
+        return read.nth(MANY).is_some();
+    }
+    read.filter(|sample| sample.state == ThreadState::Working)
+        .count()
+        >= MANY
 }
 
 fn is_near(row: Row<'_>, view: Span) -> bool {

@@ -168,21 +168,28 @@ impl Lit<'_> {
         let mut wide: Vec<&Step> = Vec::new();
         let mut last_x = f32::MIN;
         let mut before: Option<&Step> = None;
-        for step in &path.steps {
-            let from = before.replace(step).map(|before| before.track);
+        for (index, step) in path.steps.iter().enumerate() {
+            // The crossing is drawn where the work begins, and not where its thread begins to wake.
+            let next = path.steps.get(index + 1);
+            if step.kind == StepKind::Handover && next.is_some_and(|next| next.after.is_some()) {
+                continue;
+            }
+            let before = before.replace(step);
             if step.span.end < view.start || step.span.start > view.end {
                 continue;
             }
-            let [left, right] = self.layout.scale.xs_from_span(step.span).map(f32::round);
-            let is_wide = right - left >= self.cx.em * LABELLED_EMS;
+            let from = step.after.map(|it| it.from);
+            let from = from.or(before.map(|before| before.track));
+            let from = from.filter(|&from| from != step.track);
+            let is_wide =
+                self.is_wide(step) || (from.is_some() && before.is_some_and(|it| self.is_wide(it)));
             if is_wide {
                 wide.push(step);
             }
             // Crossings between many short jobs would only be a smear.
-            let is_apart = left - last_x >= self.cx.em * 0.5;
-            if let Some(from) = step.after.map(|it| it.from).or(from)
-                && from != step.track
-                && (is_wide || is_apart)
+            let left = self.layout.scale.x_from_time(step.span.start).round();
+            if let Some(from) = from
+                && (is_wide || left - last_x >= self.cx.em * 0.5)
             {
                 self.cross(from, step, left);
                 last_x = left;
@@ -192,6 +199,11 @@ impl Lit<'_> {
         for step in wide.into_iter().take(MAX_LABELS) {
             self.label(step);
         }
+    }
+
+    fn is_wide(&self, step: &Step) -> bool {
+        let [left, right] = self.layout.scale.xs_from_span(step.span);
+        right - left >= self.cx.em * LABELLED_EMS
     }
 
     /// A line up or down from one track to the next. It is dashed if the crossing is inferred.

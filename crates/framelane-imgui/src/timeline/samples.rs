@@ -32,8 +32,15 @@ fn columns<'a>(track: &'a Track, layout: &Layout) -> Vec<Column<'a>> {
         .get(position)
         .filter(|sample| sample.time - sample.weight < view.end)
     {
-        let start = first.time - first.weight;
+        let mut start = first.time - first.weight;
         position = stride.end(samples, position, |sample| sample.time <= start + step);
+        // Samples come at the kernel's ticks, so at uneven steps. Half a step between two is no gap.
+        if let Some(before) = columns.last().map(|column: &Column<'_>| column.span.end)
+            && before < start
+            && (start - before).0 <= first.weight.0 / 2
+        {
+            start = before;
+        }
         let last = samples.get(position - 1).unwrap_or(first);
         let kind = last.stack.own_call().function().kind;
         let functions = last.stack.calls().map(|call| &**call.function());

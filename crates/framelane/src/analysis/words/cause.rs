@@ -71,7 +71,10 @@ pub(in crate::analysis) fn cause(capture: &Capture, costs: &FrameCosts, cause: &
     let waiter = exit.and_then(|step| track(capture, Some(step.track)));
     if let Some((crossing, waiter)) = crossing.zip(waiter) {
         if let Some(lock) = crossing.via.filter(|_| crossing.why == FlowKind::Lock) {
-            fact += &format!(" while {waiter} waited for its lock {}", tag(capture, lock));
+            fact += &format!(
+                ", while {waiter} waited for its lock {}",
+                tag(capture, lock)
+            );
             return Advised::new(fact, "do that work outside the lock");
         }
         let certainty = if crossing.is_inferred {
