@@ -40,7 +40,9 @@ impl Pipelines {
         if count < self.count {
             self.count = 0;
             let ranges = std::mem::take(&mut self.pending).into_values();
-            ranges.flatten().for_each(AsyncScope::cancel);
+            for range in ranges.flatten() {
+                range.cancel();
+            }
         }
         self.pending
             .extend((self.count..count).map(|id| (id, None)));
