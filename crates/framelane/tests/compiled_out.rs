@@ -3,7 +3,7 @@
 use std::path::{Path, PathBuf};
 use std::process::Command;
 
-/// Every macro in every form. Each name has SECRET in it, and each line that records ends in `//`.
+/// Every macro in every form. Each name has SECRET in it, and each line that only records ends in `//`.
 const GAME: &str = r#"
 #![deny(warnings)]
 use std::hint::black_box;
@@ -31,6 +31,10 @@ fn secret_function(steps: usize) -> usize {
     framelane::wait_for_present!("SECRET present"); //
     framelane::wait_for_thread!("SECRET thread"); //
     framelane::wait_for_jobs!("SECRET jobs"); //
+    framelane::wait_for_limiter!("SECRET limiter"); //
+    framelane::Handoff::now().receive(); //
+    let shared = std::sync::Mutex::new(sum);
+    sum = framelane::job!("SECRET job", || *framelane::lock!("SECRET lock", shared.lock().unwrap()))();
     framelane::counter!("SECRET counter", sum); //
     framelane::mark!("SECRET mark"); //
     match steps { 0 => framelane::mark!("SECRET mark", sum), _ => framelane::counter!("SECRET counter", 1.5) } //
@@ -113,7 +117,7 @@ fn names_in(binary: &[u8]) -> usize {
 fn without_the_feature_a_binary_has_no_names_and_the_bytes_it_would_have_with_no_scopes() {
     let game = Game::new();
     let (enabled, printed) = game.build(GAME, "dev", "framelane/enable");
-    assert_eq!(printed, "6 17");
+    assert_eq!(printed, "6 20");
     assert!(
         names_in(&enabled) >= 10,
         "names are not found even where they are"
