@@ -88,12 +88,14 @@ pub(super) fn find(
         if at_start && shifted.len() >= MIN_FRAMES {
             variation = variation.min(deviation(&shifted));
         }
+        // Work in the middle of a frame is more often what a wait makes up for than a limiter.
+        let margin = if at_start || at_end { 1.0 } else { 2.0 };
         let is_limiter = if is_named {
             variation <= (deviation(&rest) * MAX_VARIATION_IF_NAMED).max(length * 0.002)
         } else {
             variation < deviation(&rest) * MAX_VARIATION
                 && deviation(&rest) > length * MIN_VARIATION
-                && deviation(own) > wait_variation
+                && deviation(own) > wait_variation * margin
         };
         // If the frame is constant, every range passes that test. The limiter takes up what all
         // the others do, so it varies most, and it comes after them.
