@@ -72,3 +72,10 @@ pub use statistics::{CallNode, CallTree, Extent, FrameMetric, Statistics, TagSta
 pub use survey::{LiveStatistics, Survey};
 pub use trends::{Trend, TrendKind};
 pub use verdict::{Bound, Verdict};
+
+/// The positions of the frames that lie wholly in `span`.
+fn frames_within(capture: &crate::Capture, span: crate::Span) -> std::ops::Range<usize> {
+    let frames = capture.frames();
+    let first = frames.partition_point(|frame| frame.span.start < span.start);
+    first..frames.partition_point(|frame| frame.span.end <= span.end)
+}

@@ -33,6 +33,11 @@ pub enum Bound {
 }
 
 impl Bound {
+    /// Whether the frames wait for a clock, and not for work.
+    pub(super) fn is_paced(self) -> bool {
+        matches!(self, Self::Display | Self::Limiter)
+    }
+
     /// Its name in JSON. It never changes.
     pub fn key(self) -> &'static str {
         match self {

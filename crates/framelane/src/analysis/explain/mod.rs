@@ -13,7 +13,7 @@ use super::frame_costs::FrameCosts;
 use super::path::pacing::{Pacer, SIXTY_HERTZ};
 use super::tally::Tally;
 use super::trends::{self, History};
-use super::{Bound, Extent, Lows, Pace, Trend, TrendKind, Verdict, words};
+use super::{Extent, Lows, Pace, Trend, TrendKind, Verdict, frames_within, words};
 use crate::{Capture, Frame, Nanos, Span, TagId, TrackId};
 
 /// The most hitches that are explained.
@@ -77,11 +77,7 @@ impl Explanation {
         let all = capture.frames();
         let frames: Vec<&Frame> = match extent {
             Extent::Frame(index) => return Self::of_frame(capture, capture.frame(index)?),
-            Extent::Span(span) => {
-                let first = all.partition_point(|frame| frame.span.start < span.start);
-                all.slice(first..all.partition_point(|frame| frame.span.end <= span.end))
-                    .collect()
-            }
+            Extent::Span(span) => all.slice(frames_within(capture, span)).collect(),
             Extent::All => all.iter().collect(),
         };
         let mut analyst = Analyst::new(capture);
@@ -162,7 +158,8 @@ impl Explanation {
 }
 
 /// What a player would notice comes first: a spiral, a stall that recurs, and then frames that are
-/// always slow. Only a game that keeps its pace has its hitches and slow trends as the answer.
+/// always slow. A hitch is the answer only in a game that keeps its pace or its budget, and a slow
+/// trend only in one that keeps its pace.
 fn answer(
     capture: &Capture,
     frames: &[&Frame],
@@ -172,7 +169,7 @@ fn answer(
     trends: &[Trend],
 ) -> Option<Answer> {
     let frame_time = verdict.pace.frame_time;
-    let is_paced = matches!(verdict.bound, Bound::Display | Bound::Limiter);
+    let is_paced = verdict.bound.is_paced();
     let recent = frames.first()?.span.hull(frames.last()?.span);
     let is_felt = |trend: &&Trend| match trend.kind {
         TrendKind::Spiral { .. } => is_within(capture, trend.example_frame, recent),

@@ -9,6 +9,7 @@
 //! segments   |W |Wait         |W  |I  |Wait |Work      |Wait|
 //! ```
 
+use crate::analysis::frames_within;
 use crate::{Capture, Marker, Nanos, Range, Row, Span, TagId, TagSet, Track};
 
 /// A range round this many frames, such as a worker's whole loop, is no job itself.
@@ -91,12 +92,8 @@ fn is_loop(capture: &Capture, row: Row<'_>, window: Span) -> bool {
     let Some(around) = row.enclosing(window) else {
         return false;
     };
-    let frames = capture.frames();
-    let span = around.range.span;
-    let first = frames.partition_point(|frame| frame.span.start < span.start);
-    let end = frames.partition_point(|frame| frame.span.end <= span.end);
     let mut inner = row.children();
-    end.saturating_sub(first) >= FRAMES_IN_A_LOOP
+    frames_within(capture, around.range.span).len() >= FRAMES_IN_A_LOOP
         && inner.any(|inner| !inner.overlapping(window).is_empty())
 }
 

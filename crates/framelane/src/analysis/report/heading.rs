@@ -5,7 +5,7 @@ use std::fmt::{self, Write};
 
 use super::Report;
 use crate::analysis::advice::never_ended;
-use crate::analysis::{Bound, Extent, NamedPace, Verdict};
+use crate::analysis::{Bound, Extent, NamedPace, Verdict, frames_within};
 use crate::{Level, Nanos, Span};
 
 /// The most kinds of arrow that are listed.
@@ -29,10 +29,8 @@ impl Report<'_> {
             write!(line, "Frame {index}")?;
             explained.or_else(|| Verdict::of(capture, capture.frame(index)))
         } else {
-            let frames = capture.frames();
-            let first = frames.partition_point(|frame| frame.span.start < span.start);
-            let end = frames.partition_point(|frame| frame.span.end <= span.end);
-            let verdict = explained.or_else(|| Verdict::of(capture, frames.slice(first..end)));
+            let frames = capture.frames().slice(frames_within(capture, span));
+            let verdict = explained.or_else(|| Verdict::of(capture, frames));
             let recorded = if capture.is_in_gap(span) {
                 span.duration()
             } else {

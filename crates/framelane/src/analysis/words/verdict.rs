@@ -42,7 +42,7 @@ pub(in crate::analysis) fn reason(
             reason + "."
         }
     };
-    let is_paced = matches!(bound, Bound::Display | Bound::Limiter);
+    let is_paced = bound.is_paced();
     if !is_paced && tally.on_time.frames > 0 {
         let all = tally.frames();
         reason = format!(
